@@ -1,0 +1,1 @@
+"""Sensitivity, fitting, the check of published figures, plots and the report."""

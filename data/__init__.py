@@ -1,0 +1,1 @@
+"""Shipped scenario files, and the reading and writing of tables."""

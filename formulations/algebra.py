@@ -1,0 +1,23 @@
+"""Arithmetic that reads the same for a fixed choice and for one left open as a 0/1 Param."""
+
+from perishlot.formulations.aliases import Expr
+
+
+def is_zero(value: Expr) -> bool:
+    """Whether the value is the literal 0, which no later change of a Param can alter."""
+    return isinstance(value, int | float) and value == 0
+
+
+def times(factor: Expr, value: Expr) -> Expr:
+    """A product that leaves literal zeros out of the expression; Pyomo would keep them."""
+    return 0 if is_zero(factor) or is_zero(value) else factor * value
+
+
+def choose(switch: Expr, when_on: Expr, when_off: Expr) -> Expr:
+    if isinstance(switch, int):
+        return when_on if switch else when_off
+    return times(switch, when_on) + times(1 - switch, when_off)
+
+
+def positive_part(value: Expr) -> Expr:
+    return (value + abs(value)) / 2

@@ -1,0 +1,37 @@
+"""Price tiers: each is a range of Q in which the outlay is `offset + price * Q`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from perishlot.formulations.algebra import times
+from perishlot.formulations.aliases import Expr, Params
+
+
+@dataclass(frozen=True)
+class Tier:
+    lowest: Expr
+    highest: Expr
+    price: Expr
+    offset: Expr
+
+
+def tiers(unit_cost: Expr, breaks: Sequence[tuple[Expr, Expr]], incremental: Expr) -> list[Tier]:
+    ends = [quantity for quantity, _ in breaks] + [math.inf]
+    found = [Tier(0, ends[0], unit_cost, 0)]
+    for (quantity, price), end in zip(breaks, ends[1:], strict=True):
+        below = found[-1]
+        offset = below.offset + times(incremental, (below.price - price) * quantity)
+        found.append(Tier(quantity, end, price, offset))
+    return found
+
+
+def tier_label(lowest: float, highest: float) -> str:
+    if highest == math.inf:
+        return f"Q >= {lowest:.12g}"
+    return f"{lowest:.12g} <= Q < {highest:.12g}" if lowest else f"Q < {highest:.12g}"
+
+
+def unit_cost_paid(p: Params, quantity: Expr) -> Expr:
+    """The average paid for a unit of an order."""
+    return p.tier_price + times(p.tier_offset, 1 / quantity) if p.tiered else p.unit_cost

@@ -1,0 +1,111 @@
+"""A case is one ordering of the cycle's time points. Inside it every integrand is smooth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import permutations, product
+from typing import NamedTuple
+
+from perishlot.formulations.aliases import Expr, Params
+
+# Each time point, and the input that places it.
+POINTS = {
+    "M": "credit_period",
+    "gamma": "fresh_period",
+    "mu1": "plateau_start",
+    "mu2": "plateau_end",
+}
+ONLY_CASE = "single case"
+
+
+class Structure(NamedTuple):
+    """The choices that decide which cases an item has."""
+
+    shortages: str
+    cycle_ageing: bool
+    points: tuple[str, ...]
+
+    def follows_delivery(self, point: str) -> bool:
+        return point == "M" or (point == "gamma" and not self.cycle_ageing)
+
+
+def points_present(p: Params) -> dict[str, Expr]:
+    """Whether each time point exists, for one item or for a column of them."""
+    return {
+        "M": p.credit_period + p.interest_earned_rate + p.interest_charged_rate > 0,
+        "gamma": p.fresh_period > 0,
+        "mu1": p.plateau_start < float("inf"),
+        "mu2": p.plateau_end < float("inf"),
+    }
+
+
+@dataclass(frozen=True)
+class Case:
+    """The points that cut each phase, in order, and those that cut neither.
+
+    `early` points precede the stock phase; `late` ones come after the last phase they could cut.
+    """
+
+    structure: Structure
+    stock: tuple[str, ...]
+    shortage: tuple[str, ...]
+    early: tuple[str, ...]
+    late: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        shortages = self.structure.shortages
+
+        def named(point: str) -> str:
+            shifted = shortages == "start" and self.structure.follows_delivery(point)
+            return f"t1 + {point}" if shifted else point
+
+        stock = [named(point) for point in self.stock]
+        chain = {
+            "none": [*stock, "T"],
+            "end": [*stock, "t1", *self.shortage, "T"],
+            "start": [*self.shortage, "t1", *stock, "T"],
+        }[shortages]
+        # t1 <= T and t1 <= t1 + M go without saying.
+        if chain[-2:] == ["t1", "T"] and "mu1" not in self.late and "mu2" not in self.late:
+            chain.pop()
+        if chain[0] == "t1" and chain[1:] and chain[1].startswith(("t1 +", "T")):
+            chain.pop(0)
+        parts = [" <= ".join(chain)] if len(chain) > 1 else []
+        parts += [f"{point} <= t1" for point in self.early]
+        for point in self.late:
+            if point != "mu2" or "mu1" not in self.late:
+                ends_with_stock = shortages == "end" and not point.startswith("mu")
+                parts.append(f"{named(point)} > {'t1' if ends_with_stock else 'T'}")
+        return ", ".join(parts) or ONLY_CASE
+
+
+def joined_label(case_label: str, tier_label: str) -> str:
+    return tier_label if case_label == ONLY_CASE else f"{case_label}, {tier_label}"
+
+
+def _zones(structure: Structure, point: str) -> tuple[str, ...]:
+    if point.startswith("mu") and structure.shortages != "none":
+        return ("stock", "shortage", "late")
+    if point == "gamma" and structure.cycle_ageing:
+        return ("stock", "early", "late")
+    return ("stock", "late")
+
+
+def _orderings(structure: Structure) -> Iterator[Case]:
+    points = structure.points
+    for zones in product(*(_zones(structure, point) for point in points)):
+        stock, shortage, early, late = (
+            tuple(point for point, its in zip(points, zones, strict=True) if its == zone)
+            for zone in ("stock", "shortage", "early", "late")
+        )
+        for order in permutations(stock):
+            phases = shortage + order if structure.shortages == "start" else order + shortage
+            in_time = phases + late
+            if "mu2" not in in_time or in_time.index("mu1") < in_time.index("mu2"):
+                yield Case(structure, order, shortage, early, late)
+
+
+@cache
+def cases_of(structure: Structure) -> tuple[Case, ...]:
+    return tuple(_orderings(structure))

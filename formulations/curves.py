@@ -1,0 +1,43 @@
+"""Demand, deterioration and the patience of waiting customers, each as a function of time."""
+
+from pyomo.core import exp
+
+from perishlot.formulations.algebra import choose, is_zero, times
+from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.model import Custom
+from perishlot.formulations.timeline import Regime
+
+# Keeps the derivatives of age^β finite at age 0, and is lost in rounding at any other age.
+_TINY_AGE = 1e-80
+
+
+def damped(value: Expr, exponent: Expr) -> Expr:
+    return value if is_zero(exponent) else value * exp(-exponent)
+
+
+def linear_demand(p: Params, t: Expr, regime: Regime) -> Expr:
+    return p.demand_rate + times(p.demand_slope, choose(regime.rising, t, p.plateau_start))
+
+
+def demand(p: Params, t: Expr, regime: Regime, custom: Custom | None) -> tuple[Expr, Expr]:
+    """D(t) as a level and a fading exponent, kept apart so that exp(G − fading) stays finite."""
+    if custom and custom.demand_curve:
+        return custom.demand_curve(t, p), 0
+    return linear_demand(p, t, regime), times(times(regime.fading, p.tail_decay), t - p.plateau_end)
+
+
+def cumulative_hazard(p: Params, age: Expr, custom: Custom | None) -> Expr:
+    """G at an age counted from the end of the fresh period."""
+    if is_zero(age):
+        return 0
+    if custom and custom.cumulative_hazard:
+        return custom.cumulative_hazard(age + _TINY_AGE, p)
+    power = p.deterioration_shape - 1
+    return p.deterioration_rate * (age if is_zero(power) else age * (age + _TINY_AGE) ** power)
+
+
+def staying_share(p: Params, wait: Expr) -> Expr:
+    """B(w): the share of customers who accept a wait."""
+    hyperbolic_rate = times(p.hyperbolic, p.backlog_decay)
+    exponential_rate = times(1 - p.hyperbolic, p.backlog_decay)
+    return damped(1 / (1 + times(hyperbolic_rate, abs(wait))), times(exponential_rate, wait))

@@ -1,0 +1,82 @@
+"""Gauss-Legendre rules on [0, 1], whose nodes stretch with the ends of a piece."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from pyomo.core import exp, log
+
+from perishlot.formulations.algebra import times
+from perishlot.formulations.aliases import Expr
+
+GRADING_POWERS = (1, 2, 4)
+UNGRADED = (1, 0, 0)
+
+
+class Rule(NamedTuple):
+    """`stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ."""
+
+    nodes: int
+    panels: int = 1
+    stretched: bool = False
+
+
+class Panel(NamedTuple):
+    """Where the nodes lie in [0, 1], and the derivative there of the map that put them."""
+
+    positions: list[Expr]
+    slopes: list[Expr]
+
+
+@cache
+def gauss(nodes: int) -> tuple[list[float], list[float], list[list[float]]]:
+    """Nodes, weights, and the matrix that integrates from 0 to each node."""
+    roots, weights = legendre.leggauss(nodes)
+    values = legendre.legvander(roots, nodes - 1)
+    integrals = legendre.legval(roots, legendre.legint(np.eye(nodes), lbnd=-1)).T
+    matrix = np.linalg.solve(values.T, integrals.T).T / 2
+    return ((roots + 1) / 2).tolist(), (weights / 2).tolist(), matrix.tolist()
+
+
+def grading_for(shape: Expr) -> tuple[Expr, Expr, Expr]:
+    """Which of GRADING_POWERS smooths age^shape at age 0, as one 1 and two 0s."""
+    steep = shape < 1
+    smooth = (shape >= 3) | (shape == 1) | (shape == 2)
+    return smooth * 1, 1 - smooth * 1 - steep * 1, steep * 1
+
+
+def _mapped(rule: Rule, place: Callable[[float], tuple[Expr, Expr]]) -> list[Panel]:
+    found = []
+    for panel in range(rule.panels):
+        placed = [place((panel + u) / rule.panels) for u in gauss(rule.nodes)[0]]
+        found.append(Panel([at for at, _ in placed], [slope / rule.panels for _, slope in placed]))
+    return found
+
+
+def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
+    def place(u: float) -> tuple[Expr, Expr]:
+        powers = list(zip(grading, GRADING_POWERS, strict=True))
+        return (
+            sum(times(share, u**power) for share, power in powers),
+            sum(times(share, power * u ** (power - 1)) for share, power in powers),
+        )
+
+    return _mapped(rule, place)
+
+
+def stretched(rule: Rule, stiffness: Expr, first_power: int = 1) -> list[Panel]:
+    """Two halves whose nodes are spaced logarithmically, down to 1/stiffness from their ends."""
+    span = log(2 + stiffness)
+    half = 0.5 / (1 + stiffness)
+
+    def first(u: float) -> tuple[Expr, Expr]:
+        grown = exp(span * u**first_power)
+        return half * (grown - 1), half * span * grown * (first_power * u ** (first_power - 1))
+
+    def second(u: float) -> tuple[Expr, Expr]:
+        grown = exp(span * (1 - u))
+        return 1 - half * (grown - 1), half * span * grown
+
+    return _mapped(rule, first) + _mapped(rule, second)

@@ -1,0 +1,25 @@
+"""The models, by name."""
+
+from perishlot.formulations import (
+    backlog_profit,
+    credit_profit,
+    declining_market,
+    general,
+    markdown_profit,
+    trapezoidal_demand,
+)
+
+# The model that has every input of the cycle, and that a row gets when it names none.
+DEFAULT_MODEL = general.MODEL
+
+MODELS = {
+    module.MODEL.name: module.MODEL
+    for module in (
+        general,
+        declining_market,
+        trapezoidal_demand,
+        credit_profit,
+        backlog_profit,
+        markdown_profit,
+    )
+}

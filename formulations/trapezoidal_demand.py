@@ -1,0 +1,33 @@
+"""Zhao: a cycle of fixed length that opens with a partly backlogged shortage."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perishlot.formulations.aliases import Params, Terms
+from perishlot.formulations.model import Model
+
+if TYPE_CHECKING:
+    from perishlot.formulations.cycle import Cycle
+
+
+def terms(p: Params, cycle: Cycle) -> Terms:
+    return {
+        "ordering": p.ordering_cost,
+        "deterioration": p.deterioration_cost * cycle.deteriorated,
+        "holding": p.holding_cost * cycle.held,
+        "backorders": p.backorder_cost * cycle.waiting,
+        "lost_sales": p.lost_sale_cost * cycle.lost,
+    }
+
+
+MODEL = Model(
+    name="trapezoidal_demand",
+    summary='Demand that rises, levels and fades over a fixed cycle; minimises cost',
+    source=('Zhao (2016), "Optimal Replenishment Policy for Weibull-Distributed Deteriorating ' 'Items with Trapezoidal Demand Rate and Partial Backlogging"'),
+    terms=terms,
+    own_inputs=('demand_rate', 'demand_slope', 'plateau_start', 'plateau_end', 'tail_decay', 'deterioration_rate', 'deterioration_shape', 'backlog_decay', 'ordering_cost', 'holding_cost', 'deterioration_cost', 'backorder_cost', 'lost_sale_cost', 'cycle_length'),
+    required=('demand_rate', 'plateau_start', 'plateau_end', 'cycle_length'),
+    example={'demand_rate': 30, 'demand_slope': 5, 'plateau_start': 4, 'plateau_end': 8, 'tail_decay': 0.0866, 'deterioration_rate': 0.005, 'deterioration_shape': 2, 'backlog_decay': 0.04, 'ordering_cost': 500, 'holding_cost': 3, 'deterioration_cost': 2, 'backorder_cost': 12, 'lost_sale_cost': 8, 'cycle_length': 12},
+    fixed={"shortages": "start", "ageing": "cycle"},
+)

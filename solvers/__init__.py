@@ -1,0 +1,1 @@
+"""The bridge to IPOPT, and the search over cases, rows and shared limits."""

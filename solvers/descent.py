@@ -1,0 +1,94 @@
+"""Trust-region Newton steps that carry many starts close to their optima, each at its own pace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.quadrature import Rule
+from perishlot.solvers.kernels import COST, LOG_Q, MAGNITUDE
+from perishlot.solvers.local import Q_TOLERANCE, Local, Region
+from perishlot.solvers.problems import Problems
+
+_MOST_STEPS = 60
+_WIDEST_RADIUS = 4.0
+
+
+@dataclass(frozen=True)
+class Points:
+    """One point in each of the problems `index`, which may repeat."""
+
+    index: Array
+    x: Array
+    cost: Array
+    magnitude: Array
+    log_q: Array
+
+    def take(self, chosen: Array) -> Points:
+        return Points(*(array[chosen] for array in vars(self).values()))
+
+    def joined(self, other: Points) -> Points:
+        return Points(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def meet_order_limits(problems: Problems, rule: Rule, index: Array, x: Array) -> tuple[Array, Array]:
+    """The points moved until Q is within its limits, and the Taylor terms there.
+
+    The cost is infinite where the limits cannot be met, or the arithmetic overflows.
+    """
+    x = x.copy()
+    taylor = problems.evaluate("taylor", rule, index, x)
+
+    def miss(at: Array, log_q: Array) -> Array:
+        least, most = problems.log_q_bounds[index[at]].T
+        return np.asarray(np.abs(np.clip(log_q, least, most) - log_q))
+
+    limited = active = np.flatnonzero(problems.q_limited[index])
+    radius = np.full(len(index), 1.0)
+    for _ in range(_MOST_STEPS):
+        active = active[(miss(active, taylor[active, LOG_Q]) > 1e-11) & (radius[active] > 1e-9)]
+        if not len(active):
+            break
+        local = Local(problems, index[active], x[active], taylor[active])
+        step, share = local.step_toward_q(radius[active])
+        hopeful = share > 1e-7
+        active, step, trial = active[hopeful], step[hopeful], local.moved(step)[hopeful]
+        found = problems.evaluate("taylor", rule, index[active], trial)
+        closer = miss(active, found[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
+        x[active[closer]], taylor[active[closer]] = trial[closer], found[closer]
+        wider = np.minimum(2 * radius[active], _WIDEST_RADIUS)
+        radius[active] = np.where(closer, wider, np.abs(step).max(axis=1) / 4)
+    taylor[limited[~(miss(limited, taylor[limited, LOG_Q]) <= Q_TOLERANCE)], COST] = np.inf
+    taylor[~np.isfinite(taylor[:, COST]), COST] = np.inf
+    return x, taylor
+
+
+def descend(problems: Problems, rule: Rule, index: Array, x: Array, tolerance: float) -> Points:
+    """Stops at a step below `tolerance`; taking that step leaves an error near its square."""
+    x, taylor = meet_order_limits(problems, rule, index, Region(problems, index).clip(x))
+    radius = np.full(len(index), 0.7)
+    active = np.flatnonzero(np.isfinite(taylor).all(axis=1))
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        local = Local(problems, index[active], x[active], taylor[active])
+        step, decrease = local.newton_step(radius[active])
+        size, trial = np.abs(step).max(axis=1), local.moved(step)
+        settled = local.is_settled(step, decrease, tolerance) & (size < 0.9 * radius[active])
+        settled |= (decrease <= local.noise) & (size > 0.05)
+        last = settled & (size <= tolerance)
+        x[active[last]] = trial[last]
+        taylor[active[last], COST] -= decrease[last]
+        taylor[active[last], LOG_Q] += (local.q_gradient * step).sum(axis=1)[last]
+
+        going = ~settled & (radius[active] > 1e-12)
+        active, size, decrease = active[going], size[going], decrease[going]
+        trial, found = meet_order_limits(problems, rule, index[active], trial[going])
+        achieved = taylor[active, COST] - found[:, COST] + 4 * local.noise[going]
+        better = (achieved > 0) & np.isfinite(found).all(axis=1)
+        x[active[better]], taylor[active[better]] = trial[better], found[better]
+        wider = np.minimum(np.maximum(radius[active], 3 * size), _WIDEST_RADIUS)
+        radius[active] = np.where(better & (achieved > 0.1 * decrease), wider, size / 4)
+    return Points(index, x, taylor[:, COST], taylor[:, MAGNITUDE], taylor[:, LOG_Q])

@@ -1,0 +1,137 @@
+"""Solve every case of every row, compare, and refine the quadrature until the winner holds."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.rows import Rows
+from perishlot.formulations.scales import cycle_limits
+from perishlot.solvers import verdicts
+from perishlot.solvers.descent import Points, descend
+from perishlot.solvers.finish import LEVELS, STRETCHED_LEVEL, Level, finish
+from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
+from perishlot.solvers.ipopt import SOLVER_LOCK
+from perishlot.solvers.packs import in_whole_packs
+from perishlot.solvers.problems import SEARCH_RANGE, Problems, build_problems
+from perishlot.solvers.scan import scan
+
+# Costs closer than these shares of their magnitude tie, or are too close to rank before the check.
+_TIE, _CLOSE = 1e-14, 2e-6
+# Within this factor of an end of the search range, a point only marks that end.
+_END_ZONE = 1e3
+# Past this much stock for each unit served, only overflow has stopped the search.
+_RUNAWAY_STOCK = 1e30
+
+
+class Answers(NamedTuple):
+    """`best` has one entry for each row, in order; `cases` one for each row and case."""
+
+    best: Columns
+    cases: Columns
+
+
+def _first_levels(rows: Rows) -> Array:
+    """Plain rules miss a fading tail or a thin backlog in a cycle that is very long."""
+    p = rows.p
+    stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
+    return np.where(stiffness > 40, STRETCHED_LEVEL, int(rows.custom is not None))
+
+
+def _search(level: Level, density: int, problems: Problems, index: Array) -> Points:
+    starts = scan(problems, index, (level.scan, level.solve), density)
+    points = descend(problems, level.solve, *starts, tolerance=1e-3)
+    return points.take(np.isfinite(points.cost))
+
+
+def _direction(problems: Problems, points: Points) -> Array:
+    """1 for a point that runs off to long cycles, -1 to short ones, and otherwise 0."""
+    row, cycle = problems.row[points.index], points.x.sum(axis=1)
+    shortest, longest = (limit[row] for limit in cycle_limits(problems.rows.p))
+    far = SEARCH_RANGE / _END_ZONE
+    grows = (longest == np.inf) & (cycle > far * problems.scales.longest[row])
+    shrinks = (shortest == 0) & (cycle < problems.scales.shortest[row] / far)
+    return np.asarray(grows * 1 - shrinks * 1)
+
+
+def _candidates(problems: Problems, points: Points, level: Level, every_case: bool) -> Columns:
+    """The points that may be the best of their row, or of their case, solved and checked."""
+    row, direction = problems.row[points.index], _direction(problems, points)
+    order = problems.order[points.index]
+    ranking = points.cost - 100 * _TIE * points.magnitude * (direction != 0)
+    leaders = least_of_each(row, ranking)
+    ceiling = np.zeros(len(problems.rows))
+    ceiling[row[leaders]] = (points.cost + _CLOSE * points.magnitude)[leaders]
+    contends = points.cost <= ceiling[row]
+
+    # Of several starts that reached the same place, one is enough.
+    place = np.round(np.log(points.x + 1e-6 * points.x.sum(axis=1)[:, None]) * 20) @ [1e5, 1]
+    distinct = np.unique(np.column_stack([points.index, place]), axis=0, return_inverse=True)[1]
+    chosen = np.zeros(len(row), bool)
+    chosen[least_of_each(distinct.ravel(), ranking)] = True
+    chosen &= contends
+    if every_case:
+        chosen[least_of_each(row * (order.max(initial=0) + 1) + order, ranking)] = True
+
+    points, direction = points.take(chosen), direction[chosen]
+    found = finish(problems, level, points.index, points.x, wanted=direction == 0)
+    uncapped = cycle_limits(problems.rows.p)[1][row[chosen]] == np.inf
+    runaway = uncapped & ~(found["max_stock"] <= _RUNAWAY_STOCK * found["served"])
+    direction = np.where(runaway & ~found["verified"], 1, direction)
+    cost = np.where(np.isfinite(found["charged_cost"]), found["charged_cost"], points.cost)
+    return found | {
+        "row": row[chosen],
+        "order": order[chosen],
+        "case": problems.take(points.index).labels(),
+        "tier_from": problems.tier_from[points.index],
+        "direction": direction,
+        # An optimum must beat the ends of the range by more than rounding.
+        "ranking": cost - 100 * _TIE * points.magnitude * (direction != 0),
+        "tie": _TIE * points.magnitude,
+    }
+
+
+def _best_of_each(group: Array, found: Columns) -> Array:
+    """On a tie a checked point wins, and then the first case."""
+    least = group_minimum(group, found["ranking"], group.max(initial=-1) + 1)
+    beaten = found["ranking"] > least[group] + found["tie"]
+    return least_of_each(group, beaten, found["direction"] == 0, ~found["verified"], found["order"])
+
+
+def _solve_at(rows: Rows, level: Level, every_case: bool) -> Answers:
+    problems = build_problems(rows)
+    # A user's own curve may have features at scales that the inputs do not show.
+    search = partial(_search, level, 4 if rows.custom else 1)
+    relaxed = search(problems, np.flatnonzero(problems.possible))
+    extended, points = in_whole_packs(problems, relaxed, search, every_case)
+    found = _candidates(extended, points, level, every_case)
+    best = verdicts.of_rows(problems, taken(found, _best_of_each(found["row"], found)))
+    if not every_case:
+        return Answers(best, {})
+    case_key = found["row"] * (problems.order.max() + 1) + found["order"]
+    return Answers(best, verdicts.of_cases(problems, taken(found, _best_of_each(case_key, found))))
+
+
+def solve_rows(rows: Rows, every_case: bool = False) -> Answers:
+    """With `every_case`, the losing cases are solved to full accuracy too."""
+    best, cases = [], []
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        levels = _first_levels(rows)
+        for number, level in enumerate(LEVELS):
+            index = np.flatnonzero(levels == number)
+            if not len(index):
+                continue
+            answers = _solve_at(rows.take(index), level, every_case)
+            again = answers.best.pop("unchecked") & (level is not LEVELS[-1])
+            levels[index[again]] += 1
+            best.append(taken(answers.best | {"row": index}, ~again))
+            if every_case:
+                row = answers.cases["row"]
+                cases.append(taken(answers.cases | {"row": index[row]}, ~again[row]))
+    return Answers(in_row_order(best), in_row_order(cases))
+
+
+def in_row_order(parts: list[Columns]) -> Columns:
+    joined = concatenated(parts)
+    return taken(joined, np.argsort(joined["row"], kind="stable")) if joined else {}

@@ -1,0 +1,33 @@
+"""Array helpers for many small groups laid end to end."""
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+
+
+def spread(counts: Array) -> tuple[Array, Array]:
+    """For groups of the given sizes: each member's group, and its position in that group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def least_of_each(group: Array, *keys: Array, keep: int = 1) -> Array:
+    """The positions of the `keep` least members of each group; later keys break ties."""
+    order = np.lexsort((*reversed(keys), group))
+    ordered = group[order]
+    return order[np.arange(len(order)) - np.searchsorted(ordered, ordered) < keep]
+
+
+def group_minimum(group: Array, values: Array, groups: int) -> Array:
+    least = np.full(groups, np.inf)
+    np.fmin.at(least, group, values)
+    return least
+
+
+def taken(columns: Columns, index: Array) -> Columns:
+    return {name: column[index] for name, column in columns.items()}
+
+
+def concatenated(parts: list[Columns]) -> Columns:
+    names = parts[0] if parts else ()
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}

@@ -1,0 +1,71 @@
+"""The exact minimum of a quadratic over a polygon in the plane, for many polygons at once."""
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+
+_SLACK = 1e-13
+
+
+def _quadratic(gradient: Array, hessian: Array, u: Array, v: Array) -> Array:
+    g0, g1, h00, h01, h11 = (part[:, None] for part in (*gradient.T, *hessian.T))
+    return np.asarray(u * (g0 + h00 * u / 2 + h01 * v) + v * (g1 + h11 * v / 2))
+
+
+def _best_on_edges(
+    gradient: Array, hessian: Array, normals: Array, lower: Array, upper: Array
+) -> Array:
+    """Each edge is the line `base + t * along`, with t clipped by the other sides."""
+    nu, nv = np.tile(normals[..., 0], 2), np.tile(normals[..., 1], 2)
+    level = np.concatenate([lower, upper], axis=1)
+    base_u, base_v, along_u, along_v = nu * level, nv * level, -nv, nu
+    first, last = np.full(level.shape, -np.inf), np.full(level.shape, np.inf)
+    exists = np.isfinite(level)
+    for k in range(normals.shape[1]):
+        su, sv = normals[:, k, :1], normals[:, k, 1:]
+        rate, at = su * along_u + sv * along_v, su * base_u + sv * base_v
+        below, above = lower[:, k : k + 1] - at, upper[:, k : k + 1] - at
+        parallel = np.abs(rate) < 1e-11
+        exists &= ~parallel | ((below <= 1e-10) & (above >= -1e-10))
+        ends = below / rate, above / rate
+        first = np.where(parallel, first, np.maximum(first, np.minimum(*ends)))
+        last = np.where(parallel, last, np.minimum(last, np.maximum(*ends)))
+    exists &= first <= last + _SLACK
+
+    g0, g1, h00, h01, h11 = (part[:, None] for part in (*gradient.T, *hessian.T))
+    bend_u, bend_v = h00 * along_u + h01 * along_v, h01 * along_u + h11 * along_v
+    curvature = bend_u * along_u + bend_v * along_v
+    slope = g0 * along_u + g1 * along_v + bend_u * base_u + bend_v * base_v
+    downhill = np.where(slope + curvature * (first + last) / 2 < 0, last, first)
+    t = np.where(curvature > 0, np.minimum(np.maximum(-slope / curvature, first), last), downhill)
+    u, v = base_u + t * along_u, base_v + t * along_v
+    value = _quadratic(gradient, hessian, u, v)
+    value = np.where(exists & np.isfinite(value), value, np.inf)
+    each, best = np.arange(len(value)), value.argmin(axis=1)
+    step = np.column_stack([u[each, best], v[each, best]])
+    return np.where(np.isfinite(value[each, best])[:, None], step, 0.0)
+
+
+def best_step(
+    gradient: Array, hessian: Array, normals: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Minimise g·d + d·H·d/2 subject to lower <= normals·d <= upper; also give the decrease.
+
+    Normals have length 1, and the first two are the axes. H may be indefinite.
+    """
+    (g0, g1), (h00, h01, h11) = gradient.T, hessian.T
+    determinant = h00 * h11 - h01 * h01
+    step = np.column_stack([h01 * g1 - h11 * g0, h01 * g0 - h00 * g1]) / determinant[:, None]
+    reach = normals[..., 0] * step[:, :1] + normals[..., 1] * step[:, 1:]
+    settled = (h00 > 0) & (determinant > 0) & ((reach >= lower) & (reach <= upper)).all(axis=1)
+
+    # Without shortages the polygon is a segment of the first axis.
+    on_axis = (lower[:, 1] == 0) & (upper[:, 1] == 0) & (h00 > 0) & (normals.shape[1] == 3)
+    if on_axis.any():
+        first, last = np.maximum(lower[:, 0], lower[:, 2]), np.minimum(upper[:, 0], upper[:, 2])
+        step[on_axis, 0] = np.clip(-g0 / h00, first, last)[on_axis]
+        step[on_axis, 1] = 0
+    rest = np.flatnonzero(~(settled | on_axis))
+    if len(rest):
+        step[rest] = _best_on_edges(*(a[rest] for a in (gradient, hessian, normals, lower, upper)))
+    return step, -_quadratic(gradient, hessian, step[:, :1], step[:, 1:])[:, 0]
