@@ -91,7 +91,9 @@ class Cycle:
                     survival.append(curves.damped(slope, hazard))
                 needed = length * _dot(weights, needs)
                 served = length * _dot(weights, sales)
-                inner = [need * _dot(row, survival) for need, row in zip(needs, running, strict=True)]
+                inner = [
+                    need * _dot(row, survival) for need, row in zip(needs, running, strict=True)
+                ]
                 held_within = length * length * _dot(weights, inner)
                 offsets = [sale * at for sale, at in zip(sales, panel.positions, strict=True)]
                 moment = length * length * _dot(weights, offsets)

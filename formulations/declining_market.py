@@ -28,11 +28,39 @@ def demand_slope(p: Params) -> Expr:
 
 MODEL = Model(
     name="declining_market",
-    summary='Falling demand, Weibull decay and supplier credit; minimises cost',
-    source=('Shah and Raykundaliya, "Optimal inventory policies for Weibull deterioration under ' 'trade credit in declining market"'),
+    summary="Falling demand, Weibull decay and supplier credit; minimises cost",
+    source=(
+        'Shah and Raykundaliya, "Optimal inventory policies for Weibull deterioration under '
+        'trade credit in declining market"'
+    ),
     terms=terms,
-    own_inputs=('demand_rate', 'demand_decline', 'deterioration_rate', 'deterioration_shape', 'ordering_cost', 'unit_cost', 'price', 'holding_cost', 'credit_period', 'interest_earned_rate', 'interest_charged_rate', 'max_cycle_length'),
-    required=('demand_rate', 'ordering_cost'),
-    example={'demand_rate': 300, 'demand_decline': 0.2, 'deterioration_rate': 0.3, 'deterioration_shape': 3.5, 'ordering_cost': 200, 'unit_cost': 20, 'price': 40, 'holding_cost': 1, 'credit_period': 0.0822, 'interest_earned_rate': 0.09, 'interest_charged_rate': 0.12},
+    own_inputs=(
+        "demand_rate",
+        "demand_decline",
+        "deterioration_rate",
+        "deterioration_shape",
+        "ordering_cost",
+        "unit_cost",
+        "price",
+        "holding_cost",
+        "credit_period",
+        "interest_earned_rate",
+        "interest_charged_rate",
+        "max_cycle_length",
+    ),
+    required=("demand_rate", "ordering_cost"),
+    example={
+        "demand_rate": 300,
+        "demand_decline": 0.2,
+        "deterioration_rate": 0.3,
+        "deterioration_shape": 3.5,
+        "ordering_cost": 200,
+        "unit_cost": 20,
+        "price": 40,
+        "holding_cost": 1,
+        "credit_period": 0.0822,
+        "interest_earned_rate": 0.09,
+        "interest_charged_rate": 0.12,
+    },
     derived={"demand_slope": demand_slope},
 )

@@ -34,10 +34,17 @@ def terms(p: Params, cycle: Cycle) -> Terms:
 
 MODEL = Model(
     name="general",
-    summary='Any mix of demand, decay, shortage, credit and buying terms',
-    source=('the parts of the five published models, combined'),
+    summary="Any mix of demand, decay, shortage, credit and buying terms",
+    source=("the parts of the five published models, combined"),
     terms=terms,
     own_inputs=tuple(name for name in INPUTS if name not in ("demand_decline", "salvage_fraction")),
     required=(),
-    example={'demand_rate': 300, 'deterioration_rate': 0.3, 'deterioration_shape': 3.5, 'ordering_cost': 200, 'unit_cost': 20, 'holding_cost': 1},
+    example={
+        "demand_rate": 300,
+        "deterioration_rate": 0.3,
+        "deterioration_shape": 3.5,
+        "ordering_cost": 200,
+        "unit_cost": 20,
+        "holding_cost": 1,
+    },
 )

@@ -29,6 +29,10 @@ class Input:
         return self.domain not in ("word", "breaks")
 
     @property
+    def description(self) -> str:
+        return f"{self.meaning}: {', '.join(self.words)}" if self.words else self.meaning
+
+    @property
     def default_text(self) -> str:
         if isinstance(self.default, float):
             return f"{self.default:g}" if math.isfinite(self.default) else "not set"
@@ -48,21 +52,25 @@ def _limit(name: str, meaning: str, time_power: int = 0, default: float = math.i
 
 
 _DECLARED = (
-    _word("goal", "minimise cost or maximise profit", "cost", "profit"),
-    _word("shortages", "where in the cycle stock may run out", "none", "end", "start"),
+    _word("goal", "what is optimised", "cost", "profit"),
+    _word("shortages", "when stock may run out", "none", "end", "start"),
     Input("demand_rate", "a", "demand per unit time at the start of the cycle", time_power=-1),
     Input("demand_slope", "b", "change in the demand rate per unit time", "any", time_power=-2),
     Input("demand_decline", "d", "share of demand_rate lost per unit time", time_power=-1),
-    Input("plateau_start", "mu1", "time at which demand levels off", default=math.inf, time_power=1),
-    Input("plateau_end", "mu2", "time at which demand starts to fade", default=math.inf, time_power=1),
+    Input(
+        "plateau_start", "mu1", "time at which demand levels off", default=math.inf, time_power=1
+    ),
+    Input(
+        "plateau_end", "mu2", "time at which demand starts to fade", default=math.inf, time_power=1
+    ),
     Input("tail_decay", "r", "exponential rate at which demand fades", time_power=-1),
     # Its unit is time^-beta; the reader raises the conversion to that power.
     Input("deterioration_rate", "alpha", "Weibull rate: hazard = alpha * age^beta", time_power=-1),
     Input("deterioration_shape", "beta", "Weibull shape; 1 is constant decay", "positive", 1.0),
     Input("fresh_period", "gamma", "age until which nothing spoils", time_power=1),
-    _word("ageing", "age counts from the delivery or the cycle's start", "delivery", "cycle"),
+    _word("ageing", "where age counts from", "delivery", "cycle"),
     Input("backlog_decay", "delta", "how fast waiting customers walk away", time_power=-1),
-    _word("backlog_form", "how the share who stay falls with the wait", "exponential", "hyperbolic"),
+    _word("backlog_form", "form of B(wait)", "exponential", "hyperbolic"),
     _money("ordering_cost", "cost per order"),
     _money("unit_cost", "purchase cost per unit"),
     _money("price", "selling price per unit"),
@@ -80,12 +88,12 @@ _DECLARED = (
     Input("min_order", "", "smallest Q allowed"),
     _limit("max_order", "largest Q allowed"),
     _limit("pack_size", "Q is a whole multiple of this", default=math.nan),
-    Input("price_breaks", "", "unit cost from each quantity on, as 400:0.72|800:0.68", "breaks", ()),
-    _word("discount", "which units a price break applies to", "all_units", "incremental"),
-    Input("holding_rate", "", "share of the unit cost paid, added to holding_cost", time_power=-1),
+    Input("price_breaks", "", "unit cost from a quantity on: 400:0.72|800:0.68", "breaks", ()),
+    _word("discount", "reach of a price break", "all_units", "incremental"),
+    Input("holding_rate", "", "holding cost as a share of the unit cost paid", time_power=-1),
     Input("lead_time", "", "time from order to delivery", default=math.nan, time_power=1),
     Input("unit_volume", "", "space that one unit takes under a shared limit", default=1.0),
-    Input("time_unit", "", "lets values carry units, as in 30 days", "word", "", words=tuple(DAYS_IN)),
+    Input("time_unit", "", "the row's unit of time", "word", "", words=tuple(DAYS_IN)),
 )
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

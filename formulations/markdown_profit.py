@@ -27,11 +27,41 @@ def terms(p: Params, cycle: Cycle) -> Terms:
 
 MODEL = Model(
     name="markdown_profit",
-    summary='Constant decay with a markdown, backlogging and credit; maximises profit',
-    source=('Maragatham and Gnanavel (2018), "Deterministic Inventory Control Model for ' 'Deteriorating Items under Permissible Delay in Payments"'),
+    summary="Constant decay with a markdown, backlogging and credit; maximises profit",
+    source=(
+        'Maragatham and Gnanavel (2018), "Deterministic Inventory Control Model for '
+        'Deteriorating Items under Permissible Delay in Payments"'
+    ),
     terms=terms,
-    own_inputs=('demand_rate', 'demand_slope', 'deterioration_rate', 'ordering_cost', 'unit_cost', 'price', 'holding_cost', 'backorder_cost', 'salvage_fraction', 'credit_period', 'interest_earned_rate', 'interest_charged_rate', 'max_cycle_length'),
-    required=('demand_rate', 'ordering_cost', 'unit_cost', 'price', 'backorder_cost'),
-    example={'demand_rate': 200, 'demand_slope': 0.05, 'deterioration_rate': 0.02, 'ordering_cost': 85, 'unit_cost': 20, 'price': 30, 'holding_cost': 0.16, 'backorder_cost': 4, 'salvage_fraction': 0.1, 'credit_period': 0.14, 'interest_earned_rate': 0.12, 'interest_charged_rate': 0.15},
+    own_inputs=(
+        "demand_rate",
+        "demand_slope",
+        "deterioration_rate",
+        "ordering_cost",
+        "unit_cost",
+        "price",
+        "holding_cost",
+        "backorder_cost",
+        "salvage_fraction",
+        "credit_period",
+        "interest_earned_rate",
+        "interest_charged_rate",
+        "max_cycle_length",
+    ),
+    required=("demand_rate", "ordering_cost", "unit_cost", "price", "backorder_cost"),
+    example={
+        "demand_rate": 200,
+        "demand_slope": 0.05,
+        "deterioration_rate": 0.02,
+        "ordering_cost": 85,
+        "unit_cost": 20,
+        "price": 30,
+        "holding_cost": 0.16,
+        "backorder_cost": 4,
+        "salvage_fraction": 0.1,
+        "credit_period": 0.14,
+        "interest_earned_rate": 0.12,
+        "interest_charged_rate": 0.15,
+    },
     fixed={"goal": "profit", "shortages": "end"},
 )

@@ -8,11 +8,12 @@ from perishlot.formulations import (
     markdown_profit,
     trapezoidal_demand,
 )
+from perishlot.formulations.model import Model
 
 # The model that has every input of the cycle, and that a row gets when it names none.
 DEFAULT_MODEL = general.MODEL
 
-MODELS = {
+MODELS: dict[str, Model] = {
     module.MODEL.name: module.MODEL
     for module in (
         general,

@@ -47,7 +47,7 @@ class Rows:
         # The two clocks agree unless the delivery comes after the cycle's start.
         for flag in (starts & (p.ageing == "cycle"), *points_present(p).values()):
             code = code * 2 + flag
-        return code
+        return np.asarray(code)
 
 
 def structure_of(code: int) -> Structure:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -100,3 +100,17 @@ class Scenarios:
             index = np.flatnonzero(chosen & (self.models == name))
             if len(index):
                 yield index
+
+
+def scenarios_from(
+    model: str, items: Sequence[Mapping[str, Any]], custom: Custom | None = None
+) -> Scenarios:
+    """Items of one model, from the values of the inputs that each one sets."""
+    given = {
+        name: blank(name, len(items)) for name in INPUTS if any(name in item for item in items)
+    }
+    for row, item in enumerate(items):
+        for name, value in item.items():
+            given[name][row] = value
+    names = repeated(model, len(items))
+    return Scenarios(names, names.copy(), given, np.arange(len(items)), custom=custom)

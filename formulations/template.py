@@ -122,7 +122,8 @@ def build_template(layout: Layout, rule: Rule) -> Any:
     timeline = _open_timeline(layout, p, param)
     cycle = Cycle(p, timeline, block.stock_time, shortage_time, rule, layout.custom)
     rates = {
-        name: amount / cycle.T for name, amount in cost_terms(model, p, cycle, layout.custom).items()
+        name: amount / cycle.T
+        for name, amount in cost_terms(model, p, cycle, layout.custom).items()
     }
     paid = unit_cost_paid(p, cycle.Q)
     figures = {name: getattr(cycle, name) for name in ("Q", "max_stock", *TOTALS, "banked")}
@@ -130,5 +131,7 @@ def build_template(layout: Layout, rule: Rule) -> Any:
     block.figures = Expression(FIGURES, initialize={name: figures.get(name, 0) for name in FIGURES})
     rent = (param("space_price") * p.unit_volume + param("budget_price") * paid) * cycle.max_stock
     block.charged_cost = Expression(expr=figures["cost"] + rent)
-    block.magnitude = Expression(expr=sum(abs(rate) for rate in rates.values()) + rent)
+    # What spoils is a difference of two stocks, and carries their rounding.
+    spoilage = 0.1 * (paid + p.deterioration_cost) * cycle.max_stock / cycle.T
+    block.magnitude = Expression(expr=sum(abs(rate) for rate in rates.values()) + rent + spoilage)
     return block

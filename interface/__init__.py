@@ -1,0 +1,67 @@
+"""How much of a perishable item to order, and how often.
+
+>>> import perishlot
+>>> milk = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)
+>>> round(perishlot.solve(milk).Q)
+200
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from perishlot.registration import register_solvers
+
+if TYPE_CHECKING:
+    from perishlot.api import (
+        evaluate,
+        fit_deterioration,
+        read_scenarios,
+        sensitivity,
+        solve,
+        solve_table,
+    )
+    from perishlot.items import (
+        BacklogProfit,
+        CreditProfit,
+        DecliningMarket,
+        General,
+        MarkdownProfit,
+        TrapezoidalDemand,
+    )
+    from perishlot.pictures import plot_breakdown, plot_objective, plot_stock, plot_tornado
+    from perishlot.solution import Solution
+
+__all__ = [
+    "BacklogProfit",
+    "CreditProfit",
+    "DecliningMarket",
+    "General",
+    "MarkdownProfit",
+    "Solution",
+    "TrapezoidalDemand",
+    "evaluate",
+    "fit_deterioration",
+    "plot_breakdown",
+    "plot_objective",
+    "plot_stock",
+    "plot_tornado",
+    "read_scenarios",
+    "sensitivity",
+    "solve",
+    "solve_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the solver stack on first use, so that `perishlot --help` starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'perishlot' has no attribute {name!r}")
+    home = "pictures" if name.startswith("plot_") else "api" if name.islower() else "items"
+    return getattr(import_module(f"perishlot.{'solution' if name == 'Solution' else home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+register_solvers()

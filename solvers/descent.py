@@ -30,10 +30,14 @@ class Points:
         return Points(*(array[chosen] for array in vars(self).values()))
 
     def joined(self, other: Points) -> Points:
-        return Points(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Points(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
 
-def meet_order_limits(problems: Problems, rule: Rule, index: Array, x: Array) -> tuple[Array, Array]:
+def meet_order_limits(
+    problems: Problems, rule: Rule, index: Array, x: Array
+) -> tuple[Array, Array]:
     """The points moved until Q is within its limits, and the Taylor terms there.
 
     The cost is infinite where the limits cannot be met, or the arithmetic overflows.
@@ -67,7 +71,7 @@ def meet_order_limits(problems: Problems, rule: Rule, index: Array, x: Array) ->
 
 def descend(problems: Problems, rule: Rule, index: Array, x: Array, tolerance: float) -> Points:
     """Stops at a step below `tolerance`; taking that step leaves an error near its square."""
-    x, taylor = meet_order_limits(problems, rule, index, Region(problems, index).clip(x))
+    x, taylor = meet_order_limits(problems, rule, index, Region(problems, index, x).clip(x))
     radius = np.full(len(index), 0.7)
     active = np.flatnonzero(np.isfinite(taylor).all(axis=1))
     for _ in range(_MOST_STEPS):

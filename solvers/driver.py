@@ -32,7 +32,7 @@ class Answers(NamedTuple):
     cases: Columns
 
 
-def _first_levels(rows: Rows) -> Array:
+def first_levels(rows: Rows) -> Array:
     """Plain rules miss a fading tail or a thin backlog in a cycle that is very long."""
     p = rows.p
     stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
@@ -117,7 +117,7 @@ def solve_rows(rows: Rows, every_case: bool = False) -> Answers:
     """With `every_case`, the losing cases are solved to full accuracy too."""
     best, cases = [], []
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        levels = _first_levels(rows)
+        levels = first_levels(rows)
         for number, level in enumerate(LEVELS):
             index = np.flatnonzero(levels == number)
             if not len(index):
@@ -125,7 +125,7 @@ def solve_rows(rows: Rows, every_case: bool = False) -> Answers:
             answers = _solve_at(rows.take(index), level, every_case)
             again = answers.best.pop("unchecked") & (level is not LEVELS[-1])
             levels[index[again]] += 1
-            best.append(taken(answers.best | {"row": index}, ~again))
+            best.append(taken(answers.best | {"row": index, "level": levels[index]}, ~again))
             if every_case:
                 row = answers.cases["row"]
                 cases.append(taken(answers.cases | {"row": index[row]}, ~again[row]))

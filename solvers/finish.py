@@ -9,7 +9,7 @@ from perishlot.formulations.quadrature import Rule
 from perishlot.formulations.template import FIGURES
 from perishlot.solvers import kernels
 from perishlot.solvers.descent import descend
-from perishlot.solvers.local import Q_TOLERANCE, Local
+from perishlot.solvers.local import MARGIN, Q_TOLERANCE, Local
 from perishlot.solvers.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
 from perishlot.solvers.stacked import solve_alone, solve_together
 
@@ -60,7 +60,7 @@ def _snapped(problems: Problems, index: Array, x: Array) -> Array:
     own_scale = np.minimum(problems.scales.shortest[problems.row[index]], sides[:, CYCLE])
     touches = np.zeros(sides.shape, bool)
     for bound in (problems.upper[index], problems.lower[index]):
-        near = np.abs(sides - bound) <= 3e-10 * np.maximum(bound, own_scale[:, None])
+        near = np.abs(sides - bound) <= 3 * MARGIN * np.maximum(bound, own_scale[:, None])
         sides, touches = np.where(near, bound, sides), touches | near
     stock, shortage, cycle = sides.T
     cycle = np.where(touches[:, CYCLE], cycle, stock + shortage)
@@ -70,7 +70,9 @@ def _snapped(problems: Problems, index: Array, x: Array) -> Array:
 
 
 def policy_figures(problems: Problems, rule: Rule, index: Array, sides: Array) -> Columns:
-    figures = dict(zip(FIGURES, problems.evaluate("figures", rule, index, sides[:, :2]).T, strict=True))
+    figures = dict(
+        zip(FIGURES, problems.evaluate("figures", rule, index, sides[:, :2]).T, strict=True)
+    )
     p, row = problems.rows.p, problems.row[index]
     stock, shortage, cycle = sides.T
     t1 = np.where(p.shortages[row] == "start", shortage, stock)

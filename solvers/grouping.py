@@ -24,7 +24,7 @@ def group_minimum(group: Array, values: Array, groups: int) -> Array:
     return least
 
 
-def taken(columns: Columns, index: Array) -> Columns:
+def taken(columns: Columns, index: Array | int) -> Columns:
     return {name: column[index] for name, column in columns.items()}
 
 

@@ -38,9 +38,9 @@ class Vectorised:
                     mapped = self._function.map(size)
                     self._buffers[size] = (mapped, *mapped.buffer())
                 _, buffer, run = self._buffers[size]
-                buffer.set_arg(0, memoryview(x[start : start + size]))
-                buffer.set_arg(1, memoryview(params[start : start + size]))
-                buffer.set_res(0, memoryview(out[start : start + size]))
+                buffer.set_arg(0, x[start : start + size].data)
+                buffer.set_arg(1, params[start : start + size].data)
+                buffer.set_res(0, out[start : start + size].data)
                 run()
                 start += size
         return out

@@ -13,21 +13,22 @@ from perishlot.solvers.steps import best_step
 Q_TOLERANCE = 1e-8
 # The rounding error of a cost, as a share of the sum of its terms' sizes.
 NOISE = 2e-15
+MARGIN = 1e-10
 
 
 class Region:
-    """The polygons of the problems `index`, less a thin margin at the shortest times.
+    """The polygons of the problems `index`, less a thin margin all round.
 
     With β < 1 the curvature is infinite where decay starts, which would pin Newton's method there.
     """
 
-    def __init__(self, problems: Problems, index: Array) -> None:
-        lower, self.upper = problems.lower[index], problems.upper[index]
-        self.shortest = np.minimum(problems.scales.shortest[problems.row[index]], self.upper[:, CYCLE])
-        margin = 1e-10 * np.maximum(lower, self.shortest[:, None])
-        margin[:, CYCLE] = 0
-        self.margin = np.minimum(margin, (self.upper - lower) / 4)
-        self.lower = lower + self.margin
+    def __init__(self, problems: Problems, index: Array, x: Array) -> None:
+        lower, upper = problems.lower[index], problems.upper[index]
+        self.shortest = np.minimum(problems.scales.shortest[problems.row[index]], x[:, 0] + x[:, 1])
+        widest = (upper - lower) / 4
+        self.lower_margin = np.minimum(MARGIN * np.maximum(lower, self.shortest[:, None]), widest)
+        self.upper_margin = np.minimum(MARGIN * upper, widest)
+        self.lower, self.upper = lower + self.lower_margin, upper - self.upper_margin
 
     def clip(self, x: Array) -> Array:
         lower, upper = self.lower.T, self.upper.T
@@ -47,10 +48,9 @@ class Local:
 
     def __init__(self, problems: Problems, index: Array, x: Array, taylor: Array) -> None:
         self.x, self.taylor = x, taylor
-        self.region = Region(problems, index)
+        self.region = Region(problems, index, x)
         self.sides = sides_of(x)
-        floor = 0.05 * np.minimum(self.sides[:, CYCLE], self.region.shortest)
-        self.scale = np.maximum(x, floor[:, None])
+        self.scale = np.maximum(x, 0.05 * self.region.shortest[:, None])
         self.scale[self.region.upper[:, SHORTAGE] == 0, SHORTAGE] = 0
         self.gradient = taylor[:, kernels.GRADIENT] * self.scale
         self.q_gradient = taylor[:, kernels.Q_GRADIENT] * self.scale
@@ -99,7 +99,10 @@ class Local:
             miss = np.where(np.abs(self.q_miss) < 1e-10, self.q_miss, 0)[:, None]
             room = np.where(used, (self.q_room - miss) / length, [-np.inf, np.inf])
             normals = np.concatenate([normals, normal[:, None]], axis=1)
-            lower, upper = np.column_stack([lower, room[:, 0]]), np.column_stack([upper, room[:, 1]])
+            lower, upper = (
+                np.column_stack([lower, room[:, 0]]),
+                np.column_stack([upper, room[:, 1]]),
+            )
         return best_step(self.gradient, self.hessian, normals, lower, upper)
 
     def step_toward_q(self, radius: Array) -> tuple[Array, Array]:
@@ -116,8 +119,12 @@ class Local:
     def is_settled(self, step: Array, decrease: Array, tolerance: float) -> Array:
         """Whether so small a Newton step shows that the point meets the optimality conditions."""
         # Beside a side of infinite curvature steps are tiny, yet multiply the distance from it.
-        gap = self.x - self.region.lower[:, :2] + self.region.margin[:, :2]
-        escaping = (step * self.scale > 0.3 * gap).any(axis=1) & (decrease > 10 * self.noise)
+        region, change = self.region, sides_of(step * self.scale)
+        escaping = (change > 0.3 * (self.sides - region.lower + region.lower_margin)) | (
+            -change > 0.3 * (region.upper - self.sides + region.upper_margin)
+        )
+        escaping &= region.lower_margin > 0
+        escaping = escaping.any(axis=1) & (decrease > 10 * self.noise)
         size = np.abs(step).max(axis=1)
         flat = (np.abs(decrease) <= self.noise) & (size > 0.05)
         sound = np.isfinite(self.taylor).all(axis=1)

@@ -31,7 +31,9 @@ def _at_multiples(problems: Problems, relaxed: Points) -> Problems:
     pair, position = spread(last - first)
     index, quantity = by_row[first[pair] + position], quantity[pair]
     allowed = (quantity >= problems.least_q[index]) & (quantity <= problems.most_q[index])
-    return replace(problems.take(index[allowed]), least_q=quantity[allowed], most_q=quantity[allowed])
+    return replace(
+        problems.take(index[allowed]), least_q=quantity[allowed], most_q=quantity[allowed]
+    )
 
 
 def in_whole_packs(

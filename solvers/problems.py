@@ -107,7 +107,7 @@ class Problems:
     @cached_property
     def log_q_bounds(self) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(np.column_stack([self.least_q, self.most_q]))
+            return np.asarray(np.log(np.column_stack([self.least_q, self.most_q])))
 
     @cached_property
     def _row_values(self) -> Columns:

@@ -4,7 +4,7 @@ The objectives are not convex. Falling demand, for one, often has a second optim
 runs out. The grid has lines of equal T, and on each line several splits of T into the two phases.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _STARTS_PER_CASE = 4
 _POINTS_AT_ONCE = 100_000
 
 
-class _Grid(NamedTuple):
+@dataclass(frozen=True)
+class _Grid:
     """Points in order of problem, line and split; `lines` and `splits` are the counts."""
 
     index: Array
@@ -133,7 +134,8 @@ def _on_order_limit(
     owner = np.concatenate(index)
     if not len(owner):
         return owner, np.empty((0, 2))
-    start = Region(problems, owner).clip(np.concatenate(x))
+    start = np.concatenate(x)
+    start = Region(problems, owner, start).clip(start)
     points, taylor = meet_order_limits(problems, rule, owner, start)
 
     order = np.lexsort((-points[:, STOCK], points[:, SHORTAGE], owner))

@@ -1,5 +1,7 @@
 """Many independent problems handed to IPOPT as one separable NLP."""
 
+from functools import partial
+
 import numpy as np
 
 from perishlot.formulations.aliases import Array
@@ -19,8 +21,10 @@ _TOGETHER = _WARM | {
     "mumps_scaling": 0,
     "min_refinement_steps": 0,
 }
-_ALONE = _WARM | {"max_iter": 100} | dict.fromkeys(
-    ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-8
+_ALONE = (
+    _WARM
+    | {"max_iter": 100}
+    | dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-8)
 )
 
 
@@ -31,9 +35,15 @@ class _Stack:
     """
 
     def __init__(
-        self, problems: Problems, rule: Rule, index: Array, local: Local, free: Array, imposed: Array
+        self,
+        problems: Problems,
+        rule: Rule,
+        index: Array,
+        local: Local,
+        free: Array,
+        imposed: Array,
     ) -> None:
-        self._evaluate = lambda x: problems.evaluate("taylor", rule, index, x)
+        self._evaluate = partial(problems.evaluate, "taylor", rule, index)
         self._local, self._free, self._imposed = local, free, imposed
         self._seen, self._taylor = np.zeros(free.sum()), local.taylor
         # Divided by its curvature, each row's gradient measures its distance from the optimum.
@@ -60,7 +70,9 @@ class _Stack:
         return float((change * self._weight).sum())
 
     def gradient(self, x: Array) -> Array:
-        gradient = self.taylor_at(x)[:, kernels.GRADIENT] * self._local.scale * self._weight[:, None]
+        gradient = (
+            self.taylor_at(x)[:, kernels.GRADIENT] * self._local.scale * self._weight[:, None]
+        )
         return np.asarray(gradient[self._free])
 
     def constraints(self, x: Array) -> Array:

@@ -11,7 +11,11 @@ from perishlot.formulations.aliases import Expr
 
 _FUNCTIONS = {"abs": casadi.fabs} | {
     name: getattr(casadi, name)
-    for family in ("exp log log10 sqrt", "sin cos tan sinh cosh tanh", "asin acos atan asinh acosh atanh")
+    for family in (
+        "exp log log10 sqrt",
+        "sin cos tan sinh cosh tanh",
+        "asin acos atan asinh acosh atanh",
+    )
     for name in family.split()
 }
 

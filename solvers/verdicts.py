@@ -19,7 +19,7 @@ _OVERFLOW = (
 )
 
 
-def _one_row(rows: Rows, row: int) -> Params:
+def inputs_of(rows: Rows, row: int) -> Params:
     return SimpleNamespace(**{name: column[row] for name, column in vars(rows.p).items()})
 
 
@@ -108,7 +108,7 @@ def _judged(rows: Rows, found: Columns, at: Array, count: int) -> Columns:
     judged["message"][at] = np.where(found["verified"], notes, _UNCHECKED)
     for k in np.flatnonzero(direction):
         share = found["stock_time"][k] / found["T"][k]
-        p = _one_row(rows, found["row"][k])
+        p = inputs_of(rows, found["row"][k])
         judged["message"][at[k]] = _why_unbounded(p, direction[k], share)
     return judged
 
@@ -118,8 +118,8 @@ def of_rows(problems: Problems, winners: Columns) -> Columns:
     rows = problems.rows
     judged = _judged(rows, winners, winners["row"], len(rows))
     judged["unchecked"] = judged["status"] == "failed"
-    for row in np.flatnonzero(judged["status"] == "infeasible"):
-        reason = _why_infeasible(_one_row(rows, row))
+    for row in np.flatnonzero(judged["status"] == "infeasible").tolist():
+        reason = _why_infeasible(inputs_of(rows, row))
         judged["message"][row] = reason or _OVERFLOW
         judged["status"][row] = "infeasible" if reason else "failed"
     return judged

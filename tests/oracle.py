@@ -87,7 +87,9 @@ def totals(p, cycle, t1, step=1 / 8):
     kept = np.where(w > 0, _surviving_time(p, first_age, first_age + x), 0)
     due = first_age + credit
     after_due = _surviving_time(p, due, np.maximum(first_age + x, due))
-    after_due = np.where((x > credit) & (w > 0), after_due * np.exp(hazard(first_age) - hazard(due)), 0)
+    after_due = np.where(
+        (x > credit) & (w > 0), after_due * np.exp(hazard(first_age) - hazard(due)), 0
+    )
     parts = {
         "max_stock": needs,
         "served": sales,
@@ -231,7 +233,9 @@ def brute_force_orders(p, most_quantity):
             at = totals(p, *_policy(p, middle * longest_cycle(p), share), step=1 / 5)
             low, high = np.where(at["Q"] < quantity, (middle, high), (low, middle))
         value = cost_of(p, at | {"Q": quantity})
-        return np.where(np.isclose(at["Q"], quantity, rtol=1e-7) & np.isfinite(value), value, np.inf)
+        return np.where(
+            np.isclose(at["Q"], quantity, rtol=1e-7) & np.isfinite(value), value, np.inf
+        )
 
     if p["pack_size"]:
         packs = np.arange(np.ceil(least / p["pack_size"]), most // p["pack_size"] + 1)

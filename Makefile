@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := analysis data formulations interface solvers
+# Mypy needs the strict editable install, which links each file: a new file means a new install.
+FILES := $(sort $(foreach folder,$(PACKAGES),$(wildcard $(folder)/*.*)))
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+
+.PHONY: demo test lint format bench stress clean FORCE
+
+demo: $(VENV)/installed
+	@$(BIN)/perishlot solve data/papers.csv
+
+test: $(VENV)/dev-installed
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: $(VENV)/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p perishlot
+
+format: $(VENV)/dev-installed
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/dev-installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/speed.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
+
+stress: $(VENV)/dev-installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress.py
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/files: FORCE | $(BIN)/python
+	@test -d build && echo $(FILES) | cmp -s - $@ || echo $(FILES) > $@
+
+$(VENV)/installed: pyproject.toml $(VENV)/files
+	@echo "Installing perishlot into $(VENV)" >&2
+	@$(INSTALL) .
+	@touch $@
+
+$(VENV)/dev-installed: pyproject.toml $(VENV)/files
+	@echo "Installing perishlot and its test tools into $(VENV)" >&2
+	@$(INSTALL) ".[dev]"
+	@touch $@ $(VENV)/installed

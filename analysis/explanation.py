@@ -1,0 +1,121 @@
+"""The curves and comparisons that explain one item's answer."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.rows import Rows
+from perishlot.formulations.scales import cycle_limits
+from perishlot.formulations.scenarios import Scenarios
+from perishlot.solvers.driver import solve_rows
+from perishlot.solvers.policies import evaluate_rows, stock_level
+from perishlot.solvers.problems import order_limits
+from perishlot.solvers.results import result_columns, solve_scenarios
+from perishlot.solvers.verdicts import inputs_of
+from perishlot.solvers.workers import working
+
+_CURVE_POINTS = 160
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`best` has the fields of a result row, and `p` the inputs."""
+
+    name: str
+    rows: Rows
+    p: Params
+    best: Any
+    cases: pd.DataFrame
+
+    def copies(self, count: int) -> Rows:
+        return self.rows.take(np.zeros(count, int))
+
+    def objective(self, found: Columns) -> Array:
+        return -found["cost"] if self.p.goal == "profit" else found["cost"]
+
+    def stock_curve(self) -> tuple[Array, Array]:
+        """Times, and the stock less backlog at each."""
+        cycle, t1 = self.best.T, self.best.t1
+        # Closer together where a phase opens, as early decay may be steep.
+        share = np.linspace(0, 1, _CURVE_POINTS // 2) ** 1.5
+        first = t1 * share * (1 - 1e-9 * (self.p.shortages == "start"))
+        t = np.unique(np.concatenate([first, np.minimum(t1 + (cycle - t1) * share, cycle)]))
+        return t, stock_level(self.copies(len(t)), np.full(len(t), cycle), np.full(len(t), t1), t)
+
+    def objective_curve(self, against: str) -> tuple[Array, Array, Array]:
+        """Values of T or t1, and the objective and case at each.
+
+        Against T, t1 is optimised again at each point. Against t1, T stays at its optimum.
+        """
+        best, own = self.best, self.cases[against].dropna().to_numpy()
+        if against == "t1":
+            x = np.union1d(np.linspace(0, best.T, _CURVE_POINTS), own[own <= best.T])
+            found = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
+            return x, self.objective(found), found["case"]
+        own = own[(own > best.T / 10) & (own < 4 * best.T)]
+        longest = min(
+            max(2.2 * best.T, 1.1 * own.max()),
+            cycle_limits(self.rows.with_values(cycle_length=np.nan).p)[1][0],
+        )
+        x = np.union1d(np.linspace(min(0.3 * best.T, 0.9 * own.min()), longest, _CURVE_POINTS), own)
+        # The curve runs on past the limits on Q, to show what they cost.
+        free = {"min_order": 0.0, "max_order": np.inf, "pack_size": np.nan}
+        found = solve_rows(self.copies(len(x)).with_values(cycle_length=x, **free)).best
+        return (
+            x,
+            np.where(found["status"] == "optimal", self.objective(found), np.nan),
+            found["case"],
+        )
+
+    def versus_eoq(self) -> SimpleNamespace | str:
+        """The classic EOQ, costed in this model: its Q, T, objective and what the optimum saves.
+
+        A sentence if there is none to compare.
+        """
+        p, best = self.p, self.best
+        keeping = p.holding_cost + p.holding_rate * p.unit_cost
+        demand = (best.sold + best.lost) / best.T
+        if not (keeping > 0 and p.ordering_cost > 0):
+            return (
+                "The classic EOQ needs an ordering cost and a holding cost, so there is none here."
+            )
+        classic = float(np.sqrt(2 * p.ordering_cost * demand / keeping))
+        least, most = order_limits(p, 0, np.inf)
+        packed = np.round(classic / p.pack_size) * p.pack_size if p.pack_size > 0 else classic
+        quantity = float(np.clip(packed, least, most))
+        plain = self.rows.with_values(min_order=quantity, max_order=quantity)
+        found = self._without_shortage(plain)
+        if found is None:
+            return (
+                f"The classic EOQ of {classic:.6g} units is not possible within this item's limits."
+            )
+        objective = float(self.objective(found)[0])
+        saving = (objective - best.objective) * (-1 if p.goal == "profit" else 1)
+        return SimpleNamespace(
+            classic=classic,
+            Q=quantity,
+            T=float(found["T"][0]),
+            objective=objective,
+            saving=max(saving, 0.0),
+        )
+
+    def _without_shortage(self, rows: Rows) -> Columns | None:
+        found = solve_rows(rows.with_values(shortages="none")).best
+        return found if found["status"][0] == "optimal" else None
+
+
+def explain(item: Scenarios) -> Explanation:
+    """`item` holds one valid row."""
+    with working(1) as workers:
+        results = solve_scenarios(item, workers, every_case=True)
+    best = SimpleNamespace(
+        **{name: of.tolist()[0] for name, of in result_columns(results.best).items()}
+    )
+    rows = item.rows(np.array([0]))
+    return Explanation(
+        item.names[0], rows, inputs_of(rows, 0), best, pd.DataFrame(results.case_columns())
+    )

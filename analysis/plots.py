@@ -1,0 +1,174 @@
+"""The four pictures, drawn on Matplotlib Axes."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from perishlot.analysis.explanation import Explanation
+from perishlot.data.display import harmless, readable
+from perishlot.formulations.model import TERMS
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+_INK, _DASHES = "#333333", ("-", "--", "-.", ":")
+_LONGEST_NAME = 32
+
+
+def _number(value: float, _: Any = None) -> str:
+    return (
+        f"{value:,.0f}"
+        if 1e4 <= abs(value) < 1e12 and value == round(value)
+        else f"{value + 0.0:.8g}"
+    )
+
+
+def _dress(ax: Axes, name: str, title: str, x_label: str, y_label: str = "") -> Axes:
+    name = harmless(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
+    # A name is not mathtext, whatever dollar signs it has.
+    ax.set_title(f"{name}: {title}", loc="left", fontsize="medium", parse_math=False)
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    for axis in (ax.xaxis, ax.yaxis) if y_label else (ax.xaxis,):
+        axis.set_major_formatter(FuncFormatter(_number))
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        # Below the plot, where it can cover nothing.
+        columns = max(1, min(3, 62 // (max(map(len, labels)) + 6)))
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.2),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+    return ax
+
+
+def _time_unit(item: Explanation) -> str:
+    return f" ({item.p.time_unit}s)" if item.p.time_unit else ""
+
+
+def _per_time(item: Explanation) -> str:
+    return f"per {item.p.time_unit or 'unit time'}"
+
+
+def draw_stock(item: Explanation, ax: Axes) -> Axes:
+    p, best = item.p, item.best
+    t, level = item.stock_curve()
+    ax.plot(t, level, color=_INK, linewidth=1.5)
+    if best.max_stock > 0:
+        ax.fill_between(t, level.clip(min=0), color=BLUE, alpha=0.3, linewidth=0, label="stock")
+    if best.backlog > 0:
+        ax.fill_between(t, level.clip(max=0), color=ORANGE, alpha=0.5, linewidth=0, label="backlog")
+    ax.axhline(0, color=_INK, linewidth=0.6)
+    delivery = best.t1 if p.shortages == "start" else 0
+    decay_start = p.fresh_period + (0 if p.ageing == "cycle" else delivery)
+    for given, time, label, colour, dashes in (
+        (p.credit_period, delivery + p.credit_period, "payment due", RED, "--"),
+        (p.fresh_period, decay_start, "decay starts", GREEN, (0, (6, 2, 1, 2, 1, 2))),
+        (p.plateau_start, p.plateau_start, "demand levels off", PURPLE, ":"),
+        (p.plateau_end, p.plateau_end, "demand fades", _INK, "-."),
+    ):
+        if given > 0 and time <= 1.3 * best.T:
+            ax.axvline(time, color=colour, linestyle=dashes, linewidth=1.4, label=label)
+        elif given > 0 and label == "payment due":
+            ax.plot([], [], " ", label=f"{label} at {time:.3g}")
+    title = f"order {readable(best.Q, 5)} every {readable(best.T, 3)}"
+    return _dress(ax, item.name, title, f"time{_time_unit(item)}", "units")
+
+
+def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> Axes:
+    p, best = item.p, item.best
+    against = against or ("t1" if p.cycle_length > 0 and p.shortages != "none" else "T")
+    if against not in (("T",) if p.shortages == "none" else ("T", "t1")):
+        raise ValueError(
+            f"against must be 'T', or 't1' for an item with shortages, not {against!r}"
+        )
+    x, objective, cases = item.objective_curve(against)
+    # A steep wall would flatten the part that matters.
+    loss = np.abs(objective - best.objective)
+    shown = loss <= 4 * np.nanquantile(loss, 0.7) + 1e-9 * abs(best.objective)
+    own = item.cases.set_index("case")
+    styles = zip(cycle((BLUE, ORANGE, GREEN, PURPLE, SKY, RED)), cycle(_DASHES))
+    for case, (colour, dashes) in zip(dict.fromkeys(cases[shown]), styles, strict=False):
+        stretch = cases == case
+        if not p.price_breaks:  # cost is continuous, so neighbouring stretches meet
+            stretch[:-1] |= stretch[1:]
+        ax.plot(
+            x,
+            np.where(stretch & shown, objective, np.nan),
+            dashes,
+            color=colour,
+            linewidth=2,
+            label=case,
+        )
+        if case in own.index and x[shown].min() <= own.loc[case, against] <= x[shown].max():
+            point = own.loc[case, against], own.loc[case, "objective"]
+            if abs(point[1] - best.objective) <= loss[shown].max():
+                ax.plot(*point, "o", color=colour, markeredgecolor=_INK, zorder=3)
+    ax.plot([], [], "o", color="white", markeredgecolor=_INK, label="a case's own optimum")
+    ax.plot(
+        getattr(best, against),
+        best.objective,
+        "*",
+        color=_INK,
+        markersize=13,
+        label="best",
+        zorder=4,
+    )
+    x_label = ("cycle length T" if against == "T" else "t1") + _time_unit(item)
+    return _dress(
+        ax, item.name, f"{p.goal} against {against}", x_label, f"{p.goal} {_per_time(item)}"
+    )
+
+
+def draw_breakdown(item: Explanation, ax: Axes) -> Axes:
+    sign = -1 if item.p.goal == "profit" else 1
+    costs = {name: sign * getattr(item.best, name) for name in TERMS if getattr(item.best, name)}
+    names = sorted(costs, key=lambda name: abs(costs[name]))
+    ax.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
+    for is_gain, colour, label in ((False, ORANGE, "paid"), (True, BLUE, "received")):
+        at = [k for k, name in enumerate(names) if (costs[name] < 0) == is_gain]
+        if at:
+            sizes = [abs(costs[names[k]]) for k in at]
+            bars = ax.barh(at, sizes, 0.65, color=colour, label=label)
+            ax.bar_label(bars, [readable(size, 4) for size in sizes], padding=3, fontsize="small")
+    ax.margins(x=0.2)
+    title = f"{item.p.goal} {readable(item.best.objective)}"
+    return _dress(ax, item.name, title, f"amount {_per_time(item)}")
+
+
+def draw_tornado(table: pd.DataFrame, ax: Axes, figure: str = "objective") -> Axes:
+    """Each bar reaches the change at the largest move down, or up, that still has an optimum."""
+    column = f"{figure}_change_percent"
+    if column not in table:
+        raise ValueError(f"figure must be 'objective', 'T' or 'Q', not {figure!r}")
+    if table["name"].nunique() != 1:
+        raise ValueError("a tornado chart shows one item; choose the rows of one name")
+    solved = table.dropna(subset=["change_percent", column])
+    reach = solved[column].abs().groupby(solved["parameter"]).max().sort_values().tail(12)
+    ax.set_yticks(range(len(reach)), list(reach.index), fontsize="small")
+    for side, colour, word in ((-1, BLUE, "lower"), (1, ORANGE, "higher")):
+        moves = solved[
+            (side * solved["change_percent"] > 0) & solved["parameter"].isin(reach.index)
+        ]
+        widest = moves.loc[moves["change_percent"].abs().groupby(moves["parameter"]).idxmax()]
+        if len(widest):
+            sizes = widest["change_percent"].abs()
+            label = f"input {'up to ' * (sizes.nunique() > 1)}{sizes.max():.3g}% {word}"
+            at = reach.index.get_indexer(widest["parameter"]) - 0.19 * side
+            ax.barh(at, widest[column], 0.38, color=colour, label=label)
+    ax.axvline(0, color=_INK, linewidth=0.8)
+    return _dress(ax, str(table["name"].iloc[0]), "what matters most", f"change in {figure} (%)")

@@ -1,0 +1,126 @@
+"""Every item solved again with one input moved at a time, all in one batch."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs import INPUTS
+from perishlot.formulations.registry import MODELS
+from perishlot.formulations.scenarios import Scenarios, repeated
+from perishlot.formulations.validation import find_faults, one_of
+from perishlot.solvers.grouping import concatenated, taken
+from perishlot.solvers.results import result_columns, solve_scenarios
+from perishlot.solvers.workers import Workers
+
+DEFAULT_CHANGES = (-40.0, -20.0, 20.0, 40.0)
+_NUMERIC = [name for name, declared in INPUTS.items() if declared.is_number]
+# These change no cost, so moving them by default would only add rows of zeros.
+_INERT = ("lead_time", "unit_volume")
+
+Values = Mapping[str, Sequence[float]] | Sequence[float] | None
+
+
+def _finite(numbers: Any, what: str) -> Array:
+    try:
+        array = np.atleast_1d(np.asarray(numbers, float))
+    except (TypeError, ValueError):
+        array = np.array([])
+    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
+        raise ValueError(f"{what} must be a list of finite numbers, not {numbers!r}")
+    return array
+
+
+def _targets(
+    scenarios: Scenarios, parameters: Iterable[str] | None, values: Values
+) -> dict[str, Array | None]:
+    """For each input to move, its given values, or None if it moves by percentages."""
+    if isinstance(parameters, Mapping):
+        parameters, values = None, parameters
+    names = [parameters] if isinstance(parameters, str) else list(parameters or ())
+    if values is not None and not isinstance(values, Mapping):
+        if not names:
+            raise ValueError("values need the parameters that they are for")
+        values = dict.fromkeys(names, values)
+    targets: dict[str, Array | None] = dict.fromkeys(names)
+    targets |= {
+        name: _finite(numbers, f"the values of {name}") for name, numbers in (values or {}).items()
+    }
+    for name in targets:
+        if name not in _NUMERIC:
+            raise ValueError(f"the parameter {name!r} {one_of(str(name), _NUMERIC)}")
+    return targets or {
+        name: None for name in scenarios.given if name in _NUMERIC and name not in _INERT
+    }
+
+
+def _moves(
+    scenarios: Scenarios, valid: Array, name: str, values: Array | None, changes: Array, named: bool
+) -> dict[str, Array]:
+    takes_it = np.isin(
+        scenarios.models, [model.name for model in MODELS.values() if name in model.inputs]
+    )
+    base, default = scenarios.column(name), INPUTS[name].default
+    if named:
+        base = np.where(np.isnan(base), default, base)
+    movable = valid & takes_it & (values is not None or (np.isfinite(base) & (base != 0)))
+    if named and valid.any() and not movable.any():
+        cause = (
+            "is 0 or not set, so no percentage moves it; give values"
+            if takes_it.any()
+            else "is not an input of these models"
+        )
+        raise ValueError(f"the parameter {name} {cause}")
+    steps = changes if values is None else values
+    row, step = np.repeat(np.flatnonzero(movable), len(steps)), np.tile(steps, movable.sum())
+    return {
+        "row": row,
+        "parameter": repeated(name, len(row)),
+        "change_percent": step if values is None else _percent(step, base[row]),
+        "value": base[row] * (1 + step / 100) if values is None else step,
+    }
+
+
+@np.errstate(all="ignore")
+def _percent(moved: Array, base: Array) -> Array:
+    change = 100 * (moved - base) / np.abs(base)
+    return np.where(np.isfinite(change), change, np.nan)
+
+
+def sensitivity_table(
+    scenarios: Scenarios,
+    workers: Workers,
+    parameters: Iterable[str] | None = None,
+    changes: Sequence[float] = DEFAULT_CHANGES,
+    values: Values = None,
+) -> pd.DataFrame:
+    """An item that is invalid as it stands gets one row, which says so."""
+    count, percents = len(scenarios), _finite(changes, "changes")
+    valid = ~np.isin(np.arange(count), list(find_faults(scenarios)))
+    named = bool(parameters) or values is not None
+    targets = _targets(scenarios, parameters, values)
+    unmoved = {"row": np.arange(count), "parameter": repeated("", count)}
+    unmoved |= dict.fromkeys(("change_percent", "value"), np.full(count, np.nan))
+    moves = concatenated(
+        [
+            unmoved,
+            *(_moves(scenarios, valid, name, of, percents, named) for name, of in targets.items()),
+        ]
+    )
+    batch = replace(scenarios, extras={}).take(moves["row"])
+    for name in targets:
+        batch.given[name] = np.where(moves["parameter"] == name, moves["value"], batch.column(name))
+    found = result_columns(solve_scenarios(batch, workers).best)
+
+    columns = {"name": batch.names} | {
+        key: moves[key] for key in ("parameter", "change_percent", "value")
+    }
+    columns |= {key: found[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
+    for key in ("T", "Q", "objective"):
+        columns[f"{key}_change_percent"] = _percent(found[key], found[key][moves["row"]])
+    columns |= {key: found[key] for key in ("max_stock", "message")}
+    shown = np.flatnonzero((moves["parameter"] != "") | ~valid[moves["row"]])
+    return pd.DataFrame(taken(columns, shown[np.argsort(moves["row"][shown], kind="stable")]))

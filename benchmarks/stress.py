@@ -1,0 +1,74 @@
+"""Random extreme items against an independent brute-force search.
+
+Usage: stress.py [ITEMS [SEED]]. The exit status is 1 if any answer is wrong.
+"""
+
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import oracle
+import pandas as pd
+from random_items import random_item, random_order_item
+
+import perishlot
+
+
+def judge_optimal(p, row, best):
+    cost = -row["objective"] if row["goal"] == "profit" else row["objective"]
+    exact = oracle.cost(p, row["T"], row["t1"], step=1 / 64)[0]
+    # The floor is for objectives that are 0 but for rounding.
+    tolerance = 1e-6 * abs(exact) + 1e-13 * (p["unit_cost"] + p["price"]) * row["Q"] / row["T"]
+    if not abs(cost - exact) <= tolerance:
+        return "WRONG: the objective is not that of the policy"
+    return "optimal" if np.isfinite(best) and cost <= best + tolerance else "WRONG: not the optimum"
+
+
+def judge(item, time, row):
+    p = oracle.filled(item)
+    best = oracle.brute_force(p, time)
+    if row["status"] == "optimal":
+        return judge_optimal(p, row, best[0] if best else np.inf)
+    if row["status"] == "infeasible":
+        return "WRONG: feasible" if best else "infeasible"
+    if row["status"] == "unbounded":
+        # No policy may beat the best of those that are extremely short or long.
+        ends = [1e-9 * time] + [1e12 * time] * (oracle.longest_cycle(p) == np.inf)
+        far = min(oracle.brute_force(p | {"cycle_length": end}, time)[0] for end in ends)
+        at_end = not 1e-5 < best[1] / time < 1e5
+        rounding = 1e-9 * abs(best[0]) + 1e-13 * p["unit_cost"] * p["demand_rate"]
+        return "unbounded" if at_end or far <= best[0] + rounding else "WRONG: has an optimum"
+    return row["status"]
+
+
+def judge_order(item, most, row):
+    p = oracle.filled(item)
+    best = oracle.brute_force_orders(p, most)
+    if row["status"] == "optimal":
+        return judge_optimal(p, row, best)
+    return "WRONG: feasible" if row["status"] == "infeasible" and best < np.inf else row["status"]
+
+
+def run(title, draw, judging, count, seed):
+    rng = np.random.default_rng(seed)
+    items, scales = zip(*(draw(rng) for _ in range(count)), strict=True)
+    rows = perishlot.solve_table(pd.DataFrame(items)).to_dict("records")
+    with ProcessPoolExecutor() as pool:
+        verdicts = list(pool.map(judging, items, scales, rows, chunksize=10))
+    print(f"{count:,} {title}, seed {seed}: {dict(Counter(verdicts))}")
+    for item, row, verdict in zip(items, rows, verdicts, strict=True):
+        if verdict.startswith(("WRONG", "failed")):
+            print(f"  {verdict}: {row['name']}, {row['message']}\n    {item}")
+    return any(verdict.startswith("WRONG") for verdict in verdicts)
+
+
+def main(count=3000, seed=2026):
+    wrong = run("items", random_item, judge, count, seed)
+    return (
+        run("items with buying terms", random_order_item, judge_order, count // 10, seed) or wrong
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

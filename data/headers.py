@@ -1,0 +1,56 @@
+"""Which column is which input, and which headers are too close to an input to be passed over."""
+
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+
+_NOT_A_LETTER = re.compile(r"[\W_]+")
+# A unit or remark after the name, or the suffix that pandas gives a repeated column.
+_REMARK = re.compile(r"\s*([(\[].*[)\]]|[/%$€£].*|\b(per|in)\b.*|\.\d+)\s*$", re.IGNORECASE)
+# The papers' words for our inputs.
+_OTHER_NAMES = {
+    "alpha": "deterioration_rate",
+    "beta": "deterioration_shape",
+    "decayrate": "deterioration_rate",
+    "deterioration": "deterioration_rate",
+    "demand": "demand_rate",
+    "holding": "holding_cost",
+    "setupcost": "ordering_cost",
+    "shortagecost": "backorder_cost",
+    "purchasecost": "unit_cost",
+    "sellingprice": "price",
+    "moq": "min_order",
+    "minimumorder": "min_order",
+    "maximumorder": "max_order",
+}
+
+
+def squashed(text: str) -> str:
+    return _NOT_A_LETTER.sub("", text).casefold()
+
+
+def input_named(header: str, known: Collection[str]) -> str | None:
+    # In "interest_earned_rate %" the sign changes what the numbers mean.
+    if "%" in header:
+        return None
+    wanted = squashed(header)
+    return next((name for name in known if name.replace("_", "") == wanted), None)
+
+
+def is_known(header: str, known: Collection[str]) -> bool:
+    return len(header) < 100 and header[:1] not in "0123456789" and bool(input_named(header, known))
+
+
+def near_miss(header: str, known: Collection[str], present: Collection[str]) -> str | None:
+    """The input that an unknown header was probably meant to be."""
+    names = {name.replace("_", ""): name for name in known}
+    bare = squashed(_REMARK.sub("", header[:100].replace("_", " ")))
+    other = _OTHER_NAMES.get(bare)
+    if other in known and other not in present:
+        return other
+    for close in get_close_matches(bare, names, n=1, cutoff=0.79):
+        # Beside the real thing, only a slip of a letter or so is suspect.
+        if get_close_matches(bare, [close], cutoff=0.9) or names[close] not in present:
+            is_short_word = len(close) < 6 and abs(len(close) - len(bare)) > 1
+            return None if is_short_word else names[close]
+    return None

@@ -1,0 +1,123 @@
+"""Numbers as people type them: separators, currency signs, percentages, fractions and units."""
+
+import re
+from typing import NamedTuple
+
+from perishlot.formulations.inputs import DAYS_IN, Input
+
+NUMERAL = re.compile(r"(?:\d(?:[\d.,]|[\s'’](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][-+−]?\d+)?")
+_GAP = re.compile(r"[\s'’]")
+_SPACED = re.compile(r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
+_GROUPED = r"(?:[1-9]\d{0,2}(?:G\d{3})+|[1-9]\d?(?:G\d\d)+G\d{3})"
+_FORM = rf"{_GROUPED}(?:D\d*)?|(?:\d+(?:D\d*)?|D\d+)(?:[eE][-+−]?\d+)?"
+_FORMS = {
+    ".": re.compile(_FORM.replace("G", ",").replace("D", r"\.")),
+    ",": re.compile(_FORM.replace("G", r"\.").replace("D", ",")),
+}
+_CODES = r"usd|eur|gbp|chf|inr|jpy|cny|cad|aud|sek|nok|dkk|pln|kr\.?|rs\.?|zł|kč"
+_CURRENCY = rf"(?:(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪₫₱฿￥]|{_CODES})\s*)?"
+_CELL = re.compile(
+    rf"(?P<sign>[-+−–]?)\s*{_CURRENCY}(?P<late_sign>[-−–]?)(?P<top>{NUMERAL.pattern})\s*{_CURRENCY}"
+    rf"(?P<percent>%?)\s*(?:/\s*(?P<bottom>{NUMERAL.pattern}))?\s*(?P<unit>.*)",
+    re.IGNORECASE | re.DOTALL,
+)
+_UNIT_WORDS = {
+    spelling: unit
+    for unit, short in (
+        ("day", "d"),
+        ("week", "w wk wks"),
+        ("month", "mo mos"),
+        ("year", "y yr yrs annum"),
+    )
+    for spelling in (unit, unit + "s", *short.split())
+}
+_PER = r"\s*(?:/|per\b|an?\b)\s*"
+_RATE = re.compile(rf"(?:(?:{_PER})?units?)?{_PER}([a-z]+)(\^2|²|{_PER}\1)?")
+_MONTH = "(jan|feb|mar|mär|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ T].*)?"
+    rf"|\d+[-/. ]+{_MONTH}([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+",
+    re.IGNORECASE,
+)
+IS_A_DATE = (
+    "is a date, perhaps made by a spreadsheet from a number; format the cell as a number and "
+    "retype it"
+)
+
+
+class CellError(ValueError):
+    """The cause for which one cell gives no value."""
+
+
+class Quantity(NamedTuple):
+    """`days` is the length of the time unit that the cell carried, or 0."""
+
+    value: float
+    days: float = 0.0
+
+
+def decimal_marks(numeral: str) -> str:
+    """The decimal marks under which a numeral makes sense: none, one or both of "." and ","."""
+    if _GAP.search(numeral) and not _SPACED.fullmatch(numeral):
+        return ""
+    bare = _GAP.sub("", numeral)
+    return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(bare))
+
+
+def _number(numeral: str, decimal: str) -> float:
+    marks = decimal_marks(numeral)
+    if decimal not in marks:
+        convention = "point" if decimal == "." else "comma"
+        raise CellError(
+            f"does not use this table's decimal {convention}" if marks else "is not a number"
+        )
+    bare = _GAP.sub("", numeral).replace("," if decimal == "." else ".", "")
+    return float(bare.replace(",", ".").replace("−", "-"))
+
+
+def _days(unit: str, declared: Input) -> float:
+    unit = unit.casefold().rstrip(".")
+    if unit in ("", "unit", "units", "/unit", "per unit", "each", "/order", "per order"):
+        return 0.0
+    rate = _RATE.fullmatch("/year" if unit in ("p.a", "pa") else unit)
+    word, power = (rate[1], -2 if rate[2] else -1) if rate else (unit, 1)
+    if word not in _UNIT_WORDS:
+        raise CellError("is not a number")
+    if power != declared.time_power:
+        forms = {
+            0: "takes no time unit",
+            1: "is a duration, written like 30 days",
+            -1: "is a rate, written like 12/year",
+            -2: "is a change of a rate, written like 5/week^2",
+        }
+        raise CellError(f"has the wrong kind of unit: this input {forms[declared.time_power]}")
+    return DAYS_IN[_UNIT_WORDS[word]]
+
+
+def parse_quantity(text: str, declared: Input, decimal: str) -> Quantity:
+    if text.startswith("#"):
+        raise CellError("is a spreadsheet error, not a number")
+    if text.startswith("="):
+        raise CellError("is a formula, not a number")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    if _DATE.fullmatch(text) and not decimal_marks(text):
+        raise CellError(IS_A_DATE)
+    cell = _CELL.fullmatch(text.removeprefix("'"))
+    if not cell or (cell["sign"] and cell["late_sign"]):
+        raise CellError("is not a number")
+    value = _number(cell["top"], decimal)
+    if cell["bottom"]:
+        bottom = _number(cell["bottom"], decimal)
+        if not bottom:
+            raise CellError("divides by zero")
+        value /= bottom
+    if cell["percent"]:
+        if declared.is_money:
+            hint = "; for a share of the unit cost, use holding_rate" * (
+                declared.name == "holding_cost"
+            )
+            raise CellError(f"is a percentage, but this input is an amount of money{hint}")
+        value /= 100
+    negative = cell["late_sign"] or cell["sign"] not in ("", "+")
+    return Quantity(-value if negative else value, _days(cell["unit"], declared))

@@ -1,0 +1,70 @@
+"""Scenario files: one row for each item."""
+
+from importlib import resources
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data.sources import ReadOptions, Source, remember_places
+from perishlot.data.tables import READ_ERROR, Table, read_table
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs import INPUTS, Input
+from perishlot.formulations.registry import DEFAULT_MODEL, MODELS
+from perishlot.formulations.scenarios import Scenarios, repeated
+
+_MODEL = Input("model", "", "the model of the row", "word", DEFAULT_MODEL.name, words=tuple(MODELS))
+_COLUMNS = {"model": _MODEL, **INPUTS}
+_COLUMNS = {
+    name: _COLUMNS[name]
+    for name in ("model", "demand_rate", "ordering_cost", "holding_cost", *INPUTS)
+}
+
+
+def shipped(name: str) -> BytesIO:
+    """One of the CSV files that come with the package."""
+    return BytesIO(resources.files("perishlot.data").joinpath(f"{name}.csv").read_bytes())
+
+
+def _scenarios(table: Table) -> Scenarios:
+    count, given = len(table.places), dict(table.values)
+    models = given.pop("model", repeated("", count))
+    names = repeated("", count) if table.names is None else table.names.copy()
+    unnamed = names == ""
+    names[unnamed] = [f"{table.place_word} {place}" for place in table.places[unnamed]]
+    models = np.where(models == "", DEFAULT_MODEL.name, models)
+    return Scenarios(
+        names, models, given, table.places, table.place_word, table.faults(), table.extras
+    )
+
+
+def load_scenarios(source: Source, options: ReadOptions) -> Scenarios:
+    return _scenarios(read_table(source, _COLUMNS, options))
+
+
+def _breaks_text(column: Array) -> Array:
+    texts = ["|".join(f"{quantity!r}:{price!r}" for quantity, price in breaks) for breaks in column]
+    return np.array([text.replace(".0:", ":") for text in texts], object)
+
+
+def scenario_frame(source: Source, options: ReadOptions) -> pd.DataFrame:
+    """Clean names and numbers. A cell that gave no value keeps its text, to be named later."""
+    table = read_table(source, _COLUMNS, options)
+    scenarios = _scenarios(table)
+    columns = {"name": scenarios.names, "model": scenarios.models}
+    for name, column in scenarios.given.items():
+        column = _breaks_text(column) if name == "price_breaks" else column
+        if column.dtype == object:
+            column = np.array([text or None for text in column], object)
+        if table.misread.get(name):
+            column = column.astype(object)
+            for row, cell in table.misread[name].items():
+                column[row] = cell
+            column = pd.Series(column, dtype=object)
+        columns[name] = column
+    if table.broken:
+        columns[READ_ERROR] = np.array([table.broken.get(row) for row in range(len(scenarios))])
+    frame = pd.DataFrame(columns | table.extras)
+    if not isinstance(source, pd.DataFrame):
+        remember_places(frame, table.place_word, table.places)
+    return frame

@@ -1,0 +1,117 @@
+"""Every kind of source, opened as a Sheet."""
+
+import json
+import os
+import sys
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data.delimited import read_delimited
+from perishlot.data.headers import input_named
+from perishlot.data.sheet import MOST_BYTES, Sheet, TableError
+from perishlot.formulations.aliases import Array
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
+
+_PLACES = "perishlot_places"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@contextmanager
+def errors_named_after(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        if isinstance(source, str | os.PathLike):
+            name = "standard input" if source == "-" else os.fspath(source)
+            raise TableError(f"{name}: {error}") from None
+        raise
+
+
+def _content(source: Source) -> bytes | str:
+    too_large = TableError(f"is larger than {MOST_BYTES // 10**6} MB, the limit; split it")
+    try:
+        if not isinstance(source, str | os.PathLike):
+            content: bytes | str = source.read(MOST_BYTES + 1)
+        elif source == "-":
+            content = sys.stdin.buffer.read(MOST_BYTES + 1)
+        elif os.path.getsize(source) > MOST_BYTES:
+            raise too_large
+        else:
+            with open(source, "rb") as file:
+                content = file.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise TableError("no such file") from None
+    except OSError as error:
+        raise TableError(f"cannot be read: {error.strerror}") from None
+    if len(content) > MOST_BYTES:
+        raise too_large
+    return content
+
+
+def _fingerprint(frame: pd.DataFrame) -> int:
+    return zlib.crc32("\n".join(map(str, frame["name"].tolist())).encode(errors="replace"))
+
+
+def remember_places(frame: pd.DataFrame, word: str, places: Array) -> None:
+    """Lets later messages give the file's own lines, for as long as the rows stay as they are."""
+    # A string, because pandas copies attrs deeply at every step.
+    jumps = np.flatnonzero(np.diff(places, prepend=0) != 1)
+    steps = np.diff(places, prepend=0)[jumps]
+    frame.attrs[_PLACES] = json.dumps([word, _fingerprint(frame), jumps.tolist(), steps.tolist()])
+
+
+def _places(frame: pd.DataFrame) -> tuple[str, Array]:
+    if _PLACES in frame.attrs and "name" in frame and frame.index.equals(pd.RangeIndex(len(frame))):
+        word, fingerprint, jumps, steps = json.loads(frame.attrs[_PLACES])
+        if fingerprint == _fingerprint(frame):
+            increments = np.ones(len(frame), int)
+            increments[jumps] = steps
+            return word, np.cumsum(increments)
+    return "row", frame.index.to_numpy()
+
+
+def _frame_sheet(frame: pd.DataFrame, known: Collection[str]) -> Sheet:
+    word, places = _places(frame)
+    levels = [name for name in frame.index.names if input_named(str(name), known)]
+    frame = frame.reset_index([name for name in levels if name not in frame])
+    columns = []
+    for _, column in frame.items():
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+            columns.append(column.to_numpy())
+        else:
+            columns.append(np.where(column.isna(), "", column.to_numpy(object)))
+    return Sheet([str(name) for name in frame.columns], columns, places, word, assumes_point=True)
+
+
+def open_sheet(source: Source, known: Collection[str], options: ReadOptions) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        return _frame_sheet(source, known)
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        raise TableError(
+            f"expected a path, an open file or a DataFrame, not a {type(source).__name__}"
+        )
+    raw, encoding = _content(source), options.encoding
+    if isinstance(raw, str):
+        raw, encoding = raw.encode(errors="replace"), "utf-8"
+    if raw.startswith(b"PK\x03\x04"):
+        from perishlot.data.workbook import read_workbook
+
+        return read_workbook(raw, known, options.sheet)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise TableError("is an old .xls or a password-protected workbook; save it as plain .xlsx")
+    if options.sheet is not None:
+        raise TableError("is not a workbook, so it has no sheets to choose from")
+    return read_delimited(raw, known, encoding)

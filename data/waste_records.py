@@ -1,0 +1,83 @@
+"""Waste records: at what age units spoiled, or were last seen sound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perishlot.data.sheet import TableError
+from perishlot.data.sources import ReadOptions, Source, errors_named_after
+from perishlot.data.tables import read_table
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input
+from perishlot.formulations.scenarios import Fault, repeated
+from perishlot.formulations.validation import one_of, shown
+
+_YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true"), ("0", "0.0", "0,0", "no", "n", "false")
+_COLUMNS = {
+    declared.name: declared
+    for declared in (
+        Input("age", "", "age when found spoiled, or last seen sound", time_power=1),
+        Input(
+            "spoiled", "", "1 if they spoiled, 0 if they were sound", "word", "", words=_YES + _NO
+        ),
+        Input("count", "", "number of units", default=1.0),
+        Input("last_sound_age", "", "age at the inspection before they spoiled", time_power=1),
+        INPUTS["time_unit"],
+    )
+}
+
+
+@dataclass(frozen=True)
+class WasteRecords:
+    """`problems` holds a message for each row that cannot be used."""
+
+    names: Array
+    sound: Array
+    spoiled_by: Array
+    count: Array
+    time_units: Array
+    problems: dict[int, str]
+
+
+def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
+    table = read_table(source, _COLUMNS, options)
+    rows = len(table.places)
+    with errors_named_after(source):
+        if missing := [name for name in ("age", "spoiled") if name not in table.values]:
+            raise TableError(f"waste records need a column {' and a column '.join(missing)}")
+    values = {name: repeated(np.nan if of.is_number else "", rows) for name, of in _COLUMNS.items()}
+    values |= table.values | {"name": repeated("all", rows) if table.names is None else table.names}
+    age, earlier, count = values["age"], values["last_sound_age"], values["count"]
+    spoiled = np.isin(values["spoiled"], _YES)
+    rules = [
+        (values["name"] == "", "name", "is missing"),
+        (np.isnan(age), "age", "is missing"),
+        (~spoiled & ~np.isin(values["spoiled"], _NO), "spoiled", "must be 1 or 0"),
+        (spoiled & (age == 0), "age", "must be greater than 0 for units that spoiled"),
+        (earlier > age, "last_sound_age", "must not exceed age"),
+        (~np.isin(values["time_unit"], ["", *DAYS_IN]), "time_unit", one_of("", DAYS_IN)),
+    ]
+    for name in ("age", "count", "last_sound_age"):
+        rules.append(
+            (
+                (values[name] < 0) | np.isinf(values[name]),
+                name,
+                "must be a finite number, 0 or more",
+            )
+        )
+    faults = table.faults()
+    unread = set(faults)
+    for broken, name, cause in rules:
+        for row in set(np.flatnonzero(broken).tolist()) - unread:
+            faults.setdefault(row, []).append(Fault(name, shown(values[name][row]), cause))
+    return WasteRecords(
+        values["name"],
+        np.where(spoiled & ~np.isnan(earlier), earlier, age),
+        np.where(spoiled, age, np.inf),
+        np.where(np.isnan(count), 1.0, count),
+        values["time_unit"],
+        {
+            row: f"{table.place_word} {table.places[row]}: " + "; ".join(map(str, found))
+            for row, found in faults.items()
+        },
+    )

@@ -1,0 +1,111 @@
+"""Sheets of an .xlsx workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from perishlot.data.sheet import (
+    HEADER_WITHIN,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    MOST_UNPACKED_BYTES,
+    NumberedRow,
+    Sheet,
+    TableError,
+    TableWarning,
+    Unreadable,
+    header_score,
+    sheet_from_rows,
+)
+
+# Real sheets shrink about tenfold; only padding shrinks much more.
+_MOST_COMPRESSION, _ALWAYS_SAFE_BYTES = 100, 20_000_000
+_NO_VALUE = "is a formula with no stored value; open the workbook in a spreadsheet and save it"
+
+
+def _check_size(raw: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        unpacked = sum(part.file_size for part in archive.infolist())
+    limit = min(MOST_UNPACKED_BYTES, max(_ALWAYS_SAFE_BYTES, _MOST_COMPRESSION * len(raw)))
+    if unpacked > limit:
+        raise TableError(f"unpacks to {unpacked:,} bytes; the limit for its size is {limit:,}")
+
+
+def _rows_of(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs store wrong ones
+    yield from sheet.iter_rows()
+
+
+def _value(cell: Any) -> Any:
+    if cell.value is None:
+        return ""
+    # An article number such as 007 is stored as 7, with its zeros in the format.
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
+    return cell.value
+
+
+def _numbered_rows(raw: bytes, sheet: Any) -> Iterator[NumberedRow]:
+    stored: Iterator[tuple[int, Any]] | None = None
+    for number, cells in enumerate(_rows_of(sheet), 1):
+        if number > MOST_ROWS or any(cell.value is not None for cell in cells[MOST_COLUMNS:]):
+            raise TableError(
+                f"row {number} is past the limit of {MOST_COLUMNS} columns or {MOST_ROWS:,} rows"
+            )
+        values = [_value(cell) for cell in cells[:MOST_COLUMNS]]
+        formulas = [k for k in range(len(values)) if cells[k].data_type == "f"]
+        if formulas:
+            # openpyxl gives formulas or their results, so the results need a second reading.
+            if stored is None:
+                book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+                stored = enumerate(_rows_of(book[sheet.title]), 1)
+            results = next(row for at, row in stored if at == number)
+            for k in formulas:
+                has_result = results[k].value is not None or results[k].data_type == "str"
+                formula = getattr(values[k], "text", values[k])
+                values[k] = (
+                    _value(results[k]) if has_result else Unreadable(formula).because(_NO_VALUE)
+                )
+        yield number, values
+
+
+def _chosen_sheet(book: Any, wanted: str | int | None, known: Collection[str]) -> Any:
+    sheets = book.worksheets
+    titles = [sheet.title for sheet in sheets]
+    if wanted is not None:
+        by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
+        if str(wanted).casefold() not in by_name:
+            raise TableError(f"has no sheet {wanted!r}; its sheets are {', '.join(titles)}")
+        return by_name[str(wanted).casefold()]
+
+    def has_header(sheet: Any) -> bool:
+        rows = islice(_rows_of(sheet), HEADER_WITHIN)
+        return any(header_score([cell.value for cell in row], known) > 1 for row in rows)
+
+    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and has_header(sheet)]
+    if len(tables) > 1:
+        others = ", ".join(repr(sheet.title) for sheet in tables[1:])
+        note = f"read sheet {tables[0].title!r} and not {others}; choose with --sheet"
+        warnings.warn(note, TableWarning, stacklevel=2)
+    return (tables or sheets)[0]
+
+
+def read_workbook(raw: bytes, known: Collection[str], sheet: str | int | None) -> Sheet:
+    try:
+        _check_size(raw)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
+            rows = _numbered_rows(raw, _chosen_sheet(book, sheet, known))
+            return sheet_from_rows(rows, known, "row")
+    except TableError:
+        raise
+    except Exception as error:  # openpyxl has no exception of its own for a damaged file
+        raise TableError(f"is damaged, or is not an .xlsx workbook ({error})") from None

@@ -1,0 +1,222 @@
+"""One item as a Pyomo Block, with a Disjunct for each case."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pyomo.core import (
+    Block,
+    Constraint,
+    Expression,
+    Param,
+    PositiveIntegers,
+    Reals,
+    Suffix,
+    Var,
+    value,
+)
+from pyomo.gdp import Disjunct, Disjunction
+
+from perishlot.formulations.algebra import is_zero
+from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.buying import Tier, tier_label, tiers
+from perishlot.formulations.cases import POINTS, Case, Structure, cases_of, joined_label
+from perishlot.formulations.curves import linear_demand
+from perishlot.formulations.cycle import Cycle
+from perishlot.formulations.inputs import INPUTS
+from perishlot.formulations.model import Custom, Model, cost_terms
+from perishlot.formulations.quadrature import Rule, grading_for
+from perishlot.formulations.template import switches
+from perishlot.formulations.timeline import conditions, timeline
+
+# The variables that a case defines, in the order of its constraints `totals`.
+DEFINED = ("Q", "max_stock", "cost")
+# The variables are bounded this many times beyond their starting values.
+_TIME_RANGE, _AMOUNT_RANGE = 1e3, 1e5
+_CREDIT = ("credit_period", "interest_earned_rate", "interest_charged_rate")
+_LIMITS = ("cycle_length", "max_cycle_length", "shelf_life", "min_order", "max_order", "pack_size")
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a solver needs to know of a block, beyond its components.
+
+    `numbers` names the inputs that are components in use, and `linked` those that are the user's
+    expressions. `bounds` are ours: a solution that touches one is no optimum.
+    """
+
+    model_name: str
+    words: dict[str, Any]
+    numbers: tuple[str, ...]
+    linked: tuple[str, ...]
+    custom: Custom | None
+    bounds: dict[str, tuple[float, float]]
+    magnitude: float
+
+
+def _stays_unset(name: str, block: Any, new: float) -> bool:
+    if new != _placeholder(name):
+        raise ValueError(
+            f"this block was built without {name}, which shapes its cases and constraints; "
+            f"rebuild it from an item that has {name}"
+        )
+    return True
+
+
+def _placeholder(name: str) -> float:
+    default = INPUTS[name].default
+    return default if isinstance(default, float) and not math.isnan(default) else math.inf
+
+
+def _define_inputs(
+    block: Any, model: Model, given: Mapping[str, Any], linked: Mapping[str, Expr]
+) -> list[str]:
+    """Adds a component for each numeric input, and names those that the block will use."""
+    unset = {name for name in (*POINTS.values(), *_LIMITS, "lead_time") if name not in given}
+    if any(name in given for name in _CREDIT):
+        unset.discard("credit_period")
+    for name in model.inputs:
+        if name in linked:
+            block.add_component(name, Expression(expr=linked[name]))
+        elif INPUTS[name].is_number and name != "lead_time":
+            guard = partial(_stays_unset, name) if name in unset else None
+            start = given.get(name, _placeholder(name))
+            block.add_component(
+                name, Param(mutable=True, within=Reals, initialize=start, validate=guard)
+            )
+    return [
+        name for name in model.inputs if block.component(name) is not None and name not in unset
+    ]
+
+
+def _define_tiers(block: Any, p: Params) -> list[Tier]:
+    numbers = range(len(p.price_breaks))
+    if numbers:
+        quantities, prices = (dict(enumerate(part)) for part in zip(*p.price_breaks, strict=True))
+        block.break_quantity = Param(numbers, mutable=True, within=Reals, initialize=quantities)
+        block.break_cost = Param(numbers, mutable=True, within=Reals, initialize=prices)
+    breaks = [(block.break_quantity[k], block.break_cost[k]) for k in numbers]
+    return tiers(p.unit_cost, breaks, int(p.discount == "incremental"))
+
+
+def _define_variables(block: Any, start: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    longest, most = start["T"] * _TIME_RANGE, start["Q"] * _AMOUNT_RANGE
+    costliest = start["magnitude"] * _AMOUNT_RANGE
+    bounds = {
+        "T": (start["T"] / _TIME_RANGE, longest),
+        "t1": (0.0, longest),
+        "Q": (0.0, most),
+        "max_stock": (0.0, most),
+        "cost": (-costliest, costliest),
+    }
+    for name, pair in bounds.items():
+        block.add_component(name, Var(bounds=pair, initialize=start[name]))
+    return bounds
+
+
+def _define_limits(block: Any, p: Params, stock_time: Expr, used: list[str]) -> None:
+    block.phases = Constraint(
+        expr=block.t1 == block.T if p.shortages == "none" else block.t1 <= block.T
+    )
+    if "pack_size" in used:
+        size = value(p.pack_size)
+        packs = max(round(block.Q.value / size), 1)
+        block.packs = Var(
+            within=PositiveIntegers, bounds=(1, packs * _AMOUNT_RANGE), initialize=packs
+        )
+    relations = {
+        "cycle_length": lambda: p.cycle_length == block.T,
+        "max_cycle_length": lambda: p.max_cycle_length >= block.T,
+        "shelf_life": lambda: stock_time <= p.shelf_life,
+        "min_order": lambda: p.min_order <= block.Q,
+        "max_order": lambda: p.max_order >= block.Q,
+        "pack_size": lambda: p.pack_size * block.packs == block.Q,
+    }
+    names = [name for name in _LIMITS if name in used]
+    block.limits = Constraint(names)
+    for name in names:
+        block.limits[name] = relations[name]()
+
+
+def _region(case: Case, p: Params, stock_time: Expr, shortage_time: Expr) -> Iterator[Expr]:
+    for difference, _ in conditions(case, p):
+        # With no offset it only says that a phase has no negative length.
+        if not is_zero(difference.offset):
+            yield difference.at(stock_time, shortage_time) >= 0
+
+
+def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
+    disjunct.add_component(name, Constraint(range(len(relations))))
+    for number, relation in enumerate(relations):
+        disjunct.component(name)[number] = relation
+
+
+def _define_cases(
+    block: Any, model: Model, p: Params, phases: tuple[Expr, Expr], rule: Rule
+) -> None:
+    record = block.perishlot
+    points = tuple(point for point, name in POINTS.items() if name in record.numbers)
+    opens_short = p.shortages == "start"
+    cases = cases_of(Structure(p.shortages, opens_short and p.ageing == "cycle", points))
+    price_tiers = _define_tiers(block, p)
+
+    def label(case: Case, tier: Tier) -> str:
+        text = tier_label(value(tier.lowest), value(tier.highest))
+        return joined_label(case.label, text) if p.tiered else case.label
+
+    block.case = Disjunct([label(case, tier) for case in cases for tier in price_tiers[::-1]])
+    # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
+    block.BigM = Suffix(direction=Suffix.LOCAL)
+    for case in cases:
+        laid_out = timeline(case, p)
+        cycle = Cycle(p, laid_out, *phases, rule, record.custom)
+        last = (laid_out.shortage if p.shortages == "end" else laid_out.stock).regimes[-1]
+        for tier in price_tiers:
+            disjunct = block.case[label(case, tier)]
+            _numbered(disjunct, "region", list(_region(case, p, *phases)))
+            in_tier = [] if tier is price_tiers[0] else [tier.lowest <= block.Q]
+            in_tier += [] if tier is price_tiers[-1] else [tier.highest >= block.Q]
+            _numbered(disjunct, "tier", in_tier)
+            if not (record.custom and record.custom.demand_curve):
+                disjunct.demand_lasts = Constraint(expr=linear_demand(p, block.T, last) >= 0)
+            p.tier_price, p.tier_offset = tier.price, tier.offset
+            cost = sum(cost_terms(model, p, cycle, record.custom).values()) / block.T
+            disjunct.totals = Constraint(DEFINED)
+            for name, total in zip(DEFINED, (cycle.Q, cycle.max_stock, cost), strict=True):
+                disjunct.totals[name] = block.component(name) - total == 0
+                width = 2 * record.bounds[name][1]
+                block.BigM[disjunct.totals[name]] = (-width, width)
+    block.cases = Disjunction(expr=list(block.case.values()))
+
+
+def build_block(
+    model: Model,
+    given: Mapping[str, Any],
+    linked: Mapping[str, Expr],
+    custom: Custom | None,
+    start: Mapping[str, float],
+    rule: Rule,
+) -> Any:
+    """`given` holds a value for each input that is set, `linked` the user's expression for some."""
+    block = Block(concrete=True)
+    used = _define_inputs(block, model, given, linked)
+    words = {name: word for name, word in given.items() if not INPUTS[name].is_number}
+    p = model.params(words | {name: block.component(name) for name in used})
+    p.__dict__.update(switches(p), tiered=int(bool(p.price_breaks)))
+    # Some grading even for a whole β, since its Param may change.
+    p.grading = grading_for(0.5 if given.get("deterioration_shape", 1) < 1 else 1.5)
+
+    bounds = _define_variables(block, start)
+    block.perishlot = Record(
+        model.name, words, tuple(used), tuple(linked), custom, bounds, start["magnitude"]
+    )
+    phases = {
+        "none": (block.T, 0),
+        "end": (block.t1, block.T - block.t1),
+        "start": (block.T - block.t1, block.t1),
+    }[p.shortages]
+    _define_limits(block, p, phases[0], used)
+    _define_cases(block, model, p, phases, rule)
+    return block

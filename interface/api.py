@@ -1,0 +1,157 @@
+"""The public functions."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_table
+from perishlot.data.scenario_files import load_scenarios, scenario_frame
+from perishlot.data.sources import ReadOptions, Source
+from perishlot.formulations.aliases import Params
+from perishlot.formulations.scales import demand_end
+from perishlot.formulations.scenarios import Scenarios, repeated
+from perishlot.items import Item, scenario_of
+from perishlot.progress import progress_bar
+from perishlot.solution import Solution
+from perishlot.solvers.policies import evaluate_rows, reorder_points
+from perishlot.solvers.results import result_columns, solve_scenarios
+from perishlot.solvers.workers import working
+
+_ONLY_ROW = np.array([0])
+
+
+def _solution(item: Item, columns: Mapping[str, Any], cases: pd.DataFrame) -> Solution:
+    row = {name: column.tolist()[0] for name, column in columns.items()}
+    return Solution.from_row(row | {"name": item.name, "model": item.model}, cases)
+
+
+def solve(item: Item) -> Solution:
+    """The best policy over all the item's cases. Read `status` before the numbers."""
+    with working(1) as workers:
+        results = solve_scenarios(scenario_of(item), workers, every_case=True)
+    return _solution(item, result_columns(results.best), pd.DataFrame(results.case_columns()))
+
+
+def _broken_limits(p: Params, cycle: float, stock_time: float, quantity: float) -> list[str]:
+    slack, packs = 1 + 1e-7, quantity / p.pack_size
+    breaks = {
+        "cycle_length": abs(cycle / p.cycle_length - 1) > 1e-9,
+        "max_cycle_length": cycle > p.max_cycle_length * slack,
+        "shelf_life": stock_time > p.shelf_life * slack,
+        "min_order": quantity * slack < p.min_order,
+        "max_order": quantity > p.max_order * slack,
+        "pack_size": abs(packs - np.round(packs)) > 1e-7 * packs,
+    }
+    return [f"{name} {getattr(p, name)[0]:g}" for name, broken in breaks.items() if broken[0]]
+
+
+def _checked_policy(p: Params, cycle: Any, t1: Any) -> tuple[float, float]:
+    cycle = p.cycle_length[0] if cycle is None else cycle
+    if not isinstance(cycle, Real) or not 0 < float(cycle) < np.inf:
+        raise ValueError(f"T must be a finite number greater than 0, not {cycle}")
+    if cycle > demand_end(p)[0] * (1 + 1e-9):
+        raise ValueError(f"T = {cycle} is past {demand_end(p)[0]:g}, when falling demand reaches 0")
+    if p.shortages[0] == "none":
+        if t1 is not None and not (
+            isinstance(t1, Real) and abs(float(t1) / float(cycle) - 1) < 1e-9
+        ):
+            raise ValueError(f"t1 = {t1} must equal T, since this item allows no shortages")
+        t1 = cycle
+    if not isinstance(t1, Real) or not 0 <= float(t1) <= float(cycle):
+        raise ValueError(f"this item allows shortages, so t1 must lie between 0 and T, not {t1}")
+    return float(cycle), float(t1)
+
+
+def evaluate(item: Item, T: float | None = None, t1: float | None = None) -> Solution:
+    """The figures of a policy of your own, with status `evaluated`.
+
+    `T` defaults to the item's `cycle_length`, and `t1` is needed if it allows shortages. A policy
+    that breaks one of the item's limits still gets its figures, and `message` names the limit.
+    """
+    rows = scenario_of(item).rows(_ONLY_ROW)
+    cycle, split = _checked_policy(rows.p, T, t1)
+    found = evaluate_rows(rows, np.minimum([cycle], demand_end(rows.p)), np.array([split]))
+    status, message = "failed", "the figures of this policy overflow, or are not accurate"
+    if np.isfinite(found["cost"][0]):
+        broken = _broken_limits(rows.p, cycle, found["stock_time"][0], found["Q"][0])
+        status, message = "evaluated", f"this policy breaks {', '.join(broken)}" if broken else ""
+    found |= {"status": repeated(status, 1), "message": repeated(message, 1), "goal": rows.p.goal}
+    found["reorder_point"] = reorder_points(rows, found)
+    return _solution(item, result_columns(found), pd.DataFrame())
+
+
+def read_scenarios(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Clean names and numbers from a CSV, TSV or .xlsx file, "-" or a DataFrame.
+
+    A table that cannot be used is a ValueError. A bad cell keeps its text, and `solve_table`
+    names it. `decimal` is "point" or "comma", for a file whose numbers do not settle it.
+    """
+    return scenario_frame(source, ReadOptions(sheet, decimal, encoding))
+
+
+def solve_table(
+    table: Source,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    space: float | None = None,
+    budget: float | None = None,
+) -> pd.DataFrame:
+    """One result row for each row of a table or file, in order. A bad row gets a status.
+
+    Large tables use all cores, or `workers` processes, or any `concurrent.futures` executor.
+    `space` and `budget` are limits that all the items share; `attrs` then has their summary.
+    """
+    scenarios = load_scenarios(table, ReadOptions())
+    with progress_bar() as progress, working(workers, executor, progress) as pool:
+        results = solve_scenarios(scenarios, pool, space=space, budget=budget).table()
+    if isinstance(table, pd.DataFrame) and not set(table.index.names) & set(results.columns):
+        results.index = table.index
+    return results
+
+
+def _scenarios(items: "Item | Source") -> Scenarios:
+    return scenario_of(items) if isinstance(items, Item) else load_scenarios(items, ReadOptions())
+
+
+def sensitivity(
+    item: "Item | Source",
+    parameters: Iterable[str] | None = None,
+    changes: Sequence[float] = DEFAULT_CHANGES,
+    *,
+    values: Mapping[str, Sequence[float]] | Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """Solves an item, or each item of a table, again with one input moved at a time.
+
+    Each of the `parameters` (by default every number that is set and not 0) moves by each of the
+    `changes`, in percent. `values`, as in {"holding_cost": [1, 2, 4]}, gives the values instead.
+    """
+    with progress_bar() as progress, working(progress=progress) as pool:
+        return sensitivity_table(_scenarios(item), pool, parameters, changes, values)
+
+
+def fit_deterioration(
+    records: Source,
+    *,
+    confidence: float = 0.95,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Weibull decay for each name in a table of waste records, by censored maximum likelihood.
+
+    The columns are `name`, `age` and `spoiled`, and optionally `count` and `last_sound_age`.
+    """
+    from perishlot.analysis.fitting import fit_table
+
+    return fit_table(records, ReadOptions(sheet, decimal, encoding), confidence)

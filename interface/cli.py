@@ -1,0 +1,167 @@
+"""The command line's arguments. Commands are imported only when they run."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+UNUSABLE, INTERRUPTED = 2, 130
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"perishlot {version('perishlot')}")
+        parser.exit()
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part.strip().removesuffix("%")) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers such as 10,20"
+        ) from None
+
+
+def _names(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _parser() -> argparse.ArgumentParser:
+    reading = argparse.ArgumentParser(add_help=False)
+    add = reading.add_argument
+    add("file", metavar="FILE", help="CSV, TSV or .xlsx; - for standard input")
+    add("--sheet", help="the workbook's sheet, by name or number")
+    add(
+        "--decimal", choices=("point", "comma"), help="the decimal mark, if the numbers leave doubt"
+    )
+    add("--encoding", help="the text encoding, if it is not UTF-8 or UTF-16")
+
+    writing = argparse.ArgumentParser(add_help=False)
+    add = writing.add_argument
+    add("--format", choices=("table", "csv", "json"), help="CSV and JSON carry full precision")
+    add("-o", "--output", metavar="OUT", type=Path, help="write a .csv, .json or .xlsx file")
+
+    solving = argparse.ArgumentParser(add_help=False)
+    solving.add_argument("--workers", metavar="N", type=int, help="processes (default: all cores)")
+
+    parser = argparse.ArgumentParser(
+        prog="perishlot",
+        description="How much of a perishable item to order, and how often.",
+        epilog="Start with: perishlot template general > items.csv; perishlot solve items.csv. "
+        "Exit status: 0 if every row is optimal, 1 if some are not, 2 if the file or "
+        "call is unusable.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, *parents: argparse.ArgumentParser) -> Any:
+        return commands.add_parser(
+            name, help=summary, description=summary, parents=parents
+        ).add_argument
+
+    add = command("solve", "find the best order for each row of a file", reading, writing, solving)
+    add("--cases", action="store_true", help="show each case's own optimum")
+    add(
+        "--space",
+        metavar="X",
+        type=float,
+        help="shared limit on the sum of unit_volume * max_stock",
+    )
+    add(
+        "--budget", metavar="X", type=float, help="shared limit on the sum of unit cost * max_stock"
+    )
+
+    add = command("models", "list the models, or the inputs of one", writing)
+    add("model", metavar="MODEL", nargs="?")
+
+    add = command("template", "print a scenario file with one solvable row", writing)
+    add("model", metavar="MODEL", nargs="?", default="general")
+
+    add = command("sensitivity", "solve again with each input moved", reading, writing, solving)
+    add(
+        "--parameters",
+        metavar="A,B",
+        type=_names,
+        help="the inputs to move (default: all that are set)",
+    )
+    add("--changes", metavar="X,Y", type=_numbers, help="in percent (default: -40,-20,20,40)")
+    add(
+        "--values",
+        metavar="X,Y",
+        type=_numbers,
+        help="values for the parameters, in place of changes",
+    )
+
+    add = command("report", "write one HTML page that explains the orders", reading, solving)
+    add("-o", "--output", metavar="OUT", type=Path, required=True, help="the page to write")
+    add(
+        "--pictures",
+        metavar="N",
+        type=int,
+        default=12,
+        help="explain the first N items (default: 12)",
+    )
+    add(
+        "--item", metavar="NAME", action="append", help="explain this item instead; may be repeated"
+    )
+
+    command("reproduce", "check the papers' printed figures against the exact models", writing)
+
+    add = command("fit", "estimate decay from waste records", reading, writing)
+    add(
+        "--confidence",
+        metavar="P",
+        type=float,
+        default=0.95,
+        help="of the intervals (default: 0.95)",
+    )
+    return parser
+
+
+def _with_lists_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--changes -10,10` for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in ("--changes", "--values"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _say(text: object) -> None:
+    from perishlot.data.display import harmless
+
+    for line in str(text).split("\n"):
+        print(f"perishlot: {harmless(line)}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(_with_lists_attached(sys.argv[1:] if argv is None else argv))
+    # Our matrices are tiny, and idle BLAS threads would take the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(message)
+            status: int = getattr(import_module("perishlot.commands"), arguments.command)(arguments)
+        sys.stdout.flush()
+    except (ValueError, ChildProcessError) as error:
+        _say(error)
+        return UNUSABLE
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except OSError as error:
+        # Python would try standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            _say(error)
+        return UNUSABLE
+    return status

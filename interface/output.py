@@ -1,0 +1,96 @@
+"""Where a command's table goes, and how it looks in a terminal."""
+
+import io
+import shutil
+import sys
+import textwrap
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import IO
+
+import pandas as pd
+
+from perishlot.data.display import harmless, text_table
+from perishlot.data.writing import check_destination, replacing, write_csv, write_json, write_xlsx
+
+_SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+_MOST_NOTES = 30
+
+
+def width() -> int:
+    return shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100
+
+
+def wrapped(text: str, indent: str = "    ") -> str:
+    return textwrap.fill(harmless(text), width(), subsequent_indent=indent, break_on_hyphens=False)
+
+
+def as_table(
+    frame: pd.DataFrame, names: Iterable[str] | None = None, optional: Sequence[str] = ()
+) -> str:
+    return text_table(
+        {name: frame[name].tolist() for name in names or frame.columns}, width(), optional
+    )
+
+
+def summarised(groups: Iterable[tuple[str, str]]) -> list[str]:
+    """One line for each distinct note, after the first few of the places that share it."""
+    places = defaultdict(list)
+    for place, note in groups:
+        places[note].append(place)
+    lines = [
+        f"{', '.join(of[:5])}{f' and {len(of) - 5:,} more' if len(of) > 5 else ''}: {note}"
+        for note, of in places.items()
+    ]
+    rest = len(lines) - _MOST_NOTES
+    return (
+        lines
+        if rest <= 0
+        else [*lines[:_MOST_NOTES], f"and {rest:,} more; see the message column of --format csv"]
+    )
+
+
+def warn(lines: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for line in lines:
+        print(harmless(line), file=sys.stderr)
+
+
+class Output:
+    """Checks the destination when it is made, before any work is done."""
+
+    def __init__(self, arguments: Namespace, default: str = "table") -> None:
+        self._path, self.format = arguments.output, arguments.format or default
+        if self._path:
+            check_destination(self._path, getattr(arguments, "file", None))
+            by_suffix = _SUFFIXES.get(self._path.suffix.lower())
+            if not by_suffix and not arguments.format:
+                raise ValueError(
+                    f"{self._path}: end the name in .csv, .json or .xlsx, or give --format"
+                )
+            if arguments.format and by_suffix not in (None, "table", arguments.format):
+                raise ValueError(
+                    f"{self._path}: the name does not match --format {arguments.format}"
+                )
+            self.format = arguments.format or by_suffix
+
+    def write(
+        self, frame: pd.DataFrame, for_people: Callable[[pd.DataFrame], str] = as_table
+    ) -> None:
+        def write_text(file: IO[str]) -> None:
+            if self.format == "table":
+                print(for_people(frame), file=file)
+            else:
+                (write_csv if self.format == "csv" else write_json)(frame, file)
+
+        if self._path:
+            with replacing(self._path, binary=self.format == "xlsx") as file:
+                write_xlsx(frame, file) if self.format == "xlsx" else write_text(file)
+            return
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Data is UTF-8 everywhere; a terminal gets what it can show.
+            sys.stdout.reconfigure(
+                encoding=None if self.format == "table" else "utf-8", errors="replace"
+            )
+        write_text(sys.stdout)

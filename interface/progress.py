@@ -1,0 +1,36 @@
+"""A progress bar on standard error, for runs that last, in a terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_PATIENCE_SECONDS = 1.0
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """Gives a function to call with the rows done and their total."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield None
+        return
+    started = time.monotonic()
+    bars: list[Any] = []
+    with ExitStack() as stack:
+
+        def show(done: int, total: int) -> None:
+            if not bars and done < total and time.monotonic() - started > _PATIENCE_SECONDS:
+                from rich.console import Console
+                from rich.progress import MofNCompleteColumn, Progress
+
+                columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+                bar = Progress(
+                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                )
+                bars.append(stack.enter_context(bar))
+                bar.add_task("Solving", total=total)
+            for bar in bars:
+                bar.update(bar.task_ids[0], completed=done, total=total)
+
+        yield show

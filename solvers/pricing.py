@@ -1,0 +1,119 @@
+"""The shadow prices at which items that decide alone just fit the shared limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+
+# The use of a limit may exceed it by rounding, and counts as full within the second share.
+OVERRUN, _FULL = 1e-12, 2e-8
+_MOST_STEPS = 40
+_PROHIBITIVE = 1e14
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every item's answer to one pair of prices. `uses` has a column for each limit."""
+
+    prices: Array
+    best: Columns
+    costs: Array
+    uses: Array
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def use(self) -> Array:
+        return np.asarray(self.uses.sum(axis=0))
+
+    def fits(self, limits: Array) -> Array:
+        return np.asarray(self.use <= limits * (1 + OVERRUN))
+
+    def bound(self, limits: Array) -> float:
+        """The Lagrangian bound: no plan that fits can cost less."""
+        priced = self.prices > 0
+        return self.cost + float(self.prices[priced] @ (self.use - limits)[priced])
+
+
+class CannotFitError(Exception):
+    def __init__(self, least: Plan) -> None:
+        self.least = least
+
+
+Respond = Callable[[float], Plan]
+
+
+def _bracket(
+    respond: Respond, k: int, limits: Array, over: Plan, guess: float
+) -> tuple[Plan, Plan]:
+    """A plan that exceeds limit k, and one at a higher price that fits it."""
+    price = guess
+    while not (plan := respond(price)).fits(limits)[k]:
+        if price >= guess * _PROHIBITIVE:
+            raise CannotFitError(plan)
+        stuck = plan.use[k] > 0.99 * over.use[k]
+        # As in the EOQ formula, stock falls with the square root of its rent.
+        over, price = plan, price * max(1.5 * min(plan.use[k] / limits[k], 1e4) ** 2, 100 * stuck)
+    return over, plan
+
+
+def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[Plan, Plan]:
+    """The closest plans on either side of limit k; the same plan twice if the limit is slack."""
+    over = respond(0.0)
+    if over.fits(limits)[k]:
+        return over, over
+    over, under = _bracket(respond, k, limits, over, guess)
+    target = limits[k] * (1 - _FULL / 2)
+
+    def room(plan: Plan) -> float:
+        """Nearly linear in the price."""
+        return float(np.minimum(target / plan.use[k], 1e6) ** 2 - 1)
+
+    earlier, latest, smooth = over, under, True
+    for _ in range(_MOST_STEPS):
+        low, high = over.prices[k], under.prices[k]
+        if under.use[k] >= limits[k] * (1 - _FULL) or high - low <= 1e-10 * high:
+            break
+        slope = (room(latest) - room(earlier)) / (latest.prices[k] - earlier.prices[k])
+        price = latest.prices[k] - room(latest) / slope
+        at_kink = not (smooth and low < price < high)
+        if at_kink:
+            # Where an item jumps between two optima, the two plans' bounds cross.
+            slopes = over.use[k] - limits[k], under.use[k] - limits[k]
+            rise = under.bound(limits) - over.bound(limits) + slopes[0] * low - slopes[1] * high
+            price = rise / (slopes[0] - slopes[1])
+            if not low < price < high:
+                price = (low + high) / 2
+        plan = respond(price)
+        same_side = under if plan.fits(limits)[k] else over
+        smooth = abs(room(plan)) < 0.7 * abs(room(same_side))
+        earlier, latest = latest, plan
+        over, under = (over, plan) if same_side is under else (plan, under)
+        step = abs(plan.use[k] - same_side.use[k])
+        if at_kink and step <= 1e-5 * (over.use[k] - under.use[k]):
+            break
+    return over, under
+
+
+def clear_limits(
+    respond: Callable[[Array], Plan], limits: Array, guesses: Array
+) -> tuple[Plan, Plan]:
+    """Both limits: for each price of the second, the first is cleared anew."""
+    inner: dict[float, tuple[Plan, Plan]] = {}
+    guess = guesses[0]
+
+    def with_first_cleared(second: float) -> Plan:
+        nonlocal guess
+        inner[second] = clear_limit(
+            lambda first: respond(np.array([first, second])), 0, limits, guess
+        )
+        guess = inner[second][1].prices[0] or guess
+        return inner[second][1]
+
+    over, under = clear_limit(with_first_cleared, 1, limits, guesses[1])
+    is_full = over is under or under.use[1] >= limits[1] * (1 - _FULL)
+    return inner[under.prices[1]] if is_full else (over, under)

@@ -1,0 +1,173 @@
+"""Scenarios in, result tables out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.model import TERMS, TOTALS
+from perishlot.formulations.scenarios import Faults, Scenarios, repeated
+from perishlot.formulations.validation import fault_message, find_faults
+from perishlot.solvers.grouping import taken
+from perishlot.solvers.policies import reorder_points
+from perishlot.solvers.shared_limits import GAP_TOLERANCE, LIMITS, allocate
+from perishlot.solvers.verdicts import NUMBERS
+from perishlot.solvers.workers import Part, Workers
+
+# The statuses that come with a policy. Any other has no numbers.
+ANSWERED = ("optimal", "feasible", "evaluated")
+POLICY = ("T", "t1", "Q", "max_stock")
+OTHER_FIGURES = (*TOTALS, "banked", "unit_cost_paid")
+
+
+@dataclass(frozen=True)
+class Results:
+    """`best` has an entry for each scenario, `cases` for each case, and both a `row`."""
+
+    scenarios: Scenarios
+    faults: Faults
+    best: Columns
+    cases: Columns
+    limits: dict[str, Any] = field(default_factory=dict)
+
+    def table(self) -> pd.DataFrame:
+        columns = {"name": self.scenarios.names, "model": self.scenarios.models}
+        columns |= result_columns(self.best)
+        for name, column in self.scenarios.extras.items():
+            while name in columns:
+                name = f"input_{name}"
+            columns[name] = column
+        table = pd.DataFrame(columns, copy=False)
+        table.attrs.update(self.limits)
+        return table
+
+    def case_columns(self, with_names: bool = False) -> Columns:
+        """Each case's own optimum. An invalid item has no cases, and one row that says so."""
+        invalid = taken(self.best, self.best["status"] == "invalid")
+        cases = {
+            name: np.concatenate([self.cases.get(name, invalid[name][:0]), invalid[name]])
+            for name in ("row", "case", "status", "message", *NUMBERS)
+        }
+        cases = taken(cases, np.argsort(cases["row"], kind="stable"))
+        winner = taken(self.best, cases["row"])
+        columns = result_columns(cases | {"goal": winner["goal"]})
+        columns["best"] = (cases["case"] == winner["case"]) & np.isin(winner["status"], ANSWERED)
+        names = {"name": self.scenarios.names, "model": self.scenarios.models} if with_names else {}
+        shown = ("case", "status", *POLICY, "goal", "objective", "best", "message")
+        return taken(names, cases["row"]) | {name: columns[name] for name in shown}
+
+
+def result_columns(found: Columns) -> Columns:
+    """The public columns. The terms are signed so that they add up to the objective."""
+    answered = np.isin(found["status"], ANSWERED)
+    sign = np.where(found["goal"] == "profit", -1.0, 1.0)
+
+    def figure(values: Array) -> Array:
+        return np.where(answered, values + 0.0, np.nan)
+
+    columns = {"status": found["status"], "case": found["case"]}
+    columns |= {name: figure(found[name]) for name in POLICY}
+    columns |= {"goal": found["goal"], "objective": figure(sign * found["cost"])}
+    columns |= {
+        name: figure(found[name]) for name in (*OTHER_FIGURES, "reorder_point") if name in found
+    }
+    columns |= {name: figure(sign * found[name]) for name in TERMS}
+    columns |= {name: figure(found[name]) for name in found if name.startswith((*LIMITS, "gap"))}
+    return columns | {"message": found["message"]}
+
+
+def _parts(scenarios: Scenarios, chosen: Array) -> Iterator[Part]:
+    return ((index, scenarios.rows(index)) for index in scenarios.by_model(chosen))
+
+
+def _limit_values(space: float | None, budget: float | None) -> Array:
+    for name, limit in zip(LIMITS, (space, budget), strict=True):
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit < np.inf):
+            raise ValueError(f"{name} must be a finite number greater than 0, not {limit!r}")
+    return np.array([limit or np.inf for limit in (space, budget)], float)
+
+
+def _store(best: Columns, found: Columns) -> None:
+    for name in found.keys() & best.keys():
+        best[name][found["row"]] = found[name]
+
+
+def _share_limits(
+    scenarios: Scenarios, best: Columns, limits: Array, workers: Workers
+) -> dict[str, Any]:
+    """Changes `best` to fit the limits, and gives their summary."""
+    sharing = np.isin(best["status"], ("optimal", "unbounded"))
+    given = [(k, name) for k, name in enumerate(LIMITS) if limits[k] < np.inf]
+    for name in [f"{name}_{figure}" for _, name in given for figure in ("used", "shadow_price")] + [
+        "gap"
+    ]:
+        best[name] = np.full(len(scenarios), np.nan)
+    if not sharing.any():
+        return {}
+    free = taken(
+        {name: best[name] for name in ("row", "status", "case", "message", *NUMBERS)}, sharing
+    )
+    allocation = allocate(list(_parts(scenarios, sharing)), limits, workers, free)
+    _store(best, allocation.best)
+    best["gap"][sharing] = allocation.gap
+    answered = best["status"] == "optimal"
+    summary: dict[str, Any] = {"gap": float(allocation.gap)}
+    for k, name in given:
+        best[f"{name}_used"][sharing] = allocation.uses[:, k]
+        best[f"{name}_shadow_price"][sharing] = allocation.prices[k]
+        used = best[f"{name}_used"][answered].sum()
+        figures = {"limit": limits[k], "used": used, "shadow_price": allocation.prices[k]}
+        if allocation.least is not None:
+            figures["least"] = allocation.least[k]
+        summary[name] = {key: float(value) for key, value in figures.items()}
+
+    if allocation.least is not None:
+        short = [(k, name) for k, name in given if allocation.least[k] > limits[k]] or given
+        best["status"][sharing] = "infeasible"
+        best["message"][sharing] = "; ".join(
+            f"{name} {limits[k]:.10g} cannot be met: the least that would do is "
+            f"{allocation.least[k]:.10g}"
+            for k, name in short
+        )
+    elif allocation.gap > GAP_TOLERANCE:
+        best["status"][answered] = "feasible"
+        best["message"][answered] = (
+            f"fits the shared limits, but a plan up to {100 * allocation.gap:.2g}% better may exist"
+        )
+    return summary
+
+
+def solve_scenarios(
+    scenarios: Scenarios,
+    workers: Workers,
+    every_case: bool = False,
+    space: float | None = None,
+    budget: float | None = None,
+) -> Results:
+    limits = _limit_values(space, budget)
+    if every_case and (limits < np.inf).any():
+        raise ValueError("cases are compared for items alone; leave out the space and the budget")
+    count, faults = len(scenarios), find_faults(scenarios)
+    best = {name: np.full(count, np.nan) for name in (*NUMBERS, "reorder_point")}
+    best |= {name: repeated("", count) for name in ("case", "goal", "message")}
+    best |= {"row": np.arange(count), "status": repeated("invalid", count)}
+    valid = np.ones(count, bool)
+    for row, found in faults.items():
+        valid[row], best["message"][row] = False, fault_message(scenarios, row, found)
+
+    parts = list(_parts(scenarios, valid))
+    answers = workers.solve(parts, every_case)
+    _store(best, answers.best)
+    summary = _share_limits(scenarios, best, limits, workers) if (limits < np.inf).any() else {}
+    answered = np.isin(best["status"], ANSWERED)
+    best["case"][~answered] = ""
+    for index, rows in parts:
+        best["goal"][index] = rows.p.goal
+        policy = {name: best[name][index] for name in ("t1", "Q", "backlog")}
+        policy["T"] = np.where(answered[index], best["T"][index], np.nan)
+        best["reorder_point"][index] = reorder_points(rows, policy)
+    return Results(scenarios, faults, best, answers.cases, summary)

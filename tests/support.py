@@ -1,0 +1,66 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import perishlot
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+MODELS = {
+    "general": "General",
+    "declining_market": "DecliningMarket",
+    "trapezoidal_demand": "TrapezoidalDemand",
+    "credit_profit": "CreditProfit",
+    "backlog_profit": "BacklogProfit",
+    "markdown_profit": "MarkdownProfit",
+}
+EOQ = {"demand_rate": 1200, "ordering_cost": 50, "holding_cost": 3}
+
+
+def item_from(row):
+    inputs = {name: value for name, value in row.items() if value == value}
+    return getattr(perishlot, MODELS[inputs.pop("model", "general")])(**inputs)
+
+
+def reference(name):
+    return pd.read_csv(REFERENCE / f"{name}.csv"), pd.read_csv(REFERENCE / f"{name}.expected.csv")
+
+
+def example_of(model):
+    """The first reference row of a model."""
+    rows = reference("general" if model == "general" else "papers")[0]
+    rows = rows[(rows["model"] == model) & ((rows["name"] == "item-012") | (model != "general"))]
+    return rows.iloc[0].dropna().to_dict()
+
+
+def assert_within_tolerance(results, expected):
+    assert results["status"].tolist() == ["optimal"] * len(expected)
+    for column, scale, tolerance in (
+        ("objective", "objective", 1e-6),
+        ("T", "T", 1e-4),
+        ("Q", "Q", 1e-4),
+        ("t1", "T", 1e-4),
+        ("max_stock", "Q", 1e-4),
+    ):
+        error = np.abs(results[column].to_numpy() - expected[column].to_numpy())
+        missed = ~(error <= tolerance * np.abs(expected[scale].to_numpy()))
+        assert not missed.any(), f"{column} of {results['name'][missed].tolist()}"
+
+
+def cost_of(solution):
+    return -solution.objective if solution.goal == "profit" else solution.objective
+
+
+def run_python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **options,
+    )
