@@ -5,7 +5,7 @@ import warnings
 
 from oracle import cost_of, filled, longest_cycle
 from scipy.integrate import quad
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 
 def cost_function(p):
@@ -21,6 +21,7 @@ def cost_function(p):
         return level if t <= mu2 else level * math.exp(-fade * (t - mu2))
 
     def cost(cycle, t1):
+        cycle, t1 = float(cycle), float(t1)  # NumPy scalars would slow every integrand
         s, e, u, v = (t1, cycle, 0, t1) if p["shortages"] == "start" else (0, t1, t1, cycle)
         decay_from = fresh + (0 if p["ageing"] == "cycle" else s)
 
@@ -28,7 +29,7 @@ def cost_function(p):
             if high <= low:
                 return 0.0
             bends = [t for t in (mu1, mu2, decay_from) if low < t < high]
-            return quad(function, low, high, points=bends or None)[0]
+            return quad(function, low, high, points=bends or None, epsrel=1e-7)[0]
 
         def hazard(t):
             return alpha * (t - decay_from) ** beta if t > decay_from else 0.0
@@ -92,4 +93,8 @@ def solve(item):
         warnings.simplefilter("ignore")
         if not start:
             return objective([]) * scale
+        if len(start) == 1:
+            low, high = bounds[0]
+            near = (min(0.02, high / 50), min(high, 20)) if free else (low, high)
+            return minimize_scalar(lambda x: objective([x]), bounds=near).fun * scale
         return minimize(objective, start, method="L-BFGS-B", bounds=bounds).fun * scale

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -80,10 +81,10 @@ def _sorted_columns(sheet: Sheet, known: list[str]) -> tuple[Columns, Columns]:
 
 def _check_cell_lengths(sheet: Sheet) -> None:
     for header, column in zip(sheet.header, sheet.columns, strict=True):
-        cells = column.tolist() if column.dtype == object else []
-        lengths = [len(cell) if type(cell) is str else 0 for cell in cells]
-        if max(lengths, default=0) > LONGEST_CELL or len(header) > LONGEST_CELL:
-            place = f"{sheet.place_word} {sheet.places[np.argmax(lengths)]}" if cells else "header"
+        # length_hint is len for text and 0 for a number.
+        lengths = list(map(length_hint, column.tolist() if column.dtype == object else []))
+        if max(lengths, default=0) > LONGEST_CELL:
+            place = f"{sheet.place_word} {sheet.places[np.argmax(lengths)]}"
             raise TableError(
                 f"{place}, column {shown(header)}: a cell has more than {LONGEST_CELL:,} "
                 "characters, the limit"

@@ -1,6 +1,5 @@
 """Tables as CSV, JSON and .xlsx, and files that appear whole or not at all."""
 
-import csv
 import json
 import os
 import re
@@ -18,6 +17,7 @@ from perishlot.data.sheet import TableError
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+][\d.,]*%?")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
 _ROWS_AT_ONCE = 10_000
@@ -40,23 +40,30 @@ def _records(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
         yield from zip(*(_cells(column) for _, column in block.items()), strict=True)
 
 
-def _inert(cell: Any) -> Any:
-    """CSV cannot mark text as text, so an apostrophe keeps a spreadsheet from running it."""
-    is_formula = (
-        isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell)
-    )
-    return f"'{cell}" if is_formula else cell
+def _csv_text(cell: Any) -> str:
+    text = "" if cell is None else str(cell)
+    # CSV cannot mark text as text, so an apostrophe keeps a spreadsheet from running it.
+    if isinstance(cell, str) and _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _csv_column(column: pd.Series) -> list[str]:
+    if column.dtype.kind != "f":
+        return list(map(_csv_text, _cells(column)))
+    numbers = column.to_numpy(float, na_value=np.nan)
+    texts = np.where(numbers == 0, "0.0", "").astype(object)
+    spelled = np.isfinite(numbers) & (numbers != 0)
+    texts[spelled] = list(map(repr, numbers[spelled].tolist()))
+    return list(texts)
 
 
 def write_csv(frame: pd.DataFrame, file: IO[str]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_inert, frame.columns))
+    """Joined by hand, which is twice as fast as the csv module on full-precision numbers."""
+    file.write(",".join(map(_csv_text, frame.columns)) + "\n")
     for block in _blocks(frame):
-        columns = [
-            _cells(column) if column.dtype.kind == "f" else map(_inert, _cells(column))
-            for _, column in block.items()
-        ]
-        writer.writerows(zip(*columns, strict=True))
+        rows = zip(*(_csv_column(column) for _, column in block.items()), strict=True)
+        file.write("\n".join(map(",".join, rows)) + "\n")
 
 
 def write_json(frame: pd.DataFrame, file: IO[str]) -> None:

@@ -148,6 +148,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are tiny, and idle BLAS threads would take the workers' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
+        if arguments.command not in ("models", "template", "fit"):
+            from perishlot.solvers.startup import load_ipopt_quickly
+
+            load_ipopt_quickly()
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(message)
             status: int = getattr(import_module("perishlot.commands"), arguments.command)(arguments)

@@ -8,6 +8,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.quadrature import Rule
+from perishlot.solvers.grouping import group_minimum
 from perishlot.solvers.kernels import COST, LOG_Q, MAGNITUDE
 from perishlot.solvers.local import Q_TOLERANCE, Local, Region
 from perishlot.solvers.problems import Problems
@@ -69,8 +70,16 @@ def meet_order_limits(
     return x, taylor
 
 
-def descend(problems: Problems, rule: Rule, index: Array, x: Array, tolerance: float) -> Points:
-    """Stops at a step below `tolerance`; taking that step leaves an error near its square."""
+def descend(
+    problems: Problems, rule: Rule, index: Array, x: Array, tolerance: float, racing: bool = False
+) -> Points:
+    """Stops at a step below `tolerance`; taking that step leaves an error near its square.
+
+    When `racing`, a start also stops once it is near its optimum and far behind its row's best.
+    """
+    row = problems.row[index]
+    # Rounding to whole packs can reverse the order.
+    may_drop_out = racing & np.isnan(problems.rows.p.pack_size[row])
     x, taylor = meet_order_limits(problems, rule, index, Region(problems, index, x).clip(x))
     radius = np.full(len(index), 0.7)
     active = np.flatnonzero(np.isfinite(taylor).all(axis=1))
@@ -87,6 +96,11 @@ def descend(problems: Problems, rule: Rule, index: Array, x: Array, tolerance: f
         taylor[active[last], COST] -= decrease[last]
         taylor[active[last], LOG_Q] += (local.q_gradient * step).sum(axis=1)[last]
 
+        if racing:
+            leading = group_minimum(row, taylor[:, COST], len(problems.rows))[row[active]]
+            behind = taylor[active, COST] - 10 * decrease > leading
+            near = local.is_settled(step, decrease, 0.4) & (size < 0.9 * radius[active])
+            settled |= may_drop_out[active] & behind & near
         going = ~settled & (radius[active] > 1e-12)
         active, size, decrease = active[going], size[going], decrease[going]
         trial, found = meet_order_limits(problems, rule, index[active], trial[going])

@@ -39,9 +39,9 @@ def first_levels(rows: Rows) -> Array:
     return np.where(stiffness > 40, STRETCHED_LEVEL, int(rows.custom is not None))
 
 
-def _search(level: Level, density: int, problems: Problems, index: Array) -> Points:
+def _search(level: Level, density: int, racing: bool, problems: Problems, index: Array) -> Points:
     starts = scan(problems, index, (level.scan, level.solve), density)
-    points = descend(problems, level.solve, *starts, tolerance=1e-3)
+    points = descend(problems, level.solve, *starts, tolerance=1e-3, racing=racing)
     return points.take(np.isfinite(points.cost))
 
 
@@ -102,7 +102,7 @@ def _best_of_each(group: Array, found: Columns) -> Array:
 def _solve_at(rows: Rows, level: Level, every_case: bool) -> Answers:
     problems = build_problems(rows)
     # A user's own curve may have features at scales that the inputs do not show.
-    search = partial(_search, level, 4 if rows.custom else 1)
+    search = partial(_search, level, 4 if rows.custom else 1, not every_case)
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
     found = _candidates(extended, points, level, every_case)

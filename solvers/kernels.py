@@ -4,12 +4,13 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
-import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
-from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.aliases import Expr
 from perishlot.formulations.quadrature import Rule
 from perishlot.formulations.template import FIGURES, Layout, build_template
 from perishlot.solvers.symbolic import Translator
+from perishlot.solvers.vectorised import Vectorised
 
 # The columns of `taylor` and `slope`; derivatives are by (stock_time, shortage_time), and a
 # Hessian is its three distinct entries.
@@ -17,33 +18,6 @@ COST, MAGNITUDE, LOG_Q = 0, 1, 2
 GRADIENT, Q_GRADIENT = slice(3, 5), slice(5, 7)
 HESSIAN, Q_HESSIAN = slice(7, 10), slice(10, 13)
 WIDTHS = {"value": 3, "slope": 7, "taylor": 13, "figures": len(FIGURES)}
-
-_BATCH_SIZES = (512, 64, 8, 1)
-
-
-class Vectorised:
-    """A CasADi function of one point, applied to each row of an array without copying."""
-
-    def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
-        self._function = casadi.Function("kernel", inputs, [casadi.densify(casadi.vcat(outputs))])
-        self._buffers: dict[int, tuple[Any, Any, Any]] = {}
-
-    def __call__(self, x: Array, params: Array) -> Array:
-        x, params = np.ascontiguousarray(x, float), np.ascontiguousarray(params, float)
-        out = np.empty((len(x), self._function.size1_out(0)))
-        start = 0
-        for size in _BATCH_SIZES:
-            while len(x) - start >= size:
-                if size not in self._buffers:
-                    mapped = self._function.map(size)
-                    self._buffers[size] = (mapped, *mapped.buffer())
-                _, buffer, run = self._buffers[size]
-                buffer.set_arg(0, x[start : start + size].data)
-                buffer.set_arg(1, params[start : start + size].data)
-                buffer.set_res(0, out[start : start + size].data)
-                run()
-                start += size
-        return out
 
 
 class Kernel:
@@ -97,4 +71,5 @@ class Kernel:
 
 @lru_cache(maxsize=256)
 def kernel_for(layout: Layout, rule: Rule) -> Kernel:
-    return Kernel(layout, rule)
+    with PauseGC():
+        return Kernel(layout, rule)

@@ -1,9 +1,7 @@
 """Rows cut into chunks, and solved here, in worker processes or by a user's executor."""
 
 import os
-import signal
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, as_completed
@@ -15,8 +13,9 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.rows import Rows
 from perishlot.solvers.driver import Answers, in_row_order, solve_rows
+from perishlot.solvers.startup import prepare_worker
 
-CHUNK_ROWS = 2000
+CHUNK_ROWS = 2500
 # A worker takes about as long to start as this many rows take to solve.
 _ROWS_PER_WORKER = 5000
 _FEWEST_ROWS_TO_SHARE = 500
@@ -24,19 +23,6 @@ _FEWEST_ROWS_TO_SHARE = 500
 Progress = Callable[[int, int], None]
 # Rows of one model, and their positions in the table.
 Part = tuple[Array, Rows]
-
-
-def _prepare_worker(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and ends the worker if the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def _chunks(parts: list[Part], size: int) -> Iterator[Part]:
@@ -123,7 +109,7 @@ class Workers:
 
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
             self._pool = ProcessPoolExecutor(
-                helpers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread
+                helpers, initializer=prepare_worker, initargs=(os.getpid(),), env=one_thread
             )
         remaining = len(chunks)
         errors: list[BaseException] = []
