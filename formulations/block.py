@@ -140,11 +140,23 @@ def _define_limits(block: Any, p: Params, stock_time: Expr, used: list[str]) -> 
         block.limits[name] = relations[name]()
 
 
-def _region(case: Case, p: Params, stock_time: Expr, shortage_time: Expr) -> Iterator[Expr]:
+def _region(
+    case: Case, p: Params, cycle_length: Expr, stock_time: Expr, shortage_time: Expr
+) -> Iterator[Expr]:
     for difference, _ in conditions(case, p):
         # With no offset it only says that a phase has no negative length.
         if not is_zero(difference.offset):
-            yield difference.at(stock_time, shortage_time) >= 0
+            # Pyomo's bound tightening fails on a constraint with no variable, hence the 0.
+            yield difference.at(stock_time, shortage_time) + 0 * cycle_length >= 0
+
+
+def _opaque(time: Expr, cycle_length: Expr) -> Expr:
+    """The same value, plus a 0 that interval arithmetic cannot bound.
+
+    gdpopt tightens bounds through every constraint. Inside our quadrature sums its rounding
+    errors grow until it declares a feasible case infeasible, and returns a wrong optimum.
+    """
+    return time + 0 / (1e-40 * cycle_length)
 
 
 def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
@@ -169,18 +181,21 @@ def _define_cases(
     block.case = Disjunct([label(case, tier) for case in cases for tier in price_tiers[::-1]])
     # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
+    stock_time, shortage_time = (0 if is_zero(of) else _opaque(of, block.T) for of in phases)
     for case in cases:
         laid_out = timeline(case, p)
-        cycle = Cycle(p, laid_out, *phases, rule, record.custom)
+        cycle = Cycle(p, laid_out, stock_time, shortage_time, rule, record.custom)
         last = (laid_out.shortage if p.shortages == "end" else laid_out.stock).regimes[-1]
         for tier in price_tiers:
             disjunct = block.case[label(case, tier)]
-            _numbered(disjunct, "region", list(_region(case, p, *phases)))
+            _numbered(disjunct, "region", list(_region(case, p, block.T, *phases)))
             in_tier = [] if tier is price_tiers[0] else [tier.lowest <= block.Q]
             in_tier += [] if tier is price_tiers[-1] else [tier.highest >= block.Q]
             _numbered(disjunct, "tier", in_tier)
             if not (record.custom and record.custom.demand_curve):
-                disjunct.demand_lasts = Constraint(expr=linear_demand(p, block.T, last) >= 0)
+                disjunct.demand_lasts = Constraint(
+                    expr=linear_demand(p, block.T, last) + 0 * block.T >= 0
+                )
             p.tier_price, p.tier_offset = tier.price, tier.offset
             cost = sum(cost_terms(model, p, cycle, record.custom).values()) / block.T
             disjunct.totals = Constraint(DEFINED)

@@ -1,9 +1,10 @@
 """Demand, deterioration and the patience of waiting customers, each as a function of time."""
 
-from pyomo.core import exp
+import numpy as np
+from pyomo.core import exp, value
 
 from perishlot.formulations.algebra import choose, is_zero, times
-from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.aliases import Array, Expr, Params
 from perishlot.formulations.model import Custom
 from perishlot.formulations.timeline import Regime
 
@@ -11,8 +12,8 @@ from perishlot.formulations.timeline import Regime
 _TINY_AGE = 1e-80
 
 
-def damped(value: Expr, exponent: Expr) -> Expr:
-    return value if is_zero(exponent) else value * exp(-exponent)
+def damped(amount: Expr, exponent: Expr) -> Expr:
+    return amount if is_zero(exponent) else amount * exp(-exponent)
 
 
 def linear_demand(p: Params, t: Expr, regime: Regime) -> Expr:
@@ -22,8 +23,31 @@ def linear_demand(p: Params, t: Expr, regime: Regime) -> Expr:
 def demand(p: Params, t: Expr, regime: Regime, custom: Custom | None) -> tuple[Expr, Expr]:
     """D(t) as a level and a fading exponent, kept apart so that exp(G − fading) stays finite."""
     if custom and custom.demand_curve:
-        return custom.demand_curve(t, p), 0
+        return custom.call("demand_curve", t, p), 0
     return linear_demand(p, t, regime), times(times(regime.fading, p.tail_decay), t - p.plateau_end)
+
+
+def check_own_curves(p: Params, cycle_length: float, custom: Custom | None) -> None:
+    """Samples the user's curves over a cycle, for what would make its figures meaningless."""
+    sampled = np.linspace(0, cycle_length, 201)
+
+    def values(name: str) -> Array:
+        is_given = custom is not None and getattr(custom, name)
+        found = (value(custom.call(name, t, p)) for t in sampled.tolist() if custom and is_given)
+        return np.fromiter(found, float)
+
+    sales = values("demand_curve")
+    try:
+        hazard = values("cumulative_hazard")
+    except ValueError:  # it has been built once already, so this is overflow at a great age
+        hazard = np.zeros(1)
+    if (negative := sales < -1e-9 * sales.max(initial=0)).any():
+        raise ValueError(
+            f"demand_curve is negative at t = {sampled[negative.argmax()]:.4g}; "
+            "set a max_cycle_length before that"
+        )
+    if len(hazard) and (abs(hazard[0]) > 1e-12 or (np.diff(hazard) < -1e-12).any()):
+        raise ValueError("cumulative_hazard must be 0 at age 0, and must never fall")
 
 
 def cumulative_hazard(p: Params, age: Expr, custom: Custom | None) -> Expr:
@@ -31,7 +55,7 @@ def cumulative_hazard(p: Params, age: Expr, custom: Custom | None) -> Expr:
     if is_zero(age):
         return 0
     if custom and custom.cumulative_hazard:
-        return custom.cumulative_hazard(age + _TINY_AGE, p)
+        return custom.call("cumulative_hazard", age + _TINY_AGE, p)
     power = p.deterioration_shape - 1
     return p.deterioration_rate * (age if is_zero(power) else age * (age + _TINY_AGE) ** power)
 

@@ -55,9 +55,10 @@ class Cycle:
         return moment.at(self.stock_time, self.shortage_time)
 
     def _age(self, moment: Moment, regime: Regime) -> Expr:
-        age = times(regime.decaying, self._time(moment.since(self._timeline.decay_start)))
+        since = moment.since(self._timeline.decay_start)
+        age = times(regime.decaying, self._time(since))
         # Solvers also evaluate a case outside its region, where a negative age would give NaN.
-        return 0 if is_zero(age) else positive_part(age)
+        return abs(age) if is_zero(since.offset) or is_zero(age) else positive_part(age)
 
     def _define_stock_totals(self) -> None:
         p, phase, custom = self._p, self._timeline.stock, self._custom

@@ -66,10 +66,20 @@ class Custom:
     cumulative_hazard: Callable[[Expr, Params], Expr] | None = None
     extra_cost: Callable[[Cycle, Params], Expr] | None = None
 
+    def call(self, name: str, argument: Any, p: Params) -> Expr:
+        try:
+            return getattr(self, name)(argument, p) + 0
+        except Exception as error:  # whatever the user's code raises, say whose it is
+            cause = str(error).partition("\n")[0][:200]
+            raise ValueError(
+                f"{name} failed: {cause}. It must take two arguments, and return an expression "
+                "made with Pyomo's functions, such as pyomo.environ.exp, and without `if`"
+            ) from error
+
 
 def cost_terms(model: Model, p: Params, cycle: Cycle, custom: Custom | None) -> Terms:
     """Each term per cycle, signed so that their sum is the cost, or minus the profit."""
     terms = model.terms(p, cycle)
     if custom and custom.extra_cost:
-        terms["extra"] = custom.extra_cost(cycle, p)
+        terms["extra"] = custom.call("extra_cost", cycle, p)
     return {name: -amount if name in GAINS else amount for name, amount in terms.items()}

@@ -22,7 +22,8 @@ class Moment(NamedTuple):
     shortage: Expr = 0
 
     def since(self, earlier: Moment) -> Moment:
-        return Moment(*(mine - its for mine, its in zip(self, earlier, strict=True)))
+        pairs = zip(self, earlier, strict=True)
+        return Moment(*(0 if mine is its else mine - its for mine, its in pairs))
 
     def at(self, stock_time: Expr, shortage_time: Expr) -> Expr:
         return self.offset + times(self.stock, stock_time) + times(self.shortage, shortage_time)

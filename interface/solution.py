@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from perishlot.data.display import readable
+from perishlot.formulations.cases import ONLY_CASE
 from perishlot.formulations.model import TERMS, TOTALS
 
 
@@ -47,7 +48,7 @@ class Solution:
 
     def _heading(self) -> str:
         return f"{readable(self.name)}: {self.status}" + (
-            f", case {self.case}" if self.case else ""
+            f", case {self.case}" if self.case not in ("", ONLY_CASE) else ""
         )
 
     def _lines(self) -> list[tuple[str, str]]:

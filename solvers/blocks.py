@@ -52,7 +52,7 @@ def item_block(
     if not np.isfinite(list(start.values())).all():
         raise ValueError(f"no block can be built: {best['message'][0]}")
     level = int(best["level"][0])
-    rule: Rule = LEVELS[level].solve if level else LEVELS[0].check
+    rule: Rule = LEVELS[level].solve if level else Rule(16)
     block = build_block(
         model, given, linked, custom, start, rule._replace(nodes=nodes or rule.nodes)
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import casadi
@@ -205,7 +205,7 @@ class Combinations:
             lifted = [id(row.parent_component()) in borders for row in nlp.constraints]
             rows.lower[lifted], rows.upper[lifted] = -np.inf, np.inf
         start = self._consistent(nlp, choice, start)
-        sizes = variable_sizes(self.model, self.items, start) if self.items else None
+        sizes = partial(variable_sizes, self.model, self.items) if self.items else None
         return Trial(
             choice, nlp.solve(start, bounds, self._ipopt_options, sizes, rows), nlp.constraints
         )

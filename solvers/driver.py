@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.curves import check_own_curves
 from perishlot.formulations.rows import Rows
 from perishlot.formulations.scales import cycle_limits
 from perishlot.solvers import verdicts
@@ -99,6 +100,11 @@ def _best_of_each(group: Array, found: Columns) -> Array:
     return least_of_each(group, beaten, found["direction"] == 0, ~found["verified"], found["order"])
 
 
+def _check_own_curves(rows: Rows, cycles: Array) -> None:
+    for row in np.flatnonzero(np.isfinite(cycles)).tolist() if rows.custom else ():
+        check_own_curves(verdicts.inputs_of(rows, row), cycles[row], rows.custom)
+
+
 def _solve_at(rows: Rows, level: Level, every_case: bool) -> Answers:
     problems = build_problems(rows)
     # A user's own curve may have features at scales that the inputs do not show.
@@ -106,7 +112,12 @@ def _solve_at(rows: Rows, level: Level, every_case: bool) -> Answers:
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
     found = _candidates(extended, points, level, every_case)
-    best = verdicts.of_rows(problems, taken(found, _best_of_each(found["row"], found)))
+    best = verdicts.of_rows(problems, level.solve, taken(found, _best_of_each(found["row"], found)))
+    # A demand curve must hold wherever the search may go; a hazard only where it ends.
+    longest = cycle_limits(rows.p)[1]
+    ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
+    has_demand = rows.custom is not None and rows.custom.demand_curve is not None
+    _check_own_curves(rows, np.where(has_demand & (longest < np.inf), longest, ended))
     if not every_case:
         return Answers(best, {})
     case_key = found["row"] * (problems.order.max() + 1) + found["order"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 
-SOLVED, ACCEPTABLE, INFEASIBLE = 0, 1, 2
+SOLVED, ACCEPTABLE, INFEASIBLE, FAILED = 0, 1, 2, -3
 
 _DEFAULTS = {
     "print_level": 0,

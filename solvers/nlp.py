@@ -1,6 +1,6 @@
 """Any smooth Pyomo NLP, compiled for IPOPT with exact sparse first and second derivatives."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,10 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.ipopt import INFEASIBLE, SOLVED, Bounds, Outcome, run_ipopt
+from perishlot.solvers.ipopt import FAILED, INFEASIBLE, SOLVED, Bounds, Outcome, run_ipopt
 from perishlot.solvers.pyomo_model import SymbolicModel, bounds_of
+
+_MOST_RESCALINGS = 4
 
 
 class _Function:
@@ -59,12 +61,27 @@ class Nlp:
         start: Array,
         bounds: Bounds,
         options: Mapping[str, Any],
-        scale: Array | None = None,
+        sizes: Callable[[Array], Array] | None = None,
         row_bounds: Bounds | None = None,
     ) -> Outcome:
-        """Given each variable's typical size in `scale`, the constraints are scaled to match."""
-        start, rows = np.clip(start, *bounds), row_bounds or self.row_bounds
-        bodies, scaled = self.bodies(start), _Scaled(self, start, bounds, scale)
+        """`sizes` gives each variable's typical size near a point; constraints are scaled to match.
+
+        Scales from a distant start can hide a violated constraint, so they must hold at the end.
+        """
+        rows, start = row_bounds or self.row_bounds, np.clip(start, *bounds)
+        scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None)
+        for _ in range(_MOST_RESCALINGS):
+            outcome = self._solve_scaled(scaled, rows, options)
+            if not (sizes and outcome.solved):
+                return outcome
+            earlier, scaled = scaled, _Scaled(self, outcome.x, bounds, sizes(outcome.x))
+            if not earlier.is_coarser_than(scaled):
+                return outcome
+        return replace(outcome, status=FAILED, message="The model's scales did not settle.")
+
+    def _solve_scaled(self, scaled: "_Scaled", rows: Bounds, options: Mapping[str, Any]) -> Outcome:
+        start, bounds = scaled.start, scaled.bounds
+        bodies = self.bodies(start)
         miss = np.maximum(rows.lower - bodies, bodies - rows.upper)
         violated = ~scaled.live_rows & ~(miss <= 1e-8 * np.maximum(np.abs(bodies), 1e-4))
         zeros = np.zeros(len(start))
@@ -126,6 +143,10 @@ class _Scaled:
         if len(slopes):
             # Between the largest and the smallest item, so that both converge.
             self._cost_size = max(np.sqrt(slopes.min() * slopes.max()), 1e-5 * slopes.max())
+
+    def is_coarser_than(self, other: "_Scaled") -> bool:
+        ratios = np.append(self._row_size / other._row_size, self._cost_size / other._cost_size)
+        return bool(ratios.max() > 100)
 
     def _point(self, x: Array) -> Array:
         point = self.start.copy()

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 from importlib.metadata import version
 from typing import Any, Self
 
@@ -162,7 +163,7 @@ class IpoptSolver:
         symbolic, rows = SymbolicModel(blocks), components(blocks, Constraint)
         nlp = Nlp(symbolic, rows)
         items, start = [block for block in blocks if is_item(block)], symbolic.current_values()
-        sizes = variable_sizes(symbolic, items, start) if items else None
+        sizes = partial(variable_sizes, symbolic, items) if items else None
         outcome = nlp.solve(
             start, symbolic.bounds(), (BLOCK_OPTIONS if items else {}) | options, sizes
         )

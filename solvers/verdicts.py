@@ -5,10 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.quadrature import Rule
 from perishlot.formulations.rows import Rows
 from perishlot.formulations.scales import demand_end
 from perishlot.formulations.template import FIGURES
-from perishlot.solvers.problems import Problems, order_limits
+from perishlot.solvers.kernels import COST
+from perishlot.solvers.problems import CYCLE, STOCK, Problems, order_limits
 
 NUMBERS = ("T", "t1", "stock_time", "charged_cost", *FIGURES)
 
@@ -113,13 +115,25 @@ def _judged(rows: Rows, found: Columns, at: Array, count: int) -> Columns:
     return judged
 
 
-def of_rows(problems: Problems, winners: Columns) -> Columns:
+def _overflows(problems: Problems, rule: Rule, row: int) -> bool:
+    """Whether even the least stock of every case is beyond floating point."""
+    index = np.flatnonzero(problems.possible & (problems.row == row))
+    stock = problems.lower[index, STOCK]
+    least = np.column_stack([stock, problems.lower[index, CYCLE] - stock])
+    cost = problems.evaluate("value", rule, index, least)[:, COST]
+    return bool(len(index) and not np.isfinite(cost).any())
+
+
+def of_rows(problems: Problems, rule: Rule, winners: Columns) -> Columns:
     """One verdict for each row. `unchecked` marks those that a finer rule may settle."""
     rows = problems.rows
     judged = _judged(rows, winners, winners["row"], len(rows))
     judged["unchecked"] = judged["status"] == "failed"
     for row in np.flatnonzero(judged["status"] == "infeasible").tolist():
-        reason = _why_infeasible(inputs_of(rows, row))
+        p = inputs_of(rows, row)
+        reason = (
+            "" if p.max_order == np.inf and _overflows(problems, rule, row) else _why_infeasible(p)
+        )
         judged["message"][row] = reason or _OVERFLOW
         judged["status"][row] = "infeasible" if reason else "failed"
     return judged

@@ -70,6 +70,7 @@ def _surviving_time(p, first_age, last_age):
     return fresh + np.where(last - first < 1e-9, span, exact)
 
 
+@np.errstate(all="ignore")
 def totals(p, cycle, t1, step=1 / 8):
     cycle, t1 = (np.asarray(a, float).reshape(-1, 1) for a in np.broadcast_arrays(cycle, t1))
     opens_short = p["shortages"] == "start"

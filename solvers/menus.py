@@ -1,0 +1,39 @@
+"""Items in packs and without shortages have few possible orders, so each is costed only once."""
+
+import numpy as np
+
+from perishlot.formulations.aliases import Columns
+from perishlot.solvers.grouping import spread, taken
+from perishlot.solvers.workers import Part, Workers
+
+_LONGEST_MENU = 100
+
+
+def pack_menus(parts: list[Part], free: Columns, workers: Workers) -> Columns:
+    """An answer for each whole number of packs that could be best under a shared limit.
+
+    `row` is the item's position, and `free` holds the answers without limits.
+    """
+    batches, owners = [], [np.zeros(0, int)]
+    for positions, rows in parts:
+        p, own = rows.p, taken(free, np.searchsorted(free["row"], positions))
+        # A larger order takes more room and costs more, unless it reaches a price break.
+        last_break = np.array([breaks[-1][0] if breaks else 0 for breaks in p.price_breaks])
+        most = np.maximum(np.round(own["Q"] / p.pack_size), np.ceil(last_break / p.pack_size))
+        listed = (most <= _LONGEST_MENU) & (p.shortages == "none") & (own["status"] == "optimal")
+        item, number = spread(np.where(listed, most, 0).astype(int))
+        if len(item):
+            quantity = (number + 1) * p.pack_size[item]
+            orders = rows.take(item).with_values(
+                min_order=np.maximum(quantity, p.min_order[item]),
+                max_order=np.minimum(quantity, p.max_order[item]),
+            )
+            batches.append((sum(map(len, owners)) + np.arange(len(item)), orders))
+            owners.append(positions[item])
+    if not batches:
+        return taken(free, owners[0])
+    menus = workers.solve(batches).best | {"row": np.concatenate(owners)}
+    own = taken(free, np.searchsorted(free["row"], menus["row"]))
+    menus["message"] = np.where(menus["Q"] == own["Q"], own["message"], "")
+    has_holes = np.isin(menus["row"], menus["row"][menus["status"] == "failed"])
+    return taken({name: menus[name] for name in free}, (menus["status"] == "optimal") & ~has_holes)

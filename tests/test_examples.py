@@ -1,0 +1,90 @@
+"""Each example, against an answer found with SciPy."""
+
+import math
+import runpy
+
+import numpy as np
+import oracle
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
+from support import ROOT, run_python
+
+
+def run(name):
+    return runpy.run_path(ROOT / "examples" / f"{name}.py")
+
+
+def least(function, low, high):
+    return minimize_scalar(function, bounds=(low, high), options={"xatol": 1e-9})
+
+
+def cost(inputs, cycle):
+    return oracle.cost(oracle.filled(inputs), cycle, cycle, 1 / 16)[0]
+
+
+def test_seasonal_demand():
+    def demand(t):
+        return 40 * (1 - 0.4 * math.cos(2 * math.pi * t / 7))
+
+    def stock(t, cycle):
+        return quad(
+            lambda x: demand(x) * math.exp(0.02 * (math.exp(0.3 * x) - math.exp(0.3 * t))), t, cycle
+        )[0]
+
+    def rate(cycle):
+        spoiled = stock(0, cycle) - quad(demand, 0, cycle)[0]
+        return (
+            60 + 2 * spoiled + 0.02 * quad(stock, 0, cycle, (cycle,))[0]
+        ) / cycle + 0.01 * stock(0, cycle)
+
+    near = min(np.arange(1, 15, 0.5), key=rate)
+    expected, best = least(rate, near - 0.5, near + 0.5), run("seasonal_demand")["best"]
+    assert (best.T, best.objective) == pytest.approx((expected.x, expected.fun), rel=1e-6)
+
+
+def test_shared_truck():
+    example = run("shared_truck")
+    expected = least(
+        lambda cycle: (
+            120 / cycle + sum(cost(item.inputs, cycle) for item in example["items"].values())
+        ),
+        1,
+        15,
+    )
+    model = example["model"]
+    assert (model.cycle.value, model.total()) == pytest.approx((expected.x, expected.fun), rel=1e-6)
+
+
+def test_supplier_and_retailer():
+    example = run("supplier_and_retailer")
+
+    def joint(cycle):
+        return (
+            cost(example["retailer"].inputs, cycle)
+            + (400 + 0.5 * 1000 * math.expm1(0.2 * cycle) / 0.2) / cycle
+        )
+
+    assert example["model"].total() == pytest.approx(least(joint, 0.01, 3).fun, rel=1e-7)
+
+
+def test_price_as_decision():
+    def loss(price):
+        item = {
+            "goal": "profit",
+            "price": price,
+            "demand_rate": 2000 - 100 * price,
+            "ordering_cost": 80,
+        }
+        item |= {"unit_cost": 4, "holding_cost": 1.5, "deterioration_rate": 0.4}
+        return least(lambda cycle: cost(item, cycle), 0.01, 3).fun
+
+    expected, model = least(loss, 5, 19), run("price_as_decision")["model"]
+    assert (model.price.value, model.profit()) == pytest.approx(
+        (expected.x, -expected.fun), rel=1e-6
+    )
+
+
+def test_dask_cluster():
+    done = run_python(ROOT / "examples" / "dask_cluster.py")
+    assert done.stdout == f"1000 optimal, largest Q {math.sqrt(50 * 1099):.3f}\n", done.stderr

@@ -1,0 +1,96 @@
+"""Large tables on several processes."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import psutil
+import pytest
+from support import REFERENCE, assert_within_tolerance, reference, run_python
+
+import perishlot
+
+UNGUARDED = """
+import multiprocessing, sys, time
+multiprocessing.set_start_method("spawn")
+import pandas as pd
+import perishlot
+from perishlot.solvers import workers
+
+print("script ran")
+
+# This process is held up, so that the workers must take their share.
+record = workers.Answers
+workers.Answers = lambda *of: time.sleep(0.3) or record(*of)
+perishlot.solve_table(pd.concat([pd.read_csv(sys.argv[1])] * 6), workers=3).to_pickle(sys.argv[2])
+"""
+
+
+def test_workers_from_a_script_without_a_main_guard(saved, tmp_path):
+    done = run_python(
+        saved(UNGUARDED, "script.py"), REFERENCE / "five_models.csv", tmp_path / "out"
+    )
+    assert (done.stdout, done.stderr) == ("script ran\n", "")
+    assert_within_tolerance(
+        pd.read_pickle(tmp_path / "out"), pd.concat([reference("five_models")[1]] * 6)
+    )
+
+
+def test_any_executor():
+    rows, expected = reference("five_models")
+    with ThreadPoolExecutor(3) as executor:
+        assert_within_tolerance(perishlot.solve_table(rows, executor=executor), expected)
+
+
+def test_a_small_table_starts_no_process():
+    before = set(psutil.Process().children())
+    assert len(perishlot.solve_table(REFERENCE / "papers.csv", workers=4)) == 55
+    assert set(psutil.Process().children()) <= before
+
+
+def until(condition):
+    for _ in range(1200):
+        if found := condition():
+            return found
+        time.sleep(0.05)
+    pytest.fail("waited a minute")
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize(
+    ("event", "status", "words"),
+    [
+        ("ctrl-c", 130, "interrupted"),
+        ("worker dies", 2, "worker process died"),
+        ("parent dies", -9, ""),
+    ],
+)
+def test_stopping_leaves_no_worker_and_no_half_file(event, status, words, saved, tmp_path):
+    source, target = tmp_path / "items.csv", saved("good", "out.csv")
+    pd.concat([reference("five_models")[0]] * 400).to_csv(source)
+    command = [sys.executable, "-m", "perishlot", "solve", source, "-o", target, "--workers", "2"]
+    process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    (worker,) = until(
+        lambda: [child for child in process.children() if child.cpu_times().user > 0.8]
+    )
+    children = process.children()
+    if event == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        (worker if event == "worker dies" else process).kill()
+    errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, target.read_text()) == (status, "good")
+    assert words in errors
+    assert "Traceback" not in errors
+    until(lambda: all(map(is_gone, children)))
