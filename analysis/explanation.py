@@ -87,25 +87,22 @@ class Explanation:
         least, most = order_limits(p, 0, np.inf)
         packed = np.round(classic / p.pack_size) * p.pack_size if p.pack_size > 0 else classic
         quantity = float(np.clip(packed, least, most))
-        plain = self.rows.with_values(min_order=quantity, max_order=quantity)
-        found = self._without_shortage(plain)
-        if found is None:
-            return (
-                f"The classic EOQ of {classic:.6g} units is not possible within this item's limits."
-            )
+        plain = self.rows.with_values(shortages="none")
+        found = solve_rows(plain.with_values(min_order=quantity, max_order=quantity)).best
+        if found["status"][0] != "optimal":
+            # The limits on time do not allow that order; take the cycle that comes nearest.
+            longest = min(cycle_limits(plain.p)[1][0], p.shelf_life)
+            found = solve_rows(
+                plain.with_values(cycle_length=np.fmax(p.cycle_length, longest))
+            ).best
+        if found["status"][0] != "optimal":
+            return f"The classic EOQ of {classic:.6g} units does not fit this item's limits."
         objective = float(self.objective(found)[0])
         saving = (objective - best.objective) * (-1 if p.goal == "profit" else 1)
+        policy = {name: float(found[name][0]) for name in ("Q", "T")}
         return SimpleNamespace(
-            classic=classic,
-            Q=quantity,
-            T=float(found["T"][0]),
-            objective=objective,
-            saving=max(saving, 0.0),
+            classic=classic, objective=objective, saving=max(saving, 0.0), **policy
         )
-
-    def _without_shortage(self, rows: Rows) -> Columns | None:
-        found = solve_rows(rows.with_values(shortages="none")).best
-        return found if found["status"][0] == "optimal" else None
 
 
 def explain(item: Scenarios) -> Explanation:

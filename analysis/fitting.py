@@ -1,6 +1,7 @@
 """One fitted decay curve for each name in a table of waste records."""
 
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,8 @@ def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.Dat
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
     waste = read_waste_records(source, options)
-    groups = pd.Series(waste.names).groupby(waste.names, sort=False).indices
-    in_order = sorted(groups.items(), key=lambda group: group[1][0])
-    fits = [{"name": name} | _fit_one(waste, rows, confidence) for name, rows in in_order]
+    # "Milk" in one row and "milk" in the next would split the records and bias both fits.
+    keys = pd.Series([normalize("NFKC", name).casefold() for name in waste.names], dtype=object)
+    groups = sorted(keys.groupby(keys).indices.values(), key=lambda rows: rows[0])
+    fits = [{"name": waste.names[rows[0]]} | _fit_one(waste, rows, confidence) for rows in groups]
     return pd.DataFrame(fits, columns=_COLUMNS)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from perishlot.analysis.explanation import Explanation
 from perishlot.data.display import harmless, readable
@@ -48,7 +49,10 @@ def _dress(ax: Axes, name: str, title: str, x_label: str, y_label: str = "") -> 
         columns = max(1, min(3, 62 // (max(map(len, labels)) + 6)))
         ax.legend(
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.2),
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=offset_copy(
+                ax.transAxes, ax.get_figure(root=True), y=-32, units="points"
+            ),
             ncols=columns,
             frameon=False,
             fontsize="small",
@@ -99,8 +103,9 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
     x, objective, cases = item.objective_curve(against)
     # A steep wall would flatten the part that matters.
     loss = np.abs(objective - best.objective)
-    shown = loss <= 4 * np.nanquantile(loss, 0.7) + 1e-9 * abs(best.objective)
     own = item.cases.set_index("case")
+    reach = max(3 * np.nanquantile(loss, 0.7), 1.3 * np.nanmax(loss[np.isin(x, own[against])]))
+    shown = loss <= reach + 1e-9 * abs(best.objective)
     styles = zip(cycle((BLUE, ORANGE, GREEN, PURPLE, SKY, RED)), cycle(_DASHES))
     for case, (colour, dashes) in zip(dict.fromkeys(cases[shown]), styles, strict=False):
         stretch = cases == case

@@ -1,11 +1,14 @@
 """Scenario files: one row for each item."""
 
+import re
+import warnings
 from importlib import resources
 from io import BytesIO
 
 import numpy as np
 import pandas as pd
 
+from perishlot.data.sheet import TableWarning
 from perishlot.data.sources import ReadOptions, Source, remember_places
 from perishlot.data.tables import READ_ERROR, Table, read_table
 from perishlot.formulations.aliases import Array
@@ -32,6 +35,12 @@ def _scenarios(table: Table) -> Scenarios:
     names = repeated("", count) if table.names is None else table.names.copy()
     unnamed = names == ""
     names[unnamed] = [f"{table.place_word} {place}" for place in table.places[unnamed]]
+    if count > 1 and re.fullmatch(r"(grand |sub)?(totals?|sum):?", names[-1], re.IGNORECASE):
+        note = (
+            f"{table.place_word} {table.places[-1]} looks like a row of totals, but counts as "
+            "an item"
+        )
+        warnings.warn(note, TableWarning, stacklevel=2)
     models = np.where(models == "", DEFAULT_MODEL.name, models)
     return Scenarios(
         names, models, given, table.places, table.place_word, table.faults(), table.extras

@@ -61,6 +61,17 @@ def random_item(rng, zeros=0.12):
     return item, time
 
 
+def unbalanced_item(rng):
+    """An item whose costs and times are pulled apart, by up to 1,000 times each."""
+    item, time = random_item(rng)
+    for name in item:
+        if name.endswith(("_cost", "_period", "_decay", "_slope")) or name == "deterioration_rate":
+            item[name] *= 10 ** rng.uniform(-3, 3 if name == "ordering_cost" else 1.5)
+    if rng.random() < 0.3:
+        item["ordering_cost"] *= 1e-5
+    return item, time
+
+
 def random_order_item(rng):
     """An item with buying terms, and a quantity that its order stays below."""
     item, time = random_item(rng, zeros=0)

@@ -65,7 +65,7 @@ def test_each_name_that_cannot_be_fitted_gets_its_reason():
         "Name;Age;Spoiled;Count;Last sound "
         "age\nfresh;3;0;50;\nfew;2;1;2;\nfew;3;0;9;\nsame;4;1;30;\nsame;2;0;5;\n"
         "typo;-1;1;1;\ntypo;2;maybe;1;\ntypo;2;1;1;3\nlevel;2;1;5;0\nlevel;2;0;5;\nlevel;4;1;5;0\nlevel;4;0;5;\n"
-        "fine;1,5;yes;10;\nfine;2,5;yes;20;\nfine;3;no;9;\n"
+        "fine;1,5;yes;10;\nFINE;2,5;yes;20;\nfine;3;no;9;\n"
     )
     fits = fit_deterioration(io.StringIO(text)).set_index("name")
     assert fits["status"].tolist() == ["insufficient"] * 3 + ["invalid", "insufficient", "fitted"]

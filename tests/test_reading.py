@@ -88,6 +88,11 @@ def test_windows_code_pages_are_read_with_a_note(name, encoding, saved):
     assert read_scenarios(path, encoding=encoding)["name"][0] == name
 
 
+def test_a_row_of_totals_is_pointed_out(saved):
+    with pytest.warns(UserWarning, match="line 4 looks like a row of totals"):
+        read_scenarios(saved(CLEAN + "Total,1500,62.5,3.75\n"))
+
+
 def one_cell(column, text, **others):
     row = {
         "demand_rate": 100,
