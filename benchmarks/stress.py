@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import oracle
 import pandas as pd
-from random_items import random_item, random_order_item
+from random_items import random_item, random_order_item, unbalanced_item
 
 import perishlot
 
@@ -63,11 +63,13 @@ def run(title, draw, judging, count, seed):
     return any(verdict.startswith("WRONG") for verdict in verdicts)
 
 
-def main(count=3000, seed=2026):
-    wrong = run("items", random_item, judge, count, seed)
-    return (
-        run("items with buying terms", random_order_item, judge_order, count // 10, seed) or wrong
+def main(count=2000, seed=2026):
+    families = (
+        ("items", random_item, judge, count),
+        ("unbalanced items", unbalanced_item, judge, count),
+        ("items with buying terms", random_order_item, judge_order, count // 10),
     )
+    return max(run(*family, seed) for family in families)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,20 @@ def cycle_limits(p: Params) -> tuple[Array, Array]:
     return np.nan_to_num(p.cycle_length), longest
 
 
+def cost_fades_to_zero(p: Params) -> Array:
+    """Whether ever longer cycles bring the cost per unit time as near to 0 as one likes.
+
+    Fading demand has a finite total, and one order can cover as much of it as is wanted. Under
+    steep decay that pays only at cycle lengths beyond any search, so it is settled here.
+    """
+    alpha, beta = p.deterioration_rate, p.deterioration_shape
+    keeps = (alpha == 0) | (beta < 1) | ((beta == 1) & (alpha < p.tail_decay))
+    limits = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, p.max_order, p.pack_size])
+    rent_free = (p.space_price == 0) & (p.budget_price == 0)
+    can_cover = (keeps | (p.shortages == "end")) & (limits == np.inf) & rent_free
+    return np.asarray((p.tail_decay > 0) & can_cover)
+
+
 def _usable(time: Array) -> Array:
     return np.where(np.isfinite(time) & (time > 1e-60) & (time < 1e60), time, np.nan)
 

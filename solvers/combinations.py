@@ -33,6 +33,7 @@ BLOCK_OPTIONS = {
     "tol": 1e-11,
     "acceptable_tol": 1e-8,
     "acceptable_iter": 5,
+    "tiny_step_tol": 0.0,
     "max_iter": 300,
     "mu_init": 1e-4,
     "bound_push": 1e-5,

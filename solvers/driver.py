@@ -8,7 +8,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.curves import check_own_curves
 from perishlot.formulations.rows import Rows
-from perishlot.formulations.scales import cycle_limits
+from perishlot.formulations.scales import cost_fades_to_zero, cycle_limits
 from perishlot.solvers import verdicts
 from perishlot.solvers.descent import Points, descend
 from perishlot.solvers.finish import LEVELS, STRETCHED_LEVEL, Level, finish
@@ -80,6 +80,7 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
     uncapped = cycle_limits(problems.rows.p)[1][row[chosen]] == np.inf
     runaway = uncapped & ~(found["max_stock"] <= _RUNAWAY_STOCK * found["served"])
     direction = np.where(runaway & ~found["verified"], 1, direction)
+    undercut = cost_fades_to_zero(problems.rows.p)[row[chosen]] & (found["charged_cost"] > 0)
     cost = np.where(np.isfinite(found["charged_cost"]), found["charged_cost"], points.cost)
     return found | {
         "row": row[chosen],
@@ -87,6 +88,7 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
         "case": problems.take(points.index).labels(),
         "tier_from": problems.tier_from[points.index],
         "direction": direction,
+        "undercut": undercut & (problems.rows.custom is None),
         # An optimum must beat the ends of the range by more than rounding.
         "ranking": cost - 100 * _TIE * points.magnitude * (direction != 0),
         "tie": _TIE * points.magnitude,
@@ -112,7 +114,9 @@ def _solve_at(rows: Rows, level: Level, every_case: bool) -> Answers:
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
     found = _candidates(extended, points, level, every_case)
-    best = verdicts.of_rows(problems, level.solve, taken(found, _best_of_each(found["row"], found)))
+    winners = taken(found, _best_of_each(found["row"], found))
+    winners["direction"][winners["undercut"]] = 1
+    best = verdicts.of_rows(problems, level.solve, winners)
     # A demand curve must hold wherever the search may go; a hazard only where it ends.
     longest = cycle_limits(rows.p)[1]
     ended = np.where(best["status"] == "unbounded", np.nan, best["T"])

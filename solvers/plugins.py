@@ -31,7 +31,6 @@ _TERMINATIONS = {
     0: TerminationCondition.optimal,
     1: TerminationCondition.optimal,
     2: TerminationCondition.infeasible,
-    3: TerminationCondition.minStepLength,
     4: TerminationCondition.unbounded,
     5: TerminationCondition.userInterrupt,
     6: TerminationCondition.optimal,

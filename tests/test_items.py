@@ -11,6 +11,9 @@ from support import EOQ, example_of, item_from
 import perishlot
 from perishlot import General
 
+# Its local optimum is beaten only by cycles of an astronomical length.
+FADING_SLOWLY = {"shortages": "end", "backorder_cost": 3, "plateau_start": 1, "plateau_end": 2}
+FADING_SLOWLY |= {"tail_decay": 0.2, "deterioration_rate": 1, "deterioration_shape": 4}
 WALKING = {"shortages": "end", "backlog_decay": 5, "backorder_cost": 1, "lost_sale_cost": 0.01}
 
 
@@ -24,6 +27,7 @@ WALKING = {"shortages": "end", "backlog_decay": 5, "backorder_cost": 1, "lost_sa
         ({"shortages": "start"}, "unbounded", "backorder_cost"),
         (WALKING, "unbounded", "lost_sale_cost"),
         ({"plateau_start": 1, "plateau_end": 2, "tail_decay": 1}, "unbounded", "max_cycle_length"),
+        (FADING_SLOWLY, "unbounded", "demand fades"),
         ({"cycle_length": 2, "max_cycle_length": 1}, "infeasible", "max_cycle_length 1"),
         ({"cycle_length": 2, "shelf_life": 1}, "infeasible", "shelf_life 1"),
         ({"cycle_length": 2, "demand_slope": -1200}, "infeasible", "demand reaches 0"),
