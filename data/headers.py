@@ -7,7 +7,7 @@ from difflib import get_close_matches
 _NOT_A_LETTER = re.compile(r"[\W_]+")
 # A unit or remark after the name, or the suffix that pandas gives a repeated column.
 _REMARK = re.compile(r"\s*([(\[].*[)\]]|[/%$€£].*|\b(per|in)\b.*|\.\d+)\s*$", re.IGNORECASE)
-# The papers' words for our inputs.
+# Other common words for our inputs.
 _OTHER_NAMES = {
     "alpha": "deterioration_rate",
     "beta": "deterioration_shape",
@@ -19,6 +19,9 @@ _OTHER_NAMES = {
     "shortagecost": "backorder_cost",
     "purchasecost": "unit_cost",
     "sellingprice": "price",
+    "credit": "credit_period",
+    "cycletime": "cycle_length",
+    "maxcycle": "max_cycle_length",
     "moq": "min_order",
     "minimumorder": "min_order",
     "maximumorder": "max_order",
@@ -48,6 +51,9 @@ def near_miss(header: str, known: Collection[str], present: Collection[str]) -> 
     other = _OTHER_NAMES.get(bare)
     if other in known and other not in present:
         return other
+    for k in range(len(bare) - 1):
+        if swapped := names.get(bare[:k] + bare[k + 1] + bare[k] + bare[k + 2 :]):
+            return swapped
     for close in get_close_matches(bare, names, n=1, cutoff=0.79):
         # Beside the real thing, only a slip of a letter or so is suspect.
         if get_close_matches(bare, [close], cutoff=0.9) or names[close] not in present:

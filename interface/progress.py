@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-_PATIENCE_SECONDS = 1.0
+_MANY_ROWS, _PATIENCE_SECONDS = 5000, 1.0
 
 
 @contextmanager
@@ -20,7 +20,8 @@ def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
     with ExitStack() as stack:
 
         def show(done: int, total: int) -> None:
-            if not bars and done < total and time.monotonic() - started > _PATIENCE_SECONDS:
+            is_long = total >= _MANY_ROWS or time.monotonic() - started > _PATIENCE_SECONDS
+            if not bars and done < total and is_long:
                 from rich.console import Console
                 from rich.progress import MofNCompleteColumn, Progress
 

@@ -59,6 +59,8 @@ class Workers:
                 if self._progress:
                     self._progress(sum(len(part.best["row"]) for part in done), total)
 
+        if self._progress:
+            self._progress(0, total)
         try:
             if self._executor:
                 self._delegate(self._executor, chunks, every_case, record)

@@ -204,6 +204,7 @@ def test_names_and_own_columns_stay_as_typed(saved):
             CLEAN.replace("name", "deterioraton_rate"),
             "line 1, column 1.*did you mean deterioration_rate",
         ),
+        (CLEAN.replace("name", "gaol"), "did you mean goal"),
         (CLEAN.replace("name", "credit_period (days)"), "did you mean credit_period"),
         (CLEAN.replace("name", "Interest earned rate %"), "did you mean interest_earned_rate"),
         (CLEAN.replace("ordering_cost", "order cost"), "did you mean ordering_cost"),
