@@ -18,8 +18,6 @@ def drawn_like(name, count, seed=0):
     for column in rows.select_dtypes("number"):
         if column in TIMES:
             rows[column] *= time_factor
-        elif column == "deterioration_shape":
-            rows[column] *= 1.03 ** rng.uniform(-1, 1, count)
-        else:
+        elif column != "deterioration_shape":  # a whole shape stays whole, which `quad` likes
             rows[column] *= 1.25 ** rng.uniform(-1, 1, count)
     return rows.assign(name=[f"item-{k}" for k in range(count)]).reset_index(drop=True)

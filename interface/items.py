@@ -57,7 +57,10 @@ class Item:
         scenarios = self._scenarios()
         scenarios.misread.update(table.faults())
         for faults in find_faults(scenarios).values():
-            raise ValueError(f"{self.name}: " + "; ".join(map(str, faults)))
+            hint = " (at its variables' starting values)" * any(
+                of.column in linked for of in faults
+            )
+            raise ValueError(f"{self.name}: " + "; ".join(map(str, faults)) + hint)
 
     def _check_names(self, inputs: Mapping[str, Any]) -> None:
         for key, value in inputs.items():
