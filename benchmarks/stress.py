@@ -33,6 +33,11 @@ def judge(item, time, row):
     if row["status"] == "infeasible":
         return "WRONG: feasible" if best else "infeasible"
     if row["status"] == "unbounded":
+        # Fading demand has a finite total. If stock can cover nearly all of it, ever longer
+        # cycles beat any cost above 0, though perhaps only beyond floating point.
+        fades = p["tail_decay"] and oracle.longest_cycle(p) == p["shelf_life"] == np.inf
+        if fades and (p["shortages"] == "end" or p["deterioration_shape"] < 1) and best[0] > 0:
+            return "unbounded"
         # No policy may beat the best of those that are extremely short or long.
         ends = [1e-9 * time] + [1e12 * time] * (oracle.longest_cycle(p) == np.inf)
         far = min(oracle.brute_force(p | {"cycle_length": end}, time)[0] for end in ends)

@@ -38,7 +38,7 @@ class Cycle:
         self._p, self._timeline, self._rule, self._custom = p, timeline, rule, custom
         self.stock_time, self.shortage_time = stock_time, shortage_time
         self.T = stock_time + shortage_time
-        self._stiffness = (p.tail_decay + p.backlog_decay) * self.T
+        self._stiffness = (p.tail_decay + p.backlog_decay) * self.T + rule.steepness
         self._define_stock_totals()
         self._define_shortage_totals()
 
@@ -112,7 +112,7 @@ class Cycle:
                 kept_financed = kept_financed + times(regime.financed, kept_within)
 
     def _stock_panels(self, regime: Regime) -> list[Panel]:
-        if self._rule.stretched and not is_zero(regime.fading):
+        if self._rule.steepness or (self._rule.stretched and not is_zero(regime.fading)):
             return stretched(self._rule, self._stiffness, first_power=2)
         return graded(self._rule, self._p.grading)
 

@@ -16,11 +16,15 @@ UNGRADED = (1, 0, 0)
 
 
 class Rule(NamedTuple):
-    """`stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ."""
+    """`stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ.
+
+    A `steepness` does so in every piece, for stock that changes e-fold in 1/steepness of it.
+    """
 
     nodes: int
     panels: int = 1
     stretched: bool = False
+    steepness: int = 0
 
 
 class Panel(NamedTuple):

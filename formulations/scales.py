@@ -88,7 +88,7 @@ def time_scales(p: Params) -> Scales:
     orders = [time_to_sell(size) for size in (p.min_order, p.pack_size, last_break)]
     # Rising demand rewards a long cycle, until keeping or waiting eats the margin.
     rewarded = (rise > 0) & (margin > 0)
-    landmarks = _most(
+    landmarks = (
         np.where(rewarded, _least(margin / keeping, p.fresh_period + lifetime), np.nan),
         np.where(rewarded & short, margin / p.backorder_cost, np.nan),
         np.where(short, 3 / p.backlog_decay, np.nan),
@@ -102,7 +102,9 @@ def time_scales(p: Params) -> Scales:
         *orders,
     )
     cap = _least(cycle_limits(p)[1], time_to_sell(p.max_order))
-    fallback = _or(_least(landmarks, cap), 1.0)
-    stock = _or(stock, _or(shortage, fallback))
+    # With no ordering cost to balance, the earliest change of anything sets the scale.
+    earliest = _least(*landmarks, cap, p.demand_rate / np.abs(p.demand_slope))
+    stock = np.where(p.ordering_cost > 0, stock, _least(stock, earliest / 10))
+    stock = _or(stock, _or(shortage, _or(earliest, 1.0)))
     shortage = _or(shortage, stock)
-    return Scales(stock, shortage, _least(stock, shortage, cap), _most(stock, shortage, landmarks))
+    return Scales(stock, shortage, _least(stock, shortage, cap), _most(stock, shortage, *landmarks))

@@ -28,6 +28,10 @@ class Region:
         widest = (upper - lower) / 4
         self.lower_margin = np.minimum(MARGIN * np.maximum(lower, self.shortest[:, None]), widest)
         self.upper_margin = np.minimum(MARGIN * upper, widest)
+        # Where even the margin's sliver of stock could overflow, "no stock" must be exact.
+        exact = problems.ages_before_delivery[problems.row[index]] & (lower[:, STOCK] == 0)
+        self.lower_margin[exact, STOCK] = 0
+        self.upper_margin[exact & (upper[:, SHORTAGE] >= upper[:, CYCLE]), SHORTAGE] = 0
         self.lower, self.upper = lower + self.lower_margin, upper - self.upper_margin
 
     def clip(self, x: Array) -> Array:

@@ -110,6 +110,14 @@ class Problems:
             return np.asarray(np.log(np.column_stack([self.least_q, self.most_q])))
 
     @cached_property
+    def ages_before_delivery(self) -> Array:
+        """For each row: whether a late delivery meets a decay rate that grows without bound."""
+        p = self.rows.p
+        return np.asarray(
+            (p.shortages == "start") & (p.ageing == "cycle") & (p.deterioration_shape > 1)
+        )
+
+    @cached_property
     def _row_values(self) -> Columns:
         return row_values(self.rows.p)
 

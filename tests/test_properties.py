@@ -140,9 +140,11 @@ def test_goyals_credit_model(credit, ordering):
 
 
 @pytest.mark.parametrize(
-    ("seed", "number"), [(2, 370), (2, 834), (2, 1219), (2, 1243), (2, 1639), (2, 1770)]
+    ("seed", "number"),
+    [(2, 370), (2, 834), (2, 1219), (2, 1243), (2, 1639), (2, 1770), (2026, 259), (2026, 1859)],
 )
-def test_infinite_curvature_where_decay_starts_does_not_stop_the_search(seed, number):
+def test_hard_items_against_brute_force(seed, number):
+    """Infinite curvature, no ordering cost to set the time scale, or decay before delivery."""
     rng = np.random.default_rng(seed)
     item, time = [random_item(rng) for _ in range(number + 1)][-1]
     least, cycle, _ = oracle.brute_force(oracle.filled(item), time)
