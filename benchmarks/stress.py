@@ -27,6 +27,9 @@ def judge_optimal(p, row, best):
 
 def judge(item, time, row):
     p = oracle.filled(item)
+    if not (p["unit_cost"] or p["holding_cost"] or p["deterioration_cost"]):
+        # Decay then changes no cost, and would only make the oracle overflow.
+        p["deterioration_rate"] = 0
     best = oracle.brute_force(p, time)
     if row["status"] == "optimal":
         return judge_optimal(p, row, best[0] if best else np.inf)
@@ -39,7 +42,7 @@ def judge(item, time, row):
         if fades and (p["shortages"] == "end" or p["deterioration_shape"] < 1) and best[0] > 0:
             return "unbounded"
         # No policy may beat the best of those that are extremely short or long.
-        ends = [1e-9 * time] + [1e12 * time] * (oracle.longest_cycle(p) == np.inf)
+        ends = [1e-9 * time] + [1e12 * time, 1e18 * time] * (oracle.longest_cycle(p) == np.inf)
         far = min(oracle.brute_force(p | {"cycle_length": end}, time)[0] for end in ends)
         at_end = not 1e-5 < best[1] / time < 1e5
         rounding = 1e-9 * abs(best[0]) + 1e-13 * p["unit_cost"] * p["demand_rate"]
@@ -68,7 +71,7 @@ def run(title, draw, judging, count, seed):
     return any(verdict.startswith("WRONG") for verdict in verdicts)
 
 
-def main(count=2000, seed=2026):
+def main(count=2000, seed=7):
     families = (
         ("items", random_item, judge, count),
         ("unbalanced items", unbalanced_item, judge, count),

@@ -107,7 +107,7 @@ def _define_variables(block: Any, start: Mapping[str, float]) -> dict[str, tuple
     bounds = {
         "T": (start["T"] / _TIME_RANGE, longest),
         "t1": (0.0, longest),
-        "Q": (0.0, most),
+        "Q": (1e-12 * start["Q"], most),  # never 0, as it is a divisor
         "max_stock": (0.0, most),
         "cost": (-costliest, costliest),
     }
@@ -150,13 +150,13 @@ def _region(
             yield difference.at(stock_time, shortage_time) + 0 * cycle_length >= 0
 
 
-def _opaque(time: Expr, cycle_length: Expr) -> Expr:
+def _opaque(time: Expr, quantity: Expr) -> Expr:
     """The same value, plus a 0 that interval arithmetic cannot bound.
 
     gdpopt tightens bounds through every constraint. Inside our quadrature sums its rounding
     errors grow until it declares a feasible case infeasible, and returns a wrong optimum.
     """
-    return time + 0 / (1e-40 * cycle_length)
+    return time + 0 / (1e-40 * quantity)
 
 
 def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
@@ -181,7 +181,7 @@ def _define_cases(
     block.case = Disjunct([label(case, tier) for case in cases for tier in price_tiers[::-1]])
     # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
-    stock_time, shortage_time = (0 if is_zero(of) else _opaque(of, block.T) for of in phases)
+    stock_time, shortage_time = (0 if is_zero(of) else _opaque(of, block.Q) for of in phases)
     for case in cases:
         laid_out = timeline(case, p)
         cycle = Cycle(p, laid_out, stock_time, shortage_time, rule, record.custom)

@@ -130,6 +130,9 @@ class Local:
         escaping &= region.lower_margin > 0
         escaping = escaping.any(axis=1) & (decrease > 10 * self.noise)
         size = np.abs(step).max(axis=1)
+        # On a steep wall, too, a tiny step gains much. Mending Q may cost or gain a little.
+        mending = self.q_limited * 1e-5 * np.abs(self.gradient).max(axis=1)
+        escaping |= decrease > 100 * tolerance**2 * self.taylor[:, kernels.MAGNITUDE] + mending
         flat = (np.abs(decrease) <= self.noise) & (size > 0.05)
         sound = np.isfinite(self.taylor).all(axis=1)
         return np.asarray(sound & (((size <= tolerance) & ~escaping) | flat))

@@ -35,8 +35,10 @@ def solved(model, **options):
     return pyo.SolverFactory("perishlot").solve(model, options=options).solver.termination_condition
 
 
-def enumerated(model):
-    results = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="perishlot.ipopt")
+def enumerated(model, **settings):
+    results = pyo.SolverFactory("gdpopt.enumerate").solve(
+        model, nlp_solver="perishlot.ipopt", **settings
+    )
     assert results.solver.termination_condition == Condition.optimal
     return model.total()
 
@@ -164,7 +166,7 @@ def test_a_common_cycle_has_its_closed_form():
 def test_moving_between_cases_agrees_with_enumeration(coupling):
     items = [
         General(**CREDIT | {"credit_period": credit, "ordering_cost": ordering})
-        for credit, ordering in ((0.05, 10), (0.09, 300), (0.2, 400))
+        for credit, ordering in ((0.1, 10), (0.09, 300), (0.2, 400))
     ]
     model = model_of(*items)
     if coupling == "cycle":
@@ -174,7 +176,8 @@ def test_moving_between_cases_agrees_with_enumeration(coupling):
             expr=sum(block.max_stock for block in model.item.values()) <= 200
         )
     before = [holding_case(block) for block in model.item.values()]
-    expected, every, moving = enumerated(model.clone()), model.clone(), model.clone()
+    expected = enumerated(model.clone(), subproblem_presolve=False)
+    every, moving = model.clone(), model.clone()
     assert solved(every) == Condition.optimal
     assert solved(moving, max_combinations=1) == Condition.locallyOptimal
     assert (every.total(), moving.total()) == pytest.approx((expected, expected), rel=1e-7)

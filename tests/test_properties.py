@@ -7,7 +7,7 @@ import oracle
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from random_items import random_item
+from random_items import random_item, unbalanced_item
 from support import cost_of
 
 import perishlot
@@ -141,15 +141,27 @@ def test_goyals_credit_model(credit, ordering):
 
 @pytest.mark.parametrize(
     ("seed", "number"),
-    [(2, 370), (2, 834), (2, 1219), (2, 1243), (2, 1639), (2, 1770), (2026, 259), (2026, 1859)],
+    [
+        (2, 370),
+        (2, 834),
+        (2, 1219),
+        (2, 1243),
+        (2, 1639),
+        (2, 1770),
+        (2026, 259),
+        (2026, 1859),
+        (7, 1428),
+    ],
 )
 def test_hard_items_against_brute_force(seed, number):
-    """Infinite curvature, no ordering cost to set the time scale, or decay before delivery."""
-    rng = np.random.default_rng(seed)
-    item, time = [random_item(rng) for _ in range(number + 1)][-1]
+    """Infinite curvature, no ordering cost, decay before delivery, or a wall of overflow."""
+    rng, draw = np.random.default_rng(seed), unbalanced_item if seed == 7 else random_item
+    item, time = [draw(rng) for _ in range(number + 1)][-1]
     least, cycle, _ = oracle.brute_force(oracle.filled(item), time)
     best = perishlot.solve(General(**item))
     if cycle < 1e-8 * time:
         assert best.status == "unbounded"
     else:
-        assert cost_of(best) == pytest.approx(least, rel=1e-6)
+        exact = oracle.cost(oracle.filled(item), best.T, best.t1, 1 / 64)[0]
+        assert cost_of(best) == pytest.approx(exact, rel=1e-6)
+        assert exact <= least + 1e-6 * abs(least)
