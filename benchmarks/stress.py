@@ -71,7 +71,7 @@ def run(title, draw, judging, count, seed):
     return any(verdict.startswith("WRONG") for verdict in verdicts)
 
 
-def main(count=2000, seed=7):
+def main(count=2000, seed=11):
     families = (
         ("items", random_item, judge, count),
         ("unbalanced items", unbalanced_item, judge, count),
