@@ -4,7 +4,10 @@ BIN := $(VENV)/bin
 PACKAGES := analysis data formulations interface solvers
 # Mypy needs the strict editable install, which links each file: a new file means a new install.
 FILES := $(sort $(foreach folder,$(PACKAGES),$(wildcard $(folder)/*.*)))
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile \
+	--config-settings editable_mode=strict --editable
+# Compiling only the modules that get imported, once, is much faster than compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint format bench stress clean FORCE
 
@@ -12,7 +15,7 @@ demo: $(VENV)/installed
 	@$(BIN)/perishlot solve data/papers.csv
 
 test: $(VENV)/dev-installed
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check .

@@ -78,7 +78,7 @@ def is_gone(process):
 )
 def test_stopping_leaves_no_worker_and_no_half_file(event, status, words, saved, tmp_path):
     source, target = tmp_path / "items.csv", saved("good", "out.csv")
-    pd.concat([reference("five_models")[0]] * 400).to_csv(source)
+    pd.concat([reference("five_models")[0]] * 300).to_csv(source)
     command = [sys.executable, "-m", "perishlot", "solve", source, "-o", target, "--workers", "2"]
     process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
     (worker,) = until(
