@@ -19,7 +19,7 @@ from perishlot.analysis import plots
 from perishlot.analysis.explanation import explain
 from perishlot.analysis.sensitivity import sensitivity_table
 from perishlot.data.display import readable
-from perishlot.solvers.results import Results
+from perishlot.solvers.results import Results, own_columns
 from perishlot.solvers.workers import Workers
 
 # Text stays text, so that the browser's fonts show any script.
@@ -81,7 +81,6 @@ def report_page(
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["shown"] = readable
     template = resources.files("perishlot.analysis").joinpath("report.html").read_text("utf-8")
-    own_columns = list(table.columns[list(table.columns).index("message") + 1 :])
 
     def records(chosen_rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
         rows = table[chosen_rows].itertuples(name=None)
@@ -94,7 +93,7 @@ def report_page(
         orders=records(np.ones(len(table), bool)),
         attention=records(~solved),
         has_reorder=bool(table["reorder_point"].notna().any()),
-        own_columns=own_columns,
+        own_columns=own_columns(table),
         explained=set(explained.tolist()),
         were_chosen=bool(chosen),
         sections=[_section(results, workers, row) for row in explained.tolist()],

@@ -10,7 +10,7 @@ from perishlot.data.tables import read_table
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input
 from perishlot.formulations.scenarios import Fault, repeated
-from perishlot.formulations.validation import one_of, shown
+from perishlot.formulations.validation import fault_message, one_of, shown
 
 _YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true"), ("0", "0.0", "0,0", "no", "n", "false")
 _COLUMNS = {
@@ -77,7 +77,7 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
         np.where(np.isnan(count), 1.0, count),
         values["time_unit"],
         {
-            row: f"{table.place_word} {table.places[row]}: " + "; ".join(map(str, found))
+            row: fault_message(f"{table.place_word} {table.places[row]}", found)
             for row, found in faults.items()
         },
     )

@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from perishlot.formulations.algebra import times
-from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.aliases import Array, Expr, Params
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ def tiers(unit_cost: Expr, breaks: Sequence[tuple[Expr, Expr]], incremental: Exp
         offset = below.offset + times(incremental, (below.price - price) * quantity)
         found.append(Tier(quantity, end, price, offset))
     return found
+
+
+def last_break(p: Params) -> Array:
+    """For each row, the quantity that opens its last tier, or 0 without breaks."""
+    return np.array([breaks[-1][0] if breaks else 0.0 for breaks in p.price_breaks])
 
 
 def tier_label(lowest: float, highest: float) -> str:

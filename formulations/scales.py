@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Params
+from perishlot.formulations.buying import last_break
 
 
 class Scales(NamedTuple):
@@ -84,8 +85,7 @@ def time_scales(p: Params) -> Scales:
     impatience = p.backorder_cost + p.backlog_decay * (p.lost_sale_cost + margin)
     shortage = np.where(short, balance(impatience), np.nan)
 
-    last_break = np.array([breaks[-1][0] if breaks else 0.0 for breaks in p.price_breaks])
-    orders = [time_to_sell(size) for size in (p.min_order, p.pack_size, last_break)]
+    orders = [time_to_sell(size) for size in (p.min_order, p.pack_size, last_break(p))]
     # Rising demand rewards a long cycle, until keeping or waiting eats the margin.
     rewarded = (rise > 0) & (margin > 0)
     landmarks = (

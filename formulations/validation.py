@@ -125,5 +125,5 @@ def find_faults(scenarios: Scenarios) -> Faults:
     return faults
 
 
-def fault_message(scenarios: Scenarios, row: int, faults: list[Fault]) -> str:
-    return f"{scenarios.place_word} {scenarios.places[row]}: " + "; ".join(map(str, faults))
+def fault_message(place: str, faults: list[Fault]) -> str:
+    return f"{place}: " + "; ".join(map(str, faults))

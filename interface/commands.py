@@ -89,7 +89,7 @@ def _limit_lines(limits: dict[str, Any]) -> Iterator[str]:
 
 def solve(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), _scenarios(arguments)
-    from perishlot.solvers.results import solve_scenarios
+    from perishlot.solvers.results import own_columns, solve_scenarios
 
     with _workers(arguments) as workers:
         results = solve_scenarios(
@@ -98,7 +98,7 @@ def solve(arguments: Namespace) -> int:
     table = results.table()
 
     def orders(frame: pd.DataFrame) -> str:
-        own = list(frame.columns[list(frame.columns).index("message") + 1 :])
+        own = own_columns(frame)
         reorder = ["reorder_point"] * int(frame["reorder_point"].notna().any())
         shown = [
             "name",

@@ -13,7 +13,7 @@ from perishlot.formulations.inputs import INPUTS
 from perishlot.formulations.model import Custom
 from perishlot.formulations.registry import MODELS
 from perishlot.formulations.scenarios import Scenarios, is_set, scenarios_from
-from perishlot.formulations.validation import find_faults
+from perishlot.formulations.validation import fault_message, find_faults
 
 _FUNCTIONS = tuple(Custom.__dataclass_fields__)
 
@@ -60,7 +60,7 @@ class Item:
             hint = " (at its variables' starting values)" * any(
                 of.column in linked for of in faults
             )
-            raise ValueError(f"{self.name}: " + "; ".join(map(str, faults)) + hint)
+            raise ValueError(fault_message(self.name, faults) + hint)
 
     def _check_names(self, inputs: Mapping[str, Any]) -> None:
         for key, value in inputs.items():

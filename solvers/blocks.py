@@ -15,7 +15,7 @@ from perishlot.formulations.quadrature import Rule
 from perishlot.formulations.rows import Rows
 from perishlot.formulations.scales import cycle_limits, time_scales
 from perishlot.formulations.scenarios import scenarios_from
-from perishlot.formulations.validation import find_faults
+from perishlot.formulations.validation import fault_message, find_faults
 from perishlot.solvers.driver import solve_rows
 from perishlot.solvers.finish import LEVELS
 from perishlot.solvers.grouping import taken
@@ -114,7 +114,7 @@ def current_rows(items: list[Any]) -> Iterator[tuple[list[Any], Rows]]:
         faults = find_faults(scenarios)
         for row, found in faults.items():
             if not group[row].perishlot.linked:
-                raise ValueError(f"{group[row].name}: " + "; ".join(map(str, found)))
+                raise ValueError(fault_message(group[row].name, found))
         valid = [row for row in range(len(group)) if row not in faults]
         if valid:
             yield [group[row] for row in valid], scenarios.rows(np.array(valid))

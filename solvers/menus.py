@@ -3,6 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Columns
+from perishlot.formulations.buying import last_break
 from perishlot.solvers.grouping import spread, taken
 from perishlot.solvers.workers import Part, Workers
 
@@ -18,8 +19,7 @@ def pack_menus(parts: list[Part], free: Columns, workers: Workers) -> Columns:
     for positions, rows in parts:
         p, own = rows.p, taken(free, np.searchsorted(free["row"], positions))
         # A larger order takes more room and costs more, unless it reaches a price break.
-        last_break = np.array([breaks[-1][0] if breaks else 0 for breaks in p.price_breaks])
-        most = np.maximum(np.round(own["Q"] / p.pack_size), np.ceil(last_break / p.pack_size))
+        most = np.maximum(np.round(own["Q"] / p.pack_size), np.ceil(last_break(p) / p.pack_size))
         listed = (most <= _LONGEST_MENU) & (p.shortages == "none") & (own["status"] == "optimal")
         item, number = spread(np.where(listed, most, 0).astype(int))
         if len(item):

@@ -61,6 +61,11 @@ class Results:
         return taken(names, cases["row"]) | {name: columns[name] for name in shown}
 
 
+def own_columns(table: pd.DataFrame) -> list[str]:
+    """The user's own columns in a result table, which follow `message`."""
+    return list(table.columns[table.columns.get_loc("message") + 1 :])
+
+
 def result_columns(found: Columns) -> Columns:
     """The public columns. The terms are signed so that they add up to the objective."""
     answered = np.isin(found["status"], ANSWERED)
@@ -157,7 +162,10 @@ def solve_scenarios(
     best |= {"row": np.arange(count), "status": repeated("invalid", count)}
     valid = np.ones(count, bool)
     for row, found in faults.items():
-        valid[row], best["message"][row] = False, fault_message(scenarios, row, found)
+        valid[row] = False
+        best["message"][row] = fault_message(
+            f"{scenarios.place_word} {scenarios.places[row]}", found
+        )
 
     parts = list(_parts(scenarios, valid))
     answers = workers.solve(parts, every_case)
