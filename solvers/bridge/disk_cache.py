@@ -72,6 +72,14 @@ class DiskCache:
                 Path(draft).unlink(missing_ok=True)
 
 
+def cache_for(sources: list[Path], *versions: str) -> DiskCache | None:
+    """For entries that these source files make, with libraries of these versions."""
+    try:
+        return DiskCache(digest(*(of.read_bytes() for of in sources), repr(versions).encode()))
+    except OSError:  # an installation without its source
+        return None
+
+
 @dataclass(frozen=True)
 class Shelf:
     """The entries whose keys begin with `key`. Without a `cache`, nothing is kept."""
