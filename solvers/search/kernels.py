@@ -16,7 +16,7 @@ from perishlot.formulations import template
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.quadrature import Rule, gauss
 from perishlot.formulations.template import Layout, build_curves, build_profile, build_template
-from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, digest
+from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, cache_for
 from perishlot.solvers.bridge.translation import Translator, UnsupportedModelError
 from perishlot.solvers.bridge.vectorised import Vectorised
 
@@ -85,17 +85,10 @@ class _Symbolic:
 @cache
 def _disk_cache() -> DiskCache | None:
     """Keyed by the source that shapes a kernel, and by the libraries that build and store it."""
-    solvers = Path(__file__).parents[1]
-    sources = sorted(Path(template.__file__).parent.rglob("*.py"))
-    sources += [
-        Path(__file__),
-        *(solvers / "bridge" / f"{of}.py" for of in ("translation", "vectorised")),
-    ]
-    versions = (casadi.__version__, pyomo_version, sys.version, platform.machine())
-    try:
-        return DiskCache(digest(*(of.read_bytes() for of in sources), repr(versions).encode()))
-    except OSError:  # an installation without its source
-        return None
+    bridge = Path(__file__).parents[1] / "bridge"
+    sources = [*sorted(Path(template.__file__).parent.rglob("*.py")), Path(__file__)]
+    sources += [bridge / f"{of}.py" for of in ("translation", "vectorised", "programs/program")]
+    return cache_for(sources, casadi.__version__, pyomo_version, sys.version, platform.machine())
 
 
 def _shelf(build: Build, layout: Layout, rule: Rule) -> Shelf:

@@ -61,7 +61,7 @@ class _Group:
     def matrix(self, names: tuple[str, ...], of_rows: Columns) -> Array:
         if names not in self._matrices:
             rows = np.concatenate([part["row"] for part in self.parts])
-            matrix = np.empty((len(rows), len(names)), order="F")  # as the kernels read it
+            matrix = np.empty((len(rows), len(names)), order="F")
             for k, name in enumerate(names):
                 if name in self.parts[0]:
                     ends = np.cumsum([len(part["row"]) for part in self.parts])
@@ -70,7 +70,8 @@ class _Group:
                 else:
                     matrix[:, k] = of_rows[name][rows]
             # An input that is not set is switched off by a factor 0, which infinity would survive.
-            self._matrices[names] = np.nan_to_num(matrix, copy=False, posinf=0.0)
+            np.nan_to_num(matrix, copy=False, posinf=0.0)
+            self._matrices[names] = np.ascontiguousarray(matrix)
         return self._matrices[names]
 
 
@@ -146,7 +147,7 @@ class Problems:
         return labels
 
     def _params(self, group: _Group, names: tuple[str, ...], index: Array) -> Array:
-        params = group.matrix(names, self._row_values).T.take(self.slot[index], axis=1).T
+        params = group.matrix(names, self._row_values).take(self.slot[index], axis=0)
         if "order" in names:
             params[:, names.index("order")] = self.surplus_to[index]
             params[:, names.index("has_surplus")] = self.surplus_to[index] > 0
@@ -176,9 +177,12 @@ class Problems:
             chosen = np.flatnonzero(keys == key)
             group = self.groups[key // 2]
             kernel = kernel_for(kind, group.layout, rule)
-            params = self._params(group, kernel.param_names, index[chosen])
-            function = kernel.function(kind, with_q=bool(key % 2))
-            out[chosen] = function(x.take(chosen, axis=0), params)
+            function, names = kernel.function(kind, with_q=bool(key % 2)), kernel.param_names
+            at, points = index[chosen], x.take(chosen, axis=0)
+            if "order" in names:
+                out[chosen] = function(points, self._params(group, names, at))
+            else:
+                out[chosen] = function(points, group.matrix(names, self._row_values), self.slot[at])
         if kind in WIDTHS and self._produces.any():
             out[self._is_swamped(self.row[index], x)] = np.nan
         return out

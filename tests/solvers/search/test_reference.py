@@ -18,7 +18,7 @@ from support import (
 import perishlot
 from perishlot.solvers import workers
 from perishlot.solvers.bridge import vectorised
-from perishlot.solvers.search import stacked_nlp
+from perishlot.solvers.search import kernels, stacked_nlp
 
 SETS = ["papers", "five_models", "general", "buying_terms", "two_optima", "leftovers"]
 
@@ -41,7 +41,8 @@ def test_single_items_meet_the_reference(name):
 def test_answers_do_not_depend_on_order_chunks_or_evaluator(monkeypatch):
     monkeypatch.setattr(workers, "CHUNK_ROWS", 7)
     monkeypatch.setattr(vectorised, "_FEWEST_TO_REPLAY", 1)
-    monkeypatch.setattr(vectorised, "_POINTS_BEFORE_REPLAY", 0)
+    monkeypatch.setattr(vectorised, "_machine_code", lambda: (None, set()))
+    monkeypatch.setattr(kernels, "_kernel", kernels.lru_cache(kernels.Kernel))
     rows, expected = reference("five_models")
     shuffled = rows.sample(frac=1, random_state=1)
     assert_within_tolerance(perishlot.solve_table(shuffled), expected.loc[shuffled.index])
