@@ -1,5 +1,7 @@
 """Array helpers for many small groups laid end to end."""
 
+from functools import reduce
+
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
@@ -9,6 +11,11 @@ def spread(counts: Array) -> tuple[Array, Array]:
     """For groups of the given sizes: each member's group, and its position in that group."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def by_row(operation: np.ufunc, table: Array) -> Array:
+    """`operation.reduce(table, axis=1)`, which is ten times slower on rows of two or three."""
+    return np.asarray(reduce(operation, table.T))
 
 
 def least_of_each(group: Array, *keys: Array, keep: int = 1) -> Array:

@@ -10,7 +10,7 @@ from perishlot.formulations.template import FIGURES
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.descent import descend
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
-from perishlot.solvers.search.quadratic_model import MARGIN, Q_TOLERANCE, Local
+from perishlot.solvers.search.quadratic_model import MARGIN, Q_TOLERANCE, Local, size_of
 from perishlot.solvers.search.stacked_nlp import solve_alone, solve_together
 
 # The most that the finer rule may move the policy, and change the cost or Q.
@@ -50,7 +50,7 @@ def _newton_test(problems: Problems, index: Array, x: Array, taylor: Array) -> t
     """Whether each point is optimal, and the point after its last small correction."""
     local = Local(problems, index, x, taylor)
     step, decrease = local.newton_step(np.full(len(index), _TEST_RADIUS))
-    small = np.abs(step).max(axis=1) <= POLICY_AGREEMENT
+    small = size_of(step) <= POLICY_AGREEMENT
     # In a flat direction the step is long but gains nothing.
     flat = np.abs(decrease) <= 1e-3 * local.noise
     sound = np.isfinite(taylor).all(axis=1)

@@ -11,7 +11,7 @@ from perishlot.formulations.quadrature import Rule
 from perishlot.solvers.grouping import group_minimum
 from perishlot.solvers.search.kernels import COST, LOG_Q, MAGNITUDE
 from perishlot.solvers.search.problems import Problems
-from perishlot.solvers.search.quadratic_model import LONG_STEP, Q_TOLERANCE, Local, Region
+from perishlot.solvers.search.quadratic_model import LONG_STEP, Q_TOLERANCE, Local, Region, size_of
 
 _MOST_STEPS = 60
 # A start lies next to its optimum, and a long first step could jump the ridge to another.
@@ -76,7 +76,7 @@ def meet_order_limits(
         closer = miss(active, found[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
         x[active[closer]], taylor[active[closer]] = trial[closer], found[closer]
         wider = np.minimum(2 * radius[active], _WIDEST_RADIUS)
-        radius[active] = np.where(closer, wider, np.abs(step).max(axis=1) / 4)
+        radius[active] = np.where(closer, wider, size_of(step) / 4)
     taylor[limited[~(miss(limited, taylor[limited, LOG_Q]) <= Q_TOLERANCE)], COST] = np.inf
     taylor[~np.isfinite(taylor[:, COST]), COST] = np.inf
     return x, taylor
@@ -102,7 +102,7 @@ def descend(
             break
         local = Local(problems, index[active], x[active], taylor[active])
         step, decrease = local.newton_step(radius[active])
-        size, trial = np.abs(step).max(axis=1), local.moved(step)
+        size, trial = size_of(step), local.moved(step)
         settled = local.is_settled(step, decrease, tolerance) & (size < _INSIDE * radius[active])
         settled |= (decrease <= local.noise) & (size > LONG_STEP)
         last = settled & (size <= tolerance)

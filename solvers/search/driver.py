@@ -11,7 +11,7 @@ from perishlot.formulations.choices import narrowed
 from perishlot.formulations.rows import CHOSEN, Rows
 from perishlot.formulations.scales import cycle_limits, hazard_after, runaway_time
 from perishlot.solvers.bridge.ipopt import SOLVER_LOCK
-from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
+from perishlot.solvers.grouping import by_row, concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search import verdicts
 from perishlot.solvers.search.approach import approach, direction_of, is_undercut
 from perishlot.solvers.search.choice_search import best_choices, values_chosen
@@ -69,10 +69,11 @@ def first_levels(rows: Rows) -> Array:
 def _distinct(points: Points, ranking: Array) -> Array:
     """Of several points of one problem that are at the same place, the one that ranks best."""
     # A phase that is a sliver of its cycle counts as empty.
-    log_times = np.log(points.x + _SLIVER * points.x.sum(axis=1, keepdims=True))
-    places = np.column_stack([points.index, np.round(log_times / _SAME_PLACE)])
-    chosen = np.zeros(len(ranking), bool)
-    chosen[least_of_each(np.unique(places, axis=0, return_inverse=True)[1].ravel(), ranking)] = True
+    log_times = np.log(points.x.T + _SLIVER * by_row(np.add, points.x))
+    places = np.vstack([np.round(log_times / _SAME_PLACE), points.index])
+    order = np.lexsort([ranking, *places])
+    chosen = np.ones(len(ranking), bool)
+    chosen[order[1:]] = np.diff(places[:, order]).any(axis=0)
     return chosen
 
 

@@ -70,7 +70,7 @@ def _cycle_lengths(problems: Problems, index: Array, density: float) -> tuple[Ar
 
 def _splits(problems: Problems, index: Array, cycle: Array) -> tuple[Array, Array, Array, Array]:
     """On lines of equal T: the least and most stock_time, and the range of splits worth a look."""
-    lower, upper, row = problems.lower[index], problems.upper[index], problems.row[index]
+    (lower, upper), row = problems.bounds(index), problems.row[index]
     least = np.maximum(lower[:, STOCK], cycle - upper[:, SHORTAGE])
     most = np.maximum(least, np.minimum(upper[:, STOCK], cycle - lower[:, SHORTAGE]))
     bounds = [np.log(stock / np.maximum(cycle - stock, 0)) for stock in (least, most)]
@@ -92,8 +92,8 @@ def first_lines(problems: Problems, index: Array, density: float) -> Lines:
 def points_on(problems: Problems, index: Array, lines: Lines) -> tuple[Array, Array]:
     """Each point's line and its two times, from the least stock_time to the most."""
     line, split = spread(lines.splits[lines.owner])
-    least, most, low, high = (of[line] for of in _splits(problems, index[lines.owner], lines.cycle))
-    count, cycle = lines.splits[lines.owner[line]], lines.cycle[line]
+    of_lines = (*_splits(problems, index[lines.owner], lines.cycle), lines.splits[lines.owner])
+    least, most, low, high, count, cycle = (of[line] for of in (*of_lines, lines.cycle))
     odds = low + (high - low) * (split - 0.5) / np.maximum(count - 2, 1)
     stock = np.clip(cycle / (1 + np.exp(-odds)), least, most)
     stock = np.where((split == 0) | np.isnan(stock), least, stock)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.grouping import by_row
 
 # Rounding in the ends of an edge, in the angle of parallel sides, and in their distance.
 _SLACK, _PARALLEL, _TOUCHING = 1e-13, 1e-11, 1e-10
@@ -58,7 +59,8 @@ def best_step(
     determinant = h00 * h11 - h01 * h01
     step = np.column_stack([h01 * g1 - h11 * g0, h01 * g0 - h00 * g1]) / determinant[:, None]
     reach = normals[..., 0] * step[:, :1] + normals[..., 1] * step[:, 1:]
-    settled = (h00 > 0) & (determinant > 0) & ((reach >= lower) & (reach <= upper)).all(axis=1)
+    is_inside = by_row(np.logical_and, (reach >= lower) & (reach <= upper))
+    settled = (h00 > 0) & (determinant > 0) & is_inside
 
     # Without shortages the polygon is a segment of the first axis.
     on_axis = (lower[:, 1] == 0) & (upper[:, 1] == 0) & (h00 > 0) & (normals.shape[1] == 3)

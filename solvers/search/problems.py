@@ -115,6 +115,10 @@ class Problems:
         arrays: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
         return replace(self, **arrays)
 
+    def bounds(self, index: Array) -> tuple[Array, Array]:
+        # `take` is several times faster than indexing, on rows this short.
+        return self.lower.take(index, axis=0), self.upper.take(index, axis=0)
+
     @cached_property
     def q_limited(self) -> Array:
         return np.asarray((self.least_q > 0) | (self.most_q < np.inf))
@@ -168,21 +172,23 @@ class Problems:
 
     def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
         """One kind of kernel output for the problems `index`, each at its own point."""
-        figures = len(FIGURES) + len(self.rows.model.own_terms)
-        out = np.empty((len(index), {**WIDTHS, "figures": figures}.get(kind, 2)))
         keys = 2 * self.group[index]
         if kind in ("slope", "taylor"):
             keys += self.q_limited[index]
+        figures = len(FIGURES) + len(self.rows.model.own_terms)
+        found = [np.empty((0, {**WIDTHS, "figures": figures}.get(kind, 2)))]
+        place, done = np.empty(len(index), int), 0
         for key in np.flatnonzero(np.bincount(keys)):
-            chosen = np.flatnonzero(keys == key)
-            group = self.groups[key // 2]
+            chosen, group = np.flatnonzero(keys == key), self.groups[key // 2]
             kernel = kernel_for(kind, group.layout, rule)
             function, names = kernel.function(kind, with_q=bool(key % 2)), kernel.param_names
             at, points = index[chosen], x.take(chosen, axis=0)
             if "order" in names:
-                out[chosen] = function(points, self._params(group, names, at))
+                found.append(function(points, self._params(group, names, at)))
             else:
-                out[chosen] = function(points, group.matrix(names, self._row_values), self.slot[at])
+                found.append(function(points, group.matrix(names, self._row_values), self.slot[at]))
+            place[chosen], done = np.arange(done, done + len(chosen)), done + len(chosen)
+        out = found[1] if len(found) == 2 else np.concatenate(found).take(place, axis=0)
         if kind in WIDTHS and self._produces.any():
             out[self._is_swamped(self.row[index], x)] = np.nan
         return out

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.grouping import by_row
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.polygon_steps import best_step
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
@@ -34,7 +35,7 @@ class Region:
     """
 
     def __init__(self, problems: Problems, index: Array, x: Array) -> None:
-        lower, upper = problems.lower[index], problems.upper[index]
+        lower, upper = problems.bounds(index)
         self.shortest = np.minimum(problems.scales.shortest[problems.row[index]], x[:, 0] + x[:, 1])
         widest = (upper - lower) / 4
         self.lower_margin = np.minimum(MARGIN * np.maximum(lower, self.shortest[:, None]), widest)
@@ -54,6 +55,10 @@ class Region:
         return np.column_stack([stock, np.clip(shortage, lower[SHORTAGE], upper[SHORTAGE])])
 
 
+def size_of(step: Array) -> Array:
+    return by_row(np.maximum, np.abs(step))
+
+
 def scaled_hessian(hessian: Array, scale: Array) -> Array:
     return np.asarray(hessian * scale[:, [0, 0, 1]] * scale[:, [0, 1, 1]])
 
@@ -71,7 +76,7 @@ class Local:
         self.q_gradient = taylor[:, kernels.Q_GRADIENT] * self.scale
         self.q_limited = problems.q_limited[index]
         # How far log Q may fall and rise.
-        self.q_room = problems.log_q_bounds[index] - taylor[:, [kernels.LOG_Q]]
+        self.q_room = problems.log_q_bounds.take(index, axis=0) - taylor[:, [kernels.LOG_Q]]
         self.noise = NOISE * taylor[:, kernels.MAGNITUDE]
 
     @property
@@ -154,10 +159,10 @@ class Local:
             -change > _ESCAPE * (region.upper - self.sides + region.upper_margin)
         )
         escaping &= region.lower_margin > 0
-        escaping = escaping.any(axis=1) & (decrease > 10 * self.noise)
-        size = np.abs(step).max(axis=1)
+        escaping = by_row(np.logical_or, escaping) & (decrease > 10 * self.noise)
+        size = size_of(step)
         # On a steep wall, too, a tiny step gains much. Mending Q may cost or gain a little.
-        mending = self.q_limited * Q_BINDS * np.abs(self.gradient).max(axis=1)
+        mending = self.q_limited * Q_BINDS * size_of(self.gradient)
         escaping |= decrease > 100 * tolerance**2 * self.taylor[:, kernels.MAGNITUDE] + mending
         flat = (np.abs(decrease) <= self.noise) & (size > LONG_STEP)
         sound = np.isfinite(self.taylor).all(axis=1)

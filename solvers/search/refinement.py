@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.grouping import least_of_each
+from perishlot.solvers.grouping import by_row, least_of_each
 
 # A cost's magnitude is the sum of its terms' sizes. A dip below this share of it is no dip.
 _SHALLOW = 1e-7
@@ -74,6 +75,14 @@ class Samples:
     def take(self, index: Array) -> Samples:
         return Samples(*(array.take(index, axis=0) for array in vars(self).values()))
 
+    def pairs(self, apart: int) -> tuple[Samples, Samples]:
+        """Each sample and the one that comes `apart` places later, without a copy."""
+        before, after = (
+            Samples(*(array[part] for array in vars(self).values()))
+            for part in (slice(-apart), slice(apart, None))
+        )
+        return before, after
+
     def joined(self, *others: Samples) -> Samples:
         fields = zip(*(vars(part).values() for part in (self, *others)), strict=True)
         return Samples(*map(np.concatenate, fields))
@@ -83,30 +92,24 @@ class Samples:
 Sampler = Callable[[Array, Array], Samples]
 
 
-def _steps(samples: Samples, left: Array, right: Array) -> Array:
-    # `take` is several times faster than indexing, on rows this short.
-    return np.asarray(samples.at.take(right, axis=0) - samples.at.take(left, axis=0))
-
-
 def _dot(first: Array, second: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", first, second))
+    return by_row(np.add, first * second)
 
 
-def _slopes(samples: Samples, left: Array, right: Array) -> tuple[Array, Array]:
+def _slopes(left: Samples, right: Samples) -> tuple[Array, Array]:
     """At both ends of each gap, for a step from its left end to its right."""
-    step = _steps(samples, left, right)
-    first, last = (_dot(samples.gradient.take(end, axis=0), step) for end in (left, right))
-    return first, last
+    step = right.at - left.at
+    return _dot(left.gradient, step), _dot(right.gradient, step)
 
 
 class _Cubics:
     """The cost over each gap, as t runs from 0 to 1, from its values and slopes at both ends."""
 
-    def __init__(self, samples: Samples, left: Array, right: Array) -> None:
-        self.first, self.last = samples.cost[left], samples.cost[right]
+    def __init__(self, left: Samples, right: Samples) -> None:
+        self.first, self.last = left.cost, right.cost
         rise = self.last - self.first
         self.first_slope, self.last_slope = (
-            np.where(np.isfinite(slope), slope, rise) for slope in _slopes(samples, left, right)
+            np.where(np.isfinite(slope), slope, rise) for slope in _slopes(left, right)
         )
         self.cubic = self.first_slope + self.last_slope - 2 * rise
         self.quadratic = rise - self.first_slope - self.cubic
@@ -146,11 +149,10 @@ class _Cubics:
         """Whether the cost is monotone, convex or concave, if the cubic is within `error` of it."""
 
         def keeps_sign(values: list[Array], margin: Array) -> Array:
-            return np.asarray(
-                (np.min(values, axis=0) > margin) | (np.max(values, axis=0) < -margin)
-            )
+            least, most = reduce(np.minimum, values), reduce(np.maximum, values)
+            return np.asarray((least > margin) | (most < -margin))
 
-        inflection = np.nan_to_num(-self.quadratic / (3 * self.cubic)).clip(0, 1)
+        inflection = np.fmin(np.fmax(-self.quadratic / (3 * self.cubic), 0), 1)
         slopes = [self.first_slope, self.slope(inflection), self.last_slope]
         curvatures = [2 * self.quadratic, 2 * self.quadratic + 6 * self.cubic]
         is_monotone = keeps_sign(slopes, _SLOPE_ERROR * error)
@@ -163,14 +165,22 @@ class _Cubics:
         return np.asarray(miss / bulge**2)
 
 
-def _leaders(samples: Samples, race: Array) -> tuple[Array, Array]:
-    """For each curve: the least cost in its race, and the magnitude of that cost."""
-    entered = race[samples.curve]
-    least, magnitude = np.full((2, race.max(initial=0) + 1), np.inf)
-    np.minimum.at(least, entered, samples.cost)
-    leads = samples.cost == least[entered]
-    magnitude[entered[leads]] = samples.magnitude[leads]
-    return least[race], magnitude[race]
+class _Leaders:
+    """The least cost so far in each race, and the magnitude of that cost."""
+
+    def __init__(self, race: Array) -> None:
+        self._race = race
+        self._least, self._magnitude = np.full((2, race.max(initial=0) + 1), np.inf)
+
+    def enter(self, samples: Samples) -> None:
+        entered = self._race[samples.curve]
+        np.minimum.at(self._least, entered, samples.cost)
+        leads = np.flatnonzero(samples.cost == self._least[entered])
+        self._magnitude[entered[leads]] = samples.magnitude[leads]
+
+    def of(self, curve: Array) -> tuple[Array, Array]:
+        entered = self._race[curve]
+        return self._least[entered], self._magnitude[entered]
 
 
 def _open_gaps(
@@ -194,47 +204,51 @@ def refined(samples: Samples, sampler: Sampler, race: Array, effort: Effort = TH
     Samples come curve by curve, each in order. `race` has a number for each curve, and curves with
     equal numbers compete.
     """
-    rank = np.arange(len(samples), dtype=float)
-    left = np.flatnonzero(samples.curve[:-1] == samples.curve[1:])
-    right, error = left + 1, np.full(len(left), np.inf)
+    parts, ranks, leaders = [samples], [np.arange(len(samples), dtype=float)], _Leaders(race)
+    # A gap runs from one of the `ends` to the one that comes `apart` places later.
+    ends, rank, apart = samples, ranks[0], 1
+    is_gap = samples.curve[:-1] == samples.curve[1:]
+    error = np.full(len(is_gap), np.inf)
     for done in range(_MOST_ROUNDS):
-        cubics, curve = _Cubics(samples, left, right), samples.curve[left]
+        left, right = ends.pairs(apart)
+        cubics = _Cubics(left, right)
         # The further a cubic is from a parabola, the less its next term can be neglected.
         least_error = np.abs(cubics.cubic) / 8
         error = least_error if effort.trusting and not done else np.maximum(error, least_error)
         if done < _MOST_RIDGE_ROUNDS:
-            error[np.abs(samples.valley[right] - samples.valley[left]) > 1] = np.inf
-        best, magnitude = _leaders(samples, race)
+            error[np.abs(right.valley - left.valley) > 1] = np.inf
+        leaders.enter(parts[-1])
+        best, magnitude = leaders.of(left.curve)
         if done == 1 and not effort.trusting:
             # One test can miss steep decay that sets in late, so a gap that may win gets two.
-            may_win = cubics.tangent_floor(np.inf) < best[curve]
+            may_win = cubics.tangent_floor(np.inf) < best
             error[may_win & ~cubics.is_bracket] = np.inf
-        is_open = _open_gaps(cubics, error, best[curve], magnitude[curve], effort)
+        is_open = is_gap & _open_gaps(cubics, error, best, magnitude, effort)
         if done >= _MOST_BLIND_ROUNDS:
             is_open &= np.isfinite(cubics.first + cubics.last)
-        if not is_open.any():
+        if not len(at := np.flatnonzero(is_open)):
             break
-        left, right = left[is_open], right[is_open]
-        cubics, clearance = _Cubics(samples, left, right), _CLEARANCE if done else _FIRST_CLEARANCE
+        left, right = left.take(at), right.take(at)
+        cubics, clearance = _Cubics(left, right), _CLEARANCE if done else _FIRST_CLEARANCE
         # A cubic is aimed at only while its error is small beside its curvature.
-        aimed = cubics.is_bracket & (cubics.has_plain_shape(error[is_open]) | (not done))
-        t = np.where(aimed, cubics.turning_point(), np.nan)
-        t = np.nan_to_num(t, nan=0.5).clip(clearance, 1 - clearance)
-        step = _steps(samples, left, right)
-        wanted = samples.at[left] + t[:, None] * step
-        found = sampler(curve[is_open], wanted)
+        aimed = cubics.is_bracket & (cubics.has_plain_shape(error[at]) if done else True)
+        t = cubics.turning_point()
+        t = np.where(aimed & (t > 0), t, 0.5).clip(clearance, 1 - clearance)
+        step = right.at - left.at
+        wanted = left.at + t[:, None] * step
+        found = sampler(left.curve, wanted)
+        parts.append(found)
+        ranks.append(rank[at] + t * (rank[at + apart] - rank[at]))
 
         miss = cubics.error_shown_by(t, found.cost, _dot(found.gradient, step))
         # In theory it shrinks with the fourth power of the width. The square leaves a margin.
         error = np.concatenate([miss * t**2, miss * (1 - t) ** 2])
-        middle = len(samples) + np.arange(len(found))
-        rank = np.concatenate([rank, rank[left] + t * (rank[right] - rank[left])])
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
         # A sample that lands outside its gap shows that the curve has a break there.
-        strayed = np.abs(found.at - wanted).sum(axis=1) > _STRAY * np.abs(step).sum(axis=1)
-        left, right, error = (of[~np.tile(strayed, 2)] for of in (left, right, error))
-        samples = samples.joined(found)
-    return samples.take(np.argsort(rank, kind="stable"))
+        strayed = by_row(np.add, np.abs(found.at - wanted)) > _STRAY * by_row(np.add, np.abs(step))
+        is_gap = ~np.concatenate([strayed, strayed])
+        rank = np.concatenate([rank[at], ranks[-1], rank[at + apart]])
+        ends, apart = left.joined(found, right), len(at)
+    return Samples.joined(*parts).take(np.argsort(np.concatenate(ranks), kind="stable"))
 
 
 def local_minima(samples: Samples, most: int) -> Array:
@@ -242,14 +256,17 @@ def local_minima(samples: Samples, most: int) -> Array:
 
     A sample counts unless its slope, or failing that its cost, leads down to a lower neighbour.
     """
-    cost, left = samples.cost, np.flatnonzero(samples.curve[:-1] == samples.curve[1:])
-    first_slope, last_slope = _slopes(samples, left, left + 1)
-    falls, noise = cost[left + 1] < cost[left], _SHALLOW * samples.magnitude[left]
-    is_minimum = np.isfinite(cost)
-    is_minimum[left[falls & ~(first_slope > noise)]] = False
-    is_minimum[left[~falls & ~(last_slope < -noise)] + 1] = False
+    left, right = samples.pairs(1)
+    first_slope, last_slope = _slopes(left, right)
+    falls, noise = right.cost < left.cost, _SHALLOW * left.magnitude
+    is_gap, is_minimum = left.curve == right.curve, np.isfinite(samples.cost)
+    is_minimum[:-1] &= ~(is_gap & falls) | (first_slope > noise)
+    is_minimum[1:] &= ~is_gap | falls | (last_slope < -noise)
     minima = np.flatnonzero(is_minimum)
-    return minima[least_of_each(samples.curve[minima], cost[minima], keep=most)]
+    curve = samples.curve[minima]
+    if (curve[most:] != curve[:-most]).all():
+        return minima
+    return np.sort(minima[least_of_each(curve, samples.cost[minima], keep=most)])
 
 
 def without(samples: Samples, unusable: Array) -> Samples:

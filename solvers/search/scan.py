@@ -10,7 +10,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.quadrature import Rule
-from perishlot.solvers.grouping import group_minimum, least_of_each
+from perishlot.solvers.grouping import by_row, group_minimum, least_of_each
 from perishlot.solvers.search.grid import Lines, first_lines, points_on
 from perishlot.solvers.search.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE
 from perishlot.solvers.search.order_curves import minima_on_order_limits
@@ -25,7 +25,8 @@ from perishlot.solvers.search.refinement import (
 )
 
 _STARTS_PER_CASE = 6
-_PROBLEMS_AT_ONCE = 20_000
+# Enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
+_PROBLEMS_AT_ONCE = 8000
 # Lines well behind the best still shape the curve over T, so their splits are searched too.
 _SPLITS = Effort(allowance=1.0, trusting=True)
 # A log Q beyond floating point, and the share of a magnitude within which costs are level.
@@ -48,24 +49,23 @@ class _Scan:
         found = self._problems.evaluate("cost_slope", self._rule, self._index[owner[line]], x)
         cost = np.where(np.isfinite(found[:, COST]), found[:, COST], np.inf)
         log_q = np.nan_to_num(found[:, LOG_Q], nan=_OVERFLOWED, posinf=_OVERFLOWED)
-        kept = np.column_stack([x, log_q])
-        return Samples(line, x, cost, found[:, GRADIENT], found[:, MAGNITUDE], kept, 0 * line)
+        kept, magnitude = np.column_stack([x, log_q]), found[:, MAGNITUDE].copy()
+        return Samples(line, x, cost, found[:, GRADIENT].copy(), magnitude, kept, 0 * line)
 
     def grid(self, lines: Lines) -> Samples:
         return self._sample(lines.owner, *points_on(self._problems, self._index, lines))
 
     def _slope_in_log_t(self, index: Array, best: Samples) -> Array:
         """By the envelope theorem, that of whichever phase is free to take up a change in T."""
-        x, gradient = best.at, best.gradient
-        cycle = x.sum(axis=1)
-        can_rise = x < self._problems.upper[index, :2] - _ON_BOUND * cycle[:, None]
-        can_fall = x > self._problems.lower[index, :2] + _ON_BOUND * cycle[:, None]
+        x, gradient, cycle = best.at.T.copy(), best.gradient.T.copy(), by_row(np.add, best.at)
+        lower, upper = (of.T[:2].copy() for of in self._problems.bounds(index))
+        can_rise, can_fall = x < upper - _ON_BOUND * cycle, x > lower + _ON_BOUND * cycle
         shares = x * (can_rise & can_fall)
-        slope = np.where(shares > 0, shares * gradient, 0).sum(axis=1) / shares.sum(axis=1)
-        rising = np.where(can_rise, gradient, np.inf).min(axis=1)
-        falling = np.where(can_fall, gradient, -np.inf).max(axis=1)
-        at_corner = np.where(can_rise.any(axis=1), rising, falling)
-        return np.asarray(cycle * np.where(shares.any(axis=1), slope, at_corner))
+        slope = np.where(shares > 0, shares * gradient, 0).sum(axis=0) / shares.sum(axis=0)
+        rising = np.where(can_rise, gradient, np.inf).min(axis=0)
+        falling = np.where(can_fall, gradient, -np.inf).max(axis=0)
+        at_corner = np.where(can_rise.any(axis=0), rising, falling)
+        return np.asarray(cycle * np.where(shares.any(axis=0), slope, at_corner))
 
     def profile(self, lines: Lines, grid: Samples) -> Samples:
         """The best split of each line that meets the order limits, as a curve over log T."""
@@ -74,13 +74,13 @@ class _Scan:
             grid = refined(
                 grid, lambda line, x: self._sample(owner, line, x), self._race[owner], _SPLITS
             )
-            minima = local_minima(grid, _STARTS_PER_CASE)
-            # A line that overflows throughout has no minimum, and its first point stands in.
-            grid = grid.take(np.union1d(minima, _firsts_without(grid.curve, minima)))
-        least, most = self._problems.log_q_bounds[self._index[owner[grid.curve]]].T
+            grid = grid.take(_one_at_least(grid.curve, local_minima(grid, _STARTS_PER_CASE)))
+        least, most = self._problems.log_q_bounds.take(self._index[owner[grid.curve]], axis=0).T
         grid = without(grid, (grid.x[:, 2] < least) | (grid.x[:, 2] > most))
         chosen = least_of_each(grid.curve, grid.cost)
-        others = np.setdiff1d(np.flatnonzero(np.isfinite(grid.cost)), chosen, assume_unique=True)
+        is_other = np.isfinite(grid.cost)
+        is_other[chosen] = False
+        others = np.flatnonzero(is_other)
         self._other_valleys.append(replace(grid.take(others), curve=owner[grid.curve[others]]))
         best = grid.take(chosen)
         slope = self._slope_in_log_t(self._index[owner], best)
@@ -110,7 +110,9 @@ class _Scan:
         ties = np.isfinite(found.cost) & (
             found.cost <= best[found.curve] + _LEVEL * found.magnitude
         )
-        found = found.take(np.union1d(minima, np.flatnonzero((turns[:-1] | turns[1:]) & ties)))
+        is_start = (turns[:-1] | turns[1:]) & ties
+        is_start[minima] = True
+        found = found.take(np.flatnonzero(is_start))
 
         others = Samples.joined(*self._other_valleys)
         # A valley counts if its tangent could lead below the best within a doubling of T.
@@ -120,9 +122,10 @@ class _Scan:
         return [found, others.take(least_of_each(others.curve, others.cost, keep=_STARTS_PER_CASE))]
 
 
-def _firsts_without(curve: Array, minima: Array) -> Array:
-    firsts = np.flatnonzero(np.diff(curve, prepend=-1))
-    return np.delete(firsts, curve[minima])
+def _one_at_least(line: Array, minima: Array) -> Array:
+    """A line that overflows throughout has no minimum, and its first point stands in."""
+    lacking = np.flatnonzero(np.bincount(line[minima], minlength=line[-1] + 1) == 0)
+    return np.sort(np.concatenate([minima, np.searchsorted(line, lacking)]), kind="stable")
 
 
 def scan(

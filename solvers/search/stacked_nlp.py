@@ -10,7 +10,7 @@ from perishlot.solvers.bridge.ipopt import run_ipopt
 from perishlot.solvers.bridge.ipopt_terms import Bounds, Settings
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.problems import CYCLE, Problems
-from perishlot.solvers.search.quadratic_model import Q_BINDS, Local, scaled_hessian
+from perishlot.solvers.search.quadratic_model import Q_BINDS, Local, scaled_hessian, size_of
 
 # A scaled distance to a bound that counts as none.
 _NO_ROOM = 1e-12
@@ -89,7 +89,7 @@ class _Stack:
         if not np.array_equal(y, self._seen):
             self._seen, steps, local = y.copy(), self.steps(y), self._local
             # Rows that have converged still twitch while the others go on.
-            at = np.flatnonzero(~(np.abs(steps - self._exact_at).max(axis=1) <= _TWITCH))
+            at = np.flatnonzero(~(size_of(steps - self._exact_at) <= _TWITCH))
             self._exact_at[at] = steps[at]
             self._exact[at] = self._evaluate(self._index[at], (local.x + steps * local.scale)[at])
             self._taylor = _carried(self._exact, (steps - self._exact_at) * local.scale)
@@ -168,7 +168,7 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
         start, variables = np.zeros(free.sum()), Bounds(-unbounded, unbounded)
         outcome = run_ipopt(stack, start, variables, Bounds(target, target), Settings(_TOGETHER))
         steps = stack.steps(outcome.x)
-        kept = np.abs(steps).max(axis=1) < _LONGEST_POLISH
+        kept = size_of(steps) < _LONGEST_POLISH
         x[at[kept]], taylor[at[kept]] = local.moved(steps)[kept], stack.taylor_at(outcome.x)[kept]
     return x, taylor
 
