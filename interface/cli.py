@@ -13,8 +13,8 @@ from importlib import import_module
 
 from perishlot.arguments import parsed
 from perishlot.solvers.startup import (
-    collect_garbage_seldom,
     load_ipopt_quickly,
+    tune_memory,
     workers_started_early,
 )
 
@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     known = argparse.Namespace(typed=typed, started=time.time())
     arguments = parsed(typed, known)
     if argv is None:  # the process is ours
-        collect_garbage_seldom()
+        tune_memory()
         atexit.register(gc.freeze)  # a last collection would take a tenth of a second
     # Our matrices are tiny, and idle BLAS threads would take the workers' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

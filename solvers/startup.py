@@ -1,5 +1,6 @@
 """Set-up for processes that are ours alone: the command line and its workers."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -12,6 +13,8 @@ from importlib import import_module
 from typing import Any
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_REUSED_BYTES, _MOST_SPARE_BYTES = 2**25, 2**27
 # A scenario file of this size has some five thousand rows.
 _BYTES_PER_WORKER = 350_000
 _PATIENCE_SECONDS = 0.2
@@ -55,9 +58,13 @@ def load_ipopt_quickly() -> None:
             del modules["scipy"]
 
 
-def collect_garbage_seldom() -> None:
-    """Imports and tables make many objects that all stay, and Python would keep going over them."""
+def tune_memory() -> None:
+    # Imports and tables make many objects that all stay, and Python would keep going over them.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # glibc returns each large array to the system, which then has to clear it for the next.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, _MOST_SPARE_BYTES)
 
 
 def _new_pool(helpers: int) -> Any:
@@ -114,7 +121,7 @@ def prepare_worker(parent: int) -> None:
     import multiprocessing
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_garbage_seldom()
+    tune_memory()
 
     def watch() -> None:
         while os.getppid() == parent:
