@@ -14,10 +14,11 @@ from perishlot.formulations.costs import OWN_TERM, TOTALS
 from perishlot.formulations.definition import model_key
 from perishlot.formulations.features import SWITCHED_BY
 from perishlot.formulations.inputs import INPUTS, spelling
+from perishlot.formulations.layouts import FEATURE_FIGURES, Layout
 from perishlot.formulations.model import Model
 from perishlot.formulations.models import MODELS
 from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.template import FEATURE_FIGURES, Layout, build_template
+from perishlot.formulations.template import build_template
 
 # The columns of a result table.
 _COLUMNS = (

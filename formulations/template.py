@@ -5,7 +5,7 @@ with hundreds of distinct cases compiles a few blocks and not hundreds.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo import core
 from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
@@ -13,86 +13,14 @@ from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.clock import Clock
-from perishlot.formulations.costs import TERMS, TOTALS, cost_terms
+from perishlot.formulations.costs import TOTALS, cost_terms
 from perishlot.formulations.cycle import Cycle
-from perishlot.formulations.features import SWITCHED_BY, Features, price_factor, switches
-from perishlot.formulations.inputs import CREDIT, LIMITS
-from perishlot.formulations.model import Model
+from perishlot.formulations.features import SWITCHED_BY, price_factor, switches
+from perishlot.formulations.inputs import CREDIT
+from perishlot.formulations.layouts import FEATURE_FIGURES, FIGURES, Layout
 from perishlot.formulations.own_functions import CURVES
 from perishlot.formulations.quadrature import Rule, grading_for
 from perishlot.formulations.timeline import Moment, Phase, Regime, Timeline, phase_ends
-
-# Results show each of these only if a row uses its feature.
-FEATURE_FIGURES = {"production_time": "produces", "discarded": "discards"}
-FIGURES = ("Q", "max_stock", "cost", *TOTALS, "banked", "unit_cost_paid", *TERMS, *FEATURE_FIGURES)
-
-
-class Layout(NamedTuple):
-    """`words` holds the choices that a user's functions read, as (input, word) pairs."""
-
-    model: Model
-    stock_pieces: int
-    shortage_pieces: int
-    fades: bool
-    tiered: bool
-    features: Features = Features()
-    words: tuple[tuple[str, str], ...] = ()
-
-    @property
-    def family(self) -> "Layout":
-        """What must be equal for one layout to stand for another."""
-        features = self.features._replace(market=False)
-        return Layout(
-            self.model, 0, min(self.shortage_pieces, 1), False, self.tiered, features, self.words
-        )
-
-
-def layout_of(
-    model: Model,
-    timeline: Timeline,
-    tiered: bool,
-    features: Features,
-    words: tuple[tuple[str, str], ...],
-) -> Layout:
-    stock, shortage = timeline.stock.regimes, timeline.shortage.regimes
-    fades = any(regime.fading for regime in stock + shortage)
-    return Layout(model, len(stock), len(shortage), fades, tiered, features, words)
-
-
-def row_values(p: Params) -> dict[str, Expr]:
-    """The values of those Params of a template that are the same in every case of an item."""
-    grading = {f"grading{k}": share for k, share in enumerate(grading_for(p.deterioration_shape))}
-    # The search narrows and lifts limits, but a user's function must see them as they were stated.
-    stated = {name: getattr(p, f"stated:{name}") for name in LIMITS}
-    return {**vars(p), **grading, **stated}
-
-
-def covering(layouts: list[Layout]) -> Layout:
-    """The least layout that can stand for all these, which must be of one `family`."""
-    return layouts[0]._replace(
-        stock_pieces=max(of.stock_pieces for of in layouts),
-        shortage_pieces=max(of.shortage_pieces for of in layouts),
-        fades=any(of.fades for of in layouts),
-        features=layouts[0].features._replace(market=any(of.features.market for of in layouts)),
-    )
-
-
-def case_values(timeline: Timeline, layout: Layout) -> dict[str, Expr]:
-    """The values of those Params of a template that say which case it stands for.
-
-    Pieces that the layout has to spare come first, and have no length.
-    """
-    values = {"decay_shifted": timeline.decay_start.shortage}
-    for name, phase, pieces in (
-        ("stock", timeline.stock, layout.stock_pieces),
-        ("shortage", timeline.shortage, layout.shortage_pieces),
-    ):
-        spare = pieces - len(phase.regimes)
-        for k, knot in enumerate(phase.knots[:1] * spare + phase.knots[1:-1]):
-            values |= {f"{name}{k}_{part}": of for part, of in knot._asdict().items()}
-        for k, regime in enumerate(phase.regimes[:1] * spare + phase.regimes):
-            values |= {f"{name}{k}_{flag}": on for flag, on in regime._asdict().items()}
-    return values
 
 
 def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> Timeline:

@@ -11,10 +11,10 @@ import pandas as pd
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.costs import TOTALS, term_names
 from perishlot.formulations.features import features_of
+from perishlot.formulations.layouts import FEATURE_FIGURES
 from perishlot.formulations.rows import CHOSEN, Rows
 from perishlot.formulations.safety import SAFETY_FIGURES, cycle_safety
 from perishlot.formulations.scenarios import Faults, Scenarios, is_set, repeated
-from perishlot.formulations.template import FEATURE_FIGURES
 from perishlot.formulations.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken

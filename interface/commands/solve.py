@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), scenarios_named(arguments)
     from perishlot.analysis.order_list import order_list
     from perishlot.analysis.slips import warn_of_slips, with_slips
-    from perishlot.formulations.template import FEATURE_FIGURES
+    from perishlot.formulations.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
 
     with workers_for(arguments) as workers:

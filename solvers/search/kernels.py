@@ -14,8 +14,9 @@ from pyomo.version import version as pyomo_version
 
 from perishlot.formulations import template
 from perishlot.formulations.aliases import Expr
+from perishlot.formulations.layouts import Layout
 from perishlot.formulations.quadrature import Rule, gauss
-from perishlot.formulations.template import Layout, build_curves, build_profile, build_template
+from perishlot.formulations.template import build_curves, build_profile, build_template
 from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, cache_for
 from perishlot.solvers.bridge.translation import Translator, UnsupportedModelError
 from perishlot.solvers.bridge.vectorised import Vectorised

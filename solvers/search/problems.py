@@ -18,10 +18,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.buying import Tier, tier_label, tiers
 from perishlot.formulations.cases import POINTS, Case, cases_of, joined_label
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.rows import Rows, structure_of
-from perishlot.formulations.scales import Scales, cycle_limits, time_scales
-from perishlot.formulations.template import (
+from perishlot.formulations.layouts import (
     FIGURES,
     Layout,
     case_values,
@@ -29,6 +26,9 @@ from perishlot.formulations.template import (
     layout_of,
     row_values,
 )
+from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.rows import Rows, structure_of
+from perishlot.formulations.scales import Scales, cycle_limits, time_scales
 from perishlot.formulations.timeline import Timeline, conditions, timeline
 from perishlot.solvers.search.kernels import WIDTHS, kernel_for
 

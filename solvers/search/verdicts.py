@@ -6,10 +6,10 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.costs import term_names
+from perishlot.formulations.layouts import FIGURES
 from perishlot.formulations.quadrature import Rule
 from perishlot.formulations.rows import CHOSEN, Rows
 from perishlot.formulations.scales import capacity_end, demand_end
-from perishlot.formulations.template import FIGURES
 from perishlot.solvers.search.choice_search import Choices
 from perishlot.solvers.search.convergence import VALUE_AGREEMENT
 from perishlot.solvers.search.kernels import COST
