@@ -1,4 +1,7 @@
-"""Gauss-Legendre rules on [0, 1], whose nodes stretch with the ends of a piece."""
+"""Gauss-Legendre rules on [0, 1], whose nodes stretch with the ends of a piece.
+
+A run on kept kernels needs the rules but not Pyomo, which is therefore imported only where used.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -6,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from pyomo.core import exp, log
 
 from perishlot.formulations.algebra import times
 from perishlot.formulations.aliases import Expr
@@ -74,6 +76,8 @@ def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
 
 def stretched(rule: Rule, stiffness: Expr, first_power: int = 1) -> list[Panel]:
     """Two halves whose nodes are spaced logarithmically, down to 1/stiffness from their ends."""
+    from pyomo.core import exp, log
+
     span = log(2 + stiffness)
     half = 0.5 / (1 + stiffness)
 
@@ -101,6 +105,8 @@ def crowded(panel: Panel, factor: Expr) -> Panel:
 
 def spread_out(panel: Panel, span: Expr) -> Panel:
     """Spaced by equal ratios, so that they are exp(`span`) times as far apart at 1 as at 0."""
+    from pyomo.core import exp
+
     whole = exp(span) - 1
     grown = [exp(span * at) for at in panel.positions]
     slopes = [span / whole * of * slope for of, slope in zip(grown, panel.slopes, strict=True)]

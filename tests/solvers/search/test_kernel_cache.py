@@ -8,15 +8,15 @@ from support import CREDIT
 
 import perishlot
 from perishlot.solvers.bridge.disk_cache import VARIABLE, DiskCache
-from perishlot.solvers.search import kernels
+from perishlot.solvers.search import kernels, symbolic
 
 
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """Solves as a new process would. Gives the cost, and whether anything was compiled."""
     monkeypatch.setenv(VARIABLE, str(tmp_path / "cache"))
-    built, symbolic = [], kernels._Symbolic
-    monkeypatch.setattr(kernels, "_Symbolic", lambda *of: built.append(of) or symbolic(*of))
+    built, build = [], symbolic.symbolic
+    monkeypatch.setattr(symbolic, "symbolic", lambda *of: built.append(of) or build(*of))
 
     def solve(item=None):
         built.clear()

@@ -1,0 +1,73 @@
+"""A template in CasADi's symbols, with the derivatives that each kind of kernel needs."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from perishlot.formulations import template
+from perishlot.formulations.aliases import Expr
+from perishlot.formulations.layouts import Layout
+from perishlot.formulations.quadrature import Rule
+from perishlot.solvers.bridge.translation import Translator, UnsupportedModelError
+
+Definition = tuple[list[Any], list[Any]]
+
+
+class Symbolic:
+    """Its methods give a function's inputs and outputs."""
+
+    def __init__(self, block: Any, positive_bases: bool) -> None:
+        self._x = casadi.SX.sym("x", 2)
+        symbols: dict[str, Any] = {}
+
+        def leaf(node: Expr) -> Any:
+            if node is block.stock_time or node is block.shortage_time:
+                return self._x[int(node is block.shortage_time)]
+            if node.is_constant() or node.parent_block() is not block:
+                return float(node())  # a Param or Var that a user's function brought along
+            return symbols.setdefault(node.local_name, casadi.SX.sym(node.local_name))
+
+        translate = Translator(leaf, positive_bases)
+        self._figures = [translate(figure) for figure in block.figures.values()]
+        if block.component("charged_cost") is not None:
+            log_q = casadi.log(translate(block.needed) + 1e-100)
+            self._cost, self._log_q = translate(block.charged_cost), log_q
+            self._values = [self._cost, translate(block.magnitude), log_q]
+        self.param_names = tuple(sorted(symbols))
+        self._inputs = [self._x, casadi.vcat([symbols[name] for name in self.param_names])]
+
+    def joint(self, moving: tuple[int, ...], choices: int) -> Definition:
+        x, params = self._inputs
+        moves, rates = casadi.SX.sym("move", choices), casadi.SX.sym("rate", len(moving), choices)
+        moved = casadi.SX(params)
+        moved[list(moving)] += casadi.mtimes(rates, moves)
+        point, outputs = casadi.vertcat(x, moves), []
+        for value in casadi.substitute([self._cost, self._log_q], [params], [moved]):
+            hessian, gradient = casadi.hessian(value, point)
+            pairs = zip(*np.tril_indices(2 + choices), strict=True)
+            outputs += [value, gradient, *(hessian[int(i), int(j)] for i, j in pairs)]
+        return [point, casadi.vertcat(params, casadi.vec(rates))], outputs
+
+    def function(self, kind: str, with_q: bool) -> Definition:
+        if kind not in ("cost_slope", "slope", "taylor"):
+            return self._inputs, self._values if kind == "value" else self._figures
+        varying = [self._cost, self._log_q if with_q else casadi.SX(0)]
+        varying = varying[:1] if kind == "cost_slope" else varying
+        gradients = [casadi.gradient(of, self._x) for of in varying]
+        outputs = self._values + gradients
+        for gradient in gradients if kind == "taylor" else ():
+            hessian = casadi.jacobian(gradient, self._x, {"symmetric": True})
+            outputs += [hessian[0, 0], hessian[0, 1], hessian[1, 1]]
+        # Finding repeats takes a tenth off, which only the scan's many points repay.
+        return self._inputs, casadi.cse(outputs) if kind == "cost_slope" else outputs
+
+
+def symbolic(build: str, layout: Layout, rule: Rule) -> Symbolic:
+    """`build` names the function of `template` that gives the block."""
+    with PauseGC():
+        try:
+            return Symbolic(getattr(template, build)(layout, rule), not layout.model.is_users)
+        except UnsupportedModelError as error:
+            raise layout.model.own.error(str(error)) from None
