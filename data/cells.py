@@ -27,7 +27,7 @@ from perishlot.formulations.inputs import Input
 Misread = dict[str, dict[int, Unreadable]]
 
 _CHOICE = re.compile(r"choose\s+(?:from\s+)?(\S.*?)\s+to\s+(\S.*)", re.IGNORECASE)
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-]")
+_PLAIN = b"0123456789.eE+-"
 
 
 def as_text(cell: Any) -> str:
@@ -82,7 +82,7 @@ def plain_numbers(column: Array, decimal: str) -> Array | None:
         return column.astype(float)
     cells = column.tolist()
     with suppress(TypeError, ValueError):
-        if decimal == "." and not _NOT_PLAIN.search("".join(cells)):
+        if decimal == "." and not "".join(cells).encode().translate(None, _PLAIN):
             return np.array([float(cell) if cell else np.nan for cell in cells])
     return None
 

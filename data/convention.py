@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 from perishlot.data.numerals import NUMERAL, decimal_marks
 from perishlot.data.sheet import Sheet, TableError
@@ -17,7 +19,9 @@ def _texts(columns: Columns) -> Iterator[tuple[str, int, str]]:
             yield from ((name, row, cell) for row, cell in enumerate(column) if type(cell) is str)
 
 
-def _has_comma(column: list[object]) -> bool:
+def _has_comma(column: list[Any]) -> bool:
+    with suppress(TypeError):  # unless all the cells are text
+        return "," in "".join(column)
     return "," in "".join([cell for cell in column if type(cell) is str])
 
 

@@ -64,7 +64,7 @@ def sheet_from_rows(
             places.append(place)
         if len(places) > most_rows:
             raise TableError(f"has more than {most_rows:,} rows, the limit; split the file")
-        blocks.append(np.array(shaped, object))
+        blocks.append(np.fromiter(chain.from_iterable(shaped), object).reshape(-1, named))
     return Sheet(
         [str(cell).strip() for cell in header[:named]],
         list(np.concatenate(blocks).T),

@@ -25,6 +25,7 @@ from perishlot.formulations.validation import one_of, shown
 
 # In a DataFrame that was read from a file, this column marks the rows that were out of shape.
 READ_ERROR = "read_error"
+_CELLS_IN_A_RUN = 500
 
 # From the inputs that a table has, those that it lacks and the settings that would supply them.
 Lacking = Callable[[Collection[str]], Settings]
@@ -83,10 +84,20 @@ def _own_columns(sheet: Sheet, matching: Matching) -> Columns:
     return extras
 
 
+def _is_short_text(cells: list[Any]) -> bool:
+    """A quick proof that no cell is too long: hundreds of them together are not."""
+    runs = (cells[k : k + _CELLS_IN_A_RUN] for k in range(0, len(cells), _CELLS_IN_A_RUN))
+    try:
+        return all(len("".join(run)) <= LONGEST_CELL for run in runs)
+    except TypeError:
+        return False
+
+
 def _check_cell_lengths(sheet: Sheet) -> None:
     for header, column in zip(sheet.header, sheet.columns, strict=True):
+        cells = column.tolist() if column.dtype == object else []
         # length_hint is len for text and 0 for a number.
-        lengths = list(map(length_hint, column.tolist() if column.dtype == object else []))
+        lengths = [] if _is_short_text(cells) else list(map(length_hint, cells))
         if max(lengths, default=0) > LONGEST_CELL:
             place = f"{sheet.place_word} {sheet.places[np.argmax(lengths)]}"
             raise TableError(
