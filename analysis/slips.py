@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.scenario_files import LIKE_TOTALS, TOTAL
@@ -134,6 +133,8 @@ def _whole_table(items: Scenarios) -> Iterator[Slip]:
     yield is_last & _is_total(items), LIKE_TOTALS, None
     for column in items.extras.values():
         if all(map(_is_date, column[:_DATES_SAMPLED])):
+            import pandas as pd
+
             dates = pd.Series(column).groupby(items.names).transform("nunique").to_numpy()
             if np.mean(dates > 1) > 0.5:
                 yield (

@@ -1,5 +1,7 @@
 """Scenario files: one row for each item."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Collection
@@ -7,9 +9,9 @@ from dataclasses import replace
 from functools import partial
 from importlib import resources
 from io import BytesIO
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from perishlot.data.header_words import SCENARIO_WORDS
 from perishlot.data.headers import input_named
@@ -23,6 +25,9 @@ from perishlot.formulations.catalogue import BUILT_IN, Catalogue
 from perishlot.formulations.inputs import LATER_INPUTS, Input, named, word
 from perishlot.formulations.models import DEFAULT_MODEL
 from perishlot.formulations.scenarios import Scenarios, blank, is_set, repeated
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 NEEDS_A_UNIT = "needs the time_unit of the rates and times: day, week, month or year"
@@ -154,6 +159,8 @@ def scenario_frame(
     source: Source, options: ReadOptions, catalogue: Catalogue = BUILT_IN
 ) -> pd.DataFrame:
     """Clean names and numbers. A cell that gave no value keeps its text, to be named later."""
+    import pandas as pd
+
     table = _read(source, options, catalogue, whole=False)
     scenarios = scenarios_in(table, catalogue)
     if len(scenarios) > 1 and TOTAL.fullmatch(scenarios.names[-1]):

@@ -1,5 +1,7 @@
 """Every kind of source, opened as a Sheet."""
 
+from __future__ import annotations
+
 import json
 import os
 import sys
@@ -7,10 +9,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import IO, Any, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
-import pandas as pd
 
 from perishlot.data.delimited import read_delimited
 from perishlot.data.headers import input_named
@@ -18,6 +19,9 @@ from perishlot.data.settings import Settings
 from perishlot.data.sheet import MOST_BYTES, Sheet, TableError
 from perishlot.data.vocabulary import Vocabulary
 from perishlot.formulations.aliases import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
 
@@ -41,10 +45,10 @@ class ReadOptions:
     used: set[str] | None = None
     likely_sheet: str = ""
 
-    def shared(self) -> "ReadOptions":
+    def shared(self) -> ReadOptions:
         return replace(self, used=set(), likely_sheet="items")
 
-    def beside(self, kind: str) -> "ReadOptions":
+    def beside(self, kind: str) -> ReadOptions:
         """For a table beside the items, to which their sheet and defaults do not apply."""
         settings = Settings(self.settings.columns)
         return replace(self, sheet=None, settings=settings, likely_sheet=kind)
@@ -100,6 +104,8 @@ def remember_places(frame: pd.DataFrame, word: str, places: Array) -> None:
 
 
 def _places(frame: pd.DataFrame) -> tuple[str, Array]:
+    import pandas as pd
+
     if _PLACES in frame.attrs and "name" in frame and frame.index.equals(pd.RangeIndex(len(frame))):
         word, fingerprint, jumps, steps = json.loads(frame.attrs[_PLACES])
         if fingerprint == _fingerprint(frame):
@@ -124,8 +130,13 @@ def _frame_sheet(frame: pd.DataFrame, vocabulary: Vocabulary) -> Sheet:
     return Sheet(header, columns, places, word, assumes_point=True, kept=kept.splitlines())
 
 
+def is_frame(source: Source) -> TypeGuard[pd.DataFrame]:
+    """Without importing pandas, which would take as long as reading 20,000 rows."""
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
 def open_sheet(source: Source, vocabulary: Vocabulary, options: ReadOptions) -> Sheet:
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         return _frame_sheet(source, vocabulary)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise TableError(

@@ -1,13 +1,16 @@
 """Tables as .xlsx: every figure for programs, and an order list for people."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
-from typing import IO, Any
-
-import pandas as pd
+from typing import IO, TYPE_CHECKING, Any
 
 from perishlot.data.sheet import TableError
-from perishlot.data.writing import records
+from perishlot.data.writing import Tabular, records
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
@@ -50,22 +53,22 @@ def _write_order_list(sheet: Any, orders: pd.DataFrame) -> None:
 
 
 def write_xlsx(
-    tables: Mapping[str, pd.DataFrame], file: IO[bytes], orders: pd.DataFrame | None = None
+    tables: Mapping[str, Tabular], file: IO[bytes], orders: pd.DataFrame | None = None
 ) -> None:
     """A sheet for each table. The workbook opens on the order list, if there is one."""
     import openpyxl
 
-    if max(map(len, tables.values())) > _MOST_SHEET_ROWS:
+    if any(len(of) > _MOST_SHEET_ROWS for table in tables.values() for _, of in table.items()):
         raise TableError(f"a sheet holds {_MOST_SHEET_ROWS:,} rows at most; write .csv instead")
     book = openpyxl.Workbook(write_only=True)
     for title, frame in tables.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "B2"
-        for k, name in enumerate(frame.columns, 1):
+        for k, name in enumerate(frame, 1):
             # A date that is too wide for its column shows as ####.
             width = max(len(str(name)), _NARROWEST) + 2
             sheet.column_dimensions[openpyxl.utils.get_column_letter(k)].width = min(width, _WIDEST)
-        sheet.append([_cell(sheet, name) for name in frame.columns])
+        sheet.append([_cell(sheet, name) for name in frame])
         for record in records(frame):
             sheet.append([_cell(sheet, of) if isinstance(of, str) else of for of in record])
     if orders is not None:

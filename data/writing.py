@@ -1,5 +1,7 @@
 """Tables as CSV and JSON, and files that appear whole or not at all."""
 
+from __future__ import annotations
+
 import json
 import os
 import re
@@ -7,14 +9,21 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import orjson
-import pandas as pd
 
 from perishlot.data.sheet import TableError
+from perishlot.formulations.aliases import Array, Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# `perishlot solve` writes plain columns, and so starts without pandas.
+Tabular: TypeAlias = "pd.DataFrame | Columns"
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+][\d.,]*%?")
@@ -22,21 +31,31 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _ROWS_AT_ONCE = 10_000
 
 
-def _cells(column: pd.Series) -> list[Any]:
-    """Python values, with None for whatever is missing or not finite."""
-    missing = ~np.isfinite(column) if column.dtype.kind == "f" else column.isna()
-    cells = column.to_numpy(object, copy=True)
-    cells[missing] = None
-    return list(cells)
+def _plain(column: pd.Series | Array) -> Array:
+    """Floats, or Python values with None for whatever is missing."""
+    if isinstance(column, np.ndarray):
+        return (
+            np.where(column != column, np.array(None), column) if column.dtype == object else column
+        )
+    if column.dtype.kind == "f":
+        return np.asarray(column.to_numpy(float, na_value=np.nan))
+    return np.where(column.isna(), np.array(None), column.to_numpy(object))
 
 
-def _blocks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    return (frame.iloc[k : k + _ROWS_AT_ONCE] for k in range(0, len(frame), _ROWS_AT_ONCE))
+def _blocks(table: Tabular) -> Iterator[list[Array]]:
+    columns = [_plain(column) for _, column in table.items()]
+    for first in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
+        yield [column[first : first + _ROWS_AT_ONCE] for column in columns]
 
 
-def records(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
-    for block in _blocks(frame):
-        yield from zip(*(_cells(column) for _, column in block.items()), strict=True)
+def _cells(column: Array) -> list[Any]:
+    is_missing = ~np.isfinite(column) if column.dtype.kind == "f" else False
+    return list(np.where(is_missing, np.array(None), column).tolist())
+
+
+def records(table: Tabular) -> Iterator[tuple[Any, ...]]:
+    for block in _blocks(table):
+        yield from zip(*map(_cells, block), strict=True)
 
 
 def _csv_text(cell: Any) -> str:
@@ -47,34 +66,34 @@ def _csv_text(cell: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _csv_column(column: pd.Series) -> list[str]:
-    if column.dtype.kind != "f":
-        cells = _cells(column)
-        spelled = {cell: _csv_text(cell) for cell in {of for of in cells if type(of) is str}}
-        return [spelled[cell] if type(cell) is str else _csv_text(cell) for cell in cells]
-    # orjson gives the shortest exact digits, as repr does, at ten times its speed.
-    numbers = column.to_numpy(float, na_value=np.nan) + 0.0
-    return (
-        orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-        .decode()
-        .replace("null", "")
-        .split(",")
-    )
+def _csv_texts(column: Array) -> list[str]:
+    cells = column.tolist()
+    spelled = {cell: _csv_text(cell) for cell in {of for of in cells if type(of) is str}}
+    return [spelled[cell] if type(cell) is str else _csv_text(cell) for cell in cells]
 
 
-def write_csv(frame: pd.DataFrame, file: IO[str]) -> None:
-    """Joined by hand, which is twice as fast as the csv module on full-precision numbers."""
-    file.write(",".join(map(_csv_text, frame.columns)) + "\n")
-    for block in _blocks(frame):
-        rows = zip(*(_csv_column(column) for _, column in block.items()), strict=True)
-        file.write("\n".join(map(",".join, rows)) + "\n")
+def _csv_numbers(columns: list[Array]) -> list[str]:
+    """Row by row. orjson gives the shortest exact digits, as repr does, at ten times its speed."""
+    rows = orjson.dumps(np.column_stack(columns) + 0.0, option=orjson.OPT_SERIALIZE_NUMPY)
+    return rows.translate(None, b"[null").decode()[:-2].split("],")
 
 
-def write_json(frame: pd.DataFrame, file: IO[str]) -> None:
+def write_csv(table: Tabular, file: IO[str]) -> None:
+    """Joined by hand, which on full-precision numbers is far faster than the csv module."""
+    file.write(",".join(map(_csv_text, table)) + "\n")
+    for block in _blocks(table):
+        parts: list[list[str]] = []
+        for are_numbers, alike in groupby(block, lambda column: column.dtype.kind == "f"):
+            columns = list(alike)
+            parts += [_csv_numbers(columns)] if are_numbers else map(_csv_texts, columns)
+        file.write("\n".join(map(",".join, zip(*parts, strict=True))) + "\n")
+
+
+def write_json(table: Tabular, file: IO[str]) -> None:
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=str).encode
-    names = list(frame.columns)
+    names = list(table)
     file.write("[")
-    for number, record in enumerate(records(frame)):
+    for number, record in enumerate(records(table)):
         file.write((",\n" if number else "\n") + encode(dict(zip(names, record, strict=True))))
     file.write("\n]\n")
 

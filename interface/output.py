@@ -1,5 +1,7 @@
 """Where a command's table goes, and how it looks in a terminal."""
 
+from __future__ import annotations
+
 import io
 import shutil
 import sys
@@ -7,13 +9,14 @@ import textwrap
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import IO
-
-import pandas as pd
+from typing import IO, TYPE_CHECKING, Any
 
 from perishlot.data.display import first_few, harmless, text_table
 from perishlot.data.workbook_writing import write_xlsx
-from perishlot.data.writing import check_destination, replacing, write_csv, write_json
+from perishlot.data.writing import Tabular, check_destination, replacing, write_csv, write_json
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _MOST_NOTES = 30
@@ -29,11 +32,9 @@ def wrapped(text: str, indent: str = "    ") -> str:
 
 
 def as_table(
-    frame: pd.DataFrame, names: Iterable[str] | None = None, optional: Sequence[str] = ()
+    frame: Tabular, names: Iterable[str] | None = None, optional: Sequence[str] = ()
 ) -> str:
-    return text_table(
-        {name: frame[name].tolist() for name in names or frame.columns}, width(), optional
-    )
+    return text_table({name: frame[name].tolist() for name in names or frame}, width(), optional)
 
 
 def summarised(groups: Iterable[tuple[str, str]]) -> list[str]:
@@ -56,8 +57,10 @@ def warn(lines: Iterable[str]) -> None:
         print(harmless(line), file=sys.stderr)
 
 
-def _with_plain_dates(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_plain_dates(frame: Tabular) -> Tabular:
     """Our own columns of dates have no time of day."""
+    if isinstance(frame, dict):
+        return frame
     dates = [name for name in _DATE_COLUMNS if name in frame and frame[name].dtype.kind == "M"]
     return frame.assign(**{name: frame[name].dt.date for name in dates}) if dates else frame
 
@@ -87,8 +90,8 @@ class Output:
 
     def write(
         self,
-        frame: pd.DataFrame,
-        for_people: Callable[[pd.DataFrame], str] = as_table,
+        frame: Tabular,
+        for_people: Callable[[Any], str] = as_table,
         order_list: pd.DataFrame | None = None,
         sheets: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:

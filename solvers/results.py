@@ -1,12 +1,13 @@
 """Scenarios in, result tables out."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.costs import TOTALS, term_names
@@ -23,6 +24,9 @@ from perishlot.solvers.offers import offer_leftovers
 from perishlot.solvers.search.given_policies import reorder_points
 from perishlot.solvers.search.verdicts import NUMBERS, numbers_of
 from perishlot.solvers.workers import Part, Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The statuses that come with a policy. Any other has no numbers.
 ANSWERED = ("optimal", "feasible", "evaluated")
@@ -44,14 +48,19 @@ class Results:
     limits: dict[str, Any] = field(default_factory=dict)
     slips: dict[str, dict[int, str]] = field(default_factory=dict)
 
-    def table(self) -> pd.DataFrame:
+    def columns(self) -> Columns:
         columns = {"name": self.scenarios.names, "model": self.scenarios.models}
         columns |= result_columns(self.best)
         for name, column in self.scenarios.extras.items():
             while name in columns:
                 name = f"input_{name}"
             columns[name] = column
-        table = pd.DataFrame(columns, copy=False)
+        return columns
+
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        table = pd.DataFrame(self.columns(), copy=False)
         table.attrs.update(self.limits)
         return table
 
@@ -74,9 +83,10 @@ class Results:
         return taken(names, cases["row"]) | {name: columns[name] for name in shown}
 
 
-def own_columns(table: pd.DataFrame) -> list[str]:
+def own_columns(headers: Iterable[str]) -> list[str]:
     """The user's own columns in a result table, which follow `message`."""
-    return list(table.columns[table.columns.get_loc("message") + 1 :])
+    names = list(headers)
+    return names[names.index("message") + 1 :]
 
 
 def result_columns(found: Columns) -> Columns:

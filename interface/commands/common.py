@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from perishlot.data.scenario_files import load_scenarios
 from perishlot.data.settings import for_command_line, settings_from
 from perishlot.data.sources import ReadOptions
-from perishlot.data.writing import check_destination, replacing
+from perishlot.data.writing import Tabular, check_destination, replacing
 from perishlot.formulations.scenarios import Faults, Scenarios
 from perishlot.output import summarised, warn, wrapped
 from perishlot.own_models import catalogue_of
@@ -95,26 +93,26 @@ def fault_lines(scenarios: Scenarios, faults: Faults) -> list[str]:
     return summarised(notes)
 
 
-def advise(arguments: Namespace, scenarios: Scenarios, statuses: pd.Series) -> None:
-    if scenarios.advice and statuses.isin(["invalid", "unbounded"]).any():
+def advise(arguments: Namespace, scenarios: Scenarios, statuses: Iterable[str]) -> None:
+    if scenarios.advice and {"invalid", "unbounded"} & set(statuses):
         warn(for_command_line(scenarios.advice, arguments.typed).split("\n"))
 
 
-def notes_on(table: pd.DataFrame, chosen: Any) -> list[str]:
+def notes_on(table: Tabular, chosen: Any) -> list[str]:
     """Without the warnings, which are summed up on standard error."""
-    noted = table[chosen & (table["message"] != "")]
-    notes = (message.partition("warning: ")[0].removesuffix("; ") for message in noted["message"])
-    return summarised(pair for pair in zip(noted["name"], notes, strict=True) if pair[1])
+    is_noted = chosen & (table["message"] != "")
+    notes = (of.partition("warning: ")[0].removesuffix("; ") for of in table["message"][is_noted])
+    return summarised(pair for pair in zip(table["name"][is_noted], notes, strict=True) if pair[1])
 
 
 def with_notes(text: str, notes: list[str]) -> str:
     return "\n".join([text, *[""] * bool(notes), *map(wrapped, notes)])
 
 
-def exit_status(statuses: pd.Series, *good: str) -> int:
-    counts = statuses.value_counts()
-    if set(counts.index) <= set(good or ["optimal"]):
+def exit_status(statuses: Iterable[str], *good: str) -> int:
+    counts = Counter(statuses)
+    if set(counts) <= set(good or ["optimal"]):
         return 0
-    rows = f"{len(statuses):,} row{'s' * (len(statuses) > 1)}"
-    warn([f"{rows}: " + ", ".join(f"{n:,} {status}" for status, n in counts.items())])
+    rows = f"{counts.total():,} row{'s' * (counts.total() > 1)}"
+    warn([f"{rows}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common())])
     return 1

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-import pandas as pd
-
 from perishlot.commands.common import (
     advise,
     check_pictures,
@@ -37,6 +35,6 @@ def run(arguments: Namespace) -> int:
         file.writelines(page)
     warn(fault_lines(scenarios, results.faults))
     warn_of_slips(results)
-    statuses = pd.Series(results.best["status"])
+    statuses = results.best["status"]
     advise(arguments, scenarios, statuses)
     return exit_status(statuses)

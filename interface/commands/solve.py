@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from perishlot.commands.common import (
     advise,
@@ -18,8 +18,10 @@ from perishlot.commands.common import (
     workers_for,
 )
 from perishlot.data.display import readable
+from perishlot.formulations.aliases import Columns
 from perishlot.formulations.rows import CHOSEN
 from perishlot.formulations.safety import SAFETY_FIGURES
+from perishlot.formulations.scenarios import is_set
 from perishlot.output import Output, as_table, warn
 from perishlot.solvers.gaps import GAP_TOLERANCE
 
@@ -37,7 +39,6 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 
 def run(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), scenarios_named(arguments)
-    from perishlot.analysis.order_list import order_list
     from perishlot.analysis.slips import warn_of_slips, with_slips
     from perishlot.formulations.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
@@ -47,11 +48,11 @@ def run(arguments: Namespace) -> int:
             scenarios, workers, arguments.cases, arguments.space, arguments.budget, arguments.gap
         )
     results = with_slips(results)
-    table = results.table()
+    table = results.columns()
 
-    def orders(frame: pd.DataFrame) -> str:
-        own = [name for name in own_columns(frame) if name not in scenarios.adopted]
-        reorder = ["reorder_point"] * int(frame["reorder_point"].notna().any())
+    def orders(columns: Columns) -> str:
+        own = [name for name in own_columns(columns) if name not in scenarios.adopted]
+        reorder = ["reorder_point"] * int(is_set(columns["reorder_point"]).any())
         shown = [
             "name",
             "model",
@@ -68,26 +69,31 @@ def run(arguments: Namespace) -> int:
             "objective",
             *own,
         ]
-        optional = [*own[::-1], "model", *["t1"] * frame["t1"].equals(frame["T"])]
+        is_never_short = np.array_equal(columns["t1"], columns["T"], equal_nan=True)
+        optional = [*own[::-1], "model", *["t1"] * is_never_short]
         return with_notes(
-            as_table(frame, shown, optional),
-            notes_on(frame, frame["status"].isin(["optimal", "feasible"])),
+            as_table(columns, shown, optional),
+            notes_on(columns, np.isin(columns["status"], ["optimal", "feasible"])),
         )
 
-    def comparison(frame: pd.DataFrame) -> str:
-        result = frame["status"].where(~frame["best"], "best")
+    def comparison(columns: Columns) -> str:
+        result = np.where(columns["best"], "best", columns["status"])
         text = as_table(
-            frame.assign(status=result), ["name", "case", "status", "T", "t1", "Q", "objective"]
+            columns | {"status": result}, ["name", "case", "status", "T", "t1", "Q", "objective"]
         )
-        named = frame.assign(name=frame["name"] + " [" + frame["case"] + "]")
-        return with_notes(text, notes_on(named, frame["status"] != "invalid"))
+        named = columns | {"name": columns["name"] + " [" + columns["case"] + "]"}
+        return with_notes(text, notes_on(named, columns["status"] != "invalid"))
 
     if arguments.cases:
-        output.write(pd.DataFrame(results.case_columns(with_names=True)), comparison)
+        output.write(results.case_columns(with_names=True), comparison)
+    elif output.format == "xlsx":
+        from perishlot.analysis.order_list import order_list
+
+        output.write(table, orders, order_list(results))
     else:
-        output.write(table, orders, order_list(results) if output.format == "xlsx" else None)
+        output.write(table, orders)
     warn(fault_lines(scenarios, results.faults))
-    warn(notes_on(table, ~table["status"].isin(["optimal", "feasible", "invalid"])))
+    warn(notes_on(table, ~np.isin(table["status"], ["optimal", "feasible", "invalid"])))
     is_close = results.limits.get("gap", 0) <= max(arguments.gap, GAP_TOLERANCE)
     warn(_limit_lines(results.limits, is_close))
     warn_of_slips(results)

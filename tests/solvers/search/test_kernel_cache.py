@@ -1,10 +1,12 @@
 """Compiled kernels on disk: used when whole, rebuilt when not, and never in the way."""
 
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import CREDIT
+from support import CREDIT, REFERENCE
 
 import perishlot
 from perishlot.solvers.bridge.disk_cache import VARIABLE, DiskCache
@@ -74,3 +76,14 @@ def test_entries_answer_only_their_own_key_and_edition(tmp_path, monkeypatch):
     os.utime(path.parent, (0, 0))
     DiskCache(b"two").write(b"key", b"new")
     assert not path.parent.exists()
+
+
+def test_a_solve_on_kept_kernels_loads_neither_pyomo_nor_pandas(tmp_path):
+    script = (
+        "import sys; from perishlot.cli import main; status = main(sys.argv[1:]);"
+        "print(status, *{'pandas', 'pyomo'} & set(sys.modules))"
+    )
+    output = tmp_path / "orders.csv"
+    command = [sys.executable, "-c", script, "solve", REFERENCE / "papers.csv", "-o", output]
+    printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
+    assert printed[1].split() == ["0"]
