@@ -134,3 +134,4 @@ def prepare_worker(parent: int) -> None:
         multiprocessing.set_start_method("fork", force=True)
     load_ipopt_quickly()
     import_module("perishlot.solvers.search.driver")
+    import_module("perishlot.solvers.bridge.vectorised").machine_code()

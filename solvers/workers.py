@@ -24,6 +24,8 @@ _FIRST_CHUNK = 4
 # A worker takes about as long to start as this many rows take to solve.
 _ROWS_PER_WORKER = 5000
 _FEWEST_ROWS_TO_SHARE = 500
+# Measured against the scan of one time: what any row costs, and the scan of two.
+_BASE_EFFORT, _TWO_TIMES = 5, 8
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -32,21 +34,20 @@ Progress = Callable[[int, int], None]
 Part = tuple[Array, Rows]
 
 
-def _effort(code: int) -> int:
-    """Roughly, for a row: its cases and their pieces grow with its time points and its phases."""
-    structure, _ = structure_of(code)
-    return (len(structure.points) + 1) ** 2 * (1 if structure.shortages == "none" else 4) + 4
+def _efforts(rows: Rows) -> Array:
+    """Each row's time, roughly. Its time points multiply both its cases and their pieces."""
+    codes, kind = np.unique(rows.structure_codes, return_inverse=True)
+    points = np.array([len(structure_of(code)[0].points) for code in codes.tolist()])[kind]
+    has_two_times = (rows.p.shortages != "none") & ~(rows.p.cycle_length > 0)
+    return np.asarray(_BASE_EFFORT + (points + 1) ** 1.5 * np.where(has_two_times, _TWO_TIMES, 1))
 
 
 def _chunks(parts: list[Part], shares: list[int]) -> Iterator[Part]:
     """All the rows end to end, cut into `shares` of the effort and between models."""
     # Rows with the same cases go together, so that a chunk needs few kernels.
     orders = [np.argsort(rows.structure_codes, kind="stable") for _, rows in parts]
-    efforts = [np.zeros(1)]
-    for _, rows in parts:
-        codes, counts = np.unique(rows.structure_codes, return_counts=True)
-        efforts.append(np.repeat(list(map(_effort, codes.tolist())), counts))
-    spent = np.cumsum(np.concatenate(efforts))
+    efforts = (_efforts(rows)[order] for (_, rows), order in zip(parts, orders, strict=True))
+    spent = np.cumsum(np.concatenate([[0], *efforts]))
     cuts = np.searchsorted(spent, np.cumsum(shares) * spent[-1] / sum(shares))
     for (positions, rows), order in zip(parts, orders, strict=True):
         inside = cuts[(cuts >= _SMALLEST_CHUNK) & (cuts <= len(rows) - _SMALLEST_CHUNK)]

@@ -22,7 +22,7 @@ Runner = Callable[[Array, Array, Array], Array]
 
 
 @cache
-def _machine_code() -> tuple[Callable[[Program], Runner] | None, set[str]]:
+def machine_code() -> tuple[Callable[[Program], Runner] | None, set[str]]:
     """The interpreter and the operations that it knows, where LLVM is installed and may run."""
     try:
         from perishlot.solvers.bridge.programs import interpreter, lanes
@@ -66,7 +66,7 @@ class Vectorised:
         )
         if program is None:
             return None, 0
-        interpreted, known = _machine_code()
+        interpreted, known = machine_code()
         if interpreted and program.operations() <= known:
             return interpreted(program), 0
         return Replay(program), _FEWEST_TO_REPLAY
