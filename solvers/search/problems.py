@@ -41,8 +41,9 @@ SEARCH_RANGE = 1e9
 _ROUNDING = 1e-12
 # Differences of a cumulative hazard this large keep about four digits.
 _MOST_HAZARD = 1e12
-# From this many problems on, a kernel of their own saves more than it takes to compile.
-_WORTH_COMPILING = 1000
+# From this many problems on, a kernel of their own saves more than it takes to load. A user's model
+# has to compile it in every run.
+_WORTH_LOADING, _WORTH_COMPILING = 1000, 8000
 
 
 def sides_of(x: Array) -> Array:
@@ -332,7 +333,7 @@ def _shared_layouts(sizes: Counter[Layout]) -> dict[Layout, Layout]:
     """Layouts with few problems share one that covers them all, to save compiling."""
     families = defaultdict(list)
     for layout, size in sizes.items():
-        if 0 < size < _WORTH_COMPILING:
+        if 0 < size < (_WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING):
             families[layout.family].append(layout)
     shared = {layout: covering(rare) for rare in families.values() for layout in rare}
     return {layout: shared.get(layout, layout) for layout in sizes}

@@ -25,8 +25,8 @@ from perishlot.solvers.search.refinement import (
 )
 
 _STARTS_PER_CASE = 6
-# Enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_PROBLEMS_AT_ONCE = 8000
+# More would be a little faster, and take more memory.
+_PROBLEMS_AT_ONCE = 20_000
 # Lines well behind the best still shape the curve over T, so their splits are searched too.
 _SPLITS = Effort(allowance=1.0, trusting=True)
 # A log Q beyond floating point, and the share of a magnitude within which costs are level.
