@@ -47,10 +47,16 @@ class DiskCache:
         return root and root / self._name / digest(key).hex()[:32]
 
     def read(self, key: bytes) -> bytes | None:
-        """None unless the entry is whole, and was written for this key."""
+        """None unless the entry is whole, and was written for this key by this user.
+
+        Some entries are machine code, which nobody else may supply.
+        """
         with suppress(OSError):
             if path := self._path(key):
-                stored = path.read_bytes()
+                with path.open("rb") as file:
+                    if os.name == "posix" and os.fstat(file.fileno()).st_uid != os.geteuid():
+                        return None
+                    stored = file.read()
                 check, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
                 return content if check == digest(self._edition, key, content) else None
         return None

@@ -74,7 +74,8 @@ class Interpreted:
             raise IndexError("a row is not among the parameters")
         slots = _slots(program.first_constant + len(program.constants))
         slots[program.first_constant :] = program.constants[:, None]
-        compiled()[0](
+        run, _engine = compiled()  # held, as the code goes with it
+        run(
             *(self._steps.ctypes.data, slots.ctypes.data, program.work),
             *(x.ctypes.data, x.shape[1]),
             *(params.ctypes.data, params.shape[1], rows.ctypes.data),

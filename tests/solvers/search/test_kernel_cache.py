@@ -87,3 +87,13 @@ def test_a_solve_on_kept_kernels_loads_neither_pyomo_nor_pandas(tmp_path):
     command = [sys.executable, "-c", script, "solve", REFERENCE / "papers.csv", "-o", output]
     printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
     assert printed[1].split() == ["0"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="files have no owner's number")
+def test_another_users_entry_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setenv(VARIABLE, str(tmp_path))
+    cache, owner = DiskCache(b"one"), os.geteuid()
+    cache.write(b"key", b"code")
+    assert cache.read(b"key") == b"code"
+    monkeypatch.setattr(os, "geteuid", lambda: owner + 1)
+    assert cache.read(b"key") is None
