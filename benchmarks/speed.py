@@ -24,6 +24,7 @@ from support import ROOT, item_from
 import perishlot
 
 ROWS, SAMPLE, PYOMO_SAMPLE = 20_000, 100, 20
+TURNS = 5
 SIMPLE = {"demand_rate": 1000, "ordering_cost": 100, "holding_cost": 2, "unit_cost": 10}
 
 
@@ -61,10 +62,15 @@ def through_pyomo(item):
 def compare(name, folder):
     shutil.rmtree(os.environ["PERISHLOT_CACHE"], ignore_errors=True)
     cold, _, table, results = run_command(drawn_like(name, ROWS), folder)
-    seconds = np.median([run_command(table, folder)[0] for _ in range(3)])
     solved = results[results["status"] == "optimal"].head(SAMPLE)
     items = table.loc[solved.index].to_dict("records")
-    script_seconds, script_costs = timed(scipy_script.solve, items)
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [
+        (run_command(table, folder)[0], *timed(scipy_script.solve, items)) for _ in range(TURNS)
+    ]
+    ours_each, script_each, (script_costs, *_) = zip(*turns, strict=True)
+    seconds, script_seconds = np.median(ours_each), np.median(script_each)
+    ratios = ROWS * np.divide(script_each, ours_each)
     pyomo_seconds, _ = timed(through_pyomo, items[:PYOMO_SAMPLE])
     objects = [item_from(item) for item in items]
     timed(perishlot.solve, objects)
@@ -80,13 +86,13 @@ def compare(name, folder):
 
     per_row = seconds / ROWS
     print(f"\n{ROWS:,} rows like {name}.csv: {results['status'].value_counts().to_dict()}")
-    print(f"  perishlot solve    {1e3 * per_row:8.3f} ms a row, {seconds:.1f} s in all")
+    print(f"  perishlot solve    {1e3 * per_row:8.3f} ms a row, {seconds:.2f} s in all")
     print(
         f"  with an empty cache {cold:7.1f} s, {script_seconds * ROWS / cold:.0f} times the script"
     )
     print(
         f"  SciPy script       {1e3 * script_seconds:8.1f} ms a row, "
-        f"{script_seconds / per_row:.0f} times"
+        f"{script_seconds / per_row:.0f} times, from {ratios.min():.0f} to {ratios.max():.0f}"
     )
     print(
         f"  Pyomo row by row   {1e3 * pyomo_seconds:8.1f} ms a row, "
