@@ -4,6 +4,7 @@ Usage: hunt.py [ROWS [SEED]]. The exit status is 1 if any answer is beaten.
 """
 
 import sys
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -74,4 +75,5 @@ def main(rows=100_000, seed=11):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", perishlot.SlipWarning)  # they would bury the results
     sys.exit(main(*map(int, sys.argv[1:])))

@@ -4,6 +4,7 @@ Usage: stress.py [ITEMS [SEED]]. The exit status is 1 if any answer is wrong.
 """
 
 import sys
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -116,4 +117,5 @@ def main(count=2000, seed=11):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", perishlot.SlipWarning)  # they would bury the results
     sys.exit(main(*map(int, sys.argv[1:])))
