@@ -83,6 +83,27 @@ def is_gone(process):
         return True
 
 
+# The worker names itself and then holds on to its task, so the run cannot end before the signal.
+HELD = """
+import os, pathlib, sys, time
+from perishlot.cli import main
+from perishlot.solvers import workers
+
+parent, marks, solve = os.getpid(), pathlib.Path(sys.argv.pop()), workers.solve_rows
+
+def held(rows, every_case):
+    if os.getpid() != parent:
+        (marks / str(os.getpid())).touch()
+        time.sleep(100)
+    while not any(marks.iterdir()):
+        time.sleep(0.05)
+    return solve(rows, every_case)
+
+workers.solve_rows = held
+sys.exit(main())
+"""
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
     ("event", "status", "words"),
@@ -94,8 +115,9 @@ def is_gone(process):
 )
 def test_stopping_leaves_no_worker_and_no_half_file(event, status, words, saved, tmp_path):
     source, target = tmp_path / "items.csv", saved("good", "out.csv")
-    pd.concat([reference("five_models")[0]] * 300).to_csv(source)
-    command = [sys.executable, "-m", "perishlot", "solve", source, "-o", target, "--workers", "2"]
+    pd.concat([reference("five_models")[0]] * 100).to_csv(source)
+    (marks := tmp_path / "marks").mkdir()
+    command = [sys.executable, "-c", HELD, "solve", source, "-o", target, "--workers", "2", marks]
     process = psutil.Popen(
         command,
         stderr=subprocess.PIPE,
@@ -104,9 +126,7 @@ def test_stopping_leaves_no_worker_and_no_half_file(event, status, words, saved,
         # A shell's background job hands down an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    (worker,) = until(
-        lambda: [child for child in process.children() if child.cpu_times().user > 0.8]
-    )
+    worker = psutil.Process(int(until(lambda: os.listdir(marks))[0]))
     children = process.children()
     if event == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
