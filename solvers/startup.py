@@ -12,6 +12,8 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
+from perishlot.solvers.bridge.interrupts import interrupt_deferred
+
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_REUSED_BYTES, _MOST_SPARE_BYTES = 2**25, 2**27
@@ -20,22 +22,6 @@ _BYTES_PER_WORKER = 350_000
 _PATIENCE_SECONDS = 0.2
 # Pools by their number of workers.
 _STARTED_EARLY: dict[int, Any] = {}
-
-
-@contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """NumPy turns Ctrl-C during its import into an ImportError, and cannot be imported again."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    heard: list[int] = []
-    earlier = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, earlier)
-        if heard:
-            signal.raise_signal(signal.SIGINT)
 
 
 def shut_down(pool: Any) -> None:
@@ -52,7 +38,8 @@ def load_ipopt_quickly() -> None:
         modules: dict[str, Any] = sys.modules
         modules["scipy"] = None  # Python's own way to make an import fail
         try:
-            with _interrupt_deferred(), suppress(ImportError):
+            # NumPy turns Ctrl-C during its import into an ImportError, and is then unusable.
+            with interrupt_deferred(), suppress(ImportError):
                 import_module("cyipopt")
         finally:
             del modules["scipy"]
