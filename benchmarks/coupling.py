@@ -1,6 +1,7 @@
 """How the time grows under a shared limit, and with the number of coupled blocks."""
 
 import time
+import warnings
 
 import pyomo.environ as pyo
 from catalogues import drawn_like
@@ -66,6 +67,7 @@ def coupled_blocks(count):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", perishlot.SlipWarning)  # they would bury the results
     shared_space(1000)
     few, many = coupled_blocks(10), coupled_blocks(100)
     print(f"100 blocks take {many / few:.1f} times as long as 10")
