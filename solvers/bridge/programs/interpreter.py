@@ -4,7 +4,6 @@ Compiling each program would take seconds, and most runs need dozens of them.
 """
 
 import ctypes
-import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,9 +17,8 @@ from perishlot.solvers.bridge.disk_cache import Shelf, cache_for
 from perishlot.solvers.bridge.programs import loop
 from perishlot.solvers.bridge.programs.lanes import LANES
 from perishlot.solvers.bridge.programs.program import Program
+from perishlot.solvers.bridge.programs.scratch import scratch
 from perishlot.solvers.bridge.programs.step_forms import in_forms
-
-_SPACE = threading.local()
 
 
 @cache
@@ -50,15 +48,6 @@ def compiled() -> tuple[Any, Any]:
     return ctypes.CFUNCTYPE(None, *kinds)(address), engine
 
 
-def _slots(count: int) -> Array:
-    """Memory that is used again, as fresh pages cost more than the arithmetic on them."""
-    if len(getattr(_SPACE, "slots", ())) < count:
-        numbers = np.zeros(count * LANES + loop.ALIGNMENT)
-        start = -numbers.ctypes.data % loop.ALIGNMENT // numbers.itemsize
-        _SPACE.slots = numbers[start : start + count * LANES].reshape(count, LANES)
-    return np.asarray(_SPACE.slots[:count])
-
-
 class Interpreted:
     def __init__(self, program: Program) -> None:
         self._program, self._steps = program, in_forms(program)
@@ -72,7 +61,7 @@ class Interpreted:
             raise IndexError("the arrays do not have the program's shape")
         if len(rows) and rows.view(np.uint64).max() >= len(params):
             raise IndexError("a row is not among the parameters")
-        slots = _slots(program.first_constant + len(program.constants))
+        slots = scratch(program.first_constant + len(program.constants), LANES)
         slots[program.first_constant :] = program.constants[:, None]
         run, _engine = compiled()  # held, as the code goes with it
         run(

@@ -8,6 +8,7 @@ from llvmlite import ir
 
 from perishlot.solvers.bridge.programs.lanes import LANES, NUMBERS, OPERATORS, Lanes
 from perishlot.solvers.bridge.programs.program import BINARY
+from perishlot.solvers.bridge.programs.scratch import LINE_BYTES
 from perishlot.solvers.bridge.programs.step_forms import CONSTANT, END, FORMS, LAST, Form
 
 NAME = "run_program"
@@ -26,8 +27,6 @@ ARGUMENTS = {
     "out_width": COUNT,
     "points": COUNT,
 }
-# Slots start on a cache line.
-ALIGNMENT = 64
 
 
 class _Loop:
@@ -116,14 +115,14 @@ class _Loop:
                 return Lanes.all_of(
                     code, code.load(code.bitcast(slot(field), _NUMBER.as_pointer()))
                 )
-            return Lanes(code, last if source == LAST else code.load(slot(field), align=ALIGNMENT))
+            return Lanes(code, last if source == LAST else code.load(slot(field), align=LINE_BYTES))
 
         operands = [operand(1, form.first)]
         if form.operation in BINARY:
             operands.append(operand(2, form.second))
         result = OPERATORS[form.operation](*operands).value
         if form.stores:
-            code.store(result, slot(3), align=ALIGNMENT)
+            code.store(result, slot(3), align=LINE_BYTES)
         return result
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
@@ -45,8 +46,6 @@ class Program(NamedTuple):
 
 def program_of(function: Any) -> Program | None:
     """None if the function has an operation that is not among the OPERATIONS."""
-    import casadi
-
     kinds = {getattr(casadi, f"OP_{name.upper()}"): kind for kind, name in enumerate(OPERATIONS)}
     work, constants, steps = function.sz_w(), list[float](), list[list[int]]()
     first_input = [work, work + function.nnz_in(0)]

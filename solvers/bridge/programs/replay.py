@@ -1,18 +1,17 @@
 """A program run by NumPy: each step is one operation over all the points."""
 
-import threading
 from typing import Any
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.programs.program import BINARY, OPERATIONS, Program
+from perishlot.solvers.bridge.programs.scratch import LINE_BYTES, scratch
 
 # More points than this no longer fit the processor's cache.
 _MOST_POINTS = 5000
 # The numbers in a cache line.
-_LINE = 8
-_SPACE = threading.local()
+_LINE = LINE_BYTES // 8
 
 _UFUNCS: dict[str, Any] = {
     "add": np.add,
@@ -39,18 +38,9 @@ _UFUNCS: dict[str, Any] = {
 }
 
 
-def _scratch(rows: int, length: int) -> Array:
-    """Memory that is used again, as fresh pages cost more than the arithmetic on them.
-
-    Each row starts on a cache line, and an odd number of those keeps rows from evicting each other.
-    """
-    stride = (-(-length // _LINE) | 1) * _LINE
-    if len(getattr(_SPACE, "numbers", ())) < rows * stride + _LINE:
-        _SPACE.numbers = np.empty(rows * stride + _LINE)
-    start = -(_SPACE.numbers.ctypes.data // 8) % _LINE
-    return np.asarray(
-        _SPACE.numbers[start : start + rows * stride].reshape(rows, stride)[:, :length]
-    )
+def _slots(count: int, points: int) -> Array:
+    """Each takes an odd number of whole cache lines, which keeps them from evicting each other."""
+    return scratch(count, (-(-points // _LINE) | 1) * _LINE)[:, :points]
 
 
 class Replay:
@@ -67,7 +57,7 @@ class Replay:
 
     def _run(self, x: Array, params: Array) -> Array:
         program = self._program
-        space = _scratch(program.first_constant, len(x))
+        space = _slots(program.first_constant, len(x))
         inputs = space[program.work : program.first_output]
         inputs[: x.shape[1]], inputs[x.shape[1] :] = x.T, params.T
         slots = [*space, *self._constants]
