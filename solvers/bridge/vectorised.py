@@ -47,13 +47,15 @@ class Vectorised:
         return cls(lambda: (inputs, outputs), Shelf())
 
     @cached_property
-    def _function(self) -> Any:
-        def make() -> Any:
-            inputs, outputs = self._define()
-            return casadi.Function("kernel", inputs, [casadi.densify(casadi.vcat(outputs))])
+    def _built(self) -> Any:
+        inputs, outputs = self._define()
+        return casadi.Function("kernel", inputs, [casadi.densify(casadi.vcat(outputs))])
 
+    @cached_property
+    def _function(self) -> Any:
+        """Kept only where CasADi runs it: the interpreter needs nothing but the steps."""
         return self._shelf.within("function").kept(
-            make,
+            lambda: self._built,
             lambda of: of.serialize().encode(),
             lambda of: casadi.Function.deserialize(of.decode()),
         )
@@ -62,7 +64,7 @@ class Vectorised:
     def _runner(self) -> tuple[Runner | None, int]:
         """What is faster than CasADi, and from how many points on."""
         program = self._shelf.within("steps").kept(
-            lambda: program_of(self._function), packed, unpacked
+            lambda: program_of(self._built), packed, unpacked
         )
         if program is None:
             return None, 0
