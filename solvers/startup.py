@@ -54,13 +54,13 @@ def tune_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, _MOST_SPARE_BYTES)
 
 
-def _new_pool(helpers: int) -> Any:
+def _new_pool(helpers: int, for_table: bool = False) -> Any:
     # loky starts fresh interpreters without running the user's script again.
     from loky import ProcessPoolExecutor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(
-        helpers, initializer=prepare_worker, initargs=(os.getpid(),), env=one_thread
+        helpers, initializer=prepare_worker, initargs=(os.getpid(), for_table), env=one_thread
     )
     if os.name == "posix":  # it would lift the mask below, if it had yet to start
         import_module("multiprocessing.resource_tracker").ensure_running()
@@ -88,7 +88,7 @@ def workers_started_early(path: str, count: int | None) -> Iterator[None]:
         from loky import cpu_count
 
         if (helpers := min(worthwhile, count or cpu_count()) - 1) > 0:
-            _STARTED_EARLY[helpers] = _new_pool(helpers)
+            _STARTED_EARLY[helpers] = _new_pool(helpers, for_table=True)
     try:
         yield
     finally:
@@ -103,7 +103,7 @@ def is_daemon() -> bool:
     return multiprocessing.current_process().daemon
 
 
-def prepare_worker(parent: int) -> None:
+def prepare_worker(parent: int, for_table: bool) -> None:
     """Leaves Ctrl-C to the parent, and ends the worker if the parent is killed."""
     import multiprocessing
 
@@ -121,4 +121,5 @@ def prepare_worker(parent: int) -> None:
         multiprocessing.set_start_method("fork", force=True)
     load_ipopt_quickly()
     import_module("perishlot.solvers.search.driver")
-    import_module("perishlot.solvers.bridge.vectorised").machine_code()
+    if for_table:  # it would only wait while the parent reads the table
+        import_module("perishlot.solvers.bridge.vectorised").machine_code()

@@ -58,7 +58,9 @@ def test_a_small_table_starts_no_process():
 def test_workers_that_start_early_are_used_or_stopped(cli, saved, monkeypatch):
     pools, new_pool = [], startup._new_pool
     monkeypatch.setattr(startup, "_BYTES_PER_WORKER", 1000)
-    monkeypatch.setattr(startup, "_new_pool", lambda n: pools.append(new_pool(n)) or pools[-1])
+    monkeypatch.setattr(
+        startup, "_new_pool", lambda n, **how: pools.append(new_pool(n, **how)) or pools[-1]
+    )
     text = pd.concat([reference("five_models")[0]] * 6).to_csv(index=False)
     for content, status in ((text, 0), (text.replace("holding_cost", "holdng_cost"), 2)):
         assert cli("solve", saved(content), "--workers", 2)[0] == status
