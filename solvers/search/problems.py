@@ -151,12 +151,22 @@ class Problems:
             labels[k] = joined_label(labels[k], tier_label(self.tier_from[k], self.tier_to[k]))
         return labels
 
+    def _param_rows(
+        self, group: _Group, names: tuple[str, ...], index: Array
+    ) -> tuple[Array, Array]:
+        """A table of Params, and the row in it of each of the problems `index`."""
+        table, rows = group.matrix(names, self._row_values), self.slot[index]
+        if "order" not in names:
+            return table, rows
+        # Problems that share a slot may differ in their surplus.
+        own = table.take(rows, axis=0)
+        own[:, names.index("order")] = self.surplus_to[index]
+        own[:, names.index("has_surplus")] = self.surplus_to[index] > 0
+        return own, np.arange(len(index))
+
     def _params(self, group: _Group, names: tuple[str, ...], index: Array) -> Array:
-        params = group.matrix(names, self._row_values).take(self.slot[index], axis=0)
-        if "order" in names:
-            params[:, names.index("order")] = self.surplus_to[index]
-            params[:, names.index("has_surplus")] = self.surplus_to[index] > 0
-        return params
+        table, rows = self._param_rows(group, names, index)
+        return table.take(rows, axis=0)
 
     def with_surplus(self, chosen: Array) -> Problems:
         """For those `chosen` that may discard: the problem of ordering their least Q regardless.
@@ -182,12 +192,9 @@ class Problems:
         for key in np.flatnonzero(np.bincount(keys)):
             chosen, group = np.flatnonzero(keys == key), self.groups[key // 2]
             kernel = kernel_for(kind, group.layout, rule)
-            function, names = kernel.function(kind, with_q=bool(key % 2)), kernel.param_names
-            at, points = index[chosen], x.take(chosen, axis=0)
-            if "order" in names:
-                found.append(function(points, self._params(group, names, at)))
-            else:
-                found.append(function(points, group.matrix(names, self._row_values), self.slot[at]))
+            params = self._param_rows(group, kernel.param_names, index[chosen])
+            function = kernel.function(kind, with_q=bool(key % 2))
+            found.append(function(x.take(chosen, axis=0), *params))
             place[chosen], done = np.arange(done, done + len(chosen)), done + len(chosen)
         out = found[1] if len(found) == 2 else np.concatenate(found).take(place, axis=0)
         if kind in WIDTHS and self._produces.any():
