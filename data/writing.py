@@ -43,14 +43,16 @@ def _plain(column: pd.Series | Array) -> Array:
 
 
 def _blocks(table: Tabular) -> Iterator[list[Array]]:
-    columns = [_plain(column) for _, column in table.items()]
+    columns = [column for _, column in table.items()]
     for first in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
-        yield [column[first : first + _ROWS_AT_ONCE] for column in columns]
+        yield [_plain(column[first : first + _ROWS_AT_ONCE]) for column in columns]
 
 
 def _cells(column: Array) -> list[Any]:
-    is_missing = ~np.isfinite(column) if column.dtype.kind == "f" else False
-    return list(np.where(is_missing, np.array(None), column).tolist())
+    if column.dtype.kind == "f":
+        column = np.where(np.isfinite(column), column, np.array(None))
+    cells: list[Any] = column.tolist()
+    return cells
 
 
 def records(table: Tabular) -> Iterator[tuple[Any, ...]]:
