@@ -4,7 +4,6 @@ In a table that version 1 solved, such a column takes effect only if all its val
 Otherwise a warning says why it does not.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from perishlot.data.cells import as_text
 from perishlot.data.headers import squashed
 from perishlot.data.matching import Matching, pass_over
-from perishlot.data.sheet import Sheet, TableError, TableWarning
+from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.units import Unit
 from perishlot.data.values import NEEDS_TIME_UNIT, Values
 from perishlot.data.vocabulary import Basis, Vocabulary
@@ -83,9 +82,9 @@ def note_readings(
         if any(words[1:]) or (meaning and meaning.basis is not Basis.EXACT):
             readings.append(f"{shown(sheet.header[k])} as {' '.join(filter(None, words))}")
     if readings:
-        note = f"read {', '.join(readings)}"
+        text = f"read {', '.join(readings)}"
         has_own_unit = "time_unit" in (*matching.inputs, *found.defaulted)
         if units.get("demand_rate", Unit()).days in DAYS_IN.values() and not has_own_unit:
-            note += "; times and rates with no unit have that of demand"
-        warnings.warn(note, TableWarning, stacklevel=2)
+            text += "; times and rates with no unit have that of demand"
+        note(text)
     found.warn_of_unconverted()

@@ -1,6 +1,5 @@
 """Quantities by name and date: demand, stock and sales."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +11,7 @@ from perishlot.data.dates import read_periods
 from perishlot.data.header_words import DATED_WORDS
 from perishlot.data.scenario_files import TOTAL
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import read_table
 from perishlot.data.wide_tables import lengthened
@@ -62,7 +61,7 @@ def read_dated(source: Source, options: ReadOptions, kind: str) -> DatedRows:
     def place(row: int) -> str:
         return f"{table.place_word} {table.places[row]}"
 
-    def note(rows: Array, name: str, cells: Array, cause: str) -> None:
+    def note_problems(rows: Array, name: str, cells: Array, cause: str) -> None:
         for row in np.flatnonzero(rows).tolist():
             if not any(fault.column in ("", name) for fault in faults.get(row, ())):
                 faults.setdefault(row, []).append(Fault(name, shown(cells[row]), cause))
@@ -76,19 +75,19 @@ def read_dated(source: Source, options: ReadOptions, kind: str) -> DatedRows:
             periods[name] = first, lengths
             for row, cause in causes.items():
                 faults.setdefault(row, []).append(Fault(name, shown(as_text(cells[row])), cause))
-            note((lengths > 1) & (kind == "stock"), name, cells, "is not one day")
+            note_problems((lengths > 1) & (kind == "stock"), name, cells, "is not one day")
     assert table.names is not None
     quantities = table.values.get("quantity", np.ones(count))
     (days, lengths), (last_days, _) = periods.values()
     blank = np.full(count, "")
-    note(table.names == "", "name", blank, "is missing")
-    note((days == 0) & ("date" in _NEEDED[kind]), "date", blank, "is missing")
-    note(np.isnan(quantities), "quantity", blank, "is missing")
-    note((last_days > 0) & (last_days < days), "expiry_date", blank, "is before the date")
+    note_problems(table.names == "", "name", blank, "is missing")
+    note_problems((days == 0) & ("date" in _NEEDED[kind]), "date", blank, "is missing")
+    note_problems(np.isnan(quantities), "quantity", blank, "is missing")
+    note_problems((last_days > 0) & (last_days < days), "expiry_date", blank, "is before the date")
     for rows, cause in out_of_domain(declared["quantity"], quantities):
-        note(rows, "quantity", quantities, cause)
+        note_problems(rows, "quantity", quantities, cause)
     for ranges in table.choices.values():
-        note(is_set(ranges[:, 0]), "quantity", blank, "must be one number")
+        note_problems(is_set(ranges[:, 0]), "quantity", blank, "must be one number")
 
     notes = []
     if "quantity" not in table.values:
@@ -98,7 +97,7 @@ def read_dated(source: Source, options: ReadOptions, kind: str) -> DatedRows:
     totals = [name for name in set(table.names) if TOTAL.fullmatch(name)]
     notes += [f"the rows named {name!r} are passed over" for name in sorted(totals)]
     if notes:
-        warnings.warn(f"in the {kind} table, {'; '.join(notes)}", TableWarning, stacklevel=2)
+        note(f"in the {kind} table, {'; '.join(notes)}")
     is_total = np.isin(table.names, totals) if totals else np.zeros(count, bool)
     for row in faults if "date" in table.texts else ():
         is_total[row] |= bool(TOTAL.fullmatch(as_text(table.texts["date"][row])))

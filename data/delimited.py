@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -15,7 +14,7 @@ from perishlot.data.sheet import (
     NumberedRow,
     Sheet,
     TableError,
-    TableWarning,
+    note,
 )
 from perishlot.data.vocabulary import Vocabulary
 
@@ -69,8 +68,7 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
         raise TableError(
             f"line {line} is not {encoding} text; name the encoding with --encoding"
         ) from None
-    note = f"the file is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding"
-    warnings.warn(note, TableWarning, stacklevel=2)
+    note(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding")
     return text
 
 

@@ -1,7 +1,6 @@
 """Which of a table's columns serve as which inputs, and which are left in doubt."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field
 from perishlot.data.header_words import ODOO_FIELDS
 from perishlot.data.headers import near_miss, squashed
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import Sheet, TableError, TableWarning
+from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.vocabulary import Basis, Meaning, Vocabulary
 from perishlot.formulations.validation import shown
 
@@ -39,8 +38,7 @@ def is_unnamed(header: str) -> bool:
 
 
 def pass_over(header: str, name: str, cause: str) -> None:
-    note = f"the column {shown(header)} is passed through and not used as {name}: {cause}"
-    warnings.warn(note, TableWarning, stacklevel=2)
+    note(f"the column {shown(header)} is passed through and not used as {name}: {cause}")
 
 
 def headers_found(sheet: Sheet) -> str:

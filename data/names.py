@@ -1,7 +1,6 @@
 """Names that one table uses for the rows of another."""
 
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.display import first_few
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.validation import shown
 
@@ -33,5 +32,5 @@ def positions_in(known: Sequence[str], names: Array, unknown: str = "") -> Array
         for k, name in enumerate(missing[:_MOST_SUGGESTED]):
             for near in get_close_matches(name_key(name), loose, n=1, cutoff=0.4):
                 listed[k] += f" (nearest: {shown(known[loose[near]])})"
-        warnings.warn(f"{unknown}: {first_few(listed)}", TableWarning, stacklevel=2)
+        note(f"{unknown}: {first_few(listed)}")
     return np.asarray(found[codes])

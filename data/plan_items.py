@@ -1,6 +1,5 @@
 """The items table of a plan: a scenario file with a few more columns."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from perishlot.data.cells import as_text
 from perishlot.data.header_words import PLAN_WORDS
 from perishlot.data.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.settings import Settings, SettingsError
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import read_table
 from perishlot.formulations.aliases import Array, Columns, Params
@@ -75,7 +74,7 @@ def _without_unused(items: Scenarios) -> Scenarios:
         parts = ("terms", "extra_cost", "demand_curve")
         unused += [f"the {of} of {model.name}" for of in parts if getattr(model.own, of)]
     if unused:
-        warnings.warn(f"a plan does not use {', '.join(unused)}", TableWarning, stacklevel=2)
+        note(f"a plan does not use {', '.join(unused)}")
     used.update(name for model in models for name in model.required)
     given, choices = (
         {n: of for n, of in its.items() if n in used} for its in (items.given, items.choices)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from perishlot.data.dated_tables import DatedRows, read_dated
 from perishlot.data.dates import as_dates, iso
 from perishlot.data.display import first_few
 from perishlot.data.names import name_key
-from perishlot.data.sheet import MOST_CELLS, TableError, TableWarning
+from perishlot.data.sheet import MOST_CELLS, TableError, note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.formulations.aliases import Array
 
@@ -61,8 +60,7 @@ def _lengths(first: Array, stated: Array) -> Array:
         kind, lengths = "a month", dates.days_in_month.to_numpy()
     else:
         return stated
-    note = f"the sales' dates are {kind} apart, so each quantity is taken as the total of {kind}"
-    warnings.warn(note, TableWarning, stacklevel=2)
+    note(f"the sales' dates are {kind} apart, so each quantity is taken as the total of {kind}")
     return np.asarray(lengths)
 
 
@@ -88,7 +86,7 @@ def _history(rows: DatedRows) -> History:
     )
     is_open, is_named = sold.any(axis=0), names != ""
     if nameless := [problem for row, problem in rows.problems.items() if not rows.names[row]]:
-        warnings.warn(f"passed over {first_few(nameless)}", TableWarning, stacklevel=2)
+        note(f"passed over {first_few(nameless)}")
     places = np.cumsum(is_named) - 1
     problems = {int(places[item]): problem for item, problem in problems.items() if is_named[item]}
     if not is_open.any():

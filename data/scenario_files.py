@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,7 @@ from perishlot.data.header_words import SCENARIO_WORDS
 from perishlot.data.headers import input_named
 from perishlot.data.matching import pass_over
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.data.sources import KEPT, ReadOptions, Source, remember_places
 from perishlot.data.tables import READ_ERROR, Table, read_table
 from perishlot.formulations.aliases import Array
@@ -62,8 +61,7 @@ def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
     models = np.array([meant[typed] for typed in models], object)
     added = [name for name, model in catalogue.models.items() if model.is_users]
     if added and count and not set(added) & set(meant.values()):
-        note = f"no row names {' or '.join(added)} in a `model` column, so no row uses it"
-        warnings.warn(note, TableWarning, stacklevel=2)
+        note(f"no row names {' or '.join(added)} in a `model` column, so no row uses it")
     items = Scenarios(
         catalogue,
         names,
@@ -165,7 +163,7 @@ def scenario_frame(
     scenarios = scenarios_in(table, catalogue)
     if len(scenarios) > 1 and TOTAL.fullmatch(scenarios.names[-1]):
         place = f"{table.place_word} {table.places[-1]}"
-        warnings.warn(f"{place} {LIKE_TOTALS}", TableWarning, stacklevel=2)
+        note(f"{place} {LIKE_TOTALS}")
     columns = {"name": scenarios.names, "model": scenarios.models}
     for name, column in scenarios.given.items():
         column = _breaks_text(column) if name == "price_breaks" else column

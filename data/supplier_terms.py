@@ -1,7 +1,6 @@
 """The suppliers table: on which days each one delivers, and on what terms."""
 
 import re
-import warnings
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from perishlot.data.dates import WEEKDAYS
 from perishlot.data.header_words import SUPPLIER_WORDS
 from perishlot.data.numerals import CellError
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import read_table
 from perishlot.formulations.dated.inputs import SUPPLIER_INPUTS
@@ -68,8 +67,7 @@ def read_terms(source: Source, options: ReadOptions) -> list[Terms]:
         if table.advice:
             raise table.advice
     if idle := table.idle:
-        note = f"in the suppliers table, not used: {', '.join(idle)}"
-        warnings.warn(note, TableWarning, stacklevel=2)
+        note(f"in the suppliers table, not used: {', '.join(idle)}")
     faults, found = table.faults(), []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))

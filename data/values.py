@@ -1,6 +1,5 @@
 """Raw columns to the values of declared inputs, in each row's own time unit."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from perishlot.data.cells import Misread, Numbers, as_text, plain_numbers, read_numbers, words
 from perishlot.data.convention import decimal_mark
 from perishlot.data.price_lists import read_breaks, take_list_prices
-from perishlot.data.sheet import Sheet, TableError, TableWarning, Unreadable, sheet_of_keywords
+from perishlot.data.sheet import Sheet, TableError, Unreadable, note, sheet_of_keywords
 from perishlot.data.units import Unit
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input
@@ -39,11 +38,10 @@ class Values:
     def warn_of_unconverted(self) -> None:
         for days in set(self.unconverted.values()):
             unit = Unit(days).time_text(INPUTS["demand_rate"])
-            note = (
+            note(
                 f"with no time_unit, {' and '.join(self.unconverted)} stay unconverted, which is "
                 f"right only if all rates are {unit}; say so with --set time_unit=UNIT"
             )
-            warnings.warn(note, TableWarning, stacklevel=2)
 
 
 def _default(declared: Input, value: Any, decimal: str | None) -> Any:

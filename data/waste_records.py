@@ -1,6 +1,5 @@
 """Waste records: at what age units spoiled, or were last seen sound."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from perishlot.data.header_words import WASTE_WORDS
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import read_table
 from perishlot.formulations.aliases import Array
@@ -52,8 +51,7 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
         if table.advice and not {"age", "spoiled"} <= table.values.keys():
             raise table.advice
     if idle := table.idle:
-        note = f"not used in the fit: {', '.join(idle)}"
-        warnings.warn(note, TableWarning, stacklevel=2)
+        note(f"not used in the fit: {', '.join(idle)}")
     values = {name: repeated(np.nan if of.is_number else "", rows) for name, of in _COLUMNS.items()}
     values |= table.values | {"name": repeated("all", rows) if table.names is None else table.names}
     age, earlier, count = values["age"], values["last_sound_age"], values["count"]

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,7 +11,7 @@ from perishlot.data.cells import as_text
 from perishlot.data.dates import is_date, month_number
 from perishlot.data.matching import is_unnamed
 from perishlot.data.numerals import NUMERAL
-from perishlot.data.sheet import Sheet, TableWarning
+from perishlot.data.sheet import Sheet, note
 from perishlot.data.vocabulary import Basis, Vocabulary
 from perishlot.formulations.aliases import Array
 
@@ -28,7 +27,7 @@ def _stacked(
     if idle := [
         of for k, of in enumerate(sheet.header) if k not in (key, *spread) and not is_unnamed(of)
     ]:
-        warnings.warn(f"not used: {', '.join(idle)}", TableWarning, stacklevel=2)
+        note(f"not used: {', '.join(idle)}")
     count, width = len(sheet.places), len(spread)
     cells = np.column_stack([sheet.shown_cells(k).astype(object) for k in spread]).ravel()
     cells[[not as_text(cell) for cell in cells.tolist()]] = "0"
@@ -71,8 +70,7 @@ def _undated_periods(header: list[str]) -> dict[int, str]:
     else:
         return {}
     first, *_, last = found
-    note = f"{header[first]!r} to {header[last]!r} are taken as {found[first]} to {found[last]}"
-    warnings.warn(note, TableWarning, stacklevel=2)
+    note(f"{header[first]!r} to {header[last]!r} are taken as {found[first]} to {found[last]}")
     return found
 
 

@@ -22,8 +22,8 @@ from perishlot.data.sheet import (
     NumberedRow,
     Sheet,
     TableError,
-    TableWarning,
     Unreadable,
+    note,
 )
 from perishlot.data.vocabulary import Vocabulary
 
@@ -104,8 +104,7 @@ def _chosen_sheet(book: Any, wanted: str | int | None, vocabulary: Vocabulary) -
     tables = with_header(exact=True) or with_header(exact=False)
     if len(tables) > 1:
         others = ", ".join(repr(sheet.title) for sheet in tables[1:])
-        note = f"read sheet {tables[0].title!r} and not {others}; choose with --sheet"
-        warnings.warn(note, TableWarning, stacklevel=2)
+        note(f"read sheet {tables[0].title!r} and not {others}; choose with --sheet")
     return (tables or sheets)[0]
 
 

@@ -1,7 +1,6 @@
 """The public functions that start from sales history."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Real
@@ -20,7 +19,7 @@ from perishlot.data.plan_items import read_plan_items
 from perishlot.data.plan_setting import setting_of
 from perishlot.data.sales_history import read_history
 from perishlot.data.settings import settings_from
-from perishlot.data.sheet import TableError, TableWarning
+from perishlot.data.sheet import TableError, note
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.data.supplier_terms import read_terms
 from perishlot.formulations.dated.inputs import MOST_DAYS
@@ -63,6 +62,7 @@ def forecast_demand(
 
     With `days`, a dated forecast instead, which begins on `start` or the day after the last date.
 
+    >>> import warnings
     >>> sales = pd.DataFrame({"name": "tea", "date": pd.date_range("2027-01-01", periods=20)})
     >>> with warnings.catch_warnings(action="ignore"):
     ...     forecast_demand(sales.assign(quantity=8))["demand_rate"].round(6).tolist()
@@ -74,7 +74,7 @@ def forecast_demand(
     rates, table = demand_tables(sales, options, days, start)
     if days and len(missing := rates[rates["status"] != "fitted"]):
         reasons = first_few(list(missing["name"] + " " + missing["message"]))
-        warnings.warn(f"no forecast: {reasons}", TableWarning, stacklevel=2)
+        note(f"no forecast: {reasons}")
     return table
 
 
@@ -124,7 +124,7 @@ def backtest_tables(
         notes.append(
             "with no service_level, orders cover only the mean; try --set service_level=95%"
         )
-    warnings.warn("; ".join(notes), TableWarning, stacklevel=2)
+    note("; ".join(notes))
     kept = {
         name: int(at[row]) for row, name in enumerate(scenarios.names) if row not in items.problems
     }
