@@ -1,14 +1,13 @@
 """The interpreter and the NumPy replay, against CasADi's own evaluator and the C library."""
 
 import math
-import subprocess
-import sys
 
 import casadi
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import run_python
 
 from perishlot.solvers.bridge import vectorised
 from perishlot.solvers.bridge.disk_cache import VARIABLE
@@ -114,5 +113,4 @@ def test_without_llvm_a_row_is_solved_all_the_same():
         "import sys; sys.modules['llvmlite'] = None; import perishlot; print(perishlot.solve("
         "perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)).Q)"
     )
-    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
-    assert float(printed) == pytest.approx(200)
+    assert float(run_python("-c", script, check=True).stdout) == pytest.approx(200)

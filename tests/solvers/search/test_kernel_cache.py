@@ -1,12 +1,10 @@
 """Compiled kernels on disk: used when whole, rebuilt when not, and never in the way."""
 
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import CREDIT, REFERENCE
+from support import CREDIT, REFERENCE, run_python
 
 import perishlot
 from perishlot.solvers.bridge.disk_cache import VARIABLE, DiskCache
@@ -46,8 +44,9 @@ def test_without_a_cache_nothing_is_lost(fresh, tmp_path, monkeypatch, setting):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a file").touch()
     monkeypatch.setenv(VARIABLE, setting)
-    cost = pytest.approx(fresh()[0], rel=1e-12)
-    assert (fresh(), entries(tmp_path)) == ((cost, True), [tmp_path / "a file"])
+    cost, compiled = fresh()
+    same = (pytest.approx(cost, rel=1e-12), True)
+    assert (fresh(), compiled, entries(tmp_path)) == (same, True, [tmp_path / "a file"])
 
 
 def test_a_users_function_is_never_taken_from_the_cache(fresh):
@@ -84,8 +83,8 @@ def test_a_solve_on_kept_kernels_loads_neither_pyomo_nor_pandas(tmp_path):
         "print(status, *{'pandas', 'pyomo'} & set(sys.modules))"
     )
     output = tmp_path / "orders.csv"
-    command = [sys.executable, "-c", script, "solve", REFERENCE / "papers.csv", "-o", output]
-    printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
+    command = ["-c", script, "solve", REFERENCE / "papers.csv", "-o", output]
+    printed = [run_python(*command).stdout for _ in range(2)]
     assert printed[1].split() == ["0"]
 
 
