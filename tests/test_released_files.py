@@ -23,3 +23,27 @@ def test_a_column_that_is_not_adopted_is_named_with_its_cause(cli):
     assert "not used as stock_effect: in line 2, '-1' must not be negative" in errors
     assert "'leftover' is passed through" not in errors
     assert "reference_price" not in errors
+
+
+PLAN = "plan shop_items.csv --stock shop_stock.csv --suppliers shop_suppliers.csv"
+PLAN += " --settings shop.toml --start 2027-03-01 --days 7 --gap 0 --view"
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        *((view, f"{PLAN} {view}") for view in ("orders", "days", "suppliers", "attention")),
+        ("demand", "demand shop_sales.csv"),
+        ("forecast", "demand shop_sales.csv --days 3"),
+        (
+            "backtest",
+            "backtest shop_items.csv --sales shop_sales.csv --suppliers shop_suppliers.csv",
+        ),
+    ],
+)
+def test_a_released_shop_keeps_its_results(name, command, cli, tmp_path, monkeypatch):
+    """Its own columns resemble later inputs: `picking`, `Location`, `lead_time` and dates."""
+    monkeypatch.chdir(RELEASED)
+    assert cli(*command.split(), "-o", tmp_path / "out.csv")[0] == 0
+    results, expected = map(pd.read_csv, (tmp_path / "out.csv", f"shop_{name}.results.csv"))
+    pd.testing.assert_frame_equal(results, expected, check_dtype=False, rtol=1e-5, atol=1e-6)
