@@ -13,19 +13,71 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Expr
 
 # HiGHS looks at its clock only between steps. One that takes this much longer is left behind.
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 0.5
+# After Ctrl-C, this is how long HiGHS may take to notice that it is cancelled.
+_CANCEL_SECONDS = 3.0
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+# With these statuses, HiGHS stopped where it was told to, and its bound so far holds.
+_LIMITS = {
+    *("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kObjectiveTarget", "kObjectiveBound"),
+    *("kInterrupt", "kHighsInterrupt"),
+}
 
 
 class Outcome(NamedTuple):
     """The best point found, if any, and a bound below which there is none: infinite if infeasible.
 
-    Only a program without whole numbers has `prices`, the duals of its rows.
+    Only a program without whole numbers has `prices`, the duals of its rows. `failure` is HiGHS's
+    own word for what went wrong. It is empty if HiGHS finished or reached a limit.
     """
 
     x: Array | None
     bound: float
     prices: Array | None = None
+    failure: str = ""
+
+
+def _finishes(highs: Any, seconds: float) -> bool:
+    """Runs HiGHS in a thread, so that Ctrl-C is heard. It is cancelled then, or if it overruns."""
+    finished = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            finished.set()
+
+    highs.HandleUserInterrupt = True
+    try:
+        threading.Thread(target=run, name="HiGHS", daemon=True).start()
+        return finished.wait(min(seconds + _GRACE_SECONDS, threading.TIMEOUT_MAX))
+    except BaseException:
+        highs.cancelSolve()
+        finished.wait(_CANCEL_SECONDS)
+        raise
+    finally:
+        highs.cancelSolve()
+
+
+def _outcome(highs: Any, is_integer: Array) -> Outcome:
+    import highspy
+
+    info, status, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
+    if status.name == "kInfeasible":
+        return Outcome(None, np.inf)
+    x = None
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        x = np.where(is_integer, np.round(solution.col_value), solution.col_value)
+    is_optimal = status.name == "kOptimal" and x is not None
+    if not is_optimal and status.name not in _LIMITS:
+        # HiGHS may also say `Optimal` of a point that breaks the constraints.
+        cause = "Inaccurate" if status.name == "kOptimal" else highs.modelStatusToString(status)
+        return Outcome(x, -np.inf, failure=cause)
+    if is_integer.any():
+        return Outcome(x, info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else -np.inf)
+    if not is_optimal:
+        return Outcome(x, -np.inf)
+    return Outcome(x, info.objective_function_value, np.array(solution.row_dual))
 
 
 @dataclass(frozen=True)
@@ -66,6 +118,7 @@ class Program:
         return replace(self.relaxed(), lower=lower, upper=upper).minimise(costs, deadline).x
 
     def _loaded(self, costs: Array, options: dict[str, Any]) -> Any:
+        """None if HiGHS refuses the program, as it does for a factor above 1e15."""
         import highspy
 
         highs, matrix = highspy.Highs(), self.matrix
@@ -75,40 +128,24 @@ class Program:
         kinds = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
         limits = (self.lower, self.upper, self.row_lower, self.row_upper)
         entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-        highs.passModel(*sizes, *kinds, costs, *limits, *entries, self.whole.astype(np.int32))
-        return highs
+        is_integer = self.whole.astype(np.int32)
+        status = highs.passModel(*sizes, *kinds, costs, *limits, *entries, is_integer)
+        return None if status == highspy.HighsStatus.kError else highs
 
     def minimise(
         self, costs: Array, deadline: float, start: Array | None = None, **options: Any
     ) -> Outcome:
         """Returns by the `deadline`, a `time.time()`, whatever HiGHS does with its `options`."""
-        import highspy
-
         if not len(costs):
             return Outcome(costs, 0.0, np.zeros(len(self.row_lower)))
         if (seconds := deadline - time.time()) <= 0:
             return Outcome(None, -np.inf)
         highs = self._loaded(costs, _OPTIONS | options | {"time_limit": seconds})
+        if highs is None:
+            return Outcome(None, -np.inf, failure="Model error")
         if start is not None and self.whole.any():
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        # In a thread, so that Ctrl-C is heard too.
-        solving = threading.Thread(target=highs.run, daemon=True)
-        solving.start()
-        solving.join(min(seconds + _GRACE_SECONDS, threading.TIMEOUT_MAX))
-        if solving.is_alive():
-            return Outcome(None, -np.inf)
-        info, status, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
-        statuses = highspy.HighsModelStatus
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return Outcome(None, np.inf if status == statuses.kInfeasible else -np.inf)
-        x = np.array(solution.col_value)
-        if self.whole.any():
-            stops = (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit)
-            bound = info.mip_dual_bound if status in stops else -np.inf
-            return Outcome(np.where(self.whole, np.round(x), x), bound)
-        if status != statuses.kOptimal:
-            return Outcome(x, -np.inf)
-        return Outcome(x, info.objective_function_value, np.array(solution.row_dual))
+        return _outcome(highs, self.whole) if _finishes(highs, seconds) else Outcome(None, -np.inf)
 
 
 def compiled(model: Any, sums: Sequence[Expr]) -> tuple[Program, list[Any], Array]:

@@ -130,5 +130,5 @@ class Milp:
         program = Program(
             matrix, np.array(least, float), np.array(most, float), lower, upper, whole > 0
         )
-        x, bound, _ = program.minimise(costs, time.time() + max(seconds, 0.01), **_HIGHS_OPTIONS)
+        x, bound, *_ = program.minimise(costs, time.time() + max(seconds, 0.01), **_HIGHS_OPTIONS)
         return (None, np.inf, bound == np.inf) if x is None else (x, float(costs @ x), False)

@@ -92,7 +92,7 @@ class Descent:
             until = now + (deadline - now) * min(1, _GREED / len(waiting))
             block = waiting.pop(0)
             at = blocks.columns[block]
-            x, bound, _ = blocks.part(block).minimise(
+            x, bound, *_ = blocks.part(block).minimise(
                 factors[at], until, points[at], **BRANCHING, mip_abs_gap=allowed[block]
             )
             # One that ran out of time tries again, if the others leave it more.
@@ -117,7 +117,7 @@ class Descent:
         return found if found.prices is None else found._replace(prices=0.0 * self.blocks.ties)
 
     def _by_blocks(self, deadline: float) -> None:
-        relaxed, bound, prices = self._relaxation(deadline)
+        relaxed, bound, prices, _ = self._relaxation(deadline)
         self._note(bound)
         known, centre, highest = KnownPoints(self.blocks, self.x), prices, -np.inf
         reach = _FIRST_REACH * self.cost / self.blocks.count
@@ -131,7 +131,7 @@ class Descent:
                 centre, highest = prices, value
             else:
                 reach *= _SHRINK
-            _, hope, prices = known.next_prices(self.costs, centre, reach, deadline)
+            _, hope, prices, _ = known.next_prices(self.costs, centre, reach, deadline)
             relaxed = None
             if hope - highest < _SETTLED * (self.cost - self.bound):
                 return
@@ -143,6 +143,6 @@ class Descent:
         if not self.is_done:
             until = deadline - _TIME_FOR_MIXING / 4 * (deadline - time.time())
             limits = {"mip_rel_gap": self.gap, "objective_target": self.bound / (1 - self.gap)}
-            x, bound, _ = self.program.minimise(self.costs, until, self.x, **BRANCHING, **limits)
+            x, bound, *_ = self.program.minimise(self.costs, until, self.x, **BRANCHING, **limits)
             self._offer(x, deadline)
             self._note(bound)

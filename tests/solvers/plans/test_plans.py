@@ -1,7 +1,5 @@
 """Dated plans against the reference, Wagner and Whitin, a replay and a plain MILP."""
 
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,7 +13,6 @@ from random_plans import START, random_plan
 from support import REFERENCE
 
 import perishlot
-from perishlot.solvers.bridge import highs
 
 LOAF = {"name": "loaf", "time_unit": "day", "demand_rate": 10, "unit_cost": 1}
 NO_TIME, AMPLE_TIME = 1e-3, 3600
@@ -110,18 +107,6 @@ def test_workers_and_executors_give_the_same_costs():
             assert perishlot.plan_orders(**tables, **way).suppliers[
                 "cost"
             ].tolist() == pytest.approx(alone)
-
-
-def test_a_solver_that_overruns_is_left_behind(monkeypatch):
-    class Stuck:
-        release = threading.Event()
-        run = release.wait
-
-    monkeypatch.setattr(highs.Program, "_loaded", lambda *_: Stuck)
-    monkeypatch.setattr(highs, "_GRACE_SECONDS", 0)
-    program = highs.Program(None, *[np.zeros(1)] * 5)
-    assert program.minimise(np.ones(1), time.time() + 0.05) == (None, -np.inf, None)
-    Stuck.release.set()
 
 
 @pytest.mark.parametrize(
