@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Goods, Supplier
+from perishlot.formulations.dated.goods import ROUNDING, Goods
 from perishlot.formulations.dated.ledger import ledger_of, room_for
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.safety import days_at_risk
 from perishlot.solvers.plans.first_plan import first_orders
 

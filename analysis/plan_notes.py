@@ -11,7 +11,8 @@ from perishlot.analysis.slips import NO_SPREAD, OUTLASTS, input_slips
 from perishlot.data.display import first_few, readable
 from perishlot.data.plan_setting import Setting
 from perishlot.data.sheet import SlipWarning
-from perishlot.formulations.dated.goods import FAINT, Goods, Supplier
+from perishlot.formulations.dated.goods import FAINT, Goods
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.scenarios import Scenarios
 
 # With less than this share of a delivery left, each sale takes over ten units.

@@ -9,7 +9,8 @@ import numpy as np
 
 from perishlot.analysis.ordering_rules import LONGEST_COVER, Rule, economic_quantity
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Goods, Lot, Supplier, shares_left
+from perishlot.formulations.dated.goods import ROUNDING, Goods, Lot, shares_left
+from perishlot.formulations.dated.supplier import Supplier
 
 # A plan looks this many order cycles ahead, after which its end hardly moves today's orders.
 _CYCLES_AHEAD = 2.5

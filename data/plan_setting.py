@@ -15,8 +15,9 @@ from perishlot.data.sheet import TableError, note
 from perishlot.data.supplier_terms import Terms
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow, goods_of
-from perishlot.formulations.dated.goods import Goods, Supplier
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.inputs import DAYS_IN
 from perishlot.formulations.scenarios import Fault
 from perishlot.formulations.validation import shown

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
-from perishlot.formulations.dated.goods import ROUNDING, Goods, Supplier
+from perishlot.formulations.dated.goods import ROUNDING, Goods
 from perishlot.formulations.dated.ledger import Ledger, ledger_of
 from perishlot.formulations.dated.milp import OWN
+from perishlot.formulations.dated.supplier import Supplier
 
 
 def load_decisions(m: Any, supplier: Supplier, ledgers: Sequence[Ledger]) -> None:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import FAINT, Goods, Lot, Supplier
+from perishlot.formulations.dated.goods import FAINT, Goods, Lot
+from perishlot.formulations.dated.supplier import Supplier
 
 # A solver leaves crumbs of this share of the quantities that it works with.
 _CRUMB = 1e-7

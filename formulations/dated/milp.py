@@ -35,14 +35,8 @@ from pyomo.core import (
 
 from perishlot.formulations.aliases import Array, Expr
 from perishlot.formulations.buying import Tier
-from perishlot.formulations.dated.goods import (
-    FAINT,
-    PRIORITY,
-    Goods,
-    Lot,
-    Supplier,
-    earliness,
-)
+from perishlot.formulations.dated.goods import FAINT, PRIORITY, Goods, Lot, earliness
+from perishlot.formulations.dated.supplier import Supplier
 
 # A lot is (day, tier) if it is new, and (number, OWN) if it is there or on order.
 OWN = -1

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import FAINT, PRIORITY, ROUNDING, Goods, Supplier, earliness
+from perishlot.formulations.dated.goods import FAINT, PRIORITY, ROUNDING, Goods, earliness
 from perishlot.formulations.dated.ledger import ledger_of
+from perishlot.formulations.dated.supplier import Supplier
 
 # Orders are tried that last until each of these later delivery days. Costs are flat further out.
 _REACHES = np.array([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40, 55, 75, 120])

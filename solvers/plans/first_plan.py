@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Supplier
+from perishlot.formulations.dated.goods import ROUNDING
 from perishlot.formulations.dated.ledger import Ledger, ledger_of, room_for
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.beam import Beam, Searched
 
 # The partial plans kept at each day. A wider beam seldom finds more.

@@ -11,9 +11,9 @@ from pyomo.core import ConcreteModel
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.decisions import load_decisions, read_ledger
-from perishlot.formulations.dated.goods import Supplier
 from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of, deliveries
 from perishlot.formulations.dated.milp import define_plan
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.bridge.highs import compiled
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.blocks import Blocks

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 
-from perishlot.formulations.dated.goods import Supplier
 from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.plans.supplier_plan import Planned, plan_supplier
 from perishlot.solvers.workers import Workers

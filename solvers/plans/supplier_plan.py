@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perishlot.formulations.dated.goods import FAINT, Supplier
+from perishlot.formulations.dated.goods import FAINT
 from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
+from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.first_plan import first_plan
 
