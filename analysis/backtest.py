@@ -14,8 +14,9 @@ from perishlot.analysis.replay import Days, Replay, lived
 from perishlot.data.dates import as_dates, weekdays
 from perishlot.data.sales_history import History
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING
+from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import MOST_DAYS
+from perishlot.formulations.dated.ledger import ledger_of
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.safety import safety_factor
 from perishlot.solvers.plans.schedule import parts_of
@@ -69,29 +70,31 @@ def _accounts(replay: Replay, days: Days, is_open: Array) -> Iterator[dict[str, 
     shares = values + ROUNDING * is_ordered
     fees = fees * shares / np.maximum(shares.sum(axis=0), ROUNDING)
     for k, goods in enumerate(supplier.goods):
-        earliest = count - np.count_nonzero(np.isfinite(days.sd[k])) + goods.lead
+        earliest = [*np.flatnonzero(np.isfinite(days.sd[k])), count][0] + goods.lead
         spans = np.cumsum(supplier.delivers[:count] & (np.arange(count) >= earliest))
         counts = is_open & (spans > 0)
         if not counts.any():
             yield {}
             continue
-        (sold, wasted, closing), demand = replay.accounts[:, k, :count], days.sold[k] * counts
-        is_short, unmet = demand - sold > ROUNDING * demand, demand.sum() - sold.sum()
-        paid = values[k, :count].sum() + fees[k, :count].sum()
-        paid += goods.ordering_cost * is_ordered[k, :count].sum()
-        paid += goods.holding_cost * closing.sum() + goods.waste_cost * wasted.sum()
+        demand = days.sold[k] * counts
+        lived_goods = replace(goods, demand=demand, safety=0 * demand)
+        ledger = ledger_of(lived_goods, replay.ordered[k, :count])
+        is_short, unmet = ledger.unmet > 0, ledger.unmet.sum()
+        sold, cost = demand.sum() - unmet, ledger.cost + fees[k, :count].sum()
+        # Under the profit goal, the cost holds the lost revenue, which must not count twice.
+        lost_revenue = (goods.rates.unmet - goods.lost_sale_cost) * unmet
         yield {
             "days": int(counts.sum()),
             "demand": demand.sum(),
-            "sold": sold.sum(),
-            "fill_rate": sold.sum() / demand.sum() if demand.any() else 1.0,
+            "sold": sold,
+            "fill_rate": sold / demand.sum() if demand.any() else 1.0,
             "days_in_stock": int((counts & ~is_short).sum()),
-            "ordered": replay.ordered[k, :count].sum(),
-            "wasted": wasted.sum(),
-            "cost": paid + goods.unmet_cost * unmet,
+            "ordered": ledger.orders.sum(),
+            "wasted": ledger.total_wasted.sum(),
+            "cost": cost,
             "service": 1 - len(set(spans[is_short])) / len(set(spans[counts])),
-            "profit": goods.price * sold.sum() - paid - goods.lost_sale_cost * unmet,
-            "closing_stock": closing[-1] - wasted[-1],
+            "profit": goods.price * sold - (cost - lost_revenue),
+            "closing_stock": ledger.final_stock,
             "first_date": int(np.argmax(counts)),
         }
 

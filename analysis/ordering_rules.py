@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Goods
-from perishlot.formulations.dated.ledger import ledger_of, room_for
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.ledger import ledger_without_orders
+from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.safety import days_at_risk
 from perishlot.solvers.plans.first_plan import first_orders
@@ -19,19 +21,18 @@ LONGEST_COVER = 28
 
 
 def _is_short(supplier: Supplier, orders: Array) -> Array:
-    is_below = supplier.values(orders).sum(axis=0) < supplier.least_value * (1 - ROUNDING)
-    return np.asarray(orders.any(axis=0) & is_below)
+    return supplier.is_below_minimum(supplier.values(orders).sum(axis=0), orders.sum(axis=0) > 0)
 
 
 def economic_quantity(goods: Goods, supplier: Supplier) -> float:
     """Harris's formula, with an even share of the supplier's fee."""
     rate, fixed = (
         goods.demand.mean(),
-        goods.ordering_cost + supplier.fee.max() / len(supplier.goods),
+        goods.rates.ordering + supplier.fee.max() / len(supplier.goods),
     )
-    if not goods.holding_cost:
+    if not goods.rates.holding:
         return float(LONGEST_COVER * rate * (fixed > 0))
-    return math.sqrt(2 * fixed * rate / goods.holding_cost)
+    return math.sqrt(2 * fixed * rate / goods.rates.holding)
 
 
 def _can_wait(goods: Goods, supplier: Supplier) -> bool:
@@ -39,7 +40,7 @@ def _can_wait(goods: Goods, supplier: Supplier) -> bool:
     is_open = supplier.open_days(goods)
     if not is_open[goods.lead]:
         return True
-    idle = ledger_of(goods, np.zeros(goods.days))
+    idle = ledger_without_orders(goods)
     until = slice(goods.lead, [*np.flatnonzero(is_open), goods.days][1])
     is_capped = min(goods.max_order, goods.storage_limit) < math.inf
     return not (is_capped or idle.unmet[until].any() or idle.shortfall[until].any())

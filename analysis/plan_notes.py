@@ -11,7 +11,7 @@ from perishlot.analysis.slips import NO_SPREAD, OUTLASTS, input_slips
 from perishlot.data.display import first_few, readable
 from perishlot.data.plan_setting import Setting
 from perishlot.data.sheet import SlipWarning
-from perishlot.formulations.dated.goods import FAINT, Goods
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.scenarios import Scenarios
 
@@ -25,31 +25,34 @@ _PHRASES = {
 }
 
 
+def _must_sell_from_spoiled_lots(goods: Goods, supplier: Supplier) -> bool:
+    days = np.arange(goods.days)
+    last_delivery = np.maximum.accumulate(np.where(supplier.open_days(goods), days, -1))
+    ages = (days - last_delivery)[(last_delivery >= 0) & (goods.demand > 0)]
+    return bool((goods.survival[ages[ages < len(goods.survival)]] < _MOSTLY_GONE).any())
+
+
 def _slips(goods: Goods, supplier: Supplier) -> Iterator[str]:
     if not supplier.open_days(goods).any():
         yield "no new delivery can come within the plan; check lead_time and its unit"
-    elif not goods.is_required and goods.unmet_cost < min(tier.price for tier in goods.tiers):
+    elif not goods.is_required and goods.rates.unmet < min(tier.price for tier in goods.tiers):
         yield (
             "a lost sale costs less than buying the unit, so demand is left unmet; set goal = "
             "profit with a price, a higher lost_sale_cost, or shortages = none"
         )
     if supplier.least_value.any() and not goods.tiers[0].price:
         yield "unit_cost is blank or 0, so the item adds nothing to min_order_value"
-    freshest = goods.new_left[supplier.open_days(goods), :-1].max(axis=0, initial=0)
-    if (
-        goods.is_required
-        and ((freshest >= FAINT) & (freshest < _MOSTLY_GONE) & (goods.demand > 0)).any()
-    ):
+    if goods.is_required and _must_sell_from_spoiled_lots(goods, supplier):
         yield (
             "on some days even the last delivery has nearly all spoiled, so meeting demand takes "
             "huge orders; set a shelf_life, or shortages = end, or add delivery days"
         )
-    half_life = np.count_nonzero(goods.hazard < np.log(2))
+    half_life = np.count_nonzero(goods.survival > 0.5)
     if half_life < len(goods.hazard) and goods.safety.max() > half_life * goods.demand.mean() > 0:
         yield OUTLASTS
     if np.isnan(goods.spread):
         yield NO_SPREAD
-    if not all(lot.left.any() for lot in goods.lots):
+    if not all(len(goods.survival_of(lot)) for lot in goods.lots):
         yield "some stock is already past its life, and is thrown out unsold on the first day"
 
 

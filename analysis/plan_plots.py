@@ -16,7 +16,7 @@ _AGE_BANDS, _MOST_TICKS = 4, 5
 def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
     """Each morning's stock above the axis, and below it what is wasted or not met."""
     days, morning = np.arange(goods.days), ledger.closing + ledger.sold
-    ages = days - ledger.arrivals[:, None]
+    ages = days - np.array([lot.arrival for lot in ledger.lots], int)[:, None]
     step = int(ages[morning > 1e-3 * morning.max(initial=0)].max(initial=0)) // _AGE_BANDS + 1
     bands, top = np.minimum(ages // step, _AGE_BANDS - 1), np.zeros(goods.days)
     for band in reversed(range(_AGE_BANDS)):
@@ -26,7 +26,7 @@ def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
             label = f"{span} day{'s' * (span != '1')} old"
             ax.bar(days, stock, bottom=top, color=colour, label=label)
             top += stock
-    wasted = ledger.wasted.sum(axis=0)
+    wasted = ledger.total_wasted
     if wasted.any():
         ax.bar(days, -wasted, color=ORANGE, label=f"wasted: {wasted.sum():,.1f}")
     if ledger.unmet.any():

@@ -11,7 +11,7 @@ from perishlot.data.dates import as_dates
 from perishlot.data.display import first_few
 from perishlot.data.plan_setting import Setting
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, lots_with
+from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries
 from perishlot.formulations.scenarios import Scenarios
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
@@ -77,8 +77,8 @@ def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd
         "demand": lambda goods, _: goods.demand,
         "sold": lambda goods, ledger: goods.demand - ledger.unmet,
         "unmet": lambda _, ledger: ledger.unmet,
-        "wasted": lambda _, ledger: ledger.wasted.sum(axis=0),
-        "closing_stock": lambda _, ledger: ledger.closing.sum(axis=0),
+        "wasted": lambda _, ledger: ledger.total_wasted,
+        "closing_stock": lambda _, ledger: ledger.closing_stock,
     }
     if any(goods.safety.any() for goods, _ in ledgers.values()):
         figures["safety_stock"] = lambda goods, _: goods.safety
@@ -93,8 +93,8 @@ def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd
 
 def _attention(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, str, float]]:
     expiring = np.zeros(goods.days)
-    for lot, wasted in zip(lots_with(goods, ledger.orders), ledger.wasted, strict=True):
-        is_thrown_out = lot.left[1:] == 0
+    for lot, wasted in zip(ledger.lots, ledger.wasted, strict=True):
+        is_thrown_out = goods.left_of(lot)[1:] == 0
         expiring += wasted * is_thrown_out
         spoiled = np.cumsum(wasted * ~is_thrown_out)
         if spoiled[-1] > _HEAVY_LOSS * lot.quantity:

@@ -9,7 +9,9 @@ import numpy as np
 
 from perishlot.analysis.ordering_rules import LONGEST_COVER, Rule, economic_quantity
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Goods, Lot, shares_left
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.ledger import Shelf
 from perishlot.formulations.dated.supplier import Supplier
 
 # A plan looks this many order cycles ahead, after which its end hardly moves today's orders.
@@ -34,21 +36,19 @@ class Days:
 class Replay:
     """The `supplier` spans all days. Each item's `spread` is its safety factor alone.
 
-    `stock` is what is left of each delivery, by its day. `accounts` gathers what is sold, wasted
-    and in closing stock, by item and day.
+    `ordered` is by item and day of delivery, and `shelves` hold each item's stock this morning.
     """
 
     supplier: Supplier
     rule: Rule
     today: int = 0
     ordered: Array = field(init=False)
-    stock: list[dict[int, float]] = field(init=False)
-    accounts: Array = field(init=False)
+    shelves: list[Shelf] = field(init=False)
 
     def __post_init__(self) -> None:
         shape = (len(self.supplier.goods), self.supplier.days)
-        self.ordered, self.accounts = np.zeros(shape), np.zeros((3, *shape))
-        self.stock = [{} for _ in self.supplier.goods]
+        self.ordered = np.zeros(shape)
+        self.shelves = [Shelf(goods) for goods in self.supplier.goods]
         delivery_days = np.flatnonzero(self.supplier.delivers[: 2 * _WEEK])
         self._longest_gap = int(np.diff(delivery_days).max(initial=1))
 
@@ -79,10 +79,7 @@ class Replay:
         goods = []
         for k in items:
             of = whole.goods[k]
-            lots = tuple(
-                Lot(day - today, left, shares_left(of.hazard, day - today, days))
-                for day, left in self.stock[k].items()
-            )
+            lots = self.shelves[k].lots_from(today)
             demand, safety = np.resize(weeks[k], days), of.safety[:days]
             goods.append(
                 replace(of, demand=demand, safety=safety, lots=lots, spread=of.spread * sd[k])
@@ -94,30 +91,16 @@ class Replay:
         items = np.flatnonzero(np.isfinite(sd)).tolist()
         if any(whole.delivers[today + whole.goods[k].lead] for k in items):
             orders = self.rule(self._as_seen(items, weeks, sd))
-            for at, day in np.argwhere(orders).tolist():
-                stock, arrival = self.stock[items[at]], today + day
-                self.ordered[items[at], arrival] += orders[at, day]
-                stock[arrival] = stock.get(arrival, 0.0) + float(orders[at, day])
-                self.stock[items[at]] = dict(sorted(stock.items()))
-
-    def _trade(self, item: int, demand: float) -> None:
-        """Serves the demand oldest first, and ages what is left."""
-        stock, hazard = self.stock[item], self.supplier.goods[item].hazard
-        sold = wasted = closing = 0.0
-        for arrival in [day for day in stock if day <= self.today]:
-            taken, age = min(stock[arrival], demand - sold), self.today - arrival
-            left = stock[arrival] - taken
-            stock[arrival] = left * math.exp(hazard[age] - hazard[age + 1])
-            sold, closing, wasted = sold + taken, closing + left, wasted + left - stock[arrival]
-            if stock[arrival] < ROUNDING:
-                del stock[arrival]
-        self.accounts[:, item, self.today] = sold, wasted, closing
+            for row, day in np.argwhere(orders).tolist():
+                item, arrival, quantity = items[row], today + day, float(orders[row, day])
+                self.ordered[item, arrival] += quantity
+                self.shelves[item].receive(whole.goods[item].new_lot(arrival, quantity))
 
     def live(self, days: Days) -> Replay:
         for day in range(days.sold.shape[1]):
             self._order(days.weeks[:, day], days.sd[:, day])
             for item, demand in enumerate(days.sold[:, day].tolist()):
-                self._trade(item, demand)
+                self.shelves[item].trade(self.today, demand)
             self.today += 1
         return self
 

@@ -130,9 +130,8 @@ def _largest(goods: Goods) -> float:
         *goods.safety,
         np.nan_to_num(goods.spread),
     )
-    costs = (goods.ordering_cost, goods.holding_cost, goods.waste_cost, goods.unmet_cost)
     tiers = (figure for tier in goods.tiers for figure in (tier.lowest, tier.price))
-    return float(max(*quantities, *costs, *tiers, *(lot.quantity for lot in goods.lots)))
+    return float(max(*quantities, *goods.rates, *tiers, *(lot.quantity for lot in goods.lots)))
 
 
 def _goods(

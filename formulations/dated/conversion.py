@@ -10,7 +10,10 @@ from pyomo.core import value
 from perishlot.formulations.aliases import Array, Params
 from perishlot.formulations.buying import tiers
 from perishlot.formulations.curves import cumulative_hazard
-from perishlot.formulations.dated.goods import ROUNDING, Goods, Lot, shares_left
+from perishlot.formulations.dated.costs import ROUNDING, CostRates
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.lots import Lot
+from perishlot.formulations.dated.picking import Picking
 from perishlot.formulations.inputs import DAYS_IN
 from perishlot.formulations.model import Model
 from perishlot.formulations.safety import safety_factor
@@ -21,7 +24,7 @@ class StockRow(NamedTuple):
 
     quantity: float
     arrival: int | None = None
-    last_day: int | None = None
+    last_day: float | None = None
 
 
 def whole_days(length: float, p: Params) -> float:
@@ -29,10 +32,10 @@ def whole_days(length: float, p: Params) -> float:
     return float(np.ceil(length * DAYS_IN[p.time_unit] * (1 - ROUNDING)))
 
 
-def hazard_by_age(model: Model, p: Params, oldest: int) -> Array:
-    """G at each age in days. It is infinite from the shelf life on, and where its curve ends."""
+def _hazard_by_age(model: Model, p: Params, oldest: int, longest_life: float) -> Array:
+    """G at each age in days. It is infinite from the longest life on, and where its curve ends."""
     hazard, days = np.full(oldest + 1, np.inf), DAYS_IN[p.time_unit]
-    for age in range(int(min(oldest + 1, whole_days(p.shelf_life, p)))):
+    for age in range(int(min(oldest + 1, longest_life))):
         try:
             found = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
         except (ValueError, OverflowError):
@@ -43,10 +46,16 @@ def hazard_by_age(model: Model, p: Params, oldest: int) -> Array:
     return hazard
 
 
-def _arrival(row: StockRow, life: float) -> int:
-    if row.arrival is not None:
-        return row.arrival
-    return 0 if row.last_day is None or life == math.inf else min(row.last_day + 1 - int(life), 0)
+def _lot(row: StockRow, life: float) -> Lot:
+    """Its own last day overrules the item's life, and gives its age if it has no date."""
+    arrival = row.arrival or 0
+    if row.last_day is None:
+        last_day = arrival + life - 1
+    else:
+        last_day = row.last_day
+        if row.arrival is None and life < math.inf:
+            arrival = int(min(last_day + 1 - life, 0))
+    return Lot(arrival, row.quantity, last_day, row.arrival is not None and arrival >= 0)
 
 
 def _spread(p: Params) -> float:
@@ -59,26 +68,27 @@ def _spread(p: Params) -> float:
 def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[StockRow]) -> Goods:
     """`p` has one item's inputs, those of a plan included."""
     days, life = len(demand), whole_days(p.shelf_life, p)
-    rows = sorted(((_arrival(row, life), row) for row in stock), key=lambda pair: pair[0])
-    hazard = hazard_by_age(model, p, days - min([0, *(arrival for arrival, _ in rows)]))
-    lots = []
-    for arrival, row in rows:
-        if arrival < days and row.quantity:
-            is_in_date = np.arange(days + 1) <= (days if row.last_day is None else row.last_day)
-            left = shares_left(hazard, arrival, days) * is_in_date
-            lots.append(Lot(arrival, row.quantity, left, row.arrival is not None and arrival >= 0))
+    lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
+    lots = [lot for lot in lots if lot.arrival < days and lot.quantity]
+    oldest = days - min([0, *(lot.arrival for lot in lots)])
+    longest_life = max([life, *(lot.last_day + 1 - lot.arrival for lot in lots)])
+    hazard = _hazard_by_age(model, p, oldest, longest_life)
     return Goods(
         name=name,
         demand=demand,
         safety=np.full(days, np.nan_to_num(p.safety_stock)),
         hazard=hazard,
+        shelf_life=life,
+        picking=Picking(is_free=True),
         lots=tuple(lots),
         lead=int(min(np.nan_to_num(whole_days(p.lead_time, p)), 1e6)),
         is_required=p.shortages == "none",
-        ordering_cost=p.ordering_cost,
-        holding_cost=(p.holding_cost + p.holding_rate * p.unit_cost) / DAYS_IN[p.time_unit],
-        waste_cost=p.deterioration_cost,
-        unmet_cost=p.lost_sale_cost + (p.price if p.goal == "profit" else 0),
+        rates=CostRates(
+            ordering=p.ordering_cost,
+            holding=(p.holding_cost + p.holding_rate * p.unit_cost) / DAYS_IN[p.time_unit],
+            waste=p.deterioration_cost,
+            unmet=p.lost_sale_cost + (p.price if p.goal == "profit" else 0),
+        ),
         lost_sale_cost=p.lost_sale_cost,
         price=p.price or math.nan,
         spread=_spread(p),

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
-from perishlot.formulations.dated.goods import ROUNDING, Goods
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, ledger_of
 from perishlot.formulations.dated.milp import OWN
 from perishlot.formulations.dated.supplier import Supplier
@@ -28,8 +29,8 @@ def load_decisions(m: Any, supplier: Supplier, ledgers: Sequence[Ledger]) -> Non
             lots.append((day, tier))
             b.delivers[day, tier] = 1
             b.size[day, tier] = round(quantity / goods.pack) if goods.pack else quantity
-        for lot, quantity, sold in zip(lots, ledger.quantities, ledger.sold, strict=True):
-            left = goods.lots[lot[0]].left if lot[1] == OWN else goods.new_left[lot[0]]
+        for lot, stock, sold in zip(lots, ledger.lots, ledger.sold, strict=True):
+            left, quantity = goods.left_of(stock), stock.quantity
             for day in b.sale_days[lot]:
                 b.sold[(*lot, day)] = float(sold[day])
                 quantity -= sold[day] / left[day]

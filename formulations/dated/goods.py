@@ -1,49 +1,29 @@
-"""Items and suppliers as a plan sees them: every time in days, counted from its first morning."""
+"""An item as a plan sees it: every time in days, counted from the plan's first morning."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.buying import Tier
+from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
 from perishlot.formulations.dated.inputs import MOST_DAYS
+from perishlot.formulations.dated.lots import Lot, surviving_shares
+from perishlot.formulations.dated.picking import Picking
 
-# Once less than this share of a lot is left, no sale and no safety stock is planned from it.
-FAINT = 1e-5
-# Quantities and values that differ by less than this share are the same.
-ROUNDING = 1e-9
 # An order without packs stays this share below a break whose price it does not get.
 _BELOW_A_BREAK = 1e-6
 # Where the three aims have to be one number, each outweighs the next by this much.
 PRIORITY = 1e3
 
 
-class Lot(NamedTuple):
-    """Stock that is there or on order. Its `arrival` is below 0 if it came before the start.
-
-    `left` is the share of `quantity` that decay leaves on each morning, the one after the plan
-    included. It is 0 before the lot arrives, and throughout for one that has already expired.
-    One that `is_due` comes as a delivery within the plan.
-    """
-
-    arrival: int
-    quantity: float
-    left: Array
-    is_due: bool = False
-
-
-def shares_left(hazard: Array, arrival: int, days: int) -> Array:
-    """`hazard` is G at each age in days, and infinite from the shelf life on."""
-    ages = np.arange(days + 1) - arrival
-    first = hazard[min(max(-arrival, 0), len(hazard) - 1)]
-    if first == np.inf:
-        return np.zeros(days + 1)
-    return np.where(ages < 0, 0.0, np.exp(first - hazard[np.clip(ages, max(ages[0], 0), None)]))
+def power_of_two_near(size: float) -> float:
+    """A scale for figures of some `size`. Dividing by it causes no rounding."""
+    return float(2.0 ** round(math.log2(size))) if size > 0 else 1.0
 
 
 def earliness(day: int, days: int) -> float:
@@ -53,24 +33,24 @@ def earliness(day: int, days: int) -> float:
 
 @dataclass(frozen=True)
 class Goods:
-    """One item. `hazard` is as in `shares_left`, and `demand` and `safety` are by day.
+    """One item. `demand` and `safety` are by day, and `hazard` is the cumulative one, by age.
 
     Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity.
     A `spread` is z times the standard deviation of a day's demand, from which `safety` is derived.
-    It is NaN for an item with a service level and no deviation.
+    It is NaN for an item with a service level and no deviation. `carry_over` has, by day of
+    delivery, the credit for the part of an order that sells after the plan, if the item gets any.
     """
 
     name: str
     demand: Array
     safety: Array
     hazard: Array
+    shelf_life: float
+    picking: Picking
     lots: tuple[Lot, ...]
     lead: int
     is_required: bool
-    ordering_cost: float
-    holding_cost: float
-    waste_cost: float
-    unmet_cost: float
+    rates: CostRates
     lost_sale_cost: float
     price: float
     spread: float
@@ -79,22 +59,53 @@ class Goods:
     max_order: float
     pack: float
     storage_limit: float
+    carry_over: Array | None = None
 
     @property
     def days(self) -> int:
         return len(self.demand)
 
+    @cached_property
+    def quantity_scale(self) -> float:
+        """About a day's demand. Solvers count in it, so that the user's unit does not matter."""
+        amounts = (self.demand, self.safety, np.array([lot.quantity for lot in self.lots]))
+        usual = (np.median(amount[amount > 0]) for amount in amounts if amount.any())
+        return power_of_two_near(next(usual, max(self.pack, self.min_order)))
+
+    @cached_property
+    def survival(self) -> Array:
+        """The share of a new delivery that is left at each age at which it can be sold."""
+        return surviving_shares(self.hazard, 0, self.shelf_life)
+
     @property
     def life(self) -> float:
-        """The days on which a delivery can be sold."""
-        days = int(np.count_nonzero(self.hazard[: MOST_DAYS + 1] <= -math.log(FAINT)))
+        """The days on which a delivery can be sold, or infinity if it outlasts any plan."""
+        days = len(self.survival)
         return days if days < min(len(self.hazard), MOST_DAYS + 1) else math.inf
+
+    def new_lot(self, day: int, quantity: float = 0.0) -> Lot:
+        """A new delivery of some `quantity` on a `day`."""
+        return Lot(day, quantity, day + self.shelf_life - 1)
+
+    def survival_of(self, lot: Lot) -> Array:
+        """The share of a `lot` left on each morning from its first on, for as long as it sells."""
+        first_age, life = lot.first_day - lot.arrival, lot.last_day + 1 - lot.arrival
+        if (first_age, life) == (0, self.shelf_life):
+            return self.survival
+        return surviving_shares(self.hazard, first_age, life)
+
+    def left_of(self, lot: Lot) -> Array:
+        """The share of a `lot` left on each morning of the plan, and on the one after it."""
+        left = np.zeros(self.days + 1)
+        shares = self.survival_of(lot)[: len(left) - lot.first_day]
+        left[lot.first_day : lot.first_day + len(shares)] = shares
+        return left
 
     @cached_property
     def new_left(self) -> Array:
-        """Row d is `Lot.left` for a delivery on day d."""
+        """Row d is `left_of` a delivery on day d."""
         ages = np.arange(self.days + 1) - np.arange(self.days)[:, None]
-        return np.where(ages < 0, 0.0, np.exp(-self.hazard[np.maximum(ages, 0)]))
+        return np.where(ages < 0, 0.0, self.left_of(self.new_lot(0))[np.maximum(ages, 0)])
 
     def rounded_up(self, quantity: float) -> float:
         return math.ceil(quantity / self.pack - ROUNDING) * self.pack if self.pack else quantity
@@ -131,8 +142,5 @@ class Goods:
         return largest
 
     def outlay(self, quantity: Array) -> Array:
-        found = np.zeros(np.shape(quantity))
-        for tier in self.tiers:
-            reached = quantity >= tier.lowest * (1 - ROUNDING)
-            found = np.where(reached, tier.offset + tier.price * quantity, found)
-        return found
+        """What is paid for each `quantity`."""
+        return outlay_for(quantity, self.tiers)

@@ -1,19 +1,25 @@
-"""What a plan does to an item's stock, lot by lot and day by day, and what that costs."""
+"""What orders do to an item's stock, day by day and lot by lot, and what that costs.
+
+Every figure of a plan or a backtest comes from here.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import FAINT, Goods, Lot
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.lots import Lot
 from perishlot.formulations.dated.supplier import Supplier
 
-# A solver leaves crumbs of this share of the quantities that it works with.
-_CRUMB = 1e-7
+# A solver meets demand and safety stock only to within this share, which is no shortage.
+_SOLVER_TOLERANCE = 1e-7
 
 
 class Aims(NamedTuple):
@@ -24,89 +30,191 @@ class Aims(NamedTuple):
     cost: float
 
 
+class Movement(NamedTuple):
+    """What happens to one lot on one day. `closing` is its stock before the night's waste."""
+
+    lot: int
+    day: int
+    sold: float
+    closing: float
+    wasted: float
+
+
+class Shelf:
+    """One item's stock. `stock` has what is left of each of the `lots`, by its position there."""
+
+    def __init__(self, goods: Goods) -> None:
+        self.lots: list[Lot] = []
+        self.stock: dict[int, float] = {}
+        self._goods, self._customers = goods, goods.picking.customers
+        self._survival: dict[int, Array] = {}
+
+    def receive(self, lot: Lot) -> None:
+        """Adds a `lot`, which is on sale from its first day."""
+        self.stock[len(self.lots)] = float(lot.quantity)
+        self._survival[len(self.lots)] = self._goods.survival_of(lot)
+        self.lots.append(lot)
+
+    def lots_from(self, day: int) -> tuple[Lot, ...]:
+        """What is there or on order this morning, for a plan that starts on this `day`."""
+        left = ((self.lots[k], quantity) for k, quantity in self.stock.items())
+        lots = (Lot(lot.arrival - day, quantity, lot.last_day - day) for lot, quantity in left)
+        return tuple(sorted(lots))
+
+    def trade(
+        self, day: int, demand: float, planned: Sequence[float] | None = None
+    ) -> tuple[list[Movement], float]:
+        """Serves the `demand` of a `day`, and ages the rest. Gives the movements and unmet demand.
+
+        Customers follow the item's picking rule, unless each lot has its `planned` sales.
+        """
+        present = [k for k in self.stock if self.lots[k].arrival <= day]
+        on_sale = [k for k in present if len(self._survival[k])]
+        sold, unmet = dict.fromkeys(present, 0.0), 0.0
+        for share, rank in self._customers:
+            wanted = share * demand
+            for _, k in sorted((rank(self.lots[k]), k) for k in on_sale):
+                taken = min(wanted, self.stock[k] - sold[k])
+                if planned is not None:
+                    taken = min(taken, planned[k]) if planned[k] > ROUNDING * demand else 0.0
+                sold[k] += taken
+                wanted -= taken
+            unmet += wanted
+        movements = [self._close(k, day, sold[k], demand) for k in present]
+        return movements, unmet if unmet > _SOLVER_TOLERANCE * demand else 0.0
+
+    def _close(self, k: int, day: int, sold: float, demand: float) -> Movement:
+        survival, nights = self._survival[k], day - self.lots[k].first_day
+        rest = self.stock[k] - sold
+        if sold and rest <= _SOLVER_TOLERANCE * demand:
+            rest = 0.0
+        is_kept = rest and nights + 1 < len(survival)
+        self.stock[k] = rest * float(survival[nights + 1] / survival[nights]) if is_kept else 0.0
+        wasted = rest - self.stock[k]
+        if not is_kept:
+            del self.stock[k], self._survival[k]
+        # A lot that was past its life at the start is thrown out before it costs any holding.
+        return Movement(k, day, sold, rest if len(survival) else 0.0, wasted)
+
+
 @dataclass(frozen=True)
 class Ledger:
-    """`sold`, `closing` and `wasted` have a row for each of the `lots`, and a column for each day.
+    """Arrays are by day, but for `movements`, which has a row for each `Movement`.
 
-    The item's own lots come first, and then one for each of the new `orders`, which are by day.
+    The item's own `lots` come first, and then one for each of the new `orders`. `cost` is the money
+    spent, and `aims.cost` is that less any credit for stock that sells after the plan.
     """
 
     orders: Array
-    arrivals: Array
-    quantities: Array
-    sold: Array
-    closing: Array
-    wasted: Array
+    lots: list[Lot]
+    movements: Array
+    total_sold: Array
+    closing_stock: Array
+    total_wasted: Array
     unmet: Array
     shortfall: Array
     outlay: Array
+    cost: float
     aims: Aims
 
+    @property
+    def morning_stock(self) -> Array:
+        return np.asarray(self.closing_stock + self.total_sold)
 
-def lots_with(goods: Goods, orders: Array) -> list[Lot]:
-    new = (Lot(day, orders[day], goods.new_left[day]) for day in np.flatnonzero(orders).tolist())
-    return [*goods.lots, *new]
+    @property
+    def final_stock(self) -> float:
+        """What is left on the morning after the last day."""
+        _, days, _, closing, wasted = self.movements.T
+        return float(np.maximum(closing - wasted, 0)[days == len(self.orders) - 1].sum())
+
+    def _by_lot_and_day(self, figure: str) -> Array:
+        table = np.zeros((len(self.lots), len(self.orders)))
+        lots, days = self.movements[:, :2].T.astype(int)
+        table[lots, days] = self.movements[:, Movement._fields.index(figure)]
+        return table
+
+    @cached_property
+    def sold(self) -> Array:
+        """By lot and day, like `closing` and `wasted`."""
+        return self._by_lot_and_day("sold")
+
+    @cached_property
+    def closing(self) -> Array:
+        return self._by_lot_and_day("closing")
+
+    @cached_property
+    def wasted(self) -> Array:
+        return self._by_lot_and_day("wasted")
 
 
 def delivered(goods: Goods, orders: Array) -> Array:
-    """By day, the new orders and those that were already on their way."""
+    """By day, the new `orders` of some `goods`, and those that were already on their way."""
     due = [lot for lot in goods.lots if lot.is_due]
     days = np.array([lot.arrival for lot in due], int)
     return orders + np.bincount(days, [lot.quantity for lot in due], goods.days)
 
 
-def _without_crumbs(amounts: Array, scale: Array | float) -> Array:
-    return np.where(amounts > _CRUMB * scale, amounts, 0.0)
+def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -> Ledger:
+    """Lives the days of some `goods` with these `orders`, which are by day of delivery.
 
-
-def ledger_of(goods: Goods, orders: Array, sales: Array | None = None) -> Ledger:
-    """Each lot in turn serves its row of `sales` if it can, or else all the demand still open."""
-    lots = lots_with(goods, orders)
-    sold, closing, wasted = np.zeros((3, len(lots), goods.days))
-    unmet = goods.demand.astype(float)
-    for k, (_, quantity, left, _) in enumerate(lots):
-        today, is_sound = left[:-1], left[:-1] >= FAINT
-        wanted = np.where(is_sound, unmet if sales is None else np.clip(sales[k], 0, unmet), 0.0)
-        # In units as they were when the lot was whole, sales simply add up.
-        taken = np.cumsum(wanted / np.maximum(today, FAINT))
-        sold[k] = wanted - _without_crumbs(np.clip((taken - quantity) * today, 0, wanted), wanted)
-        rest = _without_crumbs(quantity - taken, _CRUMB * quantity)
-        closing[k], wasted[k] = rest * today, rest * np.where(today > 0, today - left[1:], 0)
-        wasted[k, 0] += 0 if left.any() else quantity
-        unmet = _without_crumbs(unmet - sold[k], goods.demand)
-    shortfall = _without_crumbs(goods.safety - closing.sum(axis=0), 10 * goods.safety)
+    Only an item whose picking is free has `planned_sales`, by lot and day.
+    """
+    shelf, movements, unmet = Shelf(goods), list[Movement](), np.zeros(goods.days)
+    for lot in goods.lots:
+        shelf.receive(lot)
+    for day, (demand, order) in enumerate(zip(goods.demand.tolist(), orders.tolist(), strict=True)):
+        if order:
+            shelf.receive(goods.new_lot(day, order))
+        planned = None if planned_sales is None else planned_sales[:, day].tolist()
+        todays, unmet[day] = shelf.trade(day, demand, planned)
+        movements += todays
+    table = np.array(movements, float).reshape(-1, len(Movement._fields))
+    days = table[:, 1].astype(int)
+    sold, closing, wasted = (np.bincount(days, figure, goods.days) for figure in table[:, 2:].T)
+    shortfall = goods.safety - closing
+    shortfall[shortfall <= 10 * _SOLVER_TOLERANCE * goods.safety] = 0
     outlay = goods.outlay(orders)
-    cost = (
-        goods.ordering_cost * np.count_nonzero(orders)
-        + outlay.sum()
-        + goods.holding_cost * closing.sum()
-        + goods.waste_cost * wasted.sum()
-        + goods.unmet_cost * unmet.sum()
+    cost = goods.rates.cost(
+        np.count_nonzero(orders), outlay.sum(), closing.sum(), wasted.sum(), unmet.sum()
     )
-    aims = Aims(float(goods.is_required * unmet.sum()), float(shortfall.sum()), float(cost))
-    arrivals = np.array([lot.arrival for lot in lots], int)
-    quantities = np.array([lot.quantity for lot in lots], float)
+    credit = 0.0 if goods.carry_over is None else goods.carry_over[orders > 0].max(initial=0)
+    aims = Aims(
+        float(goods.is_required * unmet.sum()), float(shortfall.sum()), float(cost - credit)
+    )
     return Ledger(
-        orders, arrivals, quantities, sold, closing, wasted, unmet, shortfall, outlay, aims
+        orders,
+        shelf.lots,
+        table,
+        sold,
+        closing,
+        wasted,
+        unmet,
+        shortfall,
+        outlay,
+        float(cost),
+        aims,
     )
 
 
-def room_for(goods: Goods, orders: Array, day: int) -> float:
-    """The most that `storage_limit` lets come on a day, after the orders before it."""
-    if goods.storage_limit == np.inf:
-        return np.inf
-    ledger = ledger_of(goods, np.where(np.arange(goods.days) < day, orders, 0))
-    return float(goods.storage_limit - (ledger.closing + ledger.sold)[:, day].sum())
+def ledger_without_orders(goods: Goods) -> Ledger:
+    """What becomes of the own lots of some `goods` if nothing is ordered."""
+    return ledger_of(goods, np.zeros(goods.days))
 
 
 def deliveries(ledgers: Sequence[Ledger]) -> tuple[Array, Array]:
-    """By day: the value of the new deliveries, and whether there are any."""
+    """By day: the value of the new deliveries in some `ledgers`, and whether there are any."""
     return (
-        np.sum([of.outlay for of in ledgers], axis=0),
-        np.any([of.orders for of in ledgers], axis=0),
+        np.sum([ledger.outlay for ledger in ledgers], axis=0),
+        np.any([ledger.orders for ledger in ledgers], axis=0),
     )
 
 
+def fees_of(supplier: Supplier, ledgers: Sequence[Ledger]) -> Array:
+    """By day, what a `supplier` charges for the deliveries in its goods' `ledgers`."""
+    return supplier.fees(*deliveries(ledgers))
+
+
 def aims_of(supplier: Supplier, ledgers: Sequence[Ledger]) -> Aims:
-    unmet, shortfall, cost = np.sum([of.aims for of in ledgers], axis=0).tolist()
-    return Aims(unmet, shortfall, cost + float(supplier.fees(*deliveries(ledgers)).sum()))
+    """The sums over a `supplier`'s `ledgers`, with its fees."""
+    unmet, shortfall, cost = np.sum([ledger.aims for ledger in ledgers], axis=0).tolist()
+    return Aims(unmet, shortfall, cost + float(fees_of(supplier, ledgers).sum()))

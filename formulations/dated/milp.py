@@ -35,7 +35,8 @@ from pyomo.core import (
 
 from perishlot.formulations.aliases import Array, Expr
 from perishlot.formulations.buying import Tier
-from perishlot.formulations.dated.goods import FAINT, PRIORITY, Goods, Lot, earliness
+from perishlot.formulations.dated.goods import PRIORITY, Goods, earliness
+from perishlot.formulations.dated.lots import FAINT, Lot
 from perishlot.formulations.dated.supplier import Supplier
 
 # A lot is (day, tier) if it is new, and (number, OWN) if it is there or on order.
@@ -47,7 +48,7 @@ _LEAST_COUNTED = 0.01
 
 def _lots(goods: Goods, supplier: Supplier) -> dict[LotKey, Array]:
     """The share left of each lot on each morning."""
-    own = {(k, OWN): lot.left for k, lot in enumerate(goods.lots)}
+    own = {(k, OWN): goods.left_of(lot) for k, lot in enumerate(goods.lots)}
     days = np.flatnonzero(supplier.open_days(goods)).tolist()
     return own | {(day, k): goods.new_left[day] for day in days for k in range(len(goods.offers))}
 
@@ -146,16 +147,15 @@ def define_storage(b: Any, goods: Goods) -> None:
     """Only a day with a new delivery is held to the limit."""
     b.storage = ConstraintList()
     for day in b.open_days if goods.storage_limit < math.inf else ():
-        arrived = [lot for lot in goods.lots if lot.left[day] > 0]
         # New lots fitted when the last of them came, so only the item's own can pass the limit.
-        excess = float(sum(lot.quantity * lot.left[day] for lot in arrived))
+        excess = float(sum(lot.quantity * goods.left_of(lot)[day] for lot in goods.lots))
         allowed = goods.storage_limit + excess * (1 - b.has_delivery[day])
         b.storage.add(b.morning_stock[day] <= allowed)
 
 
-def _most_served(lot: Lot, wanted: Array, weights: Array) -> float:
+def _most_served(goods: Goods, lot: Lot, wanted: Array, weights: Array) -> float:
     """The most of weights·sales that a lot could give: a continuous knapsack."""
-    left, rest, total = lot.left[: len(wanted)], lot.quantity, 0.0
+    left, rest, total = goods.left_of(lot)[: len(wanted)], lot.quantity, 0.0
     for day in np.argsort(-left * weights).tolist():
         if left[day] >= FAINT and rest > 0:
             taken = min(rest, wanted[day] / left[day])
@@ -178,7 +178,7 @@ def define_pack_counts(b: Any, goods: Goods) -> None:
         earlier, left = b.packs_so_far[day], goods.new_left[day, day:end]
         weights[day:end] = 1 / np.maximum(left, _LEAST_COUNTED)
         wanted = goods.demand[:end] + (np.arange(end) == end - 1) * goods.safety[:end]
-        served = sum(_most_served(lot, wanted, weights[:end]) for lot in goods.lots)
+        served = sum(_most_served(goods, lot, wanted, weights[:end]) for lot in goods.lots)
         needed = float(wanted @ weights[:end] - served) / goods.pack
         if needed > 0 and needed % 1 > _LEAST_COUNTED:
             missed = quicksum(weights[at] * b.unmet[at] for at in range(end))
@@ -187,17 +187,17 @@ def define_pack_counts(b: Any, goods: Goods) -> None:
 
 
 def define_item_aims(b: Any, goods: Goods, lots: dict[LotKey, Array]) -> None:
-    terms = [goods.ordering_cost * b.has_delivery[day] + b.outlay[day] for day in b.open_days]
+    terms = [goods.rates.cost(b.has_delivery[day], b.outlay[day]) for day in b.open_days]
     for lot, left in lots.items():
         # For each unit of the whole lot that is kept until a morning: its holding and its waste.
-        kept = goods.holding_cost * (np.cumsum(left) - left) + goods.waste_cost * (1 - left)
+        kept = goods.rates.of_keeping(left)
         per_sale = (kept / np.maximum(left, FAINT)).tolist()
         terms += [per_sale[day] * b.sold[(*lot, day)] for day in b.sale_days[lot]]
         terms.append(float(kept[-1]) * b.spare[lot])
     unmet = quicksum(b.unmet.values())
     b.required_unmet = Expression(expr=unmet if goods.is_required else 0)
     b.shortfall = Expression(expr=quicksum(b.below_safety.values()))
-    b.cost = Expression(expr=quicksum(terms) + goods.unmet_cost * unmet)
+    b.cost = Expression(expr=quicksum(terms) + goods.rates.cost(unmet=unmet))
     usual = float(goods.demand.mean()) or 1.0
     weighted = (earliness(day, goods.days) / usual * b.order[day] for day in b.open_days)
     b.earliness = Expression(expr=quicksum(weighted))
@@ -252,5 +252,6 @@ def define_plan(m: Any, suppliers: Sequence[Supplier]) -> None:
 def define_for_users(m: Any, suppliers: Sequence[Supplier]) -> None:
     """With the three aims weighed in one objective."""
     define_plan(m, suppliers)
-    weight = PRIORITY * max((of.dearest_unit for of in suppliers), default=1)
+    dearest = (supplier.dearest_unit(goods) for supplier in suppliers for goods in supplier.goods)
+    weight = PRIORITY * max(dearest, default=1)
     m.objective = Objective(expr=m.cost + weight * (m.shortfall + PRIORITY * m.required_unmet))

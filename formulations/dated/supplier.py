@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING, Goods
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.safety import days_at_risk
+
+# A whole extra order may be needed for as little as this share of a day's demand.
+_SMALL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,16 @@ class Supplier:
         is_free = value >= self.free_from * (1 - ROUNDING)
         return np.where(has_delivery & ~is_free, self.fee, 0.0)
 
-    @cached_property
-    def dearest_unit(self) -> float:
-        """About the most that one more unit could cost, as a scale for the higher aims."""
-        costs = (
-            of.ordering_cost
-            + of.unmet_cost
-            + of.holding_cost * self.days
-            + (max(tier.price for tier in of.tiers) + of.waste_cost) * max(of.min_order, of.pack, 1)
-            for of in self.goods
-        )
-        return float(max(costs, default=0) + self.fee.max() + self.least_value.max()) or 1.0
+    def is_below_minimum(self, value: Array, has_delivery: Array) -> Array:
+        """By day, whether it `has_delivery` with a `value` that the supplier would refuse."""
+        return np.asarray(has_delivery & (value < self.least_value * (1 - ROUNDING)))
+
+    def dearest_unit(self, goods: Goods) -> float:
+        """About the most that one more unit of the `goods` could cost, to weigh the higher aims."""
+        price, smallest = max(tier.price for tier in goods.tiers), max(goods.min_order, goods.pack)
+        each_unit = goods.rates.cost(outlay=price, held=self.days, wasted=1)
+        extra_order = goods.rates.ordering + smallest * each_unit
+        extra_order += self.fee.max() + self.least_value.max()
+        least_lacking = _SMALL_SHARE * goods.quantity_scale
+        cost = each_unit + goods.rates.unmet + extra_order / least_lacking
+        return float(cost) or 1 / goods.quantity_scale

@@ -12,8 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import FAINT, PRIORITY, ROUNDING, Goods, earliness
-from perishlot.formulations.dated.ledger import ledger_of
+from perishlot.formulations.buying import Tier
+from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
+from perishlot.formulations.dated.goods import PRIORITY, Goods, earliness
+from perishlot.formulations.dated.ledger import ledger_without_orders
+from perishlot.formulations.dated.lots import units_per_sale
+from perishlot.formulations.dated.storage import ceilings
 from perishlot.formulations.dated.supplier import Supplier
 
 # Orders are tried that last until each of these later delivery days. Costs are flat further out.
@@ -48,11 +52,6 @@ def _by_item(values: Iterable[Any]) -> Array:
     return np.array(list(values), float)[:, None, None]
 
 
-def _units_per_sale(left: Array) -> Array:
-    """In units as they were delivered, and 0 on the days when the lot cannot sell."""
-    return np.where(left >= FAINT, 1 / np.maximum(left, FAINT), 0)
-
-
 def _offer_table(goods: Sequence[Goods]) -> Array:
     """By field of a Tier, tier and item. An item with fewer tiers repeats its last."""
     offers = [of.offers or list(of.tiers[:1]) for of in goods]
@@ -64,22 +63,24 @@ def _offer_table(goods: Sequence[Goods]) -> Array:
 class Beam:
     def __init__(self, supplier: Supplier, width: int) -> None:
         goods, self.width, self.days = supplier.goods, width, supplier.days
-        idle = [ledger_of(of, np.zeros(self.days)) for of in goods]
+        idle = [ledger_without_orders(item) for item in goods]
         # The days before an item's first delivery cannot change, and would only swamp its scores.
         counts = np.logical_or.accumulate([supplier.open_days(of) for of in goods], axis=1)
         self.first_unmet = _by_item(counts * [of.unmet for of in idle])[:, 0]
-        self.first_closing = _by_item(of.closing.sum(axis=0) for of in idle)[:, 0]
+        self.first_closing = _by_item(ledger.closing_stock for ledger in idle)[:, 0]
         self.demand = _by_item(of.demand for of in goods)[:, 0]
         self.safety = _by_item(counts * [of.safety for of in goods])
         self.left = np.array([of.new_left for of in goods])
-        self.shortfall_weight = PRIORITY * supplier.dearest_unit
-        required = PRIORITY * self.shortfall_weight
-        self.unmet_weight = _by_item(of.unmet_cost + required * of.is_required for of in goods)
+        self.rates = np.array([item.rates for item in goods], float).T[..., None, None]
+        self.shortfall_weight = PRIORITY * _by_item(map(supplier.dearest_unit, goods))
+        required = PRIORITY * self.shortfall_weight * _by_item(item.is_required for item in goods)
+        self.unmet_weight = CostRates(*self.rates).cost(unmet=1) + required
+        self.ceilings = np.array([ceilings(item) for item in goods])[:, None]
+        no_credit = np.zeros(self.days)
+        credits = [no_credit if item.carry_over is None else item.carry_over for item in goods]
+        self.carry_over = np.array(credits)[:, None]
         self.pack = _by_item(of.pack for of in goods)
         self.storage = _by_item(of.storage_limit for of in goods)
-        self.ordering = _by_item(of.ordering_cost for of in goods)
-        self.holding = _by_item(of.holding_cost for of in goods)
-        self.waste = _by_item(of.waste_cost for of in goods)
         self.lowest, self.highest, self.price, self.offset = _offer_table(goods)
         self.worth = np.minimum(self.price[-1], self.unmet_weight)
         self.tie_break = _TIE_BREAK * np.where(self.price[0] > 0, self.price[0], 1)
@@ -90,10 +91,21 @@ class Beam:
         whole = np.ceil(packs - ROUNDING) if up else np.floor(packs + ROUNDING)
         return np.where(pack > 0, whole * np.where(pack > 0, pack, 1), quantity)
 
+    def _room(self, at: Array, stock: _Stock, day: int) -> Array:
+        """The largest order that fits in store on its day, and on those of earlier orders."""
+        days = slice(day, None if np.isfinite(self.ceilings[at, :, day:]).any() else day + 1)
+        unmet, most = stock.unmet[..., days], self.ceilings[at, :, days]
+        most[..., :1] = self.storage[at]
+        morning = stock.closing[..., days] + self.demand[at, :, days] - unmet
+        per_unit = units_per_sale(self.left[at, day, None, :-1][..., days])
+        sold_before = np.cumsum(unmet * per_unit, axis=-1) - unmet * per_unit
+        fitting = sold_before + np.where(per_unit > 0, most - morning, np.inf) * per_unit.clip(1)
+        return np.asarray(fitting.min(axis=-1, keepdims=True))
+
     def _trial_orders(self, at: Array, stock: _Stock, day: int, ends: Array, floor: Array) -> Array:
         """Quantities worth trying, with 0 for any that is not allowed."""
         left = self.left[at, day, None, day:-1]
-        per_unit = _units_per_sale(left)
+        per_unit = units_per_sale(left)
         lacking = np.maximum(self.safety[at, 0, :, day:] - stock.closing[..., day:], 0)
         need = np.cumsum(stock.unmet[..., day:] * per_unit, axis=-1) + lacking * per_unit
         need = np.maximum.accumulate(need, axis=-1)[..., ends - day - 1]
@@ -101,32 +113,30 @@ class Beam:
         if self.pack[at].any():
             trials.append(self._in_packs(at, need[..., :_REACHES_ROUNDED_DOWN], up=False))
         trials += [np.broadcast_to(of[at], (*need.shape[:2], 1)) for of in self.lowest[1:]]
-        morning = stock.closing[..., day] + self.demand[at, :, day] - stock.unmet[..., day]
-        room = self._in_packs(at, self.storage[at] - morning[..., None], up=False)
+        room = self._in_packs(at, self._room(at, stock, day), up=False)
         least = np.maximum(self.lowest[0, at], floor[:, None, None])
         quantity = np.maximum(np.concatenate(trials, axis=-1), least)
         quantity = np.minimum(quantity, np.minimum(self.highest[-1, at], room))
         return np.where(quantity >= np.maximum(least * (1 - ROUNDING), ROUNDING), quantity, 0)
 
     def outlay(self, at: Array, quantity: Array) -> Array:
-        found = np.zeros(quantity.shape)
-        for lowest, price, offset in zip(self.lowest, self.price, self.offset, strict=True):
-            reached = (quantity >= lowest[at] * (1 - ROUNDING)) & (quantity > 0)
-            found = np.where(reached, offset[at] + price[at] * quantity, found)
-        return found
+        """What the items `at` pay for each `quantity`."""
+        fields = (self.lowest, self.highest, self.price, self.offset)
+        return outlay_for(quantity, map(Tier, *(field[:, at] for field in fields)))
 
     @staticmethod
     def _with_lot(unmet: Array, quantity: Array, left: Array) -> tuple[Array, Array]:
         """The demand still unmet after a lot, and its rest in units as they were delivered."""
-        is_sound = left >= FAINT
-        taken = np.cumsum(unmet * _units_per_sale(left), axis=-1)
+        is_sound = left > 0
+        taken = np.cumsum(unmet * units_per_sale(left), axis=-1)
         rest = quantity[..., None] - taken
         still_unmet = np.where(is_sound, np.minimum(-rest * left, unmet), unmet)
         return still_unmet * (still_unmet > ROUNDING * unmet), np.maximum(rest, 0)
 
     def _penalties(self, at: Array, unmet: Array, closing: Array, days: slice) -> Array:
         short = np.maximum(self.safety[at, ..., days] * (1 - ROUNDING) - closing, 0)
-        return np.asarray(self.unmet_weight[at, ..., None] * unmet + self.shortfall_weight * short)
+        for_unmet = self.unmet_weight[at, ..., None] * unmet
+        return np.asarray(for_unmet + self.shortfall_weight[at, ..., None] * short)
 
     def _outlook(self, at: Array, unmet: Array, closing: Array, day: int) -> Array:
         """For each morning after a day: the penalties until then, and the goods still to buy."""
@@ -139,8 +149,12 @@ class Beam:
         left = self.left[at, day, None, day:]
         today = left[:, None, :, :-1]
         unmet, rest = self._with_lot(stock.unmet[:, :, None, day:], quantity, today)
-        keeping = self.holding[at] * left[..., :-1] - self.waste[at] * np.diff(left)
-        spent = stock.spent[..., None] + self.ordering[at] + self.outlay(at, quantity)
+        rates = CostRates(*self.rates[:, at])
+        keeping = rates.cost(held=left[..., :-1], wasted=-np.diff(left))
+        spent = stock.spent[..., None] + rates.cost(1, self.outlay(at, quantity))
+        if (credits := self.carry_over[at]).any():
+            credited = (credits * (stock.orders > 0)).max(axis=-1, keepdims=True)
+            spent -= np.maximum(credits[..., day, None] - credited, 0)
         tie_break = self.tie_break[at] * quantity * earliness(day, self.days)
         spent += np.einsum("ipqd,id->ipq", rest, keeping[:, 0]) + tie_break
         past_unmet, past_closing = stock.unmet[:, :, None, :day], stock.closing[:, :, None, :day]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.goods import ROUNDING
-from perishlot.formulations.dated.ledger import Ledger, ledger_of, room_for
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.ledger import Ledger, ledger_of
+from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.beam import Beam, Searched
 
@@ -79,7 +80,7 @@ class _Planner:
     def score(self, draft: _Draft, days: int = 0) -> float:
         """Infinite if one of the first `days` has a delivery below the minimum."""
         value, is_used = self.values(draft.orders).sum(axis=0), np.asarray(draft.orders.any(axis=0))
-        if (is_used & (value < self.supplier.least_value * (1 - ROUNDING)))[:days].any():
+        if self.supplier.is_below_minimum(value, is_used)[:days].any():
             return math.inf
         return float(draft.scores.sum() + self.supplier.fees(value, is_used).sum())
 

@@ -96,7 +96,7 @@ def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> 
     x = descent.x
     # The first plan settles each item's own ties. Others need free holding or an exact optimum.
     may_tie = _is_near(descent.cost, descent.bound) or not all(
-        of.holding_cost for of in supplier.goods
+        of.rates.holding for of in supplier.goods
     )
     if may_tie and (x is not start or supplier.ties_items):
         x = _latest(blocks, costs, earliness, x, deadline)

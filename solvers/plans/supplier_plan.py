@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perishlot.formulations.dated.goods import FAINT
 from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE
@@ -30,7 +29,7 @@ class Planned:
 
 def _size(supplier: Supplier) -> int:
     return sum(
-        len(of.offers) * int(np.count_nonzero(of.new_left[supplier.open_days(of)] >= FAINT))
+        len(of.offers) * int(np.count_nonzero(of.new_left[supplier.open_days(of)]))
         for of in supplier.goods
     )
 
