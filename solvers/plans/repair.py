@@ -1,0 +1,125 @@
+"""Orders corrected against the ledger.
+
+The beam search sells an item's own lots first and then each new one in turn. Customers may pick
+otherwise, so its orders can fall short of demand, or leave more in store than it expects.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.ledger import Ledger, ledger_of
+from perishlot.formulations.dated.lots import units_per_sale
+from perishlot.formulations.dated.picking import Picking
+from perishlot.formulations.dated.storage import excess_stock, room_for
+from perishlot.formulations.dated.supplier import Supplier
+
+_MOST_SECANT_STEPS = 8
+# With less than this gain from each further unit, customers are only taking it in place of another.
+_LEAST_GAIN = 0.02
+
+
+def _largest_allowed(goods: Goods, room: float) -> float:
+    fitting = [
+        (offer.lowest, min(offer.highest, goods.rounded_down(room))) for offer in goods.offers
+    ]
+    return float(max((highest for lowest, highest in fitting if lowest <= highest), default=0))
+
+
+def _lacking(goods: Goods, ledger: Ledger, days: slice, tolerated: Array) -> float:
+    """How much more the delivery on the first of some days would need, to serve them all."""
+    per_sale = units_per_sale(goods.new_left[days.start, days])
+    unmet = np.maximum(ledger.unmet - tolerated, 0)[days] * per_sale
+    return float(np.max(np.cumsum(unmet) + ledger.shortfall[days] * per_sale))
+
+
+def _enough(goods: Goods, orders: Array, days: slice, tolerated: Array) -> float:
+    """The least order that serves some days, by the secant method, or else the largest allowed."""
+    trial, day = orders.copy(), days.start
+    lacking, gain = _lacking(goods, ledger_of(goods, trial), days, tolerated), 1.0
+    most = _largest_allowed(goods, room_for(goods, orders, day))
+    per_sale = units_per_sale(goods.new_left[day, days])
+    # With this much, the delivery needs no help from any other lot.
+    alone = np.max(np.cumsum(goods.demand[days] * per_sale) + goods.safety[days] * per_sale)
+    most = max(min(most, goods.rounded_up(float(alone))), trial[day])
+    for _ in range(_MOST_SECANT_STEPS):
+        if lacking <= ROUNDING * goods.quantity_scale:
+            return float(trial[day])
+        if gain < _LEAST_GAIN or trial[day] >= most:
+            break
+        step = min(goods.rounded_up(trial[day] + lacking / gain), most) - trial[day]
+        trial[day] += step
+        before, lacking = lacking, _lacking(goods, ledger_of(goods, trial), days, tolerated)
+        gain = (before - lacking) / step if step > 0 else 0.0
+    return float(most)
+
+
+def _as_picked(goods: Goods, orders: Array) -> Array:
+    """Raised, so that they serve what they would if the first lot to come were sold first."""
+    tolerated = np.zeros(goods.days)
+    if not goods.is_required:
+        tolerated = ledger_of(replace(goods, picking=Picking()), orders).unmet
+    orders, ledger, days = orders.copy(), ledger_of(goods, orders), np.flatnonzero(orders).tolist()
+    for day, following in zip(days, [*days[1:], goods.days], strict=False):
+        if _lacking(goods, ledger, slice(day, following), tolerated) > 0:
+            orders[day] = _enough(goods, orders, slice(day, following), tolerated)
+            ledger = ledger_of(goods, orders)
+    return orders
+
+
+def _within_storage(goods: Goods, orders: Array) -> Array:
+    if goods.storage_limit == np.inf or not excess_stock(goods, ledger_of(goods, orders)).any():
+        return orders
+    orders = orders.copy()
+    for day in np.flatnonzero(orders).tolist():
+        orders[day] = min(orders[day], _largest_allowed(goods, room_for(goods, orders, day)))
+    return orders
+
+
+def up_to_minimum_value(supplier: Supplier, orders: Array, days: int | None = None) -> Array:
+    """The `orders`, by item and day, with each delivery topped up to the `supplier`'s minimum.
+
+    The goods that keep longest are raised first. A delivery that cannot reach the minimum is
+    dropped. With `days`, only so many are looked at.
+    """
+    orders, values = orders.copy(), supplier.values(orders)
+    by_life = sorted(range(len(orders)), key=lambda item: -supplier.goods[item].survival.sum())
+
+    def is_short(day: int) -> bool:
+        return bool(supplier.is_below_minimum(values.sum(axis=0), orders.sum(axis=0) > 0)[day])
+
+    for day in filter(is_short, range(days or supplier.days)):
+        for item in by_life:
+            goods, missing = supplier.goods[item], supplier.least_value[day] - values[:, day].sum()
+            if supplier.open_days(goods)[day] and is_short(day):
+                room = room_for(goods, orders[item], day)
+                quantity = goods.quantity_worth(values[item, day] + missing, room)
+                if goods.outlay(np.array(quantity)) > values[item, day]:
+                    orders[item, day] = quantity
+                    orders[item] = _within_storage(goods, orders[item])
+                    values[item] = goods.outlay(orders[item])
+        if is_short(day):
+            orders[:, day] = values[:, day] = 0
+    return orders
+
+
+def repaired(supplier: Supplier, orders: Array, days: int | None = None) -> Array:
+    """Valid orders near these `orders` from a `supplier`, both by item and day.
+
+    With `days`, only so many keep to the minimum value.
+    """
+    orders = orders.copy()
+    for item, goods in enumerate(supplier.goods):
+        first_new = goods.new_lot(int((orders[item] > 0).argmax()))
+        is_in_turn = all(
+            rank(lot) <= rank(first_new)
+            for _, rank in goods.picking.customers
+            for lot in goods.lots
+        )
+        if goods.picking.freshest_share or not is_in_turn:
+            orders[item] = _as_picked(goods, orders[item])
+        orders[item] = _within_storage(goods, orders[item])
+    return up_to_minimum_value(supplier, orders, days) if supplier.least_value.any() else orders
