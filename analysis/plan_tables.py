@@ -11,6 +11,7 @@ from perishlot.data.dates import as_dates
 from perishlot.data.display import first_few
 from perishlot.data.plan_setting import Setting
 from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries
 from perishlot.formulations.scenarios import Scenarios
 from perishlot.solvers.gaps import GAP_TOLERANCE
@@ -66,7 +67,7 @@ def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> pd.DataF
     orders = _frame(rows, "supplier order_date delivery_date name quantity packs value", start)
     at = orders["name"].map({name: k for k, name in enumerate(items.names)}).to_numpy(int)
     for header, column in items.extras.items():
-        if header not in items.adopted:
+        if items.adopted.get(header) in (None, *LATER_PLAN_INPUTS):
             orders[f"input_{header}" if header in orders else header] = column[at]
     return orders.astype({"quantity": float, "packs": float, "value": float})
 
@@ -105,6 +106,21 @@ def _attention(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, str, float]]
         yield from ((day, problem, amounts[day]) for day in np.flatnonzero(amounts).tolist())
 
 
+def why_not_closer(plan: SupplierPlan) -> str:
+    """Why a supplier's `plan` did not reach the gap that was asked for, and what is known of it."""
+    if plan.is_out_of_time:
+        cause = "time ran out"
+    else:
+        status = f" ({plan.failure})" if plan.failure else ""
+        cause = f"HiGHS had numerical trouble{status}, so check for very large or small figures"
+    if not plan.is_ranked:
+        unproven = "the least unmet demand and shortfall are not proven"
+        return f"{cause}; {unproven}, and no bound on the cost is known"
+    if plan.gap >= 1:
+        return f"{cause}; no bound on the cost is known"
+    return f"{cause}; a plan up to {100 * plan.gap:.3g}% cheaper may exist"
+
+
 def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: float) -> list[Any]:
     notes = []
     if left_out:
@@ -122,15 +138,15 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
             *[np.nan] * 3,
             notes[0],
         ]
-    if not plan.is_ranked:
-        notes.append("time ran out before the least unmet demand and shortfall were proven")
-    elif plan.gap > max(gap, GAP_TOLERANCE):
-        notes.append(f"time ran out; a plan up to {100 * plan.gap:.3g}% cheaper may exist")
+    if plan.gap > max(gap, GAP_TOLERANCE):
+        notes.append(why_not_closer(plan))
     value, is_used = deliveries(plan.ledgers)
+    fees = float(plan.supplier.fees(value, is_used).sum())
+    cost = sum(ledger.cost for ledger in plan.ledgers) + fees
     return [
-        *(plan.supplier.name, plan.status, plan.aims.cost, plan.gap),
+        *(plan.supplier.name, plan.status, cost, plan.gap),
         *(len(plan.ledgers), len(left_out), int(is_used.sum()), float(value.sum())),
-        float(plan.supplier.fees(value, is_used).sum()),
+        fees,
         float(sum(ledger.unmet.sum() for ledger in plan.ledgers)),
         "; ".join(notes),
     ]

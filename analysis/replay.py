@@ -12,6 +12,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Shelf
+from perishlot.formulations.dated.preparation import prepared
 from perishlot.formulations.dated.supplier import Supplier
 
 # A plan looks this many order cycles ahead, after which its end hardly moves today's orders.
@@ -84,7 +85,7 @@ class Replay:
             goods.append(
                 replace(of, demand=demand, safety=safety, lots=lots, spread=of.spread * sd[k])
             )
-        return replace(seen, goods=tuple(goods)).with_safety()
+        return prepared(replace(seen, goods=tuple(goods)))
 
     def _order(self, weeks: Array, sd: Array) -> None:
         whole, today = self.supplier, self.today

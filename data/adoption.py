@@ -45,7 +45,9 @@ def read_adopting(
     while on_trial := [
         name
         for name in adopted
-        if name != "name" and (matching.is_native or name in vocabulary.later)
+        if name != "name"
+        and vocabulary.declared[name].domain != "text"
+        and (matching.is_native or name in vocabulary.later)
     ]:
         every = matching.inputs | adopted
         try:

@@ -3,19 +3,22 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from perishlot.data.cells import as_text
 from perishlot.data.header_words import PLAN_WORDS
+from perishlot.data.matching import pass_over
 from perishlot.data.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.settings import Settings, SettingsError
-from perishlot.data.sheet import note
+from perishlot.data.sheet import TableError, note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
-from perishlot.data.tables import read_table
+from perishlot.data.tables import Table, default_for, read_table
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.catalogue import Catalogue
-from perishlot.formulations.dated.inputs import PLAN_INPUTS, USED_BY_PLANS
+from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
+from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
 from perishlot.formulations.inputs import INPUTS
 from perishlot.formulations.model import Model
 from perishlot.formulations.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -102,11 +105,32 @@ def _faults(items: Scenarios, own: Columns, choices: Columns) -> Faults:
     return faults
 
 
+def _pickings(table: Table, options: ReadOptions) -> tuple[Array, dict[int, Fault]]:
+    """The cells, and their faults by row. A column of the user's own may have the same name."""
+    default = as_text(default_for("picking", options.settings))
+    if default and not picking_named(default):
+        raise TableError(f"the default picking = {shown(default)} {NOT_A_PICKING}")
+    texts = table.texts_of("picking")
+    unknown = [row for row, text in enumerate(texts) if not picking_named(text)]
+    header = table.header_of("picking")
+    if (
+        header
+        and unknown
+        and not any(text and picking_named(text) for text in set(texts) - {default})
+    ):
+        place = f"{table.place_word} {table.places[unknown[0]]}"
+        pass_over(header, "picking", f"in {place}, {shown(texts[unknown[0]])} {NOT_A_PICKING}")
+        table.adopted.pop(header)
+        return repeated(default, len(texts)), {}
+    return texts, {row: Fault("picking", shown(texts[row]), NOT_A_PICKING) for row in unknown}
+
+
 def read_plan_items(
     source: Source, options: ReadOptions, catalogue: Catalogue, needs_demand: bool
 ) -> PlanItems:
     declared = scenario_columns(catalogue) | PLAN_INPUTS
-    table = read_table(source, declared, options, PLAN_WORDS, lambda of: _lacking(needs_demand, of))
+    lacking = partial(_lacking, needs_demand)
+    table = read_table(source, declared, options, PLAN_WORDS, lacking, LATER_PLAN_INPUTS)
     count = len(table.places)
     with errors_named_after(source):
         if needs_demand and table.advice and "demand_rate" not in table.values:
@@ -124,8 +148,10 @@ def read_plan_items(
     )
     items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
     own_choices = {name: of for name, of in table.choices.items() if name in PLAN_INPUTS}
-    problems = defaultdict(list)
-    for row, found in _faults(items, own, own_choices).items():
+    own["picking"], picking_faults = _pickings(table, options)
+    problems, faults = defaultdict(list), _faults(items, own, own_choices)
+    for row, fault in picking_faults.items():
+        faults.setdefault(row, []).append(fault)
+    for row, found in faults.items():
         problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", found))
-    suppliers = [as_text(cell) for cell in table.texts.get("supplier", repeated("", count))]
-    return PlanItems(items, own, np.array(suppliers, object), problems)
+    return PlanItems(items, own, table.texts_of("supplier"), problems)

@@ -17,6 +17,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow, goods_of
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
+from perishlot.formulations.dated.preparation import prepared
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.inputs import DAYS_IN
 from perishlot.formulations.scenarios import Fault
@@ -163,7 +164,7 @@ def supplier_on(terms: Terms, goods: Sequence[Goods], start: int, days: int) -> 
     amounts = (terms.ordering_cost, terms.min_order_value, terms.free_delivery_over)
     fee, least_value, free_from = (np.full(days, amount, float) for amount in amounts)
     delivers = np.isin(weekdays(start + np.arange(days)), terms.weekdays)
-    return Supplier(terms.name, tuple(goods), delivers, fee, least_value, free_from).with_safety()
+    return Supplier(terms.name, tuple(goods), delivers, fee, least_value, free_from)
 
 
 def setting_of(
@@ -193,4 +194,6 @@ def setting_of(
                 f"min_order_value, the limit for {at_once} days is {most}. Plan fewer days, or "
                 "split the supplier"
             )
+    if at_once == days:
+        suppliers = list(map(prepared, suppliers))
     return Setting(start, days, suppliers, dict(left_out), strays)

@@ -48,7 +48,7 @@ class Table:
     broken: dict[int, str]
     places: Array
     place_word: str
-    adopted: Mapping[str, str] = field(default_factory=dict)
+    adopted: dict[str, str] = field(default_factory=dict)
     defaulted: Columns = field(default_factory=dict)
     advice: SettingsError | None = None
     texts: Columns = field(default_factory=dict)
@@ -57,6 +57,15 @@ class Table:
     def idle(self) -> list[str]:
         """The user's own columns that serve as no input."""
         return [header for header in self.extras if header not in self.adopted]
+
+    def texts_of(self, name: str) -> Array:
+        """The cells of the input with this `name` as text, or all empty if there are none."""
+        cells = self.texts.get(name, repeated("", len(self.places)))
+        return np.array([as_text(cell) for cell in cells.tolist()], object)
+
+    def header_of(self, name: str) -> str:
+        """That of the user's own column which serves as the input with this `name`, if any."""
+        return next((header for header, served in self.adopted.items() if served == name), "")
 
     def faults(self) -> Faults:
         faults = {row: [Fault("", "", cause)] for row, cause in self.broken.items()}
@@ -113,6 +122,12 @@ def _defaults(given: Mapping[str, Any], declared: Mapping[str, Input]) -> dict[s
             raise TableError(f"a default is given for {typed!r}, which {one_of(typed, declared)}")
         defaults[name] = value
     return defaults
+
+
+def default_for(name: str, settings: Settings) -> Any:
+    """What the `settings` fill in for the input with this `name`, or an empty cell."""
+    given = settings.defaults.items()
+    return next((value for typed, value in given if input_named(str(typed), [name])), "")
 
 
 def _advice(sheet: Sheet, matching: Matching, missing: Settings) -> SettingsError | None:

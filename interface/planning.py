@@ -26,7 +26,7 @@ from perishlot.data.sheet import TableWarning
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.data.supplier_terms import read_terms
 from perishlot.formulations.dated.inputs import MOST_DAYS
-from perishlot.formulations.dated.milp import define_for_users
+from perishlot.formulations.dated.milp import define_plan
 from perishlot.formulations.scenarios import Scenarios
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
@@ -160,5 +160,5 @@ def plan_model(
     setting, scenarios = read_setting(sources, start, days, options, models)
     _warn_of(setting, scenarios)
     m = ConcreteModel("dated plan")
-    define_for_users(m, setting.suppliers)
+    define_plan(m, setting.suppliers)
     return m

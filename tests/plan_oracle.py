@@ -24,6 +24,9 @@ class Item(dict):
         self.loss = self["lost_sale_cost"] + self["price"] * (self["goal"] == "profit")
         self.life = self["shelf_life"] or math.inf
         self.step, self.discounted = map(float, (self["price_breaks"] or "inf:0").split(":"))
+        picking = self["picking"] or "oldest"
+        percent = {"oldest": 0, "freshest": 100, "any": math.nan}.get(picking)
+        self.freshest = (float(picking.split("%")[0]) if percent is None else percent) / 100
 
     def __missing__(self, _):
         return 0
@@ -35,6 +38,28 @@ class Item(dict):
             for of in (age, age + 1)
         )
         return 0 if age + 1 >= self.life else math.exp(before - after)
+
+    def picked(self, arrivals, stock, demand):
+        """Each lot's sales. All lots have the same life, so the oldest expires first."""
+        sales, oldest_first = np.zeros(len(stock)), np.argsort(arrivals, kind="stable")
+        for share, lots in ((self.freshest, oldest_first[::-1]), (1 - self.freshest, oldest_first)):
+            wanted = demand * np.nan_to_num(share, nan=0.0 if lots is not oldest_first else 1.0)
+            there = (stock - sales)[lots]
+            sales[lots] += np.clip(wanted - (np.cumsum(there) - there), 0, there)
+        return sales
+
+    def most_stock(self, day):
+        """On a morning with no new delivery: the limit, unless its own lots alone pass it."""
+        arrivals, stock = [arrival for arrival, _ in self.lots], np.zeros(len(self.lots))
+        for today in range(day + 1):
+            stock += [
+                size * (max(arrival, 0) == today and -arrival < self.life)
+                for arrival, size in self.lots
+            ]
+            morning = stock.sum()
+            stock -= self.picked(arrivals, stock, self.demand[today])
+            stock *= [self.kept_overnight(max(today - arrival, 0)) for arrival in arrivals]
+        return max(self["storage_limit"] or math.inf, morning)
 
     def outlay(self, quantity):
         if quantity < self.step:
@@ -56,7 +81,7 @@ def _suppliers(tables):
 
 
 def _replay_item(item, orders, sales, shown):
-    """`sales` has a row for each lot, the new ones last."""
+    """Only under free picking does it take the plan's `sales`, with the new lots last."""
     lots = [*item.lots, *orders.items()]
     stock, cost, shortfall = np.zeros(len(lots)), 0, 0
     near = {"abs": 1e-5, "rel": 1e-6}
@@ -68,9 +93,13 @@ def _replay_item(item, orders, sales, shown):
                 stock[k], expired = quantity * (not is_expired), expired + quantity * is_expired
         assert row.delivered == pytest.approx(sum(q for arrival, q in lots if arrival == day))
         assert day not in orders or stock.sum() <= (item["storage_limit"] or math.inf) + 1e-5
-        stock -= sales[:, day]
-        assert min(stock.min(initial=0), sales[:, day].min(initial=0)) > -1e-5
-        unmet = item.demand[day] - sales[:, day].sum()
+        if day in dict(item.lots):
+            assert stock.sum() <= item.most_stock(day) + 1e-5
+        sold = item.picked([arrival for arrival, _ in lots], stock, item.demand[day])
+        sold = sales[:, day] if math.isnan(item.freshest) else sold
+        stock -= sold
+        assert min(stock.min(initial=0), sold.min(initial=0)) > -1e-5
+        unmet = item.demand[day] - sold.sum()
         assert unmet > -1e-6
         kept = [item.kept_overnight(max(day - arrival, 0)) for arrival, _ in lots]
         wasted = stock @ (1 - np.array(kept)) + expired
@@ -165,7 +194,7 @@ class PlainMilp:
         most = item["max_order"] or most + 1.2 * largest_value / item["unit_cost"]
         orders = {day: self.add_order(item, day, most) for day in days}
         lots = [(day, [], size) for day, size in item.lots]
-        sold, closing = defaultdict(list), defaultdict(list)
+        sold, closing, arrivals = defaultdict(list), defaultdict(list), defaultdict(list)
         for arrival, inflow, size in [*lots, *((day, of[1], 0) for day, of in orders.items())]:
             if -arrival >= item.life:
                 self.require([(self.variable(item["deterioration_cost"]), 1)], size, size)
@@ -177,6 +206,7 @@ class PlainMilp:
                 self.require([*inflow, (sale, -1), (left, -1)], -size, -size)
                 sold[day].append((sale, 1))
                 closing[day].append((left, 1))
+                arrivals[day].append(arrival)
                 inflow, size = [(left, kept)], 0
                 if not kept:
                     break
@@ -188,6 +218,23 @@ class PlainMilp:
                 slack = sum(size for _, size in item.lots)
                 morning = [*sold[day], *closing[day], (orders[day][0], slack)]
                 self.require(morning, -math.inf, item["storage_limit"] + slack)
+            if item["storage_limit"] and day > 0 and day in dict(item.lots):
+                self.require([*sold[day], *closing[day]], -math.inf, item.most_stock(day))
+            if not math.isnan(item.freshest):
+                order = np.argsort(arrivals[day], kind="stable")
+                lots = [(sold[day][k], closing[day][k]) for k in order]
+                largest = most + sum(size for _, size in item.lots)
+                self.add_picking(item.freshest, demand, unmet, lots, largest)
+
+    def add_picking(self, freshest, demand, unmet, oldest_first, largest):
+        """While a lot has stock, no demand is unmet, and no customer goes past it to another."""
+        sales = [sale for sale, _ in oldest_first]
+        for k, (_, closing) in enumerate(oldest_first):
+            has_stock = self.variable(upper=1, whole=True)
+            self.require([closing, (has_stock, -largest)], -math.inf, 0)
+            for others, share in ((sales[:k], 1 - freshest), (sales[k + 1 :], freshest)):
+                self.require([*others, (has_stock, (1 - share) * demand)], -math.inf, demand)
+            self.require([(unmet, 1), (has_stock, demand)], -math.inf, demand)
 
     def solve(self, weighted=False, **options):
         """The least of each aim in turn and the bound on the last, or of one `weighted` sum."""
@@ -199,9 +246,10 @@ class PlainMilp:
         least = []
         for aim in [np.array([1e4, 1e3, 1]) @ aims] if weighted else aims:
             # SciPy may call an earlier aim's own least infeasible, by its tolerance.
-            for presolve, slack in ((True, 1e-6), (False, 1e-6), (False, 1e-4)):
+            for presolve, slack in ((True, 1e-8), (False, 1e-6), (False, 1e-4)):
                 held = [
-                    optimize.LinearConstraint(of, ub=value + slack)
+                    # With slow decay, a little more unmet demand buys far less shortfall.
+                    optimize.LinearConstraint(100 * of, ub=100 * (value + slack))
                     for of, value in zip(aims, least, strict=False)
                 ]
                 settings = {"mip_rel_gap": 1e-8, "presolve": presolve} | options

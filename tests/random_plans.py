@@ -80,3 +80,13 @@ def random_plan(seed, suppliers=1, items=3, days=28, awkward=False):
         "start": START,
         "days": days,
     }
+
+
+def small_plan(seed, picking):
+    """An awkward supplier whose smallest orders sell within the plan, so none earns a credit."""
+    tables = random_plan(seed, items=1 + seed % 3, days=6 + seed % 4, awkward=True)
+    items = tables["items"].assign(picking=picking)
+    wanted = items["name"].map(tables["demand"].groupby("name")["quantity"].sum())
+    smallest = items[["min_order", "pack_size"]].astype(float).sum(axis=1)
+    items.loc[smallest > wanted, "shortages"] = None
+    return tables | {"items": items}

@@ -10,10 +10,11 @@ from pyomo.core import value
 from perishlot.formulations.aliases import Array, Params
 from perishlot.formulations.buying import tiers
 from perishlot.formulations.curves import cumulative_hazard
+from perishlot.formulations.dated.carry_over import days_after_plan
 from perishlot.formulations.dated.costs import ROUNDING, CostRates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.lots import Lot
-from perishlot.formulations.dated.picking import Picking
+from perishlot.formulations.dated.picking import Picking, picking_named
 from perishlot.formulations.inputs import DAYS_IN
 from perishlot.formulations.model import Model
 from perishlot.formulations.safety import safety_factor
@@ -71,6 +72,9 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
     lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
     lots = [lot for lot in lots if lot.arrival < days and lot.quantity]
     oldest = days - min([0, *(lot.arrival for lot in lots)])
+    if p.shortages != "none":
+        pack = float(np.nan_to_num(p.pack_size))
+        oldest += days_after_plan(p.min_order + pack, float(demand.mean()))
     longest_life = max([life, *(lot.last_day + 1 - lot.arrival for lot in lots)])
     hazard = _hazard_by_age(model, p, oldest, longest_life)
     return Goods(
@@ -79,7 +83,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
         safety=np.full(days, np.nan_to_num(p.safety_stock)),
         hazard=hazard,
         shelf_life=life,
-        picking=Picking(is_free=True),
+        picking=picking_named(p.picking) or Picking(),
         lots=tuple(lots),
         lead=int(min(np.nan_to_num(whole_days(p.lead_time, p)), 1e6)),
         is_required=p.shortages == "none",

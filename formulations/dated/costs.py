@@ -15,6 +15,11 @@ from perishlot.formulations.buying import Tier
 ROUNDING = 1e-9
 
 
+def without_noise(quantity: float) -> float:
+    """A `quantity` without the last digits, which hold only rounding errors."""
+    return float(f"{quantity:.12g}")
+
+
 class CostRates(NamedTuple):
     """The cost of a delivery, of a unit in a day's closing stock, and of one wasted or unmet."""
 

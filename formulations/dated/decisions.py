@@ -1,61 +1,105 @@
-"""From a plan's ledgers to the variables of its MILP, and back."""
+"""From a plan's ledgers to the variables of its MILP, and back.
 
-from collections.abc import Sequence
+A variable goes by its name in its block, and its index.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Var
 
-from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.costs import ROUNDING, without_noise
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.ledger import Ledger, ledger_of
-from perishlot.formulations.dated.milp import OWN
+from perishlot.formulations.dated.item_milp import OWN, LotKey
+from perishlot.formulations.dated.ledger import Ledger, deliveries, ledger_of
+from perishlot.formulations.dated.lots import units_per_sale
 from perishlot.formulations.dated.supplier import Supplier
 
+# By a variable's name and index. One that is left out is 0.
+Values = dict[str, dict[Any, float]]
 
-def load_decisions(m: Any, supplier: Supplier, ledgers: Sequence[Ledger]) -> None:
-    """Gives each variable its value in a plan."""
-    value, has_delivery = np.zeros(supplier.days), np.zeros(supplier.days, bool)
-    for goods, ledger in zip(supplier.goods, ledgers, strict=True):
-        b = m.item[goods.name]
-        for variable in b.component_data_objects(Var):
-            variable.set_value(0, skip_validation=True)
-        lots = [(k, OWN) for k in range(len(goods.lots))]
-        for day in np.flatnonzero(ledger.orders).tolist():
-            quantity = float(ledger.orders[day])
-            tier = max(
-                k for k, of in enumerate(goods.offers) if of.lowest * (1 - ROUNDING) <= quantity
+
+def _lot_keys(goods: Goods, orders: Array) -> list[LotKey]:
+    keys = [(k, OWN) for k in range(len(goods.lots))]
+    lowest = np.array([offer.lowest for offer in goods.offers]) * (1 - ROUNDING)
+    for day in np.flatnonzero(orders).tolist():
+        keys.append((day, int(np.searchsorted(lowest, orders[day], side="right")) - 1))
+    return keys
+
+
+def _turns(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, int, int, float, bool]]:
+    """For each lot, day and turn: what is taken, and whether the lot still has stock after it."""
+    (share, rank), *others = goods.picking.customers
+    ranked = sorted(range(len(ledger.lots)), key=lambda k: rank(ledger.lots[k]))
+    for day, demand in enumerate(goods.demand.tolist()):
+        wanted = share * demand
+        for k in ranked:
+            sold, lasts = float(ledger.sold[k, day]), bool(ledger.closing[k, day])
+            first = min(wanted, sold) if others else sold
+            wanted -= first
+            yield k, day, 0, first, lasts or sold > first
+            if others:
+                yield k, day, 1, sold - first, lasts
+
+
+def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) -> Values:
+    """The variables of an item's block, whose `scale` is given, and `with_picking` those too.
+
+    The `goods` and their `ledger` are without their settled part.
+    """
+    values: Values = defaultdict(dict)
+    keys = _lot_keys(goods, ledger.orders)
+    for key, lot, sold in zip(keys, ledger.lots, ledger.sold, strict=True):
+        if key[1] != OWN:
+            values["delivers"][key] = 1
+            values["size"][key] = (
+                round(lot.quantity / goods.pack) if goods.pack else lot.quantity / scale
             )
-            lots.append((day, tier))
-            b.delivers[day, tier] = 1
-            b.size[day, tier] = round(quantity / goods.pack) if goods.pack else quantity
-        for lot, stock, sold in zip(lots, ledger.lots, ledger.sold, strict=True):
-            left, quantity = goods.left_of(stock), stock.quantity
-            for day in b.sale_days[lot]:
-                b.sold[(*lot, day)] = float(sold[day])
-                quantity -= sold[day] / left[day]
-            b.spare[lot] = max(float(quantity), 0.0)
-        packs = np.cumsum(np.round(ledger.orders / (goods.pack or 1))).tolist()
-        b.packs_so_far.set_values({day: packs[day] for day in b.packs_so_far})
-        b.unmet.set_values(dict(enumerate(ledger.unmet.tolist())))
-        b.below_safety.set_values({day: float(ledger.shortfall[day]) for day in b.below_safety})
-        value, has_delivery = value + ledger.outlay, has_delivery | (ledger.orders > 0)
-    b = m.supplier[supplier.name]
+        values["sold"] |= {(*key, day): sold[day] / scale for day in np.flatnonzero(sold).tolist()}
+        spare = lot.quantity - sold @ units_per_sale(goods.left_of(lot)[:-1])
+        values["spare"][key] = max(spare, 0) / scale
+    if goods.pack:
+        values["packs_so_far"] = dict(enumerate(np.cumsum(np.round(ledger.orders / goods.pack))))
+    values["lost"] = dict(enumerate(ledger.unmet / scale))
+    values["below_safety"] = dict(enumerate(ledger.shortfall / scale))
+    if goods.carry_over is not None and (credits := goods.carry_over * (ledger.orders > 0)).any():
+        values["is_credited"][int(credits.argmax())] = 1
+    for k, day, turn, taken, lasts in _turns(goods, ledger) if with_picking else ():
+        sale = (keys[k][0], min(keys[k][1], 0), day, turn)
+        values["taken"][sale], values["lasts"][sale] = taken / scale, lasts
+    return values
+
+
+def supplier_values(supplier: Supplier, ledgers: Sequence[Ledger]) -> Values:
+    """The variables of a `supplier`'s block, from the `ledgers` of its goods."""
+    value, has_delivery = deliveries(ledgers)
     is_free = has_delivery & (supplier.fees(value, has_delivery) == 0)
-    b.delivers.set_values({day: int(has_delivery[day]) for day in b.delivers})
-    b.is_free.set_values({day: int(is_free[day]) for day in b.is_free})
+    return {"delivers": dict(enumerate(has_delivery)), "is_free": dict(enumerate(is_free))}
 
 
-def read_ledger(b: Any, goods: Goods) -> Ledger:
-    """The plan in an item's block, with each order moved exactly within its limits."""
-    orders, lots = np.zeros(goods.days), [(k, OWN) for k in range(len(goods.lots))]
-    for (day, tier), delivers in b.delivers.items():
-        size, offer = b.size[day, tier].value or 0.0, goods.offers[tier]
-        if (delivers.value or 0) > 0.5 and max(size, offer.lowest) > ROUNDING:
-            quantity = round(size) * goods.pack if goods.pack else float(f"{size:.12g}")
+def ledger_from(goods: Goods, values: Mapping[str, Mapping[Any, float]]) -> Ledger:
+    """What the orders in the `values` of its block really do to the `goods`.
+
+    Each order is first moved exactly within its limits.
+    """
+    orders, scale = np.zeros(goods.days), goods.quantity_scale
+    keys = [(k, OWN) for k in range(len(goods.lots))]
+    for (day, tier), delivers in values["delivers"].items():
+        size, offer = values["size"][day, tier], goods.offers[tier]
+        if delivers > 0.5 and (size > ROUNDING or offer.lowest):
+            quantity = round(size) * goods.pack if goods.pack else without_noise(size * scale)
             orders[day] = min(max(quantity, offer.lowest), offer.highest)
-            lots.append((day, tier))
-    sales = np.zeros((len(lots), goods.days))
-    for k, lot in enumerate(lots):
-        sales[k, b.sale_days[lot]] = [b.sold[(*lot, day)].value for day in b.sale_days[lot]]
+            keys.append((day, tier))
+    if not goods.picking.is_free:
+        return ledger_of(goods, orders)
+    # Only lots that can never be sold are settled under free picking, and have no variables.
+    own = [k for k, lot in enumerate(goods.lots) if len(goods.survival_of(lot))]
+    rows = {(number, OWN): k for number, k in enumerate(own)}
+    rows |= {key: row for row, key in enumerate(keys) if key[1] != OWN}
+    sales = np.zeros((len(keys), goods.days))
+    for (first, tier, day), sold in values["sold"].items():
+        if (first, tier) in rows:
+            sales[rows[first, tier], day] = sold * scale
     return ledger_of(goods, orders, sales)

@@ -10,8 +10,11 @@ PLAN_INPUTS = named(
         "safety_stock": Input("least closing stock wanted", default=math.nan),
         "storage_limit": Input("most stock after a delivery", domain="positive", default=math.inf),
         "on_hand": Input("fresh stock on the first morning"),
+        "picking": Input("from which lot customers take", domain="text", default=""),
     }
 )
+# Version 1 of the plan's files lacks these, so there a column of such a name is the user's own.
+LATER_PLAN_INPUTS = ("picking",)
 SUPPLIER_INPUTS = named(
     {
         "supplier": PLAN_INPUTS["supplier"],

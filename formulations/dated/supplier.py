@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.safety import days_at_risk
 
 # A whole extra order may be needed for as little as this share of a day's demand.
 _SMALL_SHARE = 0.02
@@ -37,15 +36,6 @@ class Supplier:
     def open_days(self, goods: Goods) -> Array:
         """For each day, whether a new delivery of the item can come."""
         return np.asarray(self.delivers & (np.arange(self.days) >= goods.lead) & bool(goods.offers))
-
-    def with_safety(self) -> Supplier:
-        """Each item's safety stock from its `spread`, if it has one."""
-
-        def derived(of: Goods) -> Goods:
-            at_risk = days_at_risk(self.open_days(of), of.lead, of.life, of.demand > 0)
-            return replace(of, safety=of.spread * np.sqrt(at_risk))
-
-        return replace(self, goods=tuple(derived(of) if of.spread > 0 else of for of in self.goods))
 
     def values(self, orders: Array) -> Array:
         """Both are by item and day."""

@@ -1,16 +1,15 @@
-"""Linear Pyomo models as sparse arrays, and HiGHS on those."""
+"""Mixed-integer linear programs as sparse arrays, and HiGHS on those."""
 
 from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.aliases import Array
 
 # HiGHS looks at its clock only between steps. One that takes this much longer is left behind.
 _GRACE_SECONDS = 0.5
@@ -91,11 +90,6 @@ class Program:
     upper: Array
     whole: Array
 
-    def part(self, rows: Array, columns: Array) -> Program:
-        sides = (of[rows] for of in (self.row_lower, self.row_upper))
-        bounds = (of[columns] for of in (self.lower, self.upper, self.whole))
-        return Program(self.matrix[rows][:, columns], *sides, *bounds)
-
     def with_rows(self, factors: Any, upper: Array) -> Program:
         """With factors·x ≤ upper too."""
         from scipy.sparse import csr_array, vstack
@@ -146,30 +140,3 @@ class Program:
         if start is not None and self.whole.any():
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         return _outcome(highs, self.whole) if _finishes(highs, seconds) else Outcome(None, -np.inf)
-
-
-def compiled(model: Any, sums: Sequence[Expr]) -> tuple[Program, list[Any], Array]:
-    """A model's constraints as a Program, its variables, and their factors in each of `sums`."""
-    from pyomo.core import Constraint, Var
-    from pyomo.repn import generate_standard_repn
-    from scipy.sparse import csr_array
-
-    variables = list(model.component_data_objects(Var))
-    column = {id(variable): k for k, variable in enumerate(variables)}
-    rows = [of.to_bounded_expression(True) for of in model.component_data_objects(Constraint, True)]
-    forms = [generate_standard_repn(of, quadratic=False) for of in (*(r[1] for r in rows), *sums)]
-    factors = np.array([factor for form in forms for factor in form.linear_coefs], float)
-    columns = [column[id(variable)] for form in forms for variable in form.linear_vars]
-    starts = np.cumsum([0, *(len(form.linear_vars) for form in forms)])
-    matrix = csr_array((factors, np.array(columns, int), starts), (len(forms), len(variables)))
-    constants = np.array([form.constant for form in forms[: len(rows)]], float)
-
-    def sides(pairs: list[Any]) -> Array:
-        found = np.array(pairs, float).reshape(-1, 2)
-        return np.where(np.isnan(found), [-np.inf, np.inf], found).T.copy()
-
-    row_lower, row_upper = sides([(row[0], row[2]) for row in rows]) - constants
-    lower, upper = sides([variable.bounds for variable in variables])
-    whole = np.array([not variable.is_continuous() for variable in variables], bool)
-    program = Program(matrix[: len(rows)], row_lower, row_upper, lower, upper, whole)
-    return program, variables, matrix[len(rows) :].toarray()

@@ -1,4 +1,4 @@
-"""How long an item's MILP takes to build. That cannot be interrupted, so it is estimated first."""
+"""Rough times of the steps that are wasted, or cannot be stopped, once they have begun."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from perishlot.formulations.dated.supplier import Supplier
 # On a slow machine: for each sale variable, and for each further term of a long sum.
 _SECONDS_FOR_A_SALE, _SECONDS_FOR_A_TERM = 6e-5, 2.5e-6
 _SALES_WITH_PICKING = 4
+# With this many days of delivery, the relaxation takes as long to solve as to build.
+_EVEN_DELIVERY_DAYS, _SLOWER_WITH_A_MINIMUM = 18, 3
 
 
 def seconds_to_build(goods: Goods, supplier: Supplier, with_picking: bool = False) -> float:
@@ -22,3 +24,10 @@ def seconds_to_build(goods: Goods, supplier: Supplier, with_picking: bool = Fals
         turns = len(goods.picking.customers)
         sales, terms = sales * _SALES_WITH_PICKING * turns, terms + waiting * turns
     return float(sales * _SECONDS_FOR_A_SALE + terms * _SECONDS_FOR_A_TERM)
+
+
+def seconds_to_relax(supplier: Supplier, goods: list[Goods]) -> float:
+    """For the linear relaxation of a `supplier` with these `goods`, once it is built."""
+    building = sum(seconds_to_build(item, supplier) for item in goods)
+    slower = _SLOWER_WITH_A_MINIMUM if supplier.least_value.any() else 1
+    return building * slower * (int(supplier.delivers.sum()) / _EVEN_DELIVERY_DAYS) ** 2

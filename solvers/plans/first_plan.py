@@ -2,16 +2,18 @@
 
 import math
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.costs import ROUNDING, without_noise
 from perishlot.formulations.dated.ledger import Ledger, ledger_of
 from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.beam import Beam, Searched
+from perishlot.solvers.plans.repair import repaired
 
 # The partial plans kept at each day. A wider beam seldom finds more.
 _WIDTH, _QUICK_WIDTH = 5, 3
@@ -20,6 +22,12 @@ _TOP_UPS = (1.0, 0.35, 1e-6)
 # As a fee, each of these shares of a minimum value leads to fewer, larger deliveries.
 _MINIMUM_AS_FEE = (0.1, 0.03, 0.01, 0.0)
 _MOST_RELEASES = 4
+_MOVES_APART = 8
+_TIME_FOR_PATTERNS = 0.1
+# On a slow machine, for each item, delivery day, day and partial plan of a search.
+_SECONDS_FOR_A_STEP = 1e-6
+# The beam is narrowed until there is time for this many searches.
+_FEWEST_SEARCHES = 8
 
 
 class _Draft(NamedTuple):
@@ -46,16 +54,30 @@ def _path_costs(steps: Array, choices: Array) -> Array:
     return np.asarray(least[..., -1].sum(axis=-1))
 
 
-def _worth_their_fee(steps: Array, fees: Array) -> Array:
-    """A local search that opens, shuts or moves one delivery, from the best regular pattern."""
+def _worth_their_fee(steps: Array, fees: Array, deadline: float) -> Array:
+    """A local search that opens, shuts or moves deliveries, from the best regular pattern."""
     count = len(fees)
     single, nodes = np.eye(count, dtype=bool), np.arange(count)
     moves = np.concatenate([single, single[1:] | single[:-1]])
-    choices = np.array([nodes % step == k for step in range(1, 8) for k in range(step)])
-    best, least = np.ones(count, bool), math.inf
-    while (costs := _path_costs(steps, choices) + choices @ fees).min() < least:
-        best, least = choices[costs.argmin()], costs.min()
-        choices = best ^ moves
+
+    def cheapest(choices: Array) -> tuple[Array, Array]:
+        costs = _path_costs(steps, choices) + choices @ fees
+        return choices[costs.argmin()], costs
+
+    best, costs = cheapest(
+        np.array([nodes % step == k for step in range(1, 8) for k in range(step)])
+    )
+    while time.time() < deadline:
+        least, (_, costs) = costs.min(), cheapest(best ^ moves)
+        if not costs.min() < least:
+            break
+        # Moves that are far apart hardly affect each other, so several are tried at once.
+        trials, is_near = [best], np.zeros(count, bool)
+        for move in moves[np.argsort(costs)[: np.count_nonzero(costs < least)]]:
+            if not (move & is_near).any():
+                trials.append(trials[-1] ^ move)
+                is_near |= np.abs(nodes - move.argmax()) < _MOVES_APART
+        best, costs = cheapest(np.array(trials[1:]))
     return best
 
 
@@ -124,7 +146,7 @@ class _Planner:
             value = self.values(draft.orders)[:, day].sum()
             marks = [of for of in self.marks[day] if value < of * (1 - ROUNDING) < math.inf]
             if time.time() > deadline:
-                marks = [mark for mark in marks if mark == self.marks[day, 0]]
+                break
             if marks and draft.orders[:, day].any():
                 drafts = [draft, self._dropped(draft, day)]
                 drafts += [self._topped_up(draft, day, mark) for mark in marks]
@@ -141,9 +163,11 @@ class _Planner:
             draft = draft._replace(is_open=is_open, floors=floors)
         return draft
 
-    def released(self, draft: _Draft) -> _Draft:
+    def released(self, draft: _Draft, deadline: float) -> _Draft:
         """Each item again, held only to the value that the others leave for it to reach."""
         for _ in range(_MOST_RELEASES):
+            if time.time() > deadline:
+                break
             values, before = self.values(draft.orders), draft
             total = values.sum(axis=0)
             reached = np.where(self.marks * (1 - ROUNDING) <= total[:, None], self.marks, 0)
@@ -162,43 +186,63 @@ class _Planner:
         return draft
 
 
-def first_orders(supplier: Supplier, deadline: float = math.inf, days: int | None = None) -> Array:
-    """By item and day. With `days`, it tries less, and only so many keep to the minimum value.
+def _patterns(
+    supplier: Supplier, is_open: Array, steps: Array, is_quick: bool, deadline: float
+) -> Iterator[Array]:
+    """Choices of delivery days, from few to all. Later ones seldom win, and get little time."""
+    nodes = np.flatnonzero(is_open.any(axis=0))
+    enough = time.time() + _TIME_FOR_PATTERNS * (deadline - time.time())
+    shares = _MINIMUM_AS_FEE[1::2] if is_quick else _MINIMUM_AS_FEE
+    for share in shares if supplier.least_value.any() else (0,):
+        fees = supplier.fee + share * supplier.least_value
+        fees *= 1 + ROUNDING * np.arange(supplier.days)[::-1]  # later, if it costs the same
+        pattern = np.zeros(supplier.days, bool)
+        pattern[nodes] = _worth_their_fee(steps, fees[nodes], (time.time() + deadline) / 2)
+        yield pattern
+        if time.time() > enough:
+            return
+    yield np.asarray(is_open.any(axis=0))
 
-    Past the `deadline`, it does the least that gives a valid plan.
-    """
-    width = _WIDTH if days is None else _QUICK_WIDTH
-    planner = _Planner(supplier, 1 if time.time() > deadline else width)
-    is_open = np.array([supplier.open_days(of) for of in supplier.goods])
+
+def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> Array:
+    is_open = np.array([supplier.open_days(goods) for goods in supplier.goods])
+    seconds = _FEWEST_SEARCHES * _SECONDS_FOR_A_STEP * max(is_open.sum(), 1) * supplier.days
+    widest = _WIDTH if days is None else _QUICK_WIDTH
+    planner = _Planner(supplier, int(np.clip((deadline - time.time()) / seconds, 1, widest)))
     free, found = planner.searched(is_open)
     if not supplier.ties_items or not free.orders.any():
         return free.orders
-    nodes, patterns = np.flatnonzero(is_open.any(axis=0)), []
-    shares = _MINIMUM_AS_FEE if days is None else _MINIMUM_AS_FEE[1::2]
-    for share in shares if supplier.least_value.any() else (0,):
-        patterns.append(np.zeros(supplier.days, bool))
-        fees = supplier.fee + share * supplier.least_value
-        fees *= 1 + ROUNDING * np.arange(supplier.days)[::-1]  # later, if it costs the same
-        patterns[-1][nodes] = _worth_their_fee(found.steps, fees[nodes])
     has_marks = bool(np.isfinite(planner.marks[:, 1]).any() or supplier.least_value.any())
-    best, least = None, math.inf
-    for pattern in dict.fromkeys(map(tuple, [*patterns, np.asarray(is_open.any(axis=0))])):
-        if best and time.time() > deadline:
-            break
-        is_kept = np.array(pattern)
+    is_waivable = (supplier.free_from < math.inf).any()
+    best, least, tried = None, math.inf, set()
+    for is_kept in _patterns(supplier, is_open, found.steps, days is not None, deadline):
+        if is_kept.tobytes() in tried:
+            continue
+        tried.add(is_kept.tobytes())
         draft = planner.searched(is_open & is_kept)[0] if free.orders[:, ~is_kept].any() else free
         # Settling seldom lowers the items' own costs, and only a waiver lowers the fees.
-        is_waivable = (supplier.free_from < math.inf).any()
         if best and least <= (draft.scores.sum() if is_waivable else planner.score(draft)):
             continue
         if has_marks:
-            draft = planner.settled(draft, supplier.days if days is None else days, deadline)
-            draft = planner.released(draft) if days is None else draft
-        if (score := planner.score(draft)) < least or not best:
+            draft = planner.settled(draft, days or supplier.days, deadline)
+            draft = planner.released(draft, deadline) if days is None else draft
+        if (score := planner.score(draft, days or supplier.days)) < least or not best:
             best, least = draft, score
     return (best or free).orders
 
 
+def first_orders(supplier: Supplier, deadline: float = math.inf, days: int | None = None) -> Array:
+    """By item and day. With `days`, it tries less, and only so many keep to the minimum value.
+
+    Past the `deadline`, it does the least that gives the `supplier` a valid plan.
+    """
+    return repaired(supplier, _searched_orders(supplier, deadline, days), days)
+
+
 def first_plan(supplier: Supplier, deadline: float = math.inf) -> list[Ledger]:
-    orders = np.round(first_orders(supplier, deadline), 11)
-    return [ledger_of(of, its) for of, its in zip(supplier.goods, orders, strict=True)]
+    """The ledgers of the `supplier`'s first orders, which are hurried past the `deadline`."""
+    orders = first_orders(supplier, deadline)
+    return [
+        ledger_of(goods, np.array([without_noise(quantity) for quantity in quantities.tolist()]))
+        for goods, quantities in zip(supplier.goods, orders, strict=True)
+    ]

@@ -1,4 +1,8 @@
-"""Many suppliers within one time limit: each gets its share, and then what the others left."""
+"""Many suppliers within one time limit.
+
+Every supplier first gets a plan and a quick bound. The time that is left then goes, in rounds, to
+those whose gap is still too wide. Each round goes on where the last one stopped.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +12,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
+from typing import NamedTuple
 
-from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
+from perishlot.formulations.dated.ledger import Ledger
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
-from perishlot.solvers.plans.supplier_plan import Planned, plan_supplier
+from perishlot.solvers.plans.supplier_plan import Planned, first_planned, improved, load_solver
 from perishlot.solvers.workers import Workers
 
 DEFAULT_GAP = 0.005
@@ -20,24 +25,30 @@ _DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH = 60.0, 6.0
 # Items that no terms tie together are planned in groups of this size.
 _GROUP = 20
 # A part may take this many times its even share, since many need less.
-_GREED = 1.3
-# Another pass starts afresh, so it needs clearly more time than the last one had.
-_WORTH_A_PASS, _MOST_PASSES = 1.5, 3
+_GREED, _WEIGHT_OF_A_DELIVERY = 1.1, 2
+# Rounds go on while each waiting part can still get this long.
+_WORTH_A_ROUND_SECONDS, _MOST_ROUNDS = 0.1, 8
 # A worker takes about as long to start as this many items take to plan.
 _ITEMS_PER_WORKER = 10
-# What an item's first plan may take, which is kept back for those still waiting.
-_FIRST_PLAN_SECONDS = 0.004
+# First plans seldom need this share of the time, but hurry when they have used it.
+_FIRST_PLAN_SHARE = 0.8
+# This long is kept for what follows the search: stopping HiGHS, and writing the tables.
+_CLOSING_SECONDS, _MOST_CLOSING_SHARE = 0.5, 0.05
 
 
 @dataclass(frozen=True)
 class SupplierPlan:
-    """`gap` is proven, as a share of the cost. It is 1 unless the higher aims are `is_ranked`."""
+    """`gap` is proven, as a share of the cost. It is 1 unless the higher aims are `is_ranked`.
+
+    `failure` is any numerical trouble that HiGHS had on the way.
+    """
 
     supplier: Supplier
     ledgers: list[Ledger]
-    aims: Aims
     gap: float
     is_ranked: bool
+    failure: str
+    is_out_of_time: bool
 
     @property
     def status(self) -> str:
@@ -58,13 +69,31 @@ def parts_of(supplier: Supplier, size: int = _GROUP) -> Iterator[Supplier]:
         yield replace(supplier, goods=supplier.goods[first : first + step])
 
 
-def _plan_part(
-    gap: float, deadline: float, task: tuple[Supplier, Planned | None, float, float]
-) -> tuple[Planned, float]:
-    """The plan and the seconds that it took, within a share of the time that is not kept back."""
-    (supplier, earlier, share, kept_back), now = task, time.time()
-    until = now + share * (deadline - now - kept_back)
-    return plan_supplier(supplier, gap, until, deadline - kept_back, earlier), time.time() - now
+def _effort(supplier: Supplier) -> int:
+    """In proportion to the time that its MILP needs, which grows with the delivery days."""
+    return len(supplier.goods) * (
+        supplier.days + _WEIGHT_OF_A_DELIVERY * int(supplier.delivers.sum())
+    )
+
+
+class _Task(NamedTuple):
+    """A part may take its `share` of the time that is left when it starts, up to `most_seconds`."""
+
+    supplier: Supplier
+    earlier: Planned | None
+    share: float
+    most_seconds: float
+
+
+def _plan_part(gap: float, deadline: float, task: _Task) -> tuple[Planned, float]:
+    """The plan, and the seconds that it took."""
+    if task.earlier and time.time() < deadline:
+        load_solver()  # or the first part in each process would spend its share on imports
+    now = time.time()
+    until = now + min(task.share * (deadline - now), task.most_seconds)
+    if task.earlier:
+        return improved(task.supplier, task.earlier, gap, until), time.time() - now
+    return first_planned(task.supplier, until), time.time() - now
 
 
 def check_limits(gap: float, time_limit: float | None) -> None:
@@ -83,37 +112,51 @@ def plan_suppliers(
     """`time_limit` counts from the `time.time()` at which the caller `started`."""
     parts = [(k, part) for k, supplier in enumerate(suppliers) for part in parts_of(supplier)]
     seconds = time_limit or max(_DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH * len(parts))
-    deadline, items = started + seconds, sum(len(part.goods) for _, part in parts)
+    deadline = started + seconds - min(_CLOSING_SECONDS, _MOST_CLOSING_SHARE * seconds)
+    items = sum(len(part.goods) for _, part in parts)
     processes = workers.processes(len(parts), items // _ITEMS_PER_WORKER)
     plans: dict[int, Planned] = {}
+    efforts = [_effort(part) for _, part in parts]
+    all_effort = sum(efforts)
     # Small ones first, which leaves their spare time to the large.
-    waiting = sorted(range(len(parts)), key=lambda at: len(parts[at][1].goods))
-    at_once = float(processes)
-    for _ in range(_MOST_PASSES):
-        sizes, began = [len(parts[at][1].goods) for at in waiting], time.time()
+    waiting = sorted(range(len(parts)), key=lambda part: efforts[part])
+    at_once, until = float(processes), started + _FIRST_PLAN_SHARE * seconds
+    for _ in range(_MOST_ROUNDS):
+        sizes, began = [efforts[part] for part in waiting], time.time()
         rest, tasks = sum(sizes), []
-        for at, size in zip(waiting, sizes, strict=True):
+        for part, size in zip(waiting, sizes, strict=True):
             share = min(1, _GREED * at_once * size / rest)
+            # What early first plans leave over is better spent on bounds than on later ones.
+            most_seconds = seconds if plans else seconds * at_once * size / all_effort
+            tasks.append(_Task(parts[part][1], plans.get(part), share, most_seconds))
             rest -= size
-            kept_back = 0 if plans else _FIRST_PLAN_SECONDS * rest / at_once
-            tasks.append((parts[at][1], plans.get(at), share, kept_back))
-        found = workers.map(partial(_plan_part, gap, deadline), tasks, processes, in_order=True)
-        plans |= {at: plan for at, (plan, _) in zip(waiting, found, strict=True)}
-        took = {at: seconds for at, (_, seconds) in zip(waiting, found, strict=True)}
+        work = partial(_plan_part, gap, until)
+        done = workers.map(work, tasks, processes, in_order=True)
+        plans |= {part: plan for part, (plan, _) in zip(waiting, done, strict=True)}
         # An executor does not say how many workers it has, so see how many ran at once.
-        at_once = max(processes, sum(took.values()) / max(time.time() - began, 1e-6))
-        waiting = [at for at in waiting if _gap([plans[at]]) > max(gap, GAP_TOLERANCE)]
-        spent = sum(took[at] for at in waiting) / max(1, min(at_once, len(waiting)))
-        if not waiting or deadline - time.time() < _WORTH_A_PASS * spent:
+        busy_seconds = sum(seconds for _, seconds in done)
+        at_once, until = max(processes, busy_seconds / max(time.time() - began, 1e-6)), deadline
+        waiting = [
+            part
+            for part in waiting
+            if _gap([plans[part]]) > max(gap, GAP_TOLERANCE) and not plans[part].is_exhausted
+        ]
+        if not waiting or deadline - time.time() < _WORTH_A_ROUND_SECONDS:
             break
-    results, by_supplier = [], defaultdict(list)
-    for at, (owner, _) in enumerate(parts):
-        by_supplier[owner].append(plans[at])
-    for k, supplier in enumerate(suppliers):
-        own = by_supplier[k]
-        ledgers = [ledger for plan in own for ledger in plan.ledgers]
-        aims = aims_of(supplier, ledgers) if ledgers else Aims(0, 0, 0)
+    by_supplier = defaultdict(list)
+    for part, (owner, _) in enumerate(parts):
+        by_supplier[owner].append(part)
+    results = []
+    for owner, supplier in enumerate(suppliers):
+        own = [plans[part] for part in by_supplier[owner]]
         results.append(
-            SupplierPlan(supplier, ledgers, aims, _gap(own), all(of.is_ranked for of in own))
+            SupplierPlan(
+                supplier,
+                [ledger for plan in own for ledger in plan.ledgers],
+                _gap(own),
+                all(plan.is_ranked for plan in own),
+                next((plan.failure for plan in own if plan.failure), ""),
+                is_out_of_time=not set(waiting).isdisjoint(by_supplier[owner]),
+            )
         )
     return results

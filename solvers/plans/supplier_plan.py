@@ -1,59 +1,96 @@
-"""One supplier's plan: a first one at once, and a better one if there is time."""
+"""One supplier's plan: a first one with a bound at once, and a better one if there is time."""
 
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
+from perishlot.formulations.dated.settled import Settled, settled_part
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.plans.dual_ascent import quick_bound, unavoidable
 from perishlot.solvers.plans.first_plan import first_plan
+from perishlot.solvers.plans.tolerances import is_at_most
 
-# Building cannot be interrupted. This is for each sale variable, on a slow machine.
-_SECONDS_TO_BUILD = 6e-5
-_BUILDS_FOR_A_BOUND, _FIRST_PLAN_SHARE = 4, 0.25
+if TYPE_CHECKING:
+    from perishlot.solvers.plans.decomposition import Decomposition
+
+_PRIORITY_SHARE = 0.6
+# With less time than this, HiGHS could not even be started.
+_FEWEST_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class Planned:
-    """No plan costs less than `bound`, which is known only once the higher aims are `is_ranked`."""
+    """No plan costs less than `bound`, which is known only once the higher aims are `is_ranked`.
+
+    `failure` is any numerical trouble that HiGHS had. `progress` lets a later call go on where this
+    one stopped, unless the search `is_exhausted`: it ended with time to spare.
+    """
 
     ledgers: list[Ledger]
     aims: Aims
-    bound: float = 0.0
-    is_ranked: bool = False
+    bound: float
+    is_ranked: bool
+    failure: str = ""
+    is_exhausted: bool = False
+    progress: Decomposition | None = None
 
 
-def _size(supplier: Supplier) -> int:
-    return sum(
-        len(of.offers) * int(np.count_nonzero(of.new_left[supplier.open_days(of)]))
-        for of in supplier.goods
-    )
+def _floors(supplier: Supplier, settled: list[Settled]) -> Array:
+    return np.array([unavoidable(part, supplier) for part in settled])
 
 
-def plan_supplier(
-    supplier: Supplier, gap: float, deadline: float, latest: float, earlier: Planned | None
-) -> Planned:
-    """The plan is valid however soon the `deadline` is. It goes on from an `earlier` one.
+def first_planned(supplier: Supplier, deadline: float) -> Planned:
+    """A plan for the `supplier` and its bound. It is valid however soon the `deadline` is."""
+    ledgers = first_plan(supplier, deadline)
+    settled = [settled_part(goods, supplier) for goods in supplier.goods]
+    aims, scales = aims_of(supplier, ledgers), [[goods.quantity_scale] for goods in supplier.goods]
+    higher_aims = np.array([ledger.aims[:2] for ledger in ledgers])
+    is_ranked = is_at_most(higher_aims, _floors(supplier, settled), np.array(scales))
+    bound = float(quick_bound(supplier, settled, aims.unmet).costs.sum())
+    return Planned(ledgers, aims, bound * is_ranked, is_ranked)
 
-    Rather than have no bound at all, it may run on until the `latest`.
-    """
-    if not (plan := earlier):
-        ledgers = first_plan(
-            supplier, deadline - (1 - _FIRST_PLAN_SHARE) * (deadline - time.time())
-        )
-        aims = aims_of(supplier, ledgers)
-        plan = Planned(ledgers, aims, is_ranked=not (aims.unmet or aims.shortfall))
-    building = _SECONDS_TO_BUILD * _size(supplier)
-    deadline = max(deadline, min(time.time() + _BUILDS_FOR_A_BOUND * building, latest))
-    if time.time() + building > deadline:
+
+def load_solver() -> None:
+    """HiGHS and SciPy take half a second to load, so that waits until a plan needs them."""
+    for module in ("highspy", "perishlot.solvers.plans.decomposition"):
+        import_module(module)
+
+
+def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> Planned:
+    """A `plan` of the `supplier`, taken on by HiGHS to within the `gap` or until the `deadline`."""
+    if deadline - time.time() < _FEWEST_SECONDS:
         return plan
-    # SciPy, which this needs, takes half a second to load beside Pyomo.
-    from perishlot.solvers.plans.improvement import improved
+    from perishlot.solvers.plans.decomposition import Decomposition
+    from perishlot.solvers.plans.milp_search import MilpSearch
+    from perishlot.solvers.plans.priorities import hold_priorities
 
-    # A little inside the gap, since the ledgers' cost may differ in its last digits.
-    found = improved(supplier, plan, max(gap, GAP_TOLERANCE) - GAP_TOLERANCE / 2, deadline)
-    return plan if plan.is_ranked and not found.is_ranked else found
+    progress, is_ranked = plan.progress, plan.is_ranked
+    if not (progress and is_ranked):
+        settled = [settled_part(goods, supplier) for goods in supplier.goods]
+        search = progress.search if progress else MilpSearch(supplier, settled, plan.ledgers)
+        until = deadline - (1 - _PRIORITY_SHARE) * (deadline - time.time())
+        is_ranked = hold_priorities(search, _floors(supplier, settled), until)
+        quick = quick_bound(supplier, settled, search.aims.unmet)
+        # A little inside the gap, since the ledgers' cost may differ in its last digits.
+        progress = Decomposition(search, quick, max(gap, GAP_TOLERANCE) - GAP_TOLERANCE / 2)
+    search = progress.search
+    progress.run(deadline)
+    search.lacked_time |= time.time() >= deadline
+    # The first plan settles each item's own ties. Others need free holding or an exact optimum.
+    is_exact = search.aims.cost - progress.bound <= GAP_TOLERANCE * search.aims.cost
+    may_tie = is_exact or not all(goods.rates.holding for goods in supplier.goods)
+    if progress.is_done and may_tie and (search.ledgers is not plan.ledgers or supplier.ties_items):
+        progress.prefer_later_orders(deadline)
+    better = Planned(search.ledgers, search.aims, progress.bound * is_ranked, is_ranked)
+    if (progress.is_done and is_ranked) or not search.lacked_time:
+        return replace(better, failure=search.failure, is_exhausted=True)
+    search.lacked_time = False
+    return replace(better, failure=search.failure, progress=progress)

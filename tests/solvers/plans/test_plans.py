@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plan_oracle import plain_milps, replayed
-from random_plans import START, random_plan
+from random_plans import START, random_plan, small_plan
 from support import REFERENCE
 
 import perishlot
@@ -48,7 +48,12 @@ def test_reference_suppliers(part):
     )
     items = items[items["supplier"].isin(expected["supplier"])]
     plan = perishlot.plan_orders(
-        items, **tables, start="2027-03-01", gap=1e-6, time_limit=AMPLE_TIME, workers=1
+        items.assign(picking="any"),
+        **tables,
+        start="2027-03-01",
+        gap=1e-6,
+        time_limit=AMPLE_TIME,
+        workers=1,
     )
     assert plan.suppliers["supplier"].tolist() == expected["supplier"].tolist()
     assert set(plan.suppliers["status"]) == {"optimal"}
@@ -71,9 +76,12 @@ def test_wagner_and_whitin(demand, fixed, tenths):
     assert plan.suppliers["cost"][0] == pytest.approx(least[-1] + sum(demand))
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_awkward_suppliers_agree_with_a_plain_milp(seed):
-    tables = random_plan(seed, items=1 + seed % 3, days=6 + seed % 5, awkward=True)
+@pytest.mark.parametrize("picking", ["oldest", "freshest", "30% freshest", "any"])
+@pytest.mark.parametrize(
+    "seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 200))]
+)
+def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
+    tables = small_plan(seed, picking)
     plan = perishlot.plan_orders(**tables, gap=0, time_limit=AMPLE_TIME)
     assert plan.suppliers["status"][0] == "optimal"
     least, _ = plain_milps(tables)[0].solve()

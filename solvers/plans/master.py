@@ -1,0 +1,87 @@
+"""Dantzig and Wolfe's master problem: it picks one of the known plans for each item."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.ledger import Ledger
+from perishlot.solvers.bridge.highs import Outcome, Program
+from perishlot.solvers.plans.item_program import COST, Part, links_of
+from perishlot.solvers.plans.ties import Joined, Ties
+
+_MOST_NODES = 200
+
+
+def _choice_among(ledgers: Sequence[Ledger]) -> Part:
+    ones, one = np.ones(len(ledgers)), np.ones(1)
+    program = Program(sparse.csr_array(ones[None]), one, one, 0 * ones, ones, ones > 0)
+    links = sparse.csr_array(np.array([links_of(ledger) for ledger in ledgers]).T)
+    return Part(program, np.array([ledger.aims for ledger in ledgers]).T, links)
+
+
+def priced_cost(ledger: Ledger, charges: Array) -> float:
+    """The cost of the plan in a `ledger`, with the `charges` for its links."""
+    return float(ledger.aims.cost + charges @ links_of(ledger))
+
+
+class KnownPlans:
+    """For each item, the plans found so far. Their costs are those of their ledgers."""
+
+    def __init__(self, ties: Ties, ledgers: Sequence[Ledger]) -> None:
+        self._ties, self._plans = ties, [[ledger] for ledger in ledgers]
+        days = len(ledgers[0].orders)
+        usual_links = [np.repeat([1, ledger.outlay.max()], days) for ledger in ledgers]
+        self._row_sizes = ties.row_sizes(usual_links)
+
+    def add(self, item: int, ledger: Ledger) -> None:
+        """Keeps a `ledger` for an `item`, unless it is known."""
+        if not any(
+            ledger.aims == known.aims and np.array_equal(ledger.orders, known.orders)
+            for known in self._plans[item]
+        ):
+            self._plans[item].append(ledger)
+
+    def best(self, item: int, charges: Array) -> Ledger:
+        """The cheapest plan of an `item`, with these `charges` for its links."""
+        return min(self._plans[item], key=lambda ledger: priced_cost(ledger, charges))
+
+    def _master(self) -> Joined:
+        return self._ties.joined([_choice_among(plans) for plans in self._plans])
+
+    def best_mix(self, money_scale: float, deadline: float) -> list[Ledger] | None:
+        """The cheapest that HiGHS finds by the `deadline`, counting in the `money_scale`."""
+        master = self._master()
+        costs = master.objectives[COST] / money_scale
+        picked = master.program.minimise(costs, deadline, mip_max_nodes=_MOST_NODES).x
+        if picked is None:
+            return None
+        choices = zip(self._plans, master.split(picked), strict=True)
+        return [plans[int(weights.argmax())] for plans, weights in choices]
+
+    def next_prices(
+        self, centre: Array, reach: float, money_scale: float, deadline: float
+    ) -> Outcome:
+        """Marsten's box step: the master's duals, kept near the `centre` by slacks with a price.
+
+        A row's price may move what the row is worth by the `reach`. HiGHS counts in the
+        `money_scale`, and stops at the `deadline`.
+        """
+        master, count = self._master(), self._ties.count
+        program = master.program
+        slacks = sparse.eye_array(program.matrix.shape[0], count)
+        zeros, steps = np.zeros(2 * count), reach / self._row_sizes
+        boxed = Program(
+            sparse.hstack([program.matrix, slacks, -slacks], format="csr"),
+            program.row_lower,
+            program.row_upper,
+            np.append(program.lower, zeros),
+            np.append(program.upper, zeros + np.inf),
+            np.append(program.whole, zeros > 0),
+        )
+        costs = np.concatenate([master.objectives[COST], steps + centre, steps - centre])
+        outcome = boxed.relaxed().minimise(costs / money_scale, deadline)
+        if outcome.prices is None:
+            return outcome
+        return Outcome(None, outcome.bound * money_scale, outcome.prices[:count] * money_scale)

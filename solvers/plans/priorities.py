@@ -1,0 +1,62 @@
+"""The aims that come before cost: the least unmet demand, and within that the least shortfall."""
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.ledger import ledger_of
+from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.plans.item_program import SHORTFALL, UNMET
+from perishlot.solvers.plans.milp_search import MilpSearch
+from perishlot.solvers.plans.repair import up_to_minimum_value
+from perishlot.solvers.plans.tolerances import is_at_most
+
+_FINEST = GAP_TOLERANCE / 10
+
+
+def _values(search: MilpSearch, aim: int) -> Array:
+    return np.array([ledger.aims[aim] for ledger in search.ledgers])
+
+
+def _least_alone(search: MilpSearch, aim: int, floors: Array, deadline: float) -> Array:
+    """A bound for each item, were it free of its supplier's terms. Its best plan is offered."""
+    supplier, bounds, ledgers = search.supplier, floors.copy(), list(search.ledgers)
+    no_charges = np.zeros(2 * supplier.days)
+    for item, (ledger, scale) in enumerate(zip(search.ledgers, search.scales, strict=True)):
+        if not is_at_most(ledger.aims[aim], floors[item], scale):
+            best, bound = search.solve_item(
+                item, aim, no_charges, ledger, _FINEST * scale, deadline
+            )
+            bounds[item] = max(bound, floors[item])
+            if not is_at_most(ledger.aims[aim], best.aims[aim], scale):
+                ledgers[item] = best
+    orders = up_to_minimum_value(supplier, np.array([ledger.orders for ledger in ledgers]))
+    search.offer(
+        [
+            ledger if np.array_equal(ledger.orders, its_orders) else ledger_of(goods, its_orders)
+            for goods, ledger, its_orders in zip(supplier.goods, ledgers, orders, strict=True)
+        ]
+    )
+    return bounds
+
+
+def hold_priorities(search: MilpSearch, floors: Array, deadline: float) -> bool:
+    """Holds the `search` to the least of each aim found by the `deadline`. True if that is proven.
+
+    `floors` has, by item, the unmet demand and the shortfall that are known to be unavoidable.
+    """
+    is_proven = True
+    search.most[:], search.most_in_all[:] = np.inf, np.inf
+    for aim in (UNMET, SHORTFALL):
+        bounds = floors[:, aim]
+        if not is_at_most(_values(search, aim), bounds, search.scales):
+            bounds = _least_alone(search, aim, bounds, deadline)
+        bound = bounds.sum()
+        if not is_at_most(_values(search, aim), bounds, search.scales):
+            bound = search.solve_all(aim, bound, _FINEST, deadline)
+        if is_at_most(values := _values(search, aim), bounds, search.scales):
+            # Where every item is at its own least, none can gain at another's expense.
+            search.most[:, aim] = values
+        else:
+            search.most[:, aim] = search.most_in_all[aim] = values.sum()
+            is_proven &= is_at_most(values.sum(), bound, search.scale_of(aim))
+    return is_proven
