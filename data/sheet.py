@@ -1,7 +1,9 @@
 """A table as it was found: a header, raw cells, and the place of each row in its source."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +34,22 @@ class SlipWarning(TableWarning):
     """Input that is legal, but probably not what was meant."""
 
 
+_NOTES: ContextVar[list[str]] = ContextVar("notes")
+
+
+@contextmanager
+def notes_kept() -> Iterator[list[str]]:
+    """Gives a list that gathers each note, whatever the user's filters do with its warning."""
+    token = _NOTES.set([])
+    try:
+        yield _NOTES.get()
+    finally:
+        _NOTES.reset(token)
+
+
 def note(text: str) -> None:
+    if text not in (kept := _NOTES.get([])):
+        kept.append(text)
     warnings.warn(text, TableWarning, stacklevel=3)
 
 
@@ -52,7 +69,8 @@ class Sheet:
 
     `assumes_point` says that 1.300 is 1.3 unless another number shows otherwise. `formatted` has,
     by position, the columns of a workbook with their number formats. The headers in `kept` are
-    known to be the user's own.
+    known to be the user's own. `merged_copies` has, by position, the places whose cell is that of a
+    merged cell above.
     """
 
     header: list[str]
@@ -64,6 +82,7 @@ class Sheet:
     broken: dict[int, str] = field(default_factory=dict)
     formatted: dict[int, Array] = field(default_factory=dict)
     kept: Collection[str] = ()
+    merged_copies: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
     def shown_cells(self, position: int) -> Array:
         return self.formatted.get(position, self.columns[position])

@@ -5,13 +5,14 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import openpyxl
 
-from perishlot.data.merged_cells import with_merged_cells
+from perishlot.data.display import first_few
 from perishlot.data.number_formats import Formatted, formatted
 from perishlot.data.shaping import sheet_from_rows
 from perishlot.data.sheet import (
@@ -26,6 +27,7 @@ from perishlot.data.sheet import (
     note,
 )
 from perishlot.data.vocabulary import Vocabulary
+from perishlot.data.workbook_layout import Layout, awaits_calculation
 
 # Real sheets shrink about tenfold; only padding shrinks much more.
 _MOST_COMPRESSION, _ALWAYS_SAFE_BYTES = 100, 20_000_000
@@ -58,6 +60,8 @@ def _value(cell: Any) -> Any:
 
 def _numbered_rows(raw: bytes, sheet: Any) -> Iterator[NumberedRow]:
     stored: Iterator[tuple[int, Any]] | None = None
+    # A program that cannot calculate may store 0 for every formula, as XlsxWriter does.
+    no_results = (None, 0) if awaits_calculation(raw) else (None,)
     for number, cells in enumerate(_rows_of(sheet), 1):
         if number > MOST_ROWS or any(cell.value is not None for cell in cells[MOST_COLUMNS:]):
             raise TableError(
@@ -72,7 +76,10 @@ def _numbered_rows(raw: bytes, sheet: Any) -> Iterator[NumberedRow]:
                 stored = enumerate(_rows_of(book[sheet.title]), 1)
             results = next(row for at, row in stored if at == number)
             for k in formulas:
-                has_result = results[k].value is not None or results[k].data_type == "str"
+                has_result = results[k].value not in no_results or results[k].data_type in (
+                    "str",
+                    "b",
+                )
                 formula = getattr(values[k], "text", values[k])
                 values[k] = (
                     _value(results[k]) if has_result else Unreadable(formula).because(_NO_VALUE)
@@ -128,9 +135,16 @@ def read_workbook(
             if sheet is None and likely in map(str.casefold, book.sheetnames):
                 sheet = likely
             chosen = _chosen_sheet(book, sheet, vocabulary)
-            rows = with_merged_cells(_numbered_rows(raw, chosen), chosen)
-            return _with_formats_apart(sheet_from_rows(rows, vocabulary, "row"))
+            layout = Layout(chosen)
+            rows = layout.with_merged_cells(_numbered_rows(raw, chosen))
+            table = _with_formats_apart(sheet_from_rows(rows, vocabulary, "row"))
     except TableError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file
         raise TableError(f"is damaged, or is not an .xlsx workbook ({error})") from None
+    if hidden := [str(row) for row in table.places.tolist() if row in layout.hidden_rows]:
+        note(
+            f"{len(hidden):,} rows of sheet {chosen.title!r} are hidden, as by a filter, and still "
+            f"count: {first_few(hidden)}; delete them if they should not"
+        )
+    return replace(table, merged_copies=layout.copies)
