@@ -14,7 +14,9 @@ from perishlot.data.numerals import CellError
 from perishlot.data.sheet import TableError
 from perishlot.formulations.aliases import Array
 
-ORDERS = ("day-first", "month-first")
+ORDERS = ("day-first", "month-first", "year-first")
+# The last day of sale of goods that never expire.
+NEVER = datetime.date.max.toordinal()
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -22,13 +24,16 @@ _MONTHS = (
 )
 _OPTION = "say which with --dates day-first or --dates month-first (dates= in Python)"
 _CLOCK = re.compile(
-    r"(?:,? +|T)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I
+    r"(?:,? +|T)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
+    re.I,
 )
 _PART = re.compile(r"[^\W\d_]+|\d+")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
+_UNIX_ZERO = datetime.date(1970, 1, 1).toordinal()
 # Outside these years, a date is a slip or some other number.
 _FIRST_YEAR, _LAST_YEAR = 1970, 2099
+_NO_EXPIRY = re.compile(r"never|no expiry|2958465|9999\d{4}|(.*\D)?(2[1-9]|[3-9]\d)99(\D.*)?", re.I)
 _NOT_A_DATE = "is not a date such as 2027-03-01 or 1 Mar 2027"
 
 
@@ -73,6 +78,10 @@ def _is_in_doubt(parts: list[str]) -> bool:
     return len(parts) == 3 and all(map(str.isdecimal, parts)) and len(parts[0]) < 3
 
 
+def _may_start_with_year(parts: list[str]) -> bool:
+    return _is_in_doubt(parts) and all(len(part) == 2 for part in parts)
+
+
 def _period(text: str, order: str) -> Period:
     if _SERIAL.fullmatch(text):
         return _day(*datetime.date.fromordinal(_EXCEL_ZERO + int(text[:5])).timetuple()[:3])
@@ -82,6 +91,10 @@ def _period(text: str, order: str) -> Period:
     match ["n" if part in numbers else "w" if part == "w" else "m" for part in parts]:
         case ["n"] if len(text) == 8:
             return _day(text[:4], text[4:6], text[6:])
+        case ["n", "n", "n"] if order == "year-first" and _is_in_doubt(parts):
+            if len(parts[2]) > 2:
+                raise CellError("does not have the year first")
+            return _day(*parts)
         case ["n", "n", "n"] if _is_in_doubt(parts):
             return _day(parts[2], *(parts[1::-1] if order == ORDERS[0] else parts[:2]))
         case ["n", "n", "n"]:
@@ -111,9 +124,16 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
-def is_date(cell: Any) -> bool:
-    """In either order of day and month."""
-    for order in ORDERS:
+def means_never(text: str) -> bool:
+    """Whether an expiry date's `text` stands for none at all, as 9999-12-31 does."""
+    return bool(_NO_EXPIRY.fullmatch(_text(text)))
+
+
+def is_date(cell: Any, or_never: bool = False) -> bool:
+    """Whether a `cell` is one, in either order of day and month. `or_never` allows 9999-12-31."""
+    if or_never and means_never(_text(cell)):
+        return True
+    for order in ORDERS[:2]:
         try:
             return bool(_period(_text(cell), order))
         except CellError:
@@ -121,7 +141,32 @@ def is_date(cell: Any) -> bool:
     return False
 
 
+def _distance_from_today(texts: list[str], order: str) -> float:
+    """In days, on average. A text that is no date in this order counts as a century."""
+    distances = []
+    for text in texts:
+        try:
+            distances.append(abs(_period(text, order).first - datetime.date.today().toordinal()))
+        except CellError:
+            distances.append(36_500)
+    return float(np.mean(distances))
+
+
+def _check_year_is_last(texts: list[str], place: Callable[[int], str]) -> None:
+    """`27-03-01` could be in 2001, but is refused, since 2027 is nearer."""
+    unsure = [k for k, text in enumerate(texts) if _is_in_doubt(_parts(text))]
+    doubted = [texts[k] for k in unsure]
+    if doubted and all(_may_start_with_year(_parts(text)) for text in doubted):
+        *year_last, year_first = (_distance_from_today(doubted, order) for order in ORDERS)
+        if year_first < min(year_last):
+            raise TableError(
+                f"{place(unsure[0])}: {doubted[0]!r} may have the year first; say which part "
+                "comes first with --dates year-first, day-first or month-first (dates= in Python)"
+            )
+
+
 def _order(texts: list[str], place: Callable[[int], str]) -> str:
+    _check_year_is_last(texts, place)
     examples: dict[str, str] = {}
     for at, parts in enumerate(map(_parts, texts)):
         if _is_in_doubt(parts) and (first := int(parts[0])) != (second := int(parts[1])):
@@ -131,7 +176,7 @@ def _order(texts: list[str], place: Callable[[int], str]) -> str:
                 examples.setdefault(ORDERS[second > 12], f"{place(at)}, {texts[at]!r}")
     settled = [order for order in ORDERS if order in examples]
     if len(settled) > 1:
-        day, month = (examples[order] for order in ORDERS)
+        day, month = (examples[order] for order in settled)
         raise TableError(
             f"mixes dates with the day first ({day}) and the month ({month}); {_OPTION}"
         )
@@ -148,7 +193,7 @@ def read_periods(
 ) -> tuple[Array, Array, dict[int, str]]:
     """Each cell's first day and its length, both 0 if it has none, and by row the causes."""
     if order not in (None, *ORDERS):
-        raise TableError(f"dates must be 'day-first' or 'month-first', not {order!r}")
+        raise TableError(f"dates must be 'day-first', 'month-first' or 'year-first', not {order!r}")
     cell_codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     text_codes, texts = pd.factorize(np.array([_text(cell) for cell in distinct], object))
     codes = text_codes[cell_codes]
@@ -173,8 +218,12 @@ def read_day(cell: Any, order: str | None, what: str) -> int:
 
 
 def as_dates(ordinals: Any) -> Array:
-    epoch = datetime.date(1970, 1, 1).toordinal()
-    return np.asarray(np.asarray(ordinals, int) - epoch, "datetime64[D]")
+    return np.asarray(np.asarray(ordinals, int) - _UNIX_ZERO, "datetime64[D]")
+
+
+def as_ordinals(times: Array) -> Array:
+    """The days on which NumPy's `times` fall."""
+    return np.asarray(times.astype("datetime64[D]").astype(int) + _UNIX_ZERO)
 
 
 def iso(ordinal: int) -> str:

@@ -42,8 +42,15 @@ class ReadOptions:
     encoding: str | None = None
     settings: Settings = field(default_factory=Settings)
     dates: str | None = None
+    time_zone: str | None = None
     used: set[str] | None = None
     likely_sheet: str = ""
+
+    def __post_init__(self) -> None:
+        if self.time_zone is not None:
+            from perishlot.data.time_zones import zone_named
+
+            zone_named(self.time_zone)
 
     def shared(self) -> ReadOptions:
         return replace(self, used=set(), likely_sheet="items")
@@ -59,13 +66,19 @@ class ReadOptions:
                 raise TableError(f"no table has a column {header!r} that can be read as {name!r}")
 
 
+def name_of(source: Source) -> str:
+    """What to call a `source` in a message, if it has a name."""
+    if not isinstance(source, str | os.PathLike):
+        return ""
+    return "standard input" if source == "-" else os.fspath(source)
+
+
 @contextmanager
 def errors_named_after(source: Source) -> Iterator[None]:
     try:
         yield
     except TableError as error:
-        if isinstance(source, str | os.PathLike):
-            name = "standard input" if source == "-" else os.fspath(source)
+        if name := name_of(source):
             error.args = (f"{name}: {error.args[0]}", *error.args[1:])
         raise
 

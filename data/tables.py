@@ -37,7 +37,8 @@ class Table:
 
     `adopted` gives, by header, the input that one of those also serves as. `defaulted` marks the
     cells that a default filled. `advice` is for when rows fail for want of an input. `texts`
-    has the raw cells of the inputs that are neither numbers nor words of ours.
+    has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
+    the header of each input.
     """
 
     names: Array | None
@@ -52,6 +53,7 @@ class Table:
     defaulted: Columns = field(default_factory=dict)
     advice: SettingsError | None = None
     texts: Columns = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def idle(self) -> list[str]:
@@ -175,6 +177,7 @@ def read_table(
     later: Collection[str] = (),
     whole: bool = True,
     reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
+    may_be_empty: bool = False,
 ) -> Table:
     """A column for one of the `later` inputs stays the user's own, and may also be adopted.
 
@@ -185,7 +188,10 @@ def read_table(
     textual = {name for name, of in declared.items() if of.domain == "text"}
     with errors_named_after(source):
         _check_cell_lengths(sheet)
-        sheet = reshape(sheet, vocabulary) if reshape else sheet
+        if reshape:
+            before, sheet = sheet.header, reshape(sheet, vocabulary)
+            for header in set(before) - set(sheet.header):
+                vocabulary.stated.pop(vocabulary.stated_as(header) or "", None)
         matching = match_columns(sheet, vocabulary, defaults)
         present = {*matching.inputs, *matching.adopted}
         found_inputs = present - {"name"}
@@ -194,7 +200,7 @@ def read_table(
         if advice and (matching.doubts or not found_inputs or (whole and matching.was_refused)):
             raise advice
         sheet, units = column_units(sheet, matching, vocabulary.declared)
-        if not len(sheet.places) and sheet.header_place != "header":
+        if not len(sheet.places) and sheet.header_place != "header" and not may_be_empty:
             raise TableError("has a header but no rows")
 
         def read(positions: Mapping[str, int]) -> Values:
@@ -230,6 +236,7 @@ def read_table(
         found.defaulted,
         advice,
         {name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
+        {name: sheet.header[k] for name, k in positions.items()},
     )
 
 
