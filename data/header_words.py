@@ -8,12 +8,14 @@ class HeaderWords(NamedTuple):
     """`plain` has the other names of each input, and `doubtful` the likely meanings of a header.
 
     `anchors` are inputs of which every usable table has one. `rivals` say the same in two ways.
+    A name in `last_resort` counts only if no column has a plain one.
     """
 
     plain: Mapping[str, str]
     doubtful: Mapping[str, tuple[str, ...]]
     anchors: tuple[str, ...]
     rivals: Mapping[str, str]
+    last_resort: Mapping[str, str] = {}
 
 
 # The best name for a person to read comes first.
@@ -21,6 +23,13 @@ NAMES = (
     "product name, item name, article name, material name, part name, sku name, product, item, "
     "article, material, ingredient, sku, sku id, sku code, item code, product code, default code, "
     "internal reference, item id, product id, item number, item no, part number, part no"
+)
+# The likeliest to be an item's own code comes first.
+CODES = (
+    "sku, sku id, sku code, lineitem sku, variant sku, item code, product code, article code, "
+    "stock code, default code, internal reference, item id, product id, item number, item no, "
+    "product number, product no, article number, article no, material number, part number, "
+    "part no, plu, ean, gtin, upc, barcode, code"
 )
 # ERP fields that hold days without saying so.
 IN_DAYS = ("delay", "expirationtime", "deliveryleadtime")
@@ -97,6 +106,10 @@ _ON_HAND = (
 )
 _QUANTITIES = "qty, units, number of units, pieces, pcs"
 _DATES = "day, datetime, timestamp, period, week, month, week starting, week commencing"
+_OTHER_DATES = (
+    "created at, created, created on, week ending, week ended, month ending, period ending, "
+    "period end, date utc, time utc, timestamp utc, datetime utc"
+)
 
 PLAN_WORDS = SCENARIO_WORDS._replace(
     plain={
@@ -114,6 +127,7 @@ PLAN_WORDS = SCENARIO_WORDS._replace(
 SUPPLIER_WORDS = HeaderWords(
     plain={
         "supplier": _SUPPLIERS,
+        "lead_time": "lead, supplier lead time, vendor lead time, delivery lead time",
         "delivery_days": "delivery day, delivers on, weekdays, days",
         "ordering_cost": "order cost, cost per order, delivery cost, delivery fee, "
         "delivery charge, shipping cost, shipping fee",
@@ -129,8 +143,11 @@ SUPPLIER_WORDS = HeaderWords(
 
 
 def _dated(quantities: str, dates: str, doubtful: str, **others: str) -> HeaderWords:
-    plain = {"name": NAMES, "quantity": f"{_QUANTITIES}, {quantities}", "date": dates}
-    return HeaderWords(plain | others, dict.fromkeys(doubtful.split(", "), ("quantity",)), (), {})
+    names = f"{NAMES}, menu item, lineitem name, product title, item description, {CODES}"
+    names = ", ".join(dict.fromkeys(names.split(", ")))
+    plain = {"name": names, "quantity": f"{_QUANTITIES}, {quantities}", "date": dates}
+    doubts = dict.fromkeys(doubtful.split(", "), ("quantity",))
+    return HeaderWords(plain | others, doubts, (), {}, {} if others else {"date": _OTHER_DATES})
 
 
 DATED_WORDS = {
@@ -145,11 +162,11 @@ DATED_WORDS = {
         "delivered, delivery date, in date, incoming date",
         "amount, count",
         expiry_date="expiry, expires, expiration date, use by, use by date, best before, "
-        "best before date, sell by",
+        "best before date, sell by, exp date, expire date, expired date",
     ),
     "sales": _dated(
         "sold, units sold, qty sold, quantity sold, sales qty, sales quantity, sales units, "
-        "unit sales, transaction qty, demand",
+        "unit sales, transaction qty, demand, lineitem quantity",
         f"{_DATES}, sale date, sales date, sold on, order date, date order, invoice date, "
         "transaction date, posting date",
         "amount, sales, count, number, volume",

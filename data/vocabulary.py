@@ -54,6 +54,9 @@ class Vocabulary:
             squashed(phrase): Meaning(names, Basis.DOUBTFUL)
             for phrase, names in words.doubtful.items()
         }
+        for name, phrases in words.last_resort.items():
+            meaning = Meaning((name,), Basis.PLAIN, rank=2)
+            self._phrases |= dict.fromkeys(map(squashed, phrases.split(", ")), meaning)
         for name, phrases in words.plain.items():
             for rank, phrase in enumerate(phrases.split(", "), 1):
                 meaning = Meaning((name,), Basis.PLAIN, rank=rank if name == "name" else 1)
