@@ -1,11 +1,15 @@
 import gc
+import io
 import os
+import shlex
 import tempfile
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from support import FAULTS
 
 from perishlot.cli import main
 from perishlot.formulations import quadrature, scenarios
@@ -65,6 +69,23 @@ def cli(capsys):
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
         return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def shop(cli, monkeypatch):
+    """Runs a command among the files in `faults/plans`, and gives its status, table and errors.
+
+    A plan is for a week from 1 March 2027, unless the command says otherwise.
+    """
+    monkeypatch.chdir(FAULTS)
+
+    def run(command, *more):
+        name, *words = [*shlex.split(command), *more]
+        usual = ["--start", "2027-03-01", "--days", 7, "--gap", 0] * (name == "plan")
+        status, out, err = cli(name, *usual, *words, "--format", "csv")
+        return status, pd.read_csv(io.StringIO(out)) if out else None, err
 
     return run
 

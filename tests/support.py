@@ -13,6 +13,7 @@ import perishlot
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+FAULTS = ROOT / "tests" / "faults" / "plans"
 INPUTS = ROOT / "tests" / "inputs"
 MODELS = {
     "general": "General",
