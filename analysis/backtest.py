@@ -12,7 +12,7 @@ from perishlot.analysis.forecast import FEWEST_DAYS, Forecaster
 from perishlot.analysis.ordering_rules import LONGEST_COVER, by_plan, by_reorder_point
 from perishlot.analysis.replay import Days, Replay, lived
 from perishlot.data.dates import as_dates, weekdays
-from perishlot.data.sales_history import History
+from perishlot.data.sales_history import Sales
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import MOST_DAYS
@@ -35,20 +35,23 @@ _GROUP = 10
 _ITEM_DAYS_PER_WORKER = 2000
 
 
-def calendar_of(history: History, items: Array) -> tuple[Days, Array]:
-    """Every day of the history for some of its items, and which days were open."""
-    first, count = int(history.first[0]), history.end - int(history.first[0])
-    sold, is_open = np.zeros((len(items), count)), np.zeros(count, bool)
-    sold[:, history.first - first], is_open[history.first - first] = history.sold[items], True
-    weeks, sd = np.zeros((len(items), count, 7)), np.zeros((len(items), count))
-    forecaster = Forecaster(len(items))
-    for day in range(count):
-        is_ready = forecaster.periods >= FEWEST_DAYS
-        is_ready &= first + day - forecaster.first_sale >= WARM_UP_DAYS
-        weeks[:, day] = forecaster.week()[:, weekdays(first + day + np.arange(7))]
-        sd[:, day] = np.where(is_ready, forecaster.error(), np.nan)
-        if is_open[day]:
-            forecaster.observe(first + day, 1, sold[:, day])
+def _calendar(sales: Sales) -> tuple[Days, Array]:
+    """Every day of the sales, and by item and day whether its location was open."""
+    first, shape = sales.first_day, (len(sales.is_listed), sales.end - sales.first_day)
+    sold, sd, is_open = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+    weeks = np.zeros((*shape, 7))
+    for history in sales.histories:
+        items, open_days = history.items, history.first - first
+        sold[np.ix_(items, open_days)], is_open[np.ix_(items, open_days)] = history.sold, True
+        forecaster = Forecaster(len(items))
+        for day in range(shape[1]):
+            is_ready = forecaster.periods >= FEWEST_DAYS
+            is_ready &= first + day - forecaster.first_sale >= WARM_UP_DAYS
+            is_ready &= ~forecaster.activity.is_inactive(first + day)
+            weeks[items, day] = forecaster.week()[:, weekdays(first + day + np.arange(7))]
+            sd[items, day] = np.where(is_ready, forecaster.error(), np.nan)
+            if is_open[items, day].any():
+                forecaster.observe(first + day, 1, sold[items, day])
     return Days(sold, weeks, sd), is_open
 
 
@@ -101,15 +104,17 @@ def _accounts(replay: Replay, days: Days, is_open: Array) -> Iterator[dict[str, 
 
 def replayed(
     suppliers: Sequence[Supplier],
-    history: History,
-    sold_as: dict[str, int],
+    sales: Sales,
+    rows: dict[str, int],
     levels: Sequence[float | None],
     workers: Workers,
     progress: Progress | None,
 ) -> dict[tuple[str, float | None], dict[str, Any]]:
-    """The figures of each item at each level, where None is its own."""
-    rows = {name: k for k, name in enumerate(sold_as)}
-    days, is_open = calendar_of(history, np.array(list(sold_as.values()), int))
+    """The figures of the `suppliers`' goods at each of the `levels`, where None is their own.
+
+    `rows` gives each one's position in the `sales`. The `workers` report their `progress`.
+    """
+    days, is_open = _calendar(sales)
     keys = [
         (part, level, prefix)
         for prefix in _RULES
@@ -123,7 +128,7 @@ def replayed(
         at = [rows[goods.name] for goods in part.goods]
         return Days(*(of[at, stretch] for of in (days.sold, days.weeks, days.sd)))
 
-    each_day, count = len(rows) * len(levels), len(is_open)
+    each_day, count = len(rows) * len(levels), is_open.shape[1]
     processes = workers.processes(len(keys), each_day * count // _ITEM_DAYS_PER_WORKER)
     step = math.ceil(count / _STRETCHES)
     for first in range(0, count, step):
@@ -134,10 +139,12 @@ def replayed(
     found: dict[tuple[str, float | None], dict[str, Any]] = {}
     for (part, level, prefix), replay in zip(keys, replays, strict=True):
         for goods, figures in zip(
-            part.goods, _accounts(replay, of_part(part), is_open), strict=True
+            part.goods,
+            _accounts(replay, of_part(part), is_open[rows[part.goods[0].name]]),
+            strict=True,
         ):
             if figures:
-                figures["first_date"] = as_dates(history.first[0] + figures["first_date"])[()]
+                figures["first_date"] = as_dates(sales.first_day + figures["first_date"])[()]
             named = {
                 prefix + name: of for name, of in figures.items() if not prefix or name in FIGURES
             }

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from perishlot.analysis.activity import Activity
 from perishlot.data.dates import weekdays
 from perishlot.data.sales_history import History
 from perishlot.formulations.aliases import Array
@@ -22,6 +23,8 @@ _UNCOUNTED = 3
 FEWEST_DAYS, FEWEST_PERIODS = 14, 6
 # A weekday is closed if it was so this many times running.
 _CLOSED_WEEKS = 3
+# Smoothing never quite forgets. Below this share of an item's best day, a figure is 0.
+_NEGLIGIBLE = 1e-7
 
 
 def _ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
@@ -69,6 +72,8 @@ class Forecaster:
         self._weights = np.zeros((count, len(_SMOOTHING), 7))
         self._squares, self._errors = np.zeros((2, count))
         self._last_open, self._first_day, self._last_day = np.zeros(7, int), 0, 0
+        self._days_shut, self.activity = 0, Activity(count)
+        self._largest = np.zeros(count)
 
     def _levels(self) -> tuple[Array, Array]:
         """The level under each smoothing constant, and their blend."""
@@ -98,6 +103,15 @@ class Forecaster:
         if length == 1:
             self._weekdays.observe(day, sold, is_on_sale & (day - self.first_sale >= 6))
             self._pattern = self._weekdays.pattern()
+        self.activity.observe(day, length, sold)
+        self._largest = np.maximum(self._largest, rate)
+        self._note_open(day, length)
+
+    def _note_open(self, day: int, length: int) -> None:
+        """Whole weeks without sales say nothing about the weekdays, so they are not counted."""
+        day -= self._days_shut
+        shut = 7 * ((day - self._last_day - 1) // 7) if self._last_day else 0
+        self._days_shut, day = self._days_shut + shut, day - shut
         self._last_open[weekdays(day + np.arange(length))] = self._last_day = day + length - 1
         self._first_day = self._first_day or day
 
@@ -109,15 +123,17 @@ class Forecaster:
 
     def week(self) -> Array:
         """Each item's demand on each weekday from Monday, which is 0 when the shop is closed."""
-        return np.asarray(self._levels()[1][:, None] * self._pattern * self.open_weekdays)
+        week = self._levels()[1][:, None] * self._pattern * self.open_weekdays
+        return np.where(week > _NEGLIGIBLE * self._largest[:, None], week, 0.0)
 
     def error(self) -> Array:
         """The root mean square of the errors so far, for one open day."""
-        return np.sqrt(_ratio(self._squares, self._errors))
+        error = np.sqrt(_ratio(self._squares, self._errors))
+        return np.where(error > _NEGLIGIBLE * self._largest, error, 0.0)
 
 
 def fitted(history: History) -> Forecaster:
-    forecaster = Forecaster(len(history.names))
+    forecaster = Forecaster(len(history.items))
     for day, length, sold in zip(
         history.first.tolist(), history.lengths.tolist(), history.sold.T, strict=True
     ):

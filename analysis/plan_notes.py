@@ -13,7 +13,6 @@ from perishlot.data.plan_setting import Setting
 from perishlot.data.sheet import SlipWarning
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.formulations.scenarios import Scenarios
 
 # With less than this share of a delivery left, each sale takes over ten units.
 _MOSTLY_GONE = 0.1
@@ -56,11 +55,12 @@ def _slips(goods: Goods, supplier: Supplier) -> Iterator[str]:
         yield "some stock is already past its life, and is thrown out unsold on the first day"
 
 
-def plan_slips(setting: Setting, items: Scenarios) -> list[str]:
-    names = defaultdict(list)
+def plan_slips(setting: Setting) -> list[str]:
+    """Warns of what is probably a slip in the `setting`, and gives those lines."""
+    names, items = defaultdict(list), setting.items.scenarios
     for supplier in setting.suppliers:
         for goods in supplier.goods:
-            for slip in _slips(goods, supplier):
+            for slip in () if goods.is_inactive else _slips(goods, supplier):
                 names[slip].append(goods.name)
     for row, slip in input_slips(items):
         names[slip].append(items.names[row])
@@ -94,4 +94,6 @@ def attention_lines(attention: pd.DataFrame) -> list[tuple[str, str]]:
             lines.append(
                 (name, f"{phrase.format(readable(float(amount), 4))} on {_spans(rows['date'])}")
             )
+    for row in attention[attention["problem"] == "inactive"].itertuples():
+        lines.append((row.name, f"inactive and not ordered; it last sold on {row.date:%Y-%m-%d}"))
     return lines

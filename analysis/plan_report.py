@@ -25,6 +25,7 @@ def plan_page(
         days=plan.days["date"].nunique(),
         items=len(plan.ledgers),
         notes=notes,
+        reading_notes=plan.notes,
         attention=attention,
         suppliers=plan.suppliers,
         deliveries={name: of.groupby("delivery_date") for name, of in by_supplier.items()},

@@ -1,7 +1,7 @@
 """A dated plan as tables: its orders, its days, its suppliers, and what needs attention."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ import pandas as pd
 
 from perishlot.data.dates import as_dates
 from perishlot.data.display import first_few
+from perishlot.data.locations import shown_keys
 from perishlot.data.plan_setting import Setting
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries
 from perishlot.formulations.scenarios import Scenarios
 from perishlot.solvers.gaps import GAP_TOLERANCE
@@ -26,7 +26,11 @@ _TRIFLE = 1e-3
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """The DataFrames `orders`, `days`, `suppliers` and `attention`."""
+    """The DataFrames `orders`, `days`, `suppliers` and `attention`, and the `notes` on its tables.
+
+    `ledgers` go by titles such as "Kefir at Quay". So do the items and suppliers of `titled`, which
+    is the same plan without the columns `code` and `location`.
+    """
 
     orders: pd.DataFrame
     days: pd.DataFrame
@@ -34,6 +38,8 @@ class Plan:
     attention: pd.DataFrame
     start: int = 0
     ledgers: dict[str, tuple[Goods, Ledger]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    titled: "Plan | None" = None
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{view}: {len(getattr(self, view)):,} rows" for view in VIEWS)
@@ -56,7 +62,7 @@ def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> pd.DataF
                 day,
                 of.name,
                 quantity,
-                round(quantity / of.pack) if of.pack else np.nan,
+                round(quantity / of.pack) if of.pack and of.has_packs else np.nan,
                 value,
             )
             for of, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True)
@@ -67,7 +73,7 @@ def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> pd.DataF
     orders = _frame(rows, "supplier order_date delivery_date name quantity packs value", start)
     at = orders["name"].map({name: k for k, name in enumerate(items.names)}).to_numpy(int)
     for header, column in items.extras.items():
-        if items.adopted.get(header) in (None, *LATER_PLAN_INPUTS):
+        if header not in items.adopted:
             orders[f"input_{header}" if header in orders else header] = column[at]
     return orders.astype({"quantity": float, "packs": float, "value": float})
 
@@ -152,7 +158,30 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
     ]
 
 
-def plan_of(setting: Setting, plans: list[SupplierPlan], items: Scenarios, gap: float) -> Plan:
+def _with_keys(titled: Plan, setting: Setting) -> Plan:
+    """Each title becomes the plain name, with a code or a location after the other columns."""
+    items, frames = setting.items, {}
+    row_of = {title: row for row, title in enumerate(items.scenarios.names)}
+    terms = {supplier.name: setting.terms[k] for k, supplier in enumerate(setting.suppliers)}
+    for view in VIEWS:
+        frame = frames[view] = getattr(titled, view).copy()
+        if "name" in frame:
+            rows = np.array([row_of[title] for title in frame["name"]], int)
+            frame["name"] = items.keys.names[rows]
+            for header, column in shown_keys(items.keys).items():
+                if header in frame and header not in items.scenarios.joined_on:
+                    frame.rename(columns={header: f"input_{header}"}, inplace=True)
+                frame[header] = column[rows]
+        elif items.has_locations:
+            frame["location"] = [terms[title].location for title in frame["supplier"]]
+        if "supplier" in frame and items.has_locations:
+            frame["supplier"] = [terms[title].name for title in frame["supplier"]]
+    return replace(titled, **frames, titled=titled)
+
+
+def plan_of(setting: Setting, plans: list[SupplierPlan], gap: float) -> Plan:
+    """The tables of the `plans` for a `setting`, which were to be within this `gap`."""
+    items = setting.items.scenarios
     found = {
         goods.name: (goods, ledger)
         for plan in plans
@@ -160,9 +189,13 @@ def plan_of(setting: Setting, plans: list[SupplierPlan], items: Scenarios, gap: 
     }
     ledgers = {name: found[name] for name in items.names if name in found}
     attention = [(name, *of) for name, pair in ledgers.items() for of in _attention(*pair)]
+    for row, last_sale in setting.items.inactive_since.items():
+        if items.names[row] in ledgers:
+            in_stock = ledgers[items.names[row]][1].morning_stock[0]
+            attention.append((items.names[row], last_sale - setting.start, "inactive", in_stock))
     rows = [_supplier_row(of, setting.left_out.get(of.supplier.name, []), gap) for of in plans]
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
-    return Plan(
+    titled = Plan(
         _orders(plans, setting.start, items),
         _days(ledgers, setting.start, setting.days),
         _frame(rows, columns, setting.start),
@@ -171,4 +204,6 @@ def plan_of(setting: Setting, plans: list[SupplierPlan], items: Scenarios, gap: 
         ),
         setting.start,
         ledgers,
+        setting.notes,
     )
+    return _with_keys(titled, setting)

@@ -19,13 +19,14 @@ from perishlot.formulations.dated.supplier import Supplier
 _CYCLES_AHEAD = 2.5
 # Tied items are planned together every day, and the time grows with the cube of the days.
 _WEEK, _LONGEST_TIED = 7, 18
+_FAR_DAYS = 365
 
 
 @dataclass(frozen=True)
 class Days:
     """Some days, by item and day. `weeks` has a last axis: the forecast for the next seven days.
 
-    That and `sd` are as they stood each morning, and NaN while an item is still warming up.
+    That and `sd` are as they stood each morning, and NaN while an item warms up or is inactive.
     """
 
     sold: Array
@@ -56,10 +57,15 @@ class Replay:
     def _horizon(self, goods: list[Goods]) -> int:
         supplier = replace(self.supplier, goods=tuple(goods))
         turnover = sum(of.demand.mean() * of.tiers[0].price for of in goods)
-        value = max(supplier.least_value[0], np.nan_to_num(supplier.free_from[0], posinf=0))
         ends, longest = [], _LONGEST_TIED if supplier.ties_items else LONGEST_COVER
+        # A waiver or a price break that is out of all reach must not lengthen the plan.
+        free_from = supplier.free_from[0] if supplier.free_from[0] < _FAR_DAYS * turnover else 0
+        value = max(supplier.least_value[0], free_from)
         for of in goods:
-            quantity = max(economic_quantity(of, supplier), of.offers[-1].lowest)
+            breaks = [
+                offer.lowest for offer in of.offers if offer.lowest < _FAR_DAYS * of.demand.mean()
+            ]
+            quantity = max(economic_quantity(of, supplier), of.offers[0].lowest, *breaks)
             cycle = max(quantity / max(of.demand.mean(), ROUNDING), value / max(turnover, ROUNDING))
             cycle = max(min(cycle, of.life), self._longest_gap)
             ends.append(of.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest)))

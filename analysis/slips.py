@@ -18,7 +18,7 @@ from perishlot.formulations.models import DEFAULT_MODEL
 from perishlot.formulations.rows import CHOSEN
 from perishlot.formulations.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
-from perishlot.solvers.results import ANSWERED, Results
+from perishlot.solvers.results import ANSWERED, UNSOLVED, Results
 
 _YEAR = DAYS_IN["year"]
 # The most that is plausible in a year. Keeping perishables may cost a percent of their value a day.
@@ -166,7 +166,7 @@ def with_slips(results: Results) -> Results:
     figures = ("T", "cost", "unit_cost_paid", "sold", "safety_stock")
     policy |= {n: np.where(answered, best[n], np.nan) for n in figures if n in best}
     found = [(np.arange(len(scenarios)), slip) for slip in _whole_table(scenarios)]
-    for index in scenarios.by_model(best["status"] != "invalid"):
+    for index in scenarios.by_model(~np.isin(best["status"], UNSOLVED)):
         items, theirs = scenarios.take(index), taken(policy | {"goal": best["goal"]}, index)
         found += [
             (index, slip) for kind in (_times, _money, _service) for slip in kind(items, theirs)

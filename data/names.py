@@ -1,15 +1,11 @@
 """Names that one table uses for the rows of another."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-
-import numpy as np
-import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.sheet import note
-from perishlot.formulations.aliases import Array
 from perishlot.formulations.validation import shown
 
 _MOST_SUGGESTED = 5
@@ -20,17 +16,20 @@ def name_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
-def positions_in(known: Sequence[str], names: Array, unknown: str = "") -> Array:
-    """-1 for a name that is not known. Those are reported in a note that begins with `unknown`."""
-    exact = {name: k for k, name in reversed(list(enumerate(known)))}
-    loose = {name_key(name): k for name, k in exact.items()}
-    codes, distinct = pd.factorize(names)
-    found = np.array([exact.get(name, loose.get(name_key(name), -1)) for name in distinct], int)
-    missing = [name for name in distinct[found < 0] if name]
-    if missing and unknown:
-        listed = list(map(shown, missing))
-        for k, name in enumerate(missing[:_MOST_SUGGESTED]):
-            for near in get_close_matches(name_key(name), loose, n=1, cutoff=0.4):
-                listed[k] += f" (nearest: {shown(known[loose[near]])})"
-        note(f"{unknown}: {first_few(listed)}")
-    return np.asarray(found[codes])
+def note_unknown(what: str, unknown: Mapping[str, str], known: Sequence[str]) -> None:
+    """A note that begins with `what`, on the `unknown` names and the nearest `known` ones.
+
+    Each unknown name is given under the words in which to show it.
+    """
+    spelled, listed = {name_key(name): name for name in known}, list(unknown)
+    for k, name in enumerate(list(unknown.values())[:_MOST_SUGGESTED]):
+        for near in get_close_matches(name_key(name), spelled, n=1, cutoff=0.4):
+            listed[k] += f" (nearest: {shown(spelled[near])})" * (near != name_key(name))
+    note(f"{what}: {first_few(listed)}")
+
+
+def note_missing(what: str, names: Iterable[str], known: Sequence[str]) -> None:
+    """A note that begins with `what`, if some of the `names` are not among the `known` ones."""
+    keys = {"", *map(name_key, known)}
+    if unknown := {shown(name): name for name in names if name_key(name) not in keys}:
+        note_unknown(what, unknown, known)

@@ -1,20 +1,26 @@
 """The items table of a plan: a scenario file with a few more columns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from perishlot.data.cells import as_text
+from perishlot.data.date_columns import read_date_columns
+from perishlot.data.display import first_few
 from perishlot.data.header_words import PLAN_WORDS
+from perishlot.data.key_columns import ItemKeys, keys_of
+from perishlot.data.locations import at_each_location, titles_of
 from perishlot.data.matching import pass_over
+from perishlot.data.names import name_key
 from perishlot.data.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import Table, default_for, read_table
+from perishlot.data.unused_columns import adopt_expiry_date
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.catalogue import Catalogue
 from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
@@ -24,26 +30,67 @@ from perishlot.formulations.model import Model
 from perishlot.formulations.scenarios import Fault, Faults, Scenarios, is_set, repeated
 from perishlot.formulations.validation import fault_message, find_faults, out_of_domain, shown
 
+_PLAN_NUMBERS = [name for name, declared in PLAN_INPUTS.items() if declared.is_number]
+
 
 @dataclass(frozen=True)
 class PlanItems:
     """`values` has the inputs of a plan, and `demand_rate` as it was given.
 
-    `problems` gathers, for each row that is left out, the reasons from every table.
+    The names of the `scenarios` are titles that tell the rows apart, and `keys` has the plain ones.
+    The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
+    `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole`, and the
+    last sale if it is inactive.
     """
 
     scenarios: Scenarios
     values: Columns
     suppliers: Array
     problems: defaultdict[int, list[str]]
+    keys: ItemKeys
+    is_listed: Array
+    not_carried: set[int] = field(default_factory=set)
+    sold_whole: set[int] = field(default_factory=set)
+    inactive_since: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def has_locations(self) -> bool:
+        return len(set(self.keys.locations)) > 1
+
+    def at_locations(self, locations: list[str]) -> "PlanItems":
+        """With a row at each of the `locations` for every item that has none of its own."""
+        rows, keys = at_each_location(self.keys, locations)
+        problems = {
+            k: list(self.problems[row]) for k, row in enumerate(rows) if row in self.problems
+        }
+        values = {name: column[rows] for name, column in self.values.items()}
+        return PlanItems(
+            replace(self.scenarios.take(rows), names=titles_of(keys)),
+            values | {"is_copy": self.keys.locations[rows] != keys.locations},
+            self.suppliers[rows],
+            defaultdict(list, problems),
+            keys,
+            np.zeros(len(rows), bool),
+        )
+
+    def drop_where_not_carried(self) -> None:
+        """An item for all locations is not planned where it has no demand, sales or stock."""
+        products = list(zip(self.keys.names, self.keys.code, strict=True))
+        listed = {products[row] for row in np.flatnonzero(self.is_listed)}
+        is_idle = self.values["is_copy"] & ~self.is_listed & ~is_set(self.values["demand_rate"])
+        rows = [row for row in np.flatnonzero(is_idle).tolist() if products[row] in listed]
+        if rows:
+            names = first_few(list(self.scenarios.names[rows]))
+            note(f"{names}: not planned, as only other locations have rows for the item")
+        self.not_carried.update(rows)
 
     def sound(self) -> Iterator[tuple[int, Model, Params]]:
         """Each row that has no problem, with its model and its inputs."""
-        is_sound = ~np.isin(np.arange(len(self.scenarios)), list(self.problems))
+        is_sound = ~np.isin(np.arange(len(self.scenarios)), [*self.problems, *self.not_carried])
         for index in self.scenarios.by_model(is_sound):
             rows = self.scenarios.rows(index)
             own = {name: of[index] for name, of in self.values.items()}
-            for name in own.keys() & PLAN_INPUTS.keys():
+            for name in _PLAN_NUMBERS:
                 own[name] = np.where(is_set(own[name]), own[name], PLAN_INPUTS[name].default)
             columns = {name: of.tolist() for name, of in (rows.columns | own).items()}
             for at, row in enumerate(index.tolist()):
@@ -85,16 +132,28 @@ def _without_unused(items: Scenarios) -> Scenarios:
     return replace(items, given=given, choices=choices)
 
 
-def _faults(items: Scenarios, own: Columns, choices: Columns) -> Faults:
+def _is_repeated(keys: ItemKeys) -> Array:
+    """Rows may share a name only at different locations, or if each has a code of its own."""
+    places = list(zip(keys.names, map(name_key, keys.locations), strict=True))
+    names, codes = Counter(places), Counter(zip(places, keys.code, strict=True))
+    return np.array(
+        [
+            names[place] > 1 and (codes[place, code] > 1 or codes[place, ""] > 0)
+            for place, code in zip(places, keys.code, strict=True)
+        ],
+        bool,
+    )
+
+
+def _faults(items: Scenarios, keys: ItemKeys, own: Columns, choices: Columns) -> Faults:
     faults = find_faults(items)
-    repeats = np.unique(items.names, return_inverse=True, return_counts=True)
     breaches = [
         (items.column("time_unit") == "", "time_unit", "is missing, and a plan needs it"),
-        (repeats[2][repeats[1]] > 1, "name", "is that of another row too"),
+        (_is_repeated(keys), "name", "is that of another row too"),
     ]
     for name, ranges in (choices | items.choices).items():
         breaches.append((is_set(ranges[:, 0]), name, "cannot be chosen in a plan"))
-    for name in own.keys() & PLAN_INPUTS.keys():
+    for name in _PLAN_NUMBERS:
         breaches += [
             (rows, name, cause) for rows, cause in out_of_domain(PLAN_INPUTS[name], own[name])
         ]
@@ -125,6 +184,19 @@ def _pickings(table: Table, options: ReadOptions) -> tuple[Array, dict[int, Faul
     return texts, {row: Fault("picking", shown(texts[row]), NOT_A_PICKING) for row in unknown}
 
 
+def _expiry_dates(table: Table, on_hand: Array, options: ReadOptions, faults: Faults) -> Array:
+    """The last day of each item's `on_hand`, or 0."""
+    if not (on_hand > 0).any():
+        table.adopted.pop(table.header_of("expiry_date"), None)
+        return np.zeros(len(on_hand), int)
+    adopt_expiry_date(table, options.settings, may_ask=False)
+    cells = table.texts.get("expiry_date", repeated("", len(on_hand)))
+    only_stock = replace(
+        table, texts={"expiry_date": np.where(on_hand > 0, cells.astype(object), "")}
+    )
+    return read_date_columns(only_stock, options, faults)[2]
+
+
 def read_plan_items(
     source: Source, options: ReadOptions, catalogue: Catalogue, needs_demand: bool
 ) -> PlanItems:
@@ -138,7 +210,7 @@ def read_plan_items(
         if count and not is_set(table.values.get("time_unit", repeated("", count))).any():
             cause = f"a plan {NEEDS_A_UNIT}"
             raise SettingsError(cause, Settings(defaults={"time_unit": "UNIT"}))
-    numbers = ("demand_rate", *(name for name, of in PLAN_INPUTS.items() if of.is_number))
+    numbers = ("demand_rate", *_PLAN_NUMBERS)
     own = {name: table.values.get(name, np.full(count, np.nan)) for name in numbers}
     # Demand may come from another table, or be 0, which the cycle models would refuse.
     rate = np.where(np.nan_to_num(own["demand_rate"]) == 0, 1.0, own["demand_rate"])
@@ -149,9 +221,19 @@ def read_plan_items(
     items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
     own_choices = {name: of for name, of in table.choices.items() if name in PLAN_INPUTS}
     own["picking"], picking_faults = _pickings(table, options)
-    problems, faults = defaultdict(list), _faults(items, own, own_choices)
+    is_defaulted = table.defaulted.get("lead_time", np.False_)
+    own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted
+    keys = keys_of(table, items.names, options.settings)
+    problems, faults = defaultdict(list), _faults(items, keys, own, own_choices)
+    with errors_named_after(source):
+        own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
     for row, fault in picking_faults.items():
         faults.setdefault(row, []).append(fault)
     for row, found in faults.items():
         problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", found))
-    return PlanItems(items, own, table.texts_of("supplier"), problems)
+    adopted = {
+        header: name for header, name in items.adopted.items() if name not in LATER_PLAN_INPUTS
+    }
+    later = {header: name for header, name in table.adopted.items() if name in LATER_PLAN_INPUTS}
+    items = replace(items, adopted=adopted, joined_on=tuple(later))
+    return PlanItems(items, own, table.texts_of("supplier"), problems, keys, np.zeros(count, bool))

@@ -2,20 +2,28 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.data.cells import as_text
+from perishlot.data.column_contents import holds_dates, says
+from perishlot.data.dated_tables import Sources, each_once
 from perishlot.data.dates import WEEKDAYS
 from perishlot.data.header_words import SUPPLIER_WORDS
+from perishlot.data.key_columns import keys_of
+from perishlot.data.matching import pass_over
+from perishlot.data.names import name_key
 from perishlot.data.numerals import CellError
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
-from perishlot.data.tables import read_table
-from perishlot.formulations.dated.inputs import SUPPLIER_INPUTS
-from perishlot.formulations.scenarios import Fault, is_set
+from perishlot.data.tables import Table, read_table
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.inputs import LATER_SUPPLIER_INPUTS, SUPPLIER_INPUTS
+from perishlot.formulations.inputs import DAYS_IN
+from perishlot.formulations.scenarios import Fault, is_set, repeated
 from perishlot.formulations.validation import fault_message, out_of_domain, shown
 
 _EVERY_DAY = tuple(range(7))
@@ -25,13 +33,15 @@ _SPAN = re.compile(r"([^\W_]+)\.?(?:\s*(?:[-–]|\bto\b)\s*([^\W_]+))?")
 
 
 class Terms(NamedTuple):
-    """`problem` says why its row cannot be used."""
+    """`lead_time` is in days. `problem` says why its row cannot be used."""
 
     name: str
     weekdays: tuple[int, ...] = _EVERY_DAY
     ordering_cost: float = 0.0
     min_order_value: float = 0.0
     free_delivery_over: float = np.inf
+    lead_time: float | None = None
+    location: str = ""
     problem: str = ""
 
 
@@ -61,13 +71,47 @@ def _lacking(present: Collection[str]) -> Settings:
     return Settings({} if {"supplier", "name"} & set(present) else {"SUPPLIER_HEADER": "supplier"})
 
 
-def read_terms(source: Source, options: ReadOptions) -> list[Terms]:
-    table = read_table(source, SUPPLIER_INPUTS, options, SUPPLIER_WORDS, _lacking)
+def _locations(table: Table, names: Array, options: ReadOptions, known: list[str]) -> Array:
+    """Empty unless they are the shop's: the column may well hold the suppliers' own towns."""
+    locations = keys_of(table, names, options.settings).locations
+    is_shared = not set(map(name_key, locations)).isdisjoint(map(name_key, known))
+    if not known:
+        is_shared = len(set(map(name_key, names))) < len(names)
+    if (header := table.header_of("location")) and not is_shared:
+        pass_over(header, "location", "no other table has these locations")
+        return repeated("", len(names))
+    return locations
+
+
+def _note_unused(table: Table) -> None:
+    if table.idle:
+        note(f"in the suppliers table, not used: {', '.join(table.idle)}")
+    for header in table.idle:
+        if holds_dates(table.extras[header]) and says(header, "clos|holiday|shut|no deliver"):
+            note(f"deliveries are planned on the dates in {shown(header)} too; move those by hand")
+
+
+def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> list[Terms]:
+    options = replace(options, settings=options.settings | Settings(defaults={"time_unit": "day"}))
+    table = read_table(
+        source,
+        SUPPLIER_INPUTS,
+        options,
+        SUPPLIER_WORDS,
+        _lacking,
+        LATER_SUPPLIER_INPUTS,
+        may_be_empty=True,
+    )
     with errors_named_after(source):
         if table.advice:
             raise table.advice
-    if idle := table.idle:
-        note(f"in the suppliers table, not used: {', '.join(idle)}")
+    names = table.names if "supplier" not in table.texts else table.texts_of("supplier")
+    assert names is not None
+    places = _locations(table, names, options, locations)
+    _note_unused(table)
+    unit_days = np.array([DAYS_IN[unit] for unit in table.values.pop("time_unit")])
+    if "lead_time" in table.values:
+        table.values["lead_time"] = table.values["lead_time"] * unit_days
     faults, found = table.faults(), []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
@@ -76,10 +120,9 @@ def read_terms(source: Source, options: ReadOptions) -> list[Terms]:
         for rows, cause in breaches:
             for row in np.flatnonzero(rows).tolist():
                 faults.setdefault(row, []).append(Fault(name, shown(values[row]), cause))
-    names = table.texts.get("supplier", table.names)
-    for row, name in enumerate(map(as_text, () if names is None else names)):
+    for row, name in enumerate(names):
         amounts = {key: float(of[row]) for key, of in table.values.items() if is_set(of)[row]}
-        terms = Terms(name)._replace(**amounts)  # type: ignore[arg-type]
+        terms = Terms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
         text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
         try:
             terms = terms._replace(weekdays=_weekdays(text))
@@ -92,3 +135,9 @@ def read_terms(source: Source, options: ReadOptions) -> list[Terms]:
             terms._replace(problem=fault_message(place, faults[row]) if row in faults else "")
         )
     return found
+
+
+def read_terms(sources: Sources, options: ReadOptions, locations: list[str]) -> list[Terms]:
+    """The rows of all `sources`, read with the `options`. Other tables have these `locations`."""
+    listed = each_once(sources, "suppliers")
+    return [terms for source in listed for terms in _terms_in(source, options, locations)]

@@ -57,20 +57,27 @@ def write_xlsx(
 ) -> None:
     """A sheet for each table. The workbook opens on the order list, if there is one."""
     import openpyxl
+    from openpyxl.styles import Alignment
 
     if any(len(of) > _MOST_SHEET_ROWS for table in tables.values() for _, of in table.items()):
         raise TableError(f"a sheet holds {_MOST_SHEET_ROWS:,} rows at most; write .csv instead")
     book = openpyxl.Workbook(write_only=True)
     for title, frame in tables.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "B2"
+        sheet, is_prose = book.create_sheet(title), list(frame) == ["note"]
+        style = {"alignment": Alignment(wrap_text=True, vertical="top")} if is_prose else {}
+        sheet.freeze_panes = "A2" if is_prose else "B2"
         for k, name in enumerate(frame, 1):
             # A date that is too wide for its column shows as ####.
             width = max(len(str(name)), _NARROWEST) + 2
-            sheet.column_dimensions[openpyxl.utils.get_column_letter(k)].width = min(width, _WIDEST)
+            width = _WIDEST if is_prose else width
+            sheet.column_dimensions[openpyxl.utils.get_column_letter(k)].width = min(
+                width, _WIDEST
+            ) * (1 + is_prose)
         sheet.append([_cell(sheet, name) for name in frame])
         for record in records(frame):
-            sheet.append([_cell(sheet, of) if isinstance(of, str) else of for of in record])
+            sheet.append(
+                [_cell(sheet, of, **style) if isinstance(of, str) else of for of in record]
+            )
     if orders is not None:
         sheet.sheet_view.tabSelected = False
         listed = book.create_sheet("Order list")

@@ -29,6 +29,10 @@ class Fault(NamedTuple):
         return " ".join(filter(None, (self.column, self.value and f"= {self.value}", self.cause)))
 
 
+class Inactive(Fault):
+    """An item that no longer sells. Nothing is wrong with its row, but it has no order."""
+
+
 Faults = dict[int, list[Fault]]
 
 
@@ -60,7 +64,7 @@ class Scenarios:
     faults found while reading, and `extras` the user's own columns. A chosen input has its
     range in `choices`, as in `Rows`, and the end that is further from 0 in `given`. `adopted` names
     the input that each of some `extras` also serves as. `advice` says how to supply inputs that the
-    whole table lacks.
+    whole table lacks. `joined_on` names the `extras` that a plan or a match with sales also reads.
     """
 
     catalogue: Catalogue
@@ -74,6 +78,7 @@ class Scenarios:
     choices: Columns = field(default_factory=dict)
     adopted: Mapping[str, str] = field(default_factory=dict)
     advice: ValueError | None = None
+    joined_on: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.demand import load_with_sales
+from perishlot.analysis.item_demand import load_with_sales
 from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 from perishlot.analysis.slips import warn_of_slips, with_slips
+from perishlot.data.dated_tables import Sources
 from perishlot.data.scenario_files import load_scenarios, scenario_frame
 from perishlot.data.settings import Settings, settings_from
 from perishlot.data.sources import ReadOptions, Source
@@ -169,8 +170,9 @@ def solve_table(
     space: float | None = None,
     budget: float | None = None,
     gap: float = GAP_TOLERANCE,
-    sales: "Source | None" = None,
+    sales: "Sources | None" = None,
     dates: str | None = None,
+    time_zone: str | None = None,
     models: Models = None,
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
@@ -182,10 +184,12 @@ def solve_table(
     `space` and `budget` are limits that all the items share; `attrs` then has their summary.
     The search under them stops within `gap` of the best total.
     `models` are your own, from `define_model`, which rows may then name in their `model` column.
-    `sales` give the demand, as in `forecast_demand`. `columns`, `defaults` and `settings` are as in
-    `read_scenarios`.
+    `sales` give the demand, with `dates` and `time_zone` as in `forecast_demand`. `columns`,
+    `defaults` and `settings` are as in `read_scenarios`.
     """
-    options = ReadOptions(settings=settings_from(settings, columns, defaults), dates=dates)
+    options = ReadOptions(
+        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
+    )
     scenarios = load_with_sales(table, sales, options, catalogue_of(models))
     with progress_bar() as progress, working(workers, executor, progress) as pool:
         solved = with_slips(solve_scenarios(scenarios, pool, space=space, budget=budget, gap=gap))

@@ -42,6 +42,11 @@ def _pair(split: Callable[[str, str], tuple[str, str, str]], text: str) -> tuple
     return key.strip(), value.strip()
 
 
+def _add_tables(add: Callable[..., Any], flag: str, content: str, required: bool = False) -> None:
+    help_text = f"{content}; may be repeated"
+    add(flag, metavar="FILE", action="append", required=required, help=help_text)
+
+
 def _parser() -> argparse.ArgumentParser:
     reading = argparse.ArgumentParser(add_help=False)
     add = reading.add_argument
@@ -100,13 +105,22 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     dated = argparse.ArgumentParser(add_help=False)
-    dated.add_argument(
-        "--dates", choices=("day-first", "month-first"), help="if the dates leave doubt"
+    add = dated.add_argument
+    add(
+        "--dates",
+        choices=("day-first", "month-first", "year-first"),
+        help="if the dates leave doubt",
+    )
+    add(
+        "--time-zone",
+        "--timezone",
+        metavar="ZONE",
+        help="the shop's, such as America/Los_Angeles or UTC-8, for times that are in another",
     )
 
     sales_help = "sales history: name, date and quantity"
     sold = argparse.ArgumentParser(add_help=False, parents=[dated])
-    sold.add_argument("--sales", metavar="FILE", help=f"take the demand from {sales_help}")
+    _add_tables(sold.add_argument, "--sales", f"take the demand from {sales_help}")
 
     parser = argparse.ArgumentParser(
         prog="perishlot",
@@ -183,9 +197,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--start", metavar="DATE", help="the first day (default: today)")
     add("--days", metavar="N", type=int, default=28, help="days to plan (default: 28)")
-    add("--demand", metavar="FILE", help="name, date and quantity, or a column for each date")
-    add("--stock", metavar="FILE", help="name, quantity and date of each lot in stock or on order")
-    add("--suppliers", metavar="FILE", help="delivery days, ordering cost and minimum value")
+    _add_tables(add, "--demand", "name, date and quantity, or a column for each date")
+    _add_tables(add, "--stock", "name, quantity and date of each lot in stock or on order")
+    _add_tables(add, "--suppliers", "delivery days, ordering cost and minimum value")
     add(
         "--view",
         choices=("orders", "days", "suppliers", "attention"),
@@ -205,6 +219,17 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         help="for the whole plan (default: 60, or 6 for each supplier)",
     )
+    # These abbreviations had one meaning before there was a --time-zone.
+    add(
+        "--time",
+        "--time-",
+        "--tim",
+        "--ti",
+        "--t",
+        dest="time_limit",
+        type=float,
+        help=argparse.SUPPRESS,
+    )
 
     add = command("demand", "estimate demand from sales history", reading, writing, dated)
     add("--days", metavar="N", type=int, help="give a dated forecast of N days, for plan --demand")
@@ -213,8 +238,8 @@ def _parser() -> argparse.ArgumentParser:
     add = command(
         "backtest", "try the daily orders on past sales", reading, writing, solving, own, dated
     )
-    add("--sales", metavar="FILE", required=True, help=sales_help)
-    add("--suppliers", metavar="FILE", help="delivery days, ordering cost and minimum value")
+    _add_tables(add, "--sales", sales_help, required=True)
+    _add_tables(add, "--suppliers", "delivery days, ordering cost and minimum value")
     add("--levels", metavar="X,Y", type=_shares, help="service levels in place of each item's own")
     add(
         "--plot", metavar="OUT.png", type=Path, help="draw waste against service, at several levels"
@@ -237,7 +262,7 @@ def _with_lists_attached(arguments: Sequence[str]) -> list[str]:
     """argparse would take the value in `--changes -10,10` for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and joined[-1] in ("--changes", "--values"):
+        if joined and joined[-1] in ("--changes", "--values", "--time-zone", "--timezone"):
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)

@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from perishlot.analysis.backtest import LONGEST_LEAD, WARM_UP_DAYS, backtest_table, replayed
-from perishlot.analysis.demand import SOLD_OUT, demand_from, demand_table, forecast_table, sold_as
+from perishlot.analysis.demand import NOT_SOLD, SOLD_OUT, demand_from, demand_table, forecast_table
 from perishlot.analysis.ordering_rules import LONGEST_COVER
 from perishlot.analysis.plan_notes import plan_slips
+from perishlot.data.dated_tables import Sources
 from perishlot.data.dates import read_day
 from perishlot.data.display import first_few
-from perishlot.data.plan_items import read_plan_items
-from perishlot.data.plan_setting import setting_of
-from perishlot.data.sales_history import read_history
+from perishlot.data.locations import shown_keys, titles_of
+from perishlot.data.plan_items import PlanItems
+from perishlot.data.plan_setting import Setting, setting_of, terms_by_item
+from perishlot.data.plan_sources import PlanSources, read_plan_tables
+from perishlot.data.sales_history import Sales, items_in, read_sales, sales_of
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableError, note
 from perishlot.data.sources import ReadOptions, Source
-from perishlot.data.supplier_terms import read_terms
+from perishlot.data.supplier_terms import Terms
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
@@ -33,24 +36,31 @@ _MOST_FORECAST_DAYS = 1000
 
 
 def demand_tables(
-    sales: Source, options: ReadOptions, days: int | None, start: Day
+    sales: Sources, options: ReadOptions, days: int | None, start: Day
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of rates, and the one that was asked for."""
+    """The rates in the `sales`, by each item's title, and the table that was asked for.
+
+    That is a forecast if there are `days`, which begin on `start`. The `options` are for reading.
+    """
     if days is not None:
         checked_days(days, _MOST_FORECAST_DAYS)
     first = None if start is None else read_day(start, options.dates, "start")
-    history = read_history(sales, options)
+    rows = read_sales(sales, options)
+    items = items_in(rows)
+    history = sales_of(items, rows, notes_unknown=False)
     demand = demand_from(history, first)
-    rates = demand_table(demand)
-    return rates, rates if days is None else forecast_table(demand, first or history.end, days)
+    rates = demand_table(items, demand)
+    table = rates if days is None else forecast_table(items, demand, first or history.end, days)
+    return rates.assign(name=titles_of(items)), table
 
 
 def forecast_demand(
-    sales: Source,
+    sales: Sources,
     *,
     days: int | None = None,
     start: Day = None,
     dates: str | None = None,
+    time_zone: str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -62,6 +72,11 @@ def forecast_demand(
 
     With `days`, a dated forecast instead, which begins on `start` or the day after the last date.
 
+    `sales` is a file or a DataFrame, or a list of them. `dates` is "day-first", "month-first" or
+    "year-first", for dates that do not settle it. `time_zone` is the shop's, such as
+    "America/Los_Angeles" or "UTC-8", for times that are in another. `sheet`, `decimal`, `encoding`,
+    `columns`, `defaults` and `settings` are as in `read_scenarios`.
+
     >>> import warnings
     >>> sales = pd.DataFrame({"name": "tea", "date": pd.date_range("2027-01-01", periods=20)})
     >>> with warnings.catch_warnings(action="ignore"):
@@ -69,10 +84,10 @@ def forecast_demand(
     [8.0]
     """
     options = ReadOptions(
-        sheet, decimal, encoding, settings_from(settings, columns, defaults), dates
+        sheet, decimal, encoding, settings_from(settings, columns, defaults), dates, time_zone
     )
     rates, table = demand_tables(sales, options, days, start)
-    if days and len(missing := rates[rates["status"] != "fitted"]):
+    if days and len(missing := rates[rates["demand_rate"].isna()]):
         reasons = first_few(list(missing["name"] + " " + missing["message"]))
         note(f"no forecast: {reasons}")
     return table
@@ -85,77 +100,84 @@ def checked_levels(levels: Sequence[float]) -> list[float]:
     return list(dict.fromkeys(np.array(found, float).tolist()))
 
 
+def _backtest_setting(items: PlanItems, sales: Sales, table: list[Terms] | None) -> Setting:
+    """It spans all the days of the sales, and those that the last day's plan looks ahead."""
+    strays, unit = list[str](), items.scenarios.unit_days()
+    items.is_listed[sales.is_listed] = True
+    items.values["demand_rate"] = np.full(len(unit), np.nan)
+    items.drop_where_not_carried()
+    terms = terms_by_item(items, table, strays)
+    for row, lead_days in enumerate((items.values["lead_time"] * unit).tolist()):
+        if row in sales.problems or not sales.is_listed[row]:
+            items.leave_out(row, Fault("", "", sales.problems.get(row, NOT_SOLD)))
+        elif lead_days > LONGEST_LEAD:
+            items.leave_out(row, Fault("lead_time", "", f"is over {LONGEST_LEAD} days, the limit"))
+    items.sold_whole.update(np.flatnonzero(sales.in_whole_units).tolist())
+    # Each day's forecast brings its own error, which multiplies this one of a unit a day.
+    items.values["demand_sd"] = np.sqrt(unit)
+    days = sales.end - sales.first_day + MOST_DAYS
+    none = {row: np.zeros(days) for row in range(len(unit))}
+    return setting_of(items, sales.first_day, days, none, {}, terms, strays, LONGEST_COVER)
+
+
 def backtest_tables(
-    sources: tuple[Source, Source, "Source | None"],
+    sources: PlanSources,
     options: ReadOptions,
     models: Models,
     levels: Sequence[float | None],
     workers: Workers,
     progress: Progress | None,
 ) -> dict[float | None, pd.DataFrame]:
-    """For each level, where None is each item's own. `sources` are items, sales and suppliers."""
-    options = options.shared()
-    items = read_plan_items(sources[0], options, catalogue_of(models), needs_demand=False)
-    history = read_history(sources[1], options.beside("sales"))
-    terms = None if sources[2] is None else read_terms(sources[2], options.beside("suppliers"))
-    options.check_all_used()
-    if not history.is_daily:
+    """For each of the `levels`, where None is each item's own.
+
+    The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
+    """
+    items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
+    sales, titles = sales_of(items.keys, dated["sales"]), items.scenarios.names
+    if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")
-    scenarios, strays = items.scenarios, list[str]()
-    at = sold_as(scenarios.names, list(history.names))
-    unit = scenarios.unit_days()
-    lead_days = scenarios.column("lead_time") * unit
-    for row, item in enumerate(at.tolist()):
-        if item < 0 or item in history.problems:
-            items.leave_out(
-                row, Fault("", "", history.problems.get(item, "is not in the sales table"))
-            )
-        elif lead_days[row] > LONGEST_LEAD:
-            items.leave_out(row, Fault("lead_time", "", f"is over {LONGEST_LEAD} days, the limit"))
-    # Each day's forecast brings its own error, which multiplies this one of a unit a day.
-    items.values["demand_sd"], items.values["on_hand"] = np.sqrt(unit), 0 * unit
-    days = history.end - int(history.first[0]) + MOST_DAYS
-    none = {row: np.zeros(days) for row in range(len(at))}
-    setting = setting_of(items, int(history.first[0]), days, none, {}, terms, strays, LONGEST_COVER)
-    plan_slips(setting, scenarios)
-    own_levels = scenarios.column("service_level")
-    notes = [*strays, SOLD_OUT + ", which flatters both rules"]
+    setting = _backtest_setting(items, sales, table)
+    plan_slips(setting)
+    own_levels = items.scenarios.column("service_level")
+    notes = [*setting.strays, SOLD_OUT + ", which flatters both rules"]
     if None in levels and np.isnan(np.fmax(own_levels, items.values["safety_stock"])).all():
         notes.append(
             "with no service_level, orders cover only the mean; try --set service_level=95%"
         )
     note("; ".join(notes))
-    kept = {
-        name: int(at[row]) for row, name in enumerate(scenarios.names) if row not in items.problems
-    }
-    found = replayed(setting.suppliers, history, kept, levels, workers, progress)
+    rows = [row for row in range(len(titles)) if row not in items.not_carried]
+    kept = {titles[row]: row for row in rows if row not in items.problems}
+    figures = replayed(setting.suppliers, sales, kept, levels, workers, progress)
     too_short = (
         f"has no sales day to replay after a warm-up of {WARM_UP_DAYS} days from its first sale"
     )
 
-    def row_of(row: int, name: str, level: float | None) -> dict[str, Any]:
-        head = {"name": name, "service_level": own_levels[row] if level is None else level}
+    def row_of(row: int, level: float | None) -> dict[str, Any]:
+        its_level = own_levels[row] if level is None else level
+        head = {"name": items.keys.names[row], "service_level": its_level}
         if row in items.problems:
             return head | {"status": "invalid", "message": items.problems[row][0]}
-        if not found[name, level]:
+        if not figures[titles[row], level]:
             return head | {"status": "insufficient", "message": too_short}
-        return head | found[name, level] | {"status": "replayed", "message": ""}
+        return head | figures[titles[row], level] | {"status": "replayed", "message": ""}
 
+    keys = {header: column[rows] for header, column in shown_keys(items.keys).items()}
     return {
-        level: backtest_table([row_of(*pair, level) for pair in enumerate(scenarios.names)])
+        level: backtest_table([row_of(row, level) for row in rows]).assign(**keys)
         for level in levels
     }
 
 
 def backtest(
     items: Source,
-    sales: Source,
+    sales: Sources,
     *,
-    suppliers: "Source | None" = None,
+    suppliers: "Sources | None" = None,
     levels: Sequence[float] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     dates: str | None = None,
+    time_zone: str | None = None,
     models: Models = None,
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
@@ -163,10 +185,15 @@ def backtest(
 ) -> pd.DataFrame:
     """What daily planning would have sold, wasted and cost, beside EOQ with a reorder point.
 
-    There is a row for each item, at its own `service_level` or at each of the `levels`.
+    There is a row for each of the `items`, at its own `service_level` or at each of the `levels`.
+    `sales`, `suppliers`, `workers`, `executor`, `dates`, `time_zone`, `models`, `columns`,
+    `defaults` and `settings` are as in `plan_orders`.
     """
-    options = ReadOptions(settings=settings_from(settings, columns, defaults), dates=dates)
+    options = ReadOptions(
+        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
+    )
     wanted: Sequence[float | None] = [None] if levels is None else checked_levels(levels)
+    sources = PlanSources(items, sales=sales, suppliers=suppliers)
     with progress_bar() as progress, working(workers, executor) as pool:
-        tables = backtest_tables((items, sales, suppliers), options, models, wanted, pool, progress)
+        tables = backtest_tables(sources, options, models, wanted, pool, progress)
     return pd.concat(tables.values(), ignore_index=True)

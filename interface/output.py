@@ -37,6 +37,11 @@ def as_table(
     return text_table({name: frame[name].tolist() for name in names or frame}, width(), optional)
 
 
+def with_location_first(names: Iterable[str]) -> list[str]:
+    """The `names` of some columns in the order for people. In a file, a new column comes last."""
+    return sorted(names, key=lambda name: name != "location")
+
+
 def summarised(groups: Iterable[tuple[str, str]]) -> list[str]:
     """One line for each distinct note, after the first few of the places that share it."""
     places = defaultdict(list)
@@ -67,7 +72,9 @@ def _with_plain_dates(frame: Tabular) -> Tabular:
 
 def check_output(arguments: Namespace) -> None:
     for table in ("file", "demand", "stock", "suppliers", "sales"):
-        check_destination(arguments.output, getattr(arguments, table, None))
+        paths = getattr(arguments, table, None)
+        for path in paths if isinstance(paths, list) else [paths]:
+            check_destination(arguments.output, path)
 
 
 class Output:

@@ -11,6 +11,7 @@ from perishlot.analysis.explanation import Explanation, explain
 from perishlot.analysis.plan_plots import draw_days
 from perishlot.analysis.plan_tables import Plan
 from perishlot.api import sensitivity
+from perishlot.data.display import first_few
 from perishlot.items import Item, scenario_of
 
 
@@ -56,9 +57,14 @@ def plot_tornado(
 
 
 def plot_plan(plan: Plan, name: str, ax: Axes | None = None) -> Axes:
-    """An item of `plan_orders`: its stock by day and age, deliveries, waste and unmet demand."""
+    """An item of a `plan` on `ax`: its stock by day and age, deliveries, waste and unmet demand.
+
+    Where a `name` alone fits several, add the code or the location: "Milk (MK1) at Quay".
+    """
     if name not in plan.ledgers:
-        raise ValueError(f"{name!r} is not an item of this plan")
+        titles = [repr(title) for title in plan.ledgers if title.startswith(f"{name} ")]
+        hint = f"; it has {first_few(titles)}" * bool(titles)
+        raise ValueError(f"{name!r} is not an item of this plan{hint}")
     return draw_days(*plan.ledgers[name], plan.start, _axes(ax))
 
 

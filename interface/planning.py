@@ -6,43 +6,33 @@ import time
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from pyomo.core import ConcreteModel
 
-from perishlot.analysis.demand import demand_from, plan_demand
+from perishlot.analysis.item_demand import plan_demand
 from perishlot.analysis.plan_notes import left_out_lines, plan_slips
 from perishlot.analysis.plan_tables import Plan, plan_of
-from perishlot.data.dated_tables import read_dated
+from perishlot.data.dated_tables import Sources
 from perishlot.data.dates import read_day
 from perishlot.data.display import first_few
-from perishlot.data.plan_items import read_plan_items
-from perishlot.data.plan_setting import Setting, demand_by_item, setting_of, stock_by_item
-from perishlot.data.sales_history import read_history
+from perishlot.data.plan_quantities import demand_by_item, stock_by_item
+from perishlot.data.plan_setting import Setting, setting_of, terms_by_item
+from perishlot.data.plan_sources import PlanSources, read_plan_tables
 from perishlot.data.settings import settings_from
-from perishlot.data.sheet import TableWarning
+from perishlot.data.sheet import TableWarning, notes_kept
 from perishlot.data.sources import ReadOptions, Source
-from perishlot.data.supplier_terms import read_terms
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.milp import define_plan
-from perishlot.formulations.scenarios import Scenarios
+from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
 from perishlot.solvers.workers import Workers, working
 
 Day = str | datetime.date | None
-
-
-@dataclass(frozen=True)
-class PlanSources:
-    items: Source
-    demand: "Source | None"
-    stock: "Source | None"
-    suppliers: "Source | None"
-    sales: "Source | None"
 
 
 def checked_days(days: int, most: int = MOST_DAYS) -> int:
@@ -53,43 +43,33 @@ def checked_days(days: int, most: int = MOST_DAYS) -> int:
 
 def read_setting(
     sources: PlanSources, start: Day, days: int, options: ReadOptions, models: Models
-) -> tuple[Setting, Scenarios]:
+) -> Setting:
+    """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
-    days, strays, options = checked_days(days), list[str](), options.shared()
-    needs_demand = sources.demand is None and sources.sales is None
-    items = read_plan_items(sources.items, options, catalogue_of(models), needs_demand)
-    demand, stock, terms = {}, {}, None
-    if sources.sales is not None:
-        if sources.demand is not None:
-            raise ValueError("give the demand or the sales, not both")
-        history = read_history(sources.sales, options.beside("sales"))
-        demand = plan_demand(items, demand_from(history, first), first, days)
-    if sources.demand is not None:
-        rows = read_dated(sources.demand, options.beside("demand"), "demand")
-        demand = demand_by_item(items, rows, first, days, strays)
-    if sources.stock is not None:
-        rows = read_dated(sources.stock, options.beside("stock"), "stock")
-        stock = stock_by_item(items, rows, first, strays)
-    if sources.suppliers is not None:
-        terms = read_terms(sources.suppliers, options.beside("suppliers"))
-    options.check_all_used()
-    return setting_of(items, first, days, demand, stock, terms, strays), items.scenarios
+    days, strays, demand = checked_days(days), list[str](), {}
+    with notes_kept() as notes:
+        items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
+        stock = stock_by_item(items, dated.get("stock"), first, days, strays)
+        if "sales" in dated:
+            demand = plan_demand(items, dated["sales"], first, days)
+        if "demand" in dated:
+            demand = demand_by_item(items, dated["demand"], first, days, strays)
+            items.drop_where_not_carried()
+        terms = terms_by_item(items, table, strays)
+        setting = setting_of(items, first, days, demand, stock, terms, strays)
+    return replace(setting, suppliers=list(map(prepared, setting.suppliers)), notes=notes)
 
 
 def solve_setting(
-    setting: Setting,
-    items: Scenarios,
-    workers: Workers,
-    gap: float,
-    time_limit: float | None,
-    started: float,
+    setting: Setting, workers: Workers, gap: float, time_limit: float | None, started: float
 ) -> Plan:
+    """By the `workers`, to a `gap` or until the `time_limit` after the time when it `started`."""
     plans = plan_suppliers(setting.suppliers, workers, gap, time_limit, started)
-    return plan_of(setting, plans, items, gap)
+    return plan_of(setting, plans, gap)
 
 
-def _warn_of(setting: Setting, items: Scenarios) -> None:
-    plan_slips(setting, items)
+def _warn_of(setting: Setting) -> None:
+    plan_slips(setting)
     if lines := left_out_lines(setting):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)
 
@@ -99,15 +79,16 @@ def plan_orders(
     *,
     start: Day = None,
     days: int = 28,
-    demand: "Source | None" = None,
-    stock: "Source | None" = None,
-    suppliers: "Source | None" = None,
-    sales: "Source | None" = None,
+    demand: "Sources | None" = None,
+    stock: "Sources | None" = None,
+    suppliers: "Sources | None" = None,
+    sales: "Sources | None" = None,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     dates: str | None = None,
+    time_zone: str | None = None,
     models: Models = None,
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
@@ -115,10 +96,11 @@ def plan_orders(
 ) -> Plan:
     """What to order on which date: the DataFrames `orders`, `days`, `suppliers` and `attention`.
 
-    Each table is a file or a DataFrame. The plan begins on `start`, by default today. It stops
-    within `gap` of the least cost, or after `time_limit` seconds. `dates` is "day-first" or
-    "month-first", for dates that do not settle it. `sales` may stand in for `demand`. The other
-    keywords are as in `solve_table`.
+    `items` is a file or a DataFrame. So are `demand`, `stock`, `suppliers` and `sales`, or each is
+    a list of them. `sales` may stand in for `demand`. The plan has `days` days from `start`, by
+    default today. It stops within `gap` of the least cost, or after `time_limit` seconds. `dates`
+    and `time_zone` are as in `forecast_demand`. `workers`, `executor`, `models`, `columns`,
+    `defaults` and `settings` are as in `solve_table`.
 
     >>> import pandas as pd
     >>> milk = dict(name="milk", time_unit="day", demand_rate=10, ordering_cost=9, holding_cost=0.2)
@@ -127,12 +109,14 @@ def plan_orders(
     """
     started = time.time()
     check_limits(gap, time_limit)
-    options = ReadOptions(settings=settings_from(settings, columns, defaults), dates=dates)
+    options = ReadOptions(
+        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
+    )
     sources = PlanSources(items, demand, stock, suppliers, sales)
-    setting, scenarios = read_setting(sources, start, days, options, models)
-    _warn_of(setting, scenarios)
+    setting = read_setting(sources, start, days, options, models)
+    _warn_of(setting)
     with progress_bar() as progress, working(workers, executor, progress) as pool:
-        return solve_setting(setting, scenarios, pool, gap, time_limit, started)
+        return solve_setting(setting, pool, gap, time_limit, started)
 
 
 def plan_model(
@@ -140,11 +124,12 @@ def plan_model(
     *,
     start: Day = None,
     days: int = 28,
-    demand: "Source | None" = None,
-    stock: "Source | None" = None,
-    suppliers: "Source | None" = None,
-    sales: "Source | None" = None,
+    demand: "Sources | None" = None,
+    stock: "Sources | None" = None,
+    suppliers: "Sources | None" = None,
+    sales: "Sources | None" = None,
     dates: str | None = None,
+    time_zone: str | None = None,
     models: Models = None,
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
@@ -152,13 +137,18 @@ def plan_model(
 ) -> ConcreteModel:
     """The unsolved Pyomo MILP of `plan_orders`, for constraints and solvers of your own.
 
+    `items`, `start`, `days`, `demand`, `stock`, `suppliers`, `sales`, `dates`, `time_zone`,
+    `models`, `columns`, `defaults` and `settings` are as in `plan_orders`.
+
     Days count from 0 at the start. `m.item[name]` has `order[day]`, `closing_stock[day]` and
     `unmet[day]`. The objective weighs `m.required_unmet`, `m.shortfall` and `m.cost`.
     """
-    options = ReadOptions(settings=settings_from(settings, columns, defaults), dates=dates)
+    options = ReadOptions(
+        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
+    )
     sources = PlanSources(items, demand, stock, suppliers, sales)
-    setting, scenarios = read_setting(sources, start, days, options, models)
-    _warn_of(setting, scenarios)
+    setting = read_setting(sources, start, days, options, models)
+    _warn_of(setting)
     m = ConcreteModel("dated plan")
     define_plan(m, setting.suppliers)
     return m

@@ -15,7 +15,7 @@ from perishlot.formulations.features import features_of
 from perishlot.formulations.layouts import FEATURE_FIGURES
 from perishlot.formulations.rows import CHOSEN, Rows
 from perishlot.formulations.safety import SAFETY_FIGURES, cycle_safety
-from perishlot.formulations.scenarios import Faults, Scenarios, is_set, repeated
+from perishlot.formulations.scenarios import Faults, Inactive, Scenarios, is_set, repeated
 from perishlot.formulations.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 # The statuses that come with a policy. Any other has no numbers.
 ANSWERED = ("optimal", "feasible", "evaluated")
+# The statuses of rows that never reach a solver.
+UNSOLVED = ("invalid", "inactive")
 POLICY = ("T", "t1", "Q", "max_stock")
 OTHER_FIGURES = (*TOTALS, "banked", "unit_cost_paid")
 
@@ -66,7 +68,7 @@ class Results:
 
     def case_columns(self, with_names: bool = False) -> Columns:
         """Each case's own optimum. An invalid item has no cases, and one row that says so."""
-        is_invalid = self.best["status"] == "invalid"
+        is_invalid = np.isin(self.best["status"], UNSOLVED)
         invalid = taken(self.best, is_invalid)
         solved = taken(self.cases, ~is_invalid[self.cases["row"]]) if self.cases else {}
         cases = {
@@ -210,6 +212,7 @@ def solve_scenarios(
             f"{scenarios.place_word} {scenarios.places[row]}", found
         )
 
+    inactive = [row for row, its_faults in faults.items() if isinstance(its_faults[0], Inactive)]
     parts = list(_parts(scenarios, valid))
     best |= {name: np.full(count, np.nan) for _, rows in parts for name in numbers_of(rows)}
     best |= {CHOSEN + name: np.full(count, np.nan) for name in scenarios.choices}
@@ -221,6 +224,8 @@ def solve_scenarios(
     )
     answered = np.isin(best["status"], ANSWERED)
     drop_unused_figures(best, parts)
+    for row in inactive:
+        best["status"][row], best["message"][row] = "inactive", str(faults.pop(row)[0])
     best["case"][~answered] = ""
     chosen = {name: values for name, values in best.items() if name.startswith(CHOSEN)}
     for index, rows in parts:

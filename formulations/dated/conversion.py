@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from perishlot.formulations.dated.picking import Picking, picking_named
 from perishlot.formulations.inputs import DAYS_IN
 from perishlot.formulations.model import Model
 from perishlot.formulations.safety import safety_factor
+
+# Demand below this share of the item's best day, or below this many units, is a forecast's residue.
+_NEGLIGIBLE, _NO_DEMAND = 1e-7, 1e-12
 
 
 class StockRow(NamedTuple):
@@ -79,7 +83,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
     hazard = _hazard_by_age(model, p, oldest, longest_life)
     return Goods(
         name=name,
-        demand=demand,
+        demand=np.where(demand > max(_NEGLIGIBLE * demand.max(), _NO_DEMAND), demand, 0.0),
         safety=np.full(days, np.nan_to_num(p.safety_stock)),
         hazard=hazard,
         shelf_life=life,
@@ -102,3 +106,11 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
         pack=float(np.nan_to_num(p.pack_size)),
         storage_limit=p.storage_limit,
     )
+
+
+def in_whole_units(goods: Goods) -> Goods:
+    """The `goods`, whose sales are whole numbers, ordered in whole units if their stock is too."""
+    if goods.pack or any(lot.quantity % 1 for lot in goods.lots):
+        return goods
+    counted = replace(goods, pack=1.0, has_packs=False)
+    return counted if counted.offers else goods

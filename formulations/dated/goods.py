@@ -35,7 +35,9 @@ def earliness(day: int, days: int) -> float:
 class Goods:
     """One item. `demand` and `safety` are by day, and `hazard` is the cumulative one, by age.
 
-    Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity.
+    Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity,
+    and 1 for those in whole units, although no such item `has_packs`. One that `is_inactive` is
+    never ordered.
     A `spread` is z times the standard deviation of a day's demand, from which `safety` is derived.
     It is NaN for an item with a service level and no deviation. `carry_over` has, by day of
     delivery, the credit for the part of an order that sells after the plan, if the item gets any.
@@ -60,6 +62,8 @@ class Goods:
     pack: float
     storage_limit: float
     carry_over: Array | None = None
+    has_packs: bool = True
+    is_inactive: bool = False
 
     @property
     def days(self) -> int:

@@ -2,8 +2,15 @@
 
 import math
 
-from perishlot.formulations.inputs import Input, named
+from perishlot.formulations.inputs import INPUTS, Input, named
 
+# Any table of a plan may have these beside `name`.
+KEY_INPUTS = named(
+    {
+        "code": Input("the item's code, such as its SKU", domain="text", default=""),
+        "location": Input("the store or site that the row is for", domain="text", default=""),
+    }
+)
 PLAN_INPUTS = named(
     {
         "supplier": Input("who delivers the item", domain="text", default=""),
@@ -11,10 +18,13 @@ PLAN_INPUTS = named(
         "storage_limit": Input("most stock after a delivery", domain="positive", default=math.inf),
         "on_hand": Input("fresh stock on the first morning"),
         "picking": Input("from which lot customers take", domain="text", default=""),
+        "expiry_date": Input("last day of sale of on_hand", domain="text", default=""),
+        **KEY_INPUTS,
     }
 )
 # Version 1 of the plan's files lacks these, so there a column of such a name is the user's own.
-LATER_PLAN_INPUTS = ("picking",)
+LATER_PLAN_INPUTS = ("picking", "expiry_date", *KEY_INPUTS)
+LATER_SUPPLIER_INPUTS = ("lead_time", "time_unit", "location")
 SUPPLIER_INPUTS = named(
     {
         "supplier": PLAN_INPUTS["supplier"],
@@ -24,6 +34,9 @@ SUPPLIER_INPUTS = named(
         "free_delivery_over": Input(
             "value from which ordering_cost is waived", is_money=True, default=math.inf
         ),
+        "lead_time": INPUTS["lead_time"],
+        "time_unit": INPUTS["time_unit"],
+        "location": KEY_INPUTS["location"],
     }
 )
 USED_BY_PLANS = (

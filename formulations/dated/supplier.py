@@ -35,7 +35,8 @@ class Supplier:
 
     def open_days(self, goods: Goods) -> Array:
         """For each day, whether a new delivery of the item can come."""
-        return np.asarray(self.delivers & (np.arange(self.days) >= goods.lead) & bool(goods.offers))
+        is_on_offer = bool(goods.offers) and not goods.is_inactive
+        return np.asarray(self.delivers & (np.arange(self.days) >= goods.lead) & is_on_offer)
 
     def values(self, orders: Array) -> Array:
         """Both are by item and day."""

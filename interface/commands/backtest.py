@@ -10,7 +10,11 @@ import pandas as pd
 from perishlot.analysis.backtest import DEFAULT_LEVELS, FIGURES
 from perishlot.commands.common import exit_status, notes_on, read_options, save_settings, with_notes
 from perishlot.data.display import first_few
+from perishlot.data.key_columns import ItemKeys
+from perishlot.data.locations import titles_of
+from perishlot.data.plan_sources import PlanSources
 from perishlot.data.writing import check_destination, replacing
+from perishlot.formulations.scenarios import repeated
 from perishlot.history import backtest_tables, checked_levels
 from perishlot.output import Output, as_table, warn
 from perishlot.progress import progress_bar, progress_lines
@@ -20,9 +24,18 @@ _PICTURES = (".png", ".svg", ".pdf")
 _MANY_ITEM_DAYS = 1000
 
 
+def _titled(frame: pd.DataFrame) -> pd.DataFrame:
+    """With each item's code and location in its name, where those tell items apart."""
+    names, codes, locations = (
+        frame[header].to_numpy(object) if header in frame else repeated("", len(frame))
+        for header in ("name", "code", "location")
+    )
+    return frame.assign(name=titles_of(ItemKeys(names, {"code": codes}, locations)))
+
+
 def _for_people(frame: pd.DataFrame) -> str:
     """The two rules under each other, and where the simple one wins."""
-    frame = frame[frame["status"] == "replayed"]
+    frame = _titled(frame)[frame["status"] == "replayed"]
     simple = frame.assign(**{name: frame[f"eoq_{name}"] for name in FIGURES}, rule="EOQ")
     both = pd.concat([frame.assign(rule="plan"), simple]).sort_index(kind="stable")
     both = both.round(
@@ -55,14 +68,14 @@ def run(arguments: Namespace) -> int:
     shown: list[float | None] = [*checked_levels(arguments.levels)] if arguments.levels else [None]
     plotted = (shown if arguments.levels else [*DEFAULT_LEVELS]) if arguments.plot else []
     levels = list(dict.fromkeys([*shown, *plotted]))
-    sources = (arguments.file, arguments.sales, arguments.suppliers)
+    sources = PlanSources(arguments.file, sales=arguments.sales, suppliers=arguments.suppliers)
     with progress_bar() as bar, working(arguments.workers) as workers:
         progress = bar or progress_lines(_MANY_ITEM_DAYS, "item-days replayed")
         tables = backtest_tables(sources, options, arguments.models, levels, workers, progress)
     save_settings(arguments, options)
     table, first = pd.concat(map(tables.get, shown), ignore_index=True), tables[shown[0]]
     output.write(table, _for_people)
-    warn(notes_on(first, first["status"] != "replayed"))
+    warn(notes_on(_titled(first), first["status"] != "replayed"))
     if plotted:
         _save_plot(pd.concat(map(tables.get, plotted)), arguments.plot)
     return exit_status(first["status"], "replayed")

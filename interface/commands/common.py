@@ -28,8 +28,10 @@ def read_options(arguments: Namespace) -> ReadOptions:
         if arguments.save_settings.suffix.lower() != ".toml":
             raise ValueError(f"{arguments.save_settings}: end the name in .toml")
     settings = settings_from(arguments.settings, dict(arguments.column), dict(arguments.set))
-    dates = getattr(arguments, "dates", None)
-    return ReadOptions(arguments.sheet, arguments.decimal, arguments.encoding, settings, dates)
+    dates, zone = (getattr(arguments, name, None) for name in ("dates", "time_zone"))
+    return ReadOptions(
+        arguments.sheet, arguments.decimal, arguments.encoding, settings, dates, zone
+    )
 
 
 def save_settings(arguments: Namespace, options: ReadOptions) -> None:
@@ -43,7 +45,7 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
     options = read_options(arguments)
     catalogue = catalogue_of(arguments.models)
     if sales := getattr(arguments, "sales", None):
-        from perishlot.analysis.demand import load_with_sales
+        from perishlot.analysis.item_demand import load_with_sales
 
         scenarios = load_with_sales(arguments.file, sales, options, catalogue)
     else:
@@ -54,7 +56,9 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
 
 
 def note_own_columns(scenarios: Scenarios) -> None:
-    if idle := [name for name in scenarios.extras if name not in scenarios.adopted]:
+    if idle := [
+        name for name in scenarios.extras if name not in (*scenarios.adopted, *scenarios.joined_on)
+    ]:
         warn([f"not inputs, so they change no answer: {', '.join(idle)}"])
 
 
@@ -62,10 +66,10 @@ def source_name(arguments: Namespace) -> str:
     return "standard input" if arguments.file == "-" else Path(arguments.file).name
 
 
-def check_pictures(arguments: Namespace, scenarios: Scenarios) -> None:
+def check_pictures(arguments: Namespace, names: Iterable[str]) -> None:
     if arguments.pictures < 0:
         raise ValueError(f"--pictures must be 0 or more, not {arguments.pictures}")
-    for name in set(arguments.item or ()) - set(scenarios.names):
+    for name in set(arguments.item or ()) - set(names):
         raise ValueError(f"--item {name!r} is not a name in {arguments.file}")
 
 
@@ -111,7 +115,7 @@ def with_notes(text: str, notes: list[str]) -> str:
 
 def exit_status(statuses: Iterable[str], *good: str) -> int:
     counts = Counter(statuses)
-    if set(counts) <= set(good or ["optimal"]):
+    if set(counts) <= {*(good or ["optimal"]), "inactive"}:
         return 0
     rows = f"{counts.total():,} row{'s' * (counts.total() > 1)}"
     warn([f"{rows}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common())])

@@ -8,11 +8,13 @@ import pandas as pd
 
 from perishlot.commands.common import exit_status, notes_on, read_options, save_settings
 from perishlot.history import demand_tables
-from perishlot.output import Output, as_table, warn
+from perishlot.output import Output, as_table, warn, with_location_first
 
 
 def _for_people(frame: pd.DataFrame) -> str:
-    return as_table(frame.round(3), [name for name in frame if name != "message"])
+    return as_table(
+        frame.round(3), with_location_first(name for name in frame if name != "message")
+    )
 
 
 def run(arguments: Namespace) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+import numpy as np
 import pandas as pd
 
 from perishlot.analysis.plan_notes import attention_lines, left_out_lines, plan_slips
@@ -16,9 +17,10 @@ from perishlot.commands.common import (
     source_name,
     workers_for,
 )
+from perishlot.data.plan_sources import PlanSources
 from perishlot.data.writing import replacing
-from perishlot.output import Output, as_table, check_output, first_lines, warn
-from perishlot.planning import PlanSources, read_setting, solve_setting
+from perishlot.output import Output, as_table, check_output, first_lines, warn, with_location_first
+from perishlot.planning import read_setting, solve_setting
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
@@ -26,28 +28,43 @@ from perishlot.solvers.plans.schedule import check_limits
 def _for_people(frame: pd.DataFrame) -> str:
     figures = [name for name in frame if frame[name].dtype == float and name != "gap"]
     frame = frame.round(dict.fromkeys(figures, 2) | {"gap": 6})
-    own = list(frame.columns[7:]) if "order_date" in frame else []
+    own = (
+        [name for name in frame.columns[7:] if name != "location"] if "order_date" in frame else []
+    )
     names = [name for name in frame if name != "message" or own]
-    return as_table(frame, names, optional=[*own[::-1], "left_out", "items"])
+    return as_table(frame, with_location_first(names), optional=[*own[::-1], "left_out", "items"])
 
 
-def _summary(plan: Plan) -> list[str]:
+def _summary(plan: Plan, wanted_gap: float) -> list[str]:
     suppliers = plan.suppliers[plan.suppliers["status"] != "invalid"]
     cost, left_out = suppliers["cost"].sum(), int(plan.suppliers["left_out"].sum())
     gap = (suppliers["cost"] * suppliers["gap"]).sum() / cost if cost else 0
-    late = suppliers[suppliers["message"].str.contains("time ran out")]
+    if unbounded := int((suppliers["gap"] >= 1).sum()):
+        verdict = f"with no bound known for {unbounded:,} of {len(suppliers):,} suppliers"
+    else:
+        verdict = (
+            "the least possible" if gap <= GAP_TOLERANCE else f"at most {gap:.2%} above the least"
+        )
+    reasons = []
+    for row in suppliers[suppliers["gap"] > max(wanted_gap, GAP_TOLERANCE)].itertuples():
+        # The items that were left out have their own lines.
+        reason = row.message.rpartition("); ")[2] if row.left_out else row.message
+        reasons.append(f"{row.supplier or 'no supplier'}: {reason}")
     return [
-        *first_lines(
-            [
-                f"{of.supplier or 'no supplier'}: {of.message.rpartition('); ')[2]}"
-                for of in late.itertuples()
-            ],
-            "--view suppliers",
-        ),
-        f"{len(plan.orders):,} order lines; cost {cost:,.2f}, "
-        + ("the least possible" if gap <= GAP_TOLERANCE else f"at most {gap:.2%} above the least")
+        *first_lines(reasons, "--view suppliers"),
+        f"{len(plan.orders):,} order lines; cost {cost:,.2f}, {verdict}"
         + f", with {left_out:,} of the items left out" * bool(left_out),
     ]
+
+
+def _sheets(plan: Plan, notes: list[str]) -> dict[str, pd.DataFrame]:
+    sheets = {view: getattr(plan, view) for view in VIEWS}
+    sheets["notes"] = pd.DataFrame({"note": [*notes, *plan.notes]})
+    return {
+        title: frame
+        for title, frame in sheets.items()
+        if title not in ("attention", "notes") or not frame.empty
+    }
 
 
 def run(arguments: Namespace) -> int:
@@ -60,30 +77,28 @@ def run(arguments: Namespace) -> int:
     if is_page:
         check_output(arguments)
     options = read_options(arguments)
-    setting, items = read_setting(
-        sources, arguments.start, arguments.days, options, arguments.models
-    )
-    check_pictures(arguments, items)
+    setting = read_setting(sources, arguments.start, arguments.days, options, arguments.models)
+    items, names = setting.items.scenarios, setting.items.keys.names
+    check_pictures(arguments, [*items.names, *names])
     save_settings(arguments, options)
     note_own_columns(items)
     left_out = left_out_lines(setting)
-    notes = [*left_out, *plan_slips(setting, items)]
+    notes = [*left_out, *plan_slips(setting)]
     with workers_for(arguments) as workers:
         limits = (arguments.gap, arguments.time_limit, arguments.started)
-        plan = solve_setting(setting, items, workers, *limits)
+        plan = solve_setting(setting, workers, *limits)
+    titled = plan.titled or plan
     if output:
-        sheets = {view: getattr(plan, view) for view in VIEWS}
-        if plan.attention.empty:
-            del sheets["attention"]
-        output.write(getattr(plan, arguments.view), _for_people, sheets=sheets)
+        output.write(getattr(plan, arguments.view), _for_people, sheets=_sheets(plan, notes))
     else:
         from perishlot.analysis.plan_report import plan_page
 
-        page = plan_page(plan, source_name(arguments), notes, arguments.pictures, arguments.item)
+        chosen = arguments.item and [*arguments.item, *items.names[np.isin(names, arguments.item)]]
+        page = plan_page(titled, source_name(arguments), notes, arguments.pictures, chosen)
         with replacing(arguments.output) as file:
             file.writelines(page)
     warn(first_lines(left_out, "--view suppliers"))
-    lines = [f"{name}: {text}" for name, text in attention_lines(plan.attention)]
-    warn([*first_lines(lines, "--view attention"), *_summary(plan)])
+    lines = [f"{name}: {text}" for name, text in attention_lines(titled.attention)]
+    warn([*first_lines(lines, "--view attention"), *_summary(titled, arguments.gap)])
     is_close = (plan.suppliers["gap"] <= max(arguments.gap, GAP_TOLERANCE)).all()
     return int(not is_close or bool(left_out))

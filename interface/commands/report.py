@@ -20,7 +20,7 @@ from perishlot.output import check_output, warn
 def run(arguments: Namespace) -> int:
     check_output(arguments)
     scenarios = scenarios_named(arguments)
-    check_pictures(arguments, scenarios)
+    check_pictures(arguments, scenarios.names)
     from perishlot.analysis.report import report_page
     from perishlot.analysis.slips import warn_of_slips, with_slips
     from perishlot.solvers.results import solve_scenarios

@@ -81,12 +81,44 @@ def test_service_is_near_what_was_asked():
     rng, names = np.random.default_rng(1), [f"item {k}" for k in range(10)]
     sales = sales_of(**{name: rng.poisson(30 * np.resize(WEEK, 300)) for name in names})
     items = pd.DataFrame({"name": names, "shelf_life": [2, 3, 4, 6, 9] * 2})
-    table = perishlot.backtest(items, sales, levels=[0.9, 0.95], defaults=SAME, workers=1)
+    # Sold by weight. Whole units are rounded up, which only raises the service.
+    weighed = sales.assign(quantity=sales["quantity"] / 4)
+    table = perishlot.backtest(items, weighed, levels=[0.9, 0.95], defaults=SAME, workers=1)
     totals = table.groupby("service_level")[["days", "days_in_stock"]].sum()
     assert (totals["days_in_stock"] / totals["days"]).tolist() == pytest.approx(
         [0.9, 0.95], abs=0.04
     )
     assert table["service"].tolist() == pytest.approx(table["days_in_stock"] / table["days"])
+
+
+def test_whole_sales_give_whole_orders(replays):
+    sales = sales_of(tea=np.random.default_rng(3).poisson(9, 50))
+    perishlot.backtest(pd.DataFrame({"name": ["tea"]}), sales, levels=[0.9], defaults=SAME)
+    for replay in replays:
+        assert (replay.ordered.any(), (replay.ordered % 1).any()) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("picking", "share"), [("oldest", 0), ("freshest", 1), ("30% freshest", 0.3)]
+)
+def test_the_accounts_follow_the_picking_rule(picking, share, replays):
+    sold = np.random.default_rng(4).poisson(20, 70)
+    item = {"name": "tea", "shelf_life": 3, "picking": picking, "deterioration_cost": 0.5}
+    table = perishlot.backtest(
+        pd.DataFrame([item]), sales_of(tea=sold), levels=[0.95], defaults=SAME
+    )
+    by_age, wasted, held = np.zeros(3), 0, 0
+    for delivery, demand in zip(replays[0].ordered[0], sold, strict=False):
+        by_age[0] = delivery
+        for wanted, ages in ((share * demand, (0, 1, 2)), ((1 - share) * demand, (2, 1, 0))):
+            for age in ages:
+                taken = min(wanted, by_age[age])
+                by_age[age], wanted = by_age[age] - taken, wanted - taken
+        wasted, held, by_age = wasted + by_age[2], held + by_age.sum(), np.roll(by_age, 1)
+    row = table.iloc[0]
+    cost = row["ordered"] + 0.01 * held + 0.5 * wasted
+    assert (row["wasted"], row["cost"]) == pytest.approx((wasted, cost))
+    assert (row["fill_rate"] > 0.98, wasted > 10) == (True, share == 1)
 
 
 def test_hendrix_and_others_optimum_is_nearly_reached():

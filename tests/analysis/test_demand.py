@@ -123,7 +123,9 @@ def test_sales_fill_in_demand_everywhere(cli, saved, tmp_path):
     )
     path, forecast = saved(sales.to_csv(index=False), "sales.csv"), tmp_path / "forecast.csv"
     assert cli("demand", path, "--days", 7, "-o", forecast)[0] == 0
-    ways = ({"sales": path}, {"demand": forecast, "defaults": {"demand_sd": f"{sd}/day"}})
+    # Whole sales give whole units, which a forecast file does not tell of.
+    same = {"demand_sd": f"{sd}/day", "pack_size": 1}
+    ways = ({"sales": path}, {"demand": forecast, "defaults": same})
     first, second = (
         perishlot.plan_orders(items, start="2024-02-26", days=7, **way).days for way in ways
     )

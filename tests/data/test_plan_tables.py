@@ -99,7 +99,8 @@ def test_an_unknown_name_is_reported_with_the_nearest(plan):
 @pytest.mark.parametrize(
     ("tables", "cause"),
     [
-        ({"stock": "name,quantity\nMilk,-5\n"}, "stock table, line 2: quantity = -5 must not be"),
+        ({"stock": "name,quantity\nMilk,\n"}, "stock table, line 2: quantity is missing"),
+        ({"demand": "name,date,quantity\nMilk,2027-03-01,-5\n"}, "quantity = -5 must not be"),
         ({"stock": "name,quantity,date\nMilk,5,2027-02-30\n"}, "is not a day of the calendar"),
         ({"demand": "name,date,quantity\nMilk,soon,5\nCream,2027-03-01,1\n"}, "is not a date"),
         ({"demand": "name,date,quantity\nMilk,2027-03-01,\n"}, "quantity is missing"),
@@ -149,7 +150,7 @@ def test_unused_inputs_are_named_once(plan):
 
 def test_a_stated_column_reaches_the_table_that_has_it(plan):
     stock = "Artikel,Menge\nMilk,30\n"
-    assert "--column NAME_HEADER=name" in plan(stock=stock)[2]
+    assert "--column Artikel=name --column Menge=quantity" in plan(stock=stock)[2]
     stated = ("--column", "Artikel=name", "--column", "Menge=quantity")
     assert of_milk(plan(*stated, stock=stock)[1], "delivered") == [0, 0, 0]
     assert "no table has a column 'Artikel'" in plan(*stated)[2]

@@ -1,0 +1,111 @@
+"""Demand from sales, filled into the items of `solve` or of a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.analysis.demand import Demand, demand_from
+from perishlot.data.dated_tables import DatedRows, Sources
+from perishlot.data.display import first_few
+from perishlot.data.key_columns import keys_among
+from perishlot.data.locations import locations_in
+from perishlot.data.plan_items import PlanItems
+from perishlot.data.sales_history import read_sales, sales_of
+from perishlot.data.scenario_files import NEEDS_A_UNIT, load_scenarios
+from perishlot.data.settings import Settings, SettingsError
+from perishlot.data.sheet import note
+from perishlot.data.sources import ReadOptions, Source
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.catalogue import Catalogue
+from perishlot.formulations.scenarios import Fault, Inactive, Scenarios, is_set
+
+
+def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, str]:
+    """By row, why an item has neither a forecast nor a rate of its own."""
+    has_forecast, is_invalid = is_set(demand.sd), demand.statuses == "invalid"
+    for rows, what in (
+        (~has_forecast & ~is_invalid, "too few sales, so the item's own demand_rate is used"),
+        (has_forecast, "the forecast from the sales replaces the item's own demand_rate"),
+    ):
+        if (rows & has_rate).any():
+            note(f"{first_few(list(names[rows & has_rate]))}: {what}")
+    return {
+        row: demand.reasons[row]
+        if is_invalid[row]
+        else f"has no demand_rate, and {demand.reasons[row]}"
+        for row in np.flatnonzero(is_invalid | ~(has_forecast | has_rate)).tolist()
+    }
+
+
+def _with_demand(items: Scenarios, demand: Demand) -> Scenarios:
+    """A cycle runs through closed days too, so its demand is that of a calendar day."""
+    days, has_forecast = items.unit_days(), is_set(demand.sd)
+    if len(items) and not is_set(items.column("time_unit")).any():
+        raise SettingsError(
+            f"demand from sales {NEEDS_A_UNIT}", Settings(defaults={"time_unit": "UNIT"})
+        )
+    reasons = _without_demand(items.names, is_set(items.column("demand_rate")), demand)
+    faults = {row: [Fault("", "", reason)] for row, reason in reasons.items()}
+    for row in np.flatnonzero(has_forecast & (items.column("time_unit") == "")).tolist():
+        faults[row] = [Fault("", "", f"demand from sales {NEEDS_A_UNIT}")]
+    for row in np.flatnonzero(demand.statuses == "inactive").tolist():
+        faults[row] = [Inactive("", "", demand.reasons[row])]
+    forecasts = {
+        "demand_rate": demand.week.mean(axis=1) * days,
+        "demand_sd": demand.sd * np.sqrt(days * demand.open_weekdays.mean(axis=1)),
+    }
+    given, extras, adopted = dict(items.given), dict(items.extras), dict(items.adopted)
+    for name, values in forecasts.items():
+        takers = [key for key, model in items.catalogue.models.items() if name in model.inputs]
+        is_filled = has_forecast & np.isin(items.models, takers)
+        given[name] = np.where(is_filled, values, items.column(name))
+        extras[f"sales_{name}"] = np.where(is_filled, values, np.nan)
+        adopted[f"sales_{name}"] = name
+    return replace(
+        items, given=given, extras=extras, adopted=adopted, misread=faults | items.misread
+    )
+
+
+def load_with_sales(
+    source: Source, sales: "Sources | None", options: ReadOptions, catalogue: Catalogue
+) -> Scenarios:
+    """The items of a `source`, with demand from any `sales`, read with the `options`.
+
+    Items may name the models of the `catalogue`.
+    """
+    if sales is None:
+        return load_scenarios(source, options, catalogue)
+    options = options.shared()
+    items = load_scenarios(source, options, catalogue, needs_demand=False)
+    rows = read_sales(sales, options.beside("sales"))
+    options.check_all_used()
+    keys, used = keys_among(items.names, items.extras, options.settings)
+    places = locations_in([rows.keys.locations])
+    if len(places) > 1 and (keys.locations == "").any():
+        note(
+            f"an item with no location gets the sales of {first_few(places)} together; to order "
+            "for each on its own, give it a row for each location, or use `perishlot plan`"
+        )
+    items = replace(items, joined_on=tuple(used))
+    return _with_demand(items, demand_from(sales_of(keys, rows)))
+
+
+def plan_demand(items: PlanItems, rows: DatedRows, start: int, days: int) -> dict[int, Array]:
+    """From the `rows` of sales, the demand of the `items` on some `days` from a `start`.
+
+    It also gives the items their `demand_sd`, and leaves out those with no demand.
+    """
+    sales, scenarios = sales_of(items.keys, rows), items.scenarios
+    demand = demand_from(sales, start)
+    items.is_listed[sales.is_listed] = True
+    items.drop_where_not_carried()
+    has_rate, has_forecast = is_set(items.values["demand_rate"]), is_set(demand.sd)
+    for row, reason in _without_demand(scenarios.names, has_rate, demand).items():
+        items.leave_out(row, Fault("", "", reason))
+    for row in np.flatnonzero(demand.statuses == "inactive").tolist():
+        items.inactive_since[row] = int(demand.last_sale[row])
+    items.sold_whole.update(np.flatnonzero(has_forecast & sales.in_whole_units).tolist())
+    sd = demand.sd * np.sqrt(scenarios.unit_days())
+    items.values["demand_sd"] = np.where(has_forecast, sd, scenarios.column("demand_sd"))
+    daily = demand.on(start, days)
+    return {row: daily[row] for row in np.flatnonzero(has_forecast).tolist()}
