@@ -24,21 +24,24 @@ class Activity:
 
     def observe(self, day: int, length: int, sold: Array) -> None:
         """What each item has `sold` in the period of some `length` that starts on a `day`."""
+        self._is_daily = length == 1
         self._silent_periods += 1
         again = (sold > 0) & (self.last_sale > 0)
-        self._gap_sums[again] = _GAP_MEMORY * self._gap_sums[again] + self._silent_periods[again]
+        # One season without sales must not make long gaps look usual.
+        gaps = np.minimum(self._silent_periods, self._longest_gaps())
+        self._gap_sums[again] = _GAP_MEMORY * self._gap_sums[again] + gaps[again]
         self._gap_counts[again] = _GAP_MEMORY * self._gap_counts[again] + 1
         self._silent_periods[sold > 0], self.last_sale[sold > 0] = 0, day + length - 1
-        self._is_daily = length == 1
+
+    def _longest_gaps(self) -> Array:
+        """By item, the open periods without a sale that make it inactive."""
+        usual = np.where(self._gap_counts > 0, self._gap_sums / self._gap_counts.clip(1), np.inf)
+        if self._is_daily:
+            return np.asarray(np.round(np.maximum(_USUAL_GAPS * usual, _FEWEST_OPEN_DAYS)))
+        return np.asarray(np.round(_FEWEST_PERIODS + _USUAL_GAPS * (usual - 1)))
 
     def is_inactive(self, today: int) -> Array:
         """By item, on the morning of `today`."""
-        has_gaps = self._gap_counts > 0
-        usual_gap = np.where(has_gaps, self._gap_sums / self._gap_counts.clip(1), np.inf)
-        if self._is_daily:
-            too_many = np.maximum(_USUAL_GAPS * usual_gap, _FEWEST_OPEN_DAYS)
-        else:
-            too_many = _FEWEST_PERIODS + _USUAL_GAPS * (usual_gap - 1)
         is_long_ago = self._is_daily & (today - self.last_sale >= _MOST_DAYS)
-        is_silent = self._silent_periods >= np.round(too_many)
+        is_silent = self._silent_periods >= self._longest_gaps()
         return np.asarray((self.last_sale > 0) & (is_silent | is_long_ago))

@@ -23,8 +23,8 @@ _UNCOUNTED = 3
 FEWEST_DAYS, FEWEST_PERIODS = 14, 6
 # A weekday is closed if it was so this many times running.
 _CLOSED_WEEKS = 3
-# Smoothing never quite forgets. Below this share of an item's best day, a figure is 0.
-_NEGLIGIBLE = 1e-7
+# Smoothing never quite forgets. Below this share of a usual day with sales, a figure is 0.
+_NEGLIGIBLE = 5e-4
 
 
 def _ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
@@ -73,7 +73,7 @@ class Forecaster:
         self._squares, self._errors = np.zeros((2, count))
         self._last_open, self._first_day, self._last_day = np.zeros(7, int), 0, 0
         self._days_shut, self.activity = 0, Activity(count)
-        self._largest = np.zeros(count)
+        self._sold, self._selling_periods = np.zeros((2, count))
 
     def _levels(self) -> tuple[Array, Array]:
         """The level under each smoothing constant, and their blend."""
@@ -104,7 +104,8 @@ class Forecaster:
             self._weekdays.observe(day, sold, is_on_sale & (day - self.first_sale >= 6))
             self._pattern = self._weekdays.pattern()
         self.activity.observe(day, length, sold)
-        self._largest = np.maximum(self._largest, rate)
+        self._sold += rate
+        self._selling_periods += rate > 0
         self._note_open(day, length)
 
     def _note_open(self, day: int, length: int) -> None:
@@ -121,15 +122,18 @@ class Forecaster:
         is_recent = self._last_day - self._last_open < 7 * _CLOSED_WEEKS
         return np.asarray(is_recent | (seen < FEWEST_DAYS))
 
+    def _negligible(self) -> Array:
+        return _NEGLIGIBLE * _ratio(self._sold, self._selling_periods)
+
     def week(self) -> Array:
         """Each item's demand on each weekday from Monday, which is 0 when the shop is closed."""
         week = self._levels()[1][:, None] * self._pattern * self.open_weekdays
-        return np.where(week > _NEGLIGIBLE * self._largest[:, None], week, 0.0)
+        return np.where(week > self._negligible()[:, None], week, 0.0)
 
     def error(self) -> Array:
         """The root mean square of the errors so far, for one open day."""
         error = np.sqrt(_ratio(self._squares, self._errors))
-        return np.where(error > _NEGLIGIBLE * self._largest, error, 0.0)
+        return np.where(error > self._negligible(), error, 0.0)
 
 
 def fitted(history: History) -> Forecaster:
