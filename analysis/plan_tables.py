@@ -119,12 +119,9 @@ def why_not_closer(plan: SupplierPlan) -> str:
     else:
         status = f" ({plan.failure})" if plan.failure else ""
         cause = f"HiGHS had numerical trouble{status}, so check for very large or small figures"
-    if not plan.is_ranked:
-        unproven = "the least unmet demand and shortfall are not proven"
-        return f"{cause}; {unproven}, and no bound on the cost is known"
-    if plan.gap >= 1:
-        return f"{cause}; no bound on the cost is known"
-    return f"{cause}; a plan up to {100 * plan.gap:.3g}% cheaper may exist"
+    unproven = ["the least unmet demand and shortfall are not proven"] * (not plan.is_ranked)
+    cheaper = f"a plan up to {min(100 * plan.gap, 99.9):.3g}% cheaper may exist"
+    return "; ".join([cause, *unproven, cheaper if plan.gap < 1 else "no bound is known"])
 
 
 def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: float) -> list[Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.plans.dual_ascent import QuickBound
 from perishlot.solvers.plans.effort import seconds_to_relax
-from perishlot.solvers.plans.item_program import COST, EARLINESS
+from perishlot.solvers.plans.item_program import COST, EARLINESS, UNMET
 from perishlot.solvers.plans.master import KnownPlans, priced_cost
 from perishlot.solvers.plans.milp_search import RELAXING, MilpSearch
 from perishlot.solvers.plans.tolerances import is_at_most
@@ -38,12 +38,13 @@ class Decomposition:
     """Lowers the cost of a search whose higher aims are held, and raises a `bound` on it."""
 
     def __init__(self, search: MilpSearch, quick: QuickBound, gap: float) -> None:
-        self.search, self.gap, self.bound = search, gap, float(quick.costs.sum())
+        self.search, self.gap, bounds = search, gap, quick.by_item(search.most[:, UNMET])
+        self.bound = max(float(bounds.sum()), quick.in_all(search.aims.unmet))
         self._known = KnownPlans(search.ties, search.ledgers)
         self._items = range(len(search.ledgers))
         # The prices being tried, each item's bound at them, and the items still to be solved there.
         self._prices: Array | None = search.ties.prices_for(quick.fee_shares)
-        self._bounds, self._waiting = quick.costs.copy(), list(self._items)
+        self._bounds, self._waiting = bounds, list(self._items)
         self._unrelaxed = list(self._items)
         self._centre, self._highest = self._prices, -np.inf
         self._item_gap = max(_ITEM_GAP * gap, _FINEST_TIED_GAP) if search.ties.count else gap

@@ -21,10 +21,29 @@ from perishlot.formulations.dated.supplier import Supplier
 
 
 class QuickBound(NamedTuple):
-    """`fee_shares` are by item and day. An item that pays its shares costs at least its `costs`."""
+    """`fee_shares` are by item and day, and the rest by item.
+
+    An item that pays its shares costs at least its `costs`, if it leaves no more required demand
+    unmet than is `unavoidable`. Each further unit saves at most its `savings`.
+    """
 
     costs: Array
     fee_shares: Array
+    unavoidable: Array
+    savings: Array
+
+    def by_item(self, most_unmet: Array) -> Array:
+        """The least cost of each item, if it may leave its `most_unmet`."""
+        return np.asarray(self.costs - self.savings * np.maximum(most_unmet - self.unavoidable, 0))
+
+    def in_all(self, most_unmet: float) -> float:
+        """The least cost of any plan that leaves no more than `most_unmet` in all."""
+        avoidable, total = max(most_unmet - self.unavoidable.sum(), 0), self.costs.sum()
+        # It goes where it saves most, but no item can save more than it costs.
+        for saving, cost in sorted(zip(self.savings, self.costs, strict=True), reverse=True):
+            units = min(avoidable, cost / saving) if saving else 0
+            avoidable, total = avoidable - units, total - saving * units
+        return max(float(total), 0.0)
 
 
 def unavoidable(settled: Settled, supplier: Supplier) -> tuple[float, float]:
@@ -90,27 +109,23 @@ def _ascend(goods: list[Goods], unit_costs: Array, fees: Array) -> tuple[Array, 
     return prices, np.maximum(earned - ordering, 0)
 
 
-def quick_bound(supplier: Supplier, settled: list[Settled], unmet: float) -> QuickBound:
-    """For the plans of a `supplier` that leave at most this much required demand `unmet`.
-
-    `settled` has the settled part of each of its goods.
-    """
+def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
+    """For a `supplier`, given the `settled` part of each of its goods."""
     goods = [part.rest for part in settled]
     unit_costs = np.array([_unit_costs(item, supplier) for item in goods])
     fees = np.where(supplier.free_from < math.inf, 0.0, supplier.fee)
     prices, fee_shares = _ascend(goods, unit_costs, fees)
     least_unmet = [unavoidable(part, supplier)[0] for part in settled]
-    avoidable, costs = max(unmet - sum(least_unmet), 0), []
+    costs, savings = [], []
     for part, item, price, lost in zip(settled, goods, prices, least_unmet, strict=True):
         is_priced = np.isfinite(price)
         dearest = float(price[is_priced].max(initial=0))
         # Required demand that no delivery reaches takes own stock, or else counts as unmet.
         price = np.where(is_priced, price, dearest)
         saved = sum(most_served(item, lot, item.demand, price) for lot in item.lots)
-        if item.is_required:
-            saved += max(dearest - item.rates.unmet, 0) * avoidable
-            saved += (dearest - item.rates.unmet) * lost
+        saved += (dearest - item.rates.unmet) * lost
+        savings.append(item.is_required * max(dearest - item.rates.unmet, 0))
         if item.carry_over is not None:
             saved += item.carry_over.max()
         costs.append(part.cost + max(float(price @ item.demand) - saved, 0))
-    return QuickBound(np.array(costs), fee_shares)
+    return QuickBound(np.array(costs), fee_shares, np.array(least_unmet), np.array(savings))

@@ -82,11 +82,12 @@ def _within_storage(goods: Goods, orders: Array) -> Array:
 def up_to_minimum_value(supplier: Supplier, orders: Array, days: int | None = None) -> Array:
     """The `orders`, by item and day, with each delivery topped up to the `supplier`'s minimum.
 
-    The goods that keep longest are raised first. A delivery that cannot reach the minimum is
-    dropped. With `days`, only so many are looked at.
+    The goods that keep longest are raised first, and those with a storage limit last. A delivery
+    that cannot reach the minimum is dropped. With `days`, only so many are looked at.
     """
     orders, values = orders.copy(), supplier.values(orders)
-    by_life = sorted(range(len(orders)), key=lambda item: -supplier.goods[item].survival.sum())
+    ranks = [(goods.storage_limit < np.inf, -goods.survival.sum()) for goods in supplier.goods]
+    by_life = sorted(range(len(orders)), key=ranks.__getitem__)
 
     def is_short(day: int) -> bool:
         return bool(supplier.is_below_minimum(values.sum(axis=0), orders.sum(axis=0) > 0)[day])

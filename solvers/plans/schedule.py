@@ -31,14 +31,14 @@ _WORTH_A_ROUND_SECONDS, _MOST_ROUNDS = 0.1, 8
 # A worker takes about as long to start as this many items take to plan.
 _ITEMS_PER_WORKER = 10
 # First plans seldom need this share of the time, but hurry when they have used it.
-_FIRST_PLAN_SHARE = 0.8
+_FIRST_PLAN_SHARE = 0.6
 # This long is kept for what follows the search: stopping HiGHS, and writing the tables.
 _CLOSING_SECONDS, _MOST_CLOSING_SHARE = 0.5, 0.05
 
 
 @dataclass(frozen=True)
 class SupplierPlan:
-    """`gap` is proven, as a share of the cost. It is 1 unless the higher aims are `is_ranked`.
+    """`gap` is proven, as a share of the cost. It `is_ranked` if its higher aims are the least.
 
     `failure` is any numerical trouble that HiGHS had on the way.
     """
@@ -55,11 +55,11 @@ class SupplierPlan:
         return "optimal" if self.gap <= GAP_TOLERANCE else "feasible"
 
 
-def _gap(plans: Sequence[Planned]) -> float:
-    if not all(plan.is_ranked for plan in plans):
-        return 1.0
+def _gap(plans: Sequence[Planned], wanted: float) -> float:
+    """A plan that may not serve as well as it could is never within the gap that is wanted."""
     cost = sum(plan.aims.cost for plan in plans)
-    return max(1 - sum(plan.bound for plan in plans) / cost, 0.0) if cost else 0.0
+    gap = max(1 - sum(plan.bound for plan in plans) / cost, 0.0) if cost > 0 else 0.0
+    return gap if gap > wanted or all(plan.is_ranked for plan in plans) else 1.0
 
 
 def parts_of(supplier: Supplier, size: int = _GROUP) -> Iterator[Supplier]:
@@ -115,7 +115,7 @@ def plan_suppliers(
     deadline = started + seconds - min(_CLOSING_SECONDS, _MOST_CLOSING_SHARE * seconds)
     items = sum(len(part.goods) for _, part in parts)
     processes = workers.processes(len(parts), items // _ITEMS_PER_WORKER)
-    plans: dict[int, Planned] = {}
+    plans, wanted = dict[int, Planned](), max(gap, GAP_TOLERANCE)
     efforts = [_effort(part) for _, part in parts]
     all_effort = sum(efforts)
     # Small ones first, which leaves their spare time to the large.
@@ -139,7 +139,7 @@ def plan_suppliers(
         waiting = [
             part
             for part in waiting
-            if _gap([plans[part]]) > max(gap, GAP_TOLERANCE) and not plans[part].is_exhausted
+            if _gap([plans[part]], wanted) > wanted and not plans[part].is_exhausted
         ]
         if not waiting or deadline - time.time() < _WORTH_A_ROUND_SECONDS:
             break
@@ -153,7 +153,7 @@ def plan_suppliers(
             SupplierPlan(
                 supplier,
                 [ledger for plan in own for ledger in plan.ledgers],
-                _gap(own),
+                _gap(own, wanted),
                 all(plan.is_ranked for plan in own),
                 next((plan.failure for plan in own if plan.failure), ""),
                 is_out_of_time=not set(waiting).isdisjoint(by_supplier[owner]),

@@ -28,7 +28,7 @@ _FEWEST_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class Planned:
-    """No plan costs less than `bound`, which is known only once the higher aims are `is_ranked`.
+    """The best plan costs at least `bound`. This one `is_ranked` if its higher aims are the least.
 
     `failure` is any numerical trouble that HiGHS had. `progress` lets a later call go on where this
     one stopped, unless the search `is_exhausted`: it ended with time to spare.
@@ -54,8 +54,7 @@ def first_planned(supplier: Supplier, deadline: float) -> Planned:
     aims, scales = aims_of(supplier, ledgers), [[goods.quantity_scale] for goods in supplier.goods]
     higher_aims = np.array([ledger.aims[:2] for ledger in ledgers])
     is_ranked = is_at_most(higher_aims, _floors(supplier, settled), np.array(scales))
-    bound = float(quick_bound(supplier, settled, aims.unmet).costs.sum())
-    return Planned(ledgers, aims, bound * is_ranked, is_ranked)
+    return Planned(ledgers, aims, quick_bound(supplier, settled).in_all(aims.unmet), is_ranked)
 
 
 def load_solver() -> None:
@@ -78,7 +77,7 @@ def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> 
         search = progress.search if progress else MilpSearch(supplier, settled, plan.ledgers)
         until = deadline - (1 - _PRIORITY_SHARE) * (deadline - time.time())
         is_ranked = hold_priorities(search, _floors(supplier, settled), until)
-        quick = quick_bound(supplier, settled, search.aims.unmet)
+        quick = quick_bound(supplier, settled)
         # A little inside the gap, since the ledgers' cost may differ in its last digits.
         progress = Decomposition(search, quick, max(gap, GAP_TOLERANCE) - GAP_TOLERANCE / 2)
     search = progress.search
@@ -89,7 +88,9 @@ def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> 
     may_tie = is_exact or not all(goods.rates.holding for goods in supplier.goods)
     if progress.is_done and may_tie and (search.ledgers is not plan.ledgers or supplier.ties_items):
         progress.prefer_later_orders(deadline)
-    better = Planned(search.ledgers, search.aims, progress.bound * is_ranked, is_ranked)
+    # HiGHS's bound holds for this plan's shortfall, which one with less unmet demand may exceed.
+    bound = progress.bound if is_ranked else min(plan.bound, search.aims.cost)
+    better = Planned(search.ledgers, search.aims, bound, is_ranked)
     if (progress.is_done and is_ranked) or not search.lacked_time:
         return replace(better, failure=search.failure, is_exhausted=True)
     search.lacked_time = False

@@ -14,7 +14,6 @@ from support import FAULTS
 
 import perishlot
 from perishlot.solvers.bridge import highs
-from perishlot.solvers.plans import supplier_plan
 
 NO_TIME, AMPLE_TIME = 1e-3, 3600
 PICKINGS = ["oldest", "freshest", "30% freshest", "any"]
@@ -141,21 +140,11 @@ def test_small_plans_agree_with_enumeration(seeds, picking):
 
 @given(st.integers(0, 10_000), st.sampled_from(PICKINGS))
 def test_the_first_plan_is_valid_and_its_bound_is_true(seed, picking):
-    tables = small_plan(seed, picking) | {"days": 6}
-    with pytest.MonkeyPatch.context() as patch:
-        bounds, quick_bound = [], supplier_plan.quick_bound
-
-        def recorded(supplier, settled, unmet):
-            bound = quick_bound(supplier, settled, unmet)
-            bounds.append(bound.costs.sum())
-            return bound
-
-        patch.setattr(supplier_plan, "quick_bound", recorded)
-        tables["demand"] = tables["demand"][tables["demand"]["date"] < START + pd.Timedelta(days=6)]
-        tables["items"] = tables["items"].assign(shortages=None) if seed % 2 else tables["items"]
-        replayed(perishlot.plan_orders(**tables, time_limit=NO_TIME), tables)
+    tables = small_plan(4 * seed, picking)
+    first = perishlot.plan_orders(**tables, time_limit=NO_TIME)
+    bound = replayed(first, tables)[0, 2] * (1 - first.suppliers["gap"][0])
     best = perishlot.plan_orders(**tables, gap=0, time_limit=AMPLE_TIME)
-    assert bounds[0] <= best.suppliers["cost"][0] * (1 + 1e-9)
+    assert bound <= best.suppliers["cost"][0] * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("picking", PICKINGS[:3])
@@ -233,9 +222,11 @@ def test_a_numerical_failure_is_not_called_a_lack_of_time(monkeypatch):
 
 
 def test_with_no_bound_none_is_claimed(shop):
-    status, _, err = shop(f"plan items.csv --set max_order=5 --time-limit {NO_TIME}")
+    status, _, err = shop(
+        f"plan phantom_expiry.csv --set max_order=24 --gap 0.5 --time-limit {NO_TIME}"
+    )
     assert (status, "100%" in err, "100.00%" in err) == (1, False, False)
-    assert "no bound on the cost is known" in err
+    assert "the least unmet demand and shortfall are not proven; no bound is known" in err
     assert "with no bound known for 1 of 1 suppliers" in err
 
 
