@@ -113,11 +113,12 @@ def _quantities(table: Table, kind: str, faults: Faults) -> tuple[Array, Array]:
     return quantities, is_skipped
 
 
-def _are_totals(table: Table, kind: str, names: Array, faults: Faults) -> Array:
-    totals = sorted(name for name in set(names) if TOTAL.fullmatch(name))
-    for name in totals:
-        note(f"in the {kind} table, the rows named {name!r} are passed over")
-    is_total = np.isin(names, totals) if totals else np.zeros(len(names), bool)
+def _are_totals(table: Table, kind: str, keys: ItemKeys, faults: Faults) -> Array:
+    is_total = np.zeros(len(keys.names), bool)
+    for texts in (keys.names, keys.locations):
+        for total in sorted(filter(TOTAL.fullmatch, set(texts))):
+            note(f"in the {kind} table, the rows named {total!r} are passed over")
+            is_total |= texts == total
     for row in faults if "date" in table.texts else ():
         is_total[row] |= bool(TOTAL.fullmatch(as_text(table.texts["date"][row])))
     return is_total
@@ -144,7 +145,7 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     _mark(faults, (last_days > 0) & (last_days < days), "expiry_date", "is before the date")
     if table.idle:
         note(f"in the {kind} table, not used: {', '.join(table.idle)}")
-    is_skipped |= _are_totals(table, kind, keys.names, faults)
+    is_skipped |= _are_totals(table, kind, keys, faults)
     file, problems = f"{label}, {table.place_word}", repeated("", count)
     for row, its_faults in faults.items():
         problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.key_columns import ItemKeys
-from perishlot.data.names import name_key, note_unknown
+from perishlot.data.names import code_key, location_key, name_key, note_unknown
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.validation import shown
 
@@ -22,11 +22,6 @@ class Join(NamedTuple):
     rows: Array
     items: Array
     ambiguous: dict[int, int]
-
-
-def code_key(code: str) -> str:
-    """A `code` as it is compared. Spreadsheets drop leading zeros, so those do not count."""
-    return code.lstrip("0") or code if code.isdecimal() else name_key(code)
 
 
 class _Index:
@@ -58,7 +53,7 @@ class _Finder:
         self._items, self._rows = items, rows
         self._by_name = _Index(items.names, name_key)
         self._by_code = {header: _Index(codes, code_key) for header, codes in items.codes.items()}
-        self._item_locations = [name_key(location) for location in items.locations]
+        self._item_locations = [location_key(location) for location in items.locations]
         pairs = [(theirs, ours) for theirs in rows.codes for ours in items.codes]
         pairs.sort(key=lambda pair: pair[0] != pair[1])
         self._comparable = [pair for pair in pairs if self._are_same_codes(*pair)]
@@ -93,7 +88,7 @@ class _Finder:
 
     def items_of(self, row: int) -> tuple[list[int], list[int]]:
         """Those that a row belongs to, and those between which it cannot be told."""
-        location, by_location = name_key(self._rows.locations[row]), defaultdict(list)
+        location, by_location = location_key(self._rows.locations[row]), defaultdict(list)
         for item in self._anywhere(row):
             if not location or self._item_locations[item] in (location, ""):
                 by_location[self._item_locations[item]].append(item)

@@ -16,6 +16,16 @@ def name_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
+def code_key(code: str) -> str:
+    """A `code` as it is compared. Spreadsheets drop leading zeros, so those do not count."""
+    return code.lstrip("0") or code if code.isdecimal() else name_key(code)
+
+
+def location_key(location: str) -> str:
+    """A `location` as it is compared. It may be a code, or an abbreviation with a full stop."""
+    return code_key(location.removesuffix(".") or location)
+
+
 def note_unknown(what: str, unknown: Mapping[str, str], known: Sequence[str]) -> None:
     """A note that begins with `what`, on the `unknown` names and the nearest `known` ones.
 

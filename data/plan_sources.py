@@ -44,8 +44,9 @@ def read_plan_tables(
     for kind, tables in (("demand", sources.demand), ("stock", sources.stock)):
         if tables is not None:
             dated[kind] = read_dated(tables, options.beside(kind), kind)
-    columns = [items.keys.locations, *(rows.keys.locations for rows in dated.values())]
-    locations = locations_in(columns)
+    # A bad row, such as a footer, may have anything in that column.
+    of_good_rows = (rows.keys.locations[rows.problems == ""] for rows in dated.values())
+    locations = locations_in([items.keys.locations, *of_good_rows])
     if sources.suppliers is not None:
         terms = read_terms(sources.suppliers, options.beside("suppliers"), locations)
         locations = locations or locations_in([[its_terms.location for its_terms in terms]])

@@ -52,6 +52,15 @@ def test_a_column_that_may_hold_the_locations_is_asked_about(shop, saved, option
     assert (status, f"--column {stock.split(',')[0]}=location" in err) == (2, True)
 
 
+@pytest.mark.parametrize(
+    "last", ["Total,Kefir,160", "Total,,160", "end of report", "quay.,Kefir,0"]
+)
+def test_a_footer_or_another_spelling_is_no_location(shop, saved, last):
+    stock = saved(f"store,name,quantity\nNorth,Kefir,160\nQuay,Kefir,0\n{last}\n")
+    days = shop("plan items.csv --view days --stock", stock)[1]
+    assert days["location"].unique().tolist() == ["North", "Quay"]
+
+
 def test_a_row_without_a_location_applies_unless_there_is_one_with(shop, saved):
     items = (
         "site,name,supplier,time_unit,demand_rate\n,Kefir,Dairy,day,10\nQuay,Kefir,Dairy,day,3\n"
