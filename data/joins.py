@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.key_columns import ItemKeys
-from perishlot.data.names import code_key, location_key, name_key, note_unknown
+from perishlot.data.names import code_key, name_key, note_unknown
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.validation import shown
 
@@ -53,7 +53,7 @@ class _Finder:
         self._items, self._rows = items, rows
         self._by_name = _Index(items.names, name_key)
         self._by_code = {header: _Index(codes, code_key) for header, codes in items.codes.items()}
-        self._item_locations = [location_key(location) for location in items.locations]
+        self._item_locations = [code_key(location) for location in items.locations]
         pairs = [(theirs, ours) for theirs in rows.codes for ours in items.codes]
         pairs.sort(key=lambda pair: pair[0] != pair[1])
         self._comparable = [pair for pair in pairs if self._are_same_codes(*pair)]
@@ -88,7 +88,7 @@ class _Finder:
 
     def items_of(self, row: int) -> tuple[list[int], list[int]]:
         """Those that a row belongs to, and those between which it cannot be told."""
-        location, by_location = location_key(self._rows.locations[row]), defaultdict(list)
+        location, by_location = code_key(self._rows.locations[row]), defaultdict(list)
         for item in self._anywhere(row):
             if not location or self._item_locations[item] in (location, ""):
                 by_location[self._item_locations[item]].append(item)

@@ -12,7 +12,7 @@ from perishlot.data.column_contents import question, words_of
 from perishlot.data.dated_tables import DatedRows
 from perishlot.data.display import first_few
 from perishlot.data.key_columns import ItemKeys
-from perishlot.data.names import code_key, location_key, name_key
+from perishlot.data.names import code_key, name_key
 from perishlot.data.sheet import note
 from perishlot.formulations.aliases import Array, Columns
 
@@ -24,7 +24,7 @@ def locations_in(columns: Iterable[Array | list[str]]) -> list[str]:
     spelled: dict[str, str] = {}
     for column in columns:
         for location in filter(None, pd.unique(np.asarray(column, object))):
-            spelled.setdefault(location_key(location), location)
+            spelled.setdefault(code_key(location), location)
     return list(spelled.values())
 
 
@@ -37,8 +37,8 @@ def at_each_location(keys: ItemKeys, locations: list[str]) -> tuple[Array, ItemK
 
     Only a row without a location is copied, and not to where its item has a row of its own.
     """
-    spelled = {location_key(location): location for location in locations}
-    own = [spelled.get(location_key(location), "") for location in keys.locations]
+    spelled = {code_key(location): location for location in locations}
+    own = [spelled.get(code_key(location), "") for location in keys.locations]
     taken = {(_product(keys, row), location) for row, location in enumerate(own) if location}
     pairs = [
         (row, location)
@@ -83,7 +83,7 @@ def _mostly(values: set[str], known: set[str]) -> bool:
 
 def ask_about_keys(items: ItemKeys, tables: Mapping[str, DatedRows], locations: list[str]) -> None:
     """Asks about an unused column of the `tables` with the `locations` or the `items`' codes."""
-    places = set(map(location_key, locations)) if len(locations) > 1 else set()
+    places = set(map(code_key, locations)) if len(locations) > 1 else set()
     codes = {code_key(code) for column in items.codes.values() for code in column if code}
     names = Counter(name_key(name) for name, _ in set(zip(items.names, items.code, strict=True)))
     for kind, rows in tables.items():
@@ -92,11 +92,7 @@ def ask_about_keys(items: ItemKeys, tables: Mapping[str, DatedRows], locations: 
             names[name_key(name)] != 1 for name in pd.unique(rows.keys.names)
         )
         for header, values in rows.unused.items():
-            if (
-                lacks_location
-                and len(values) > 1
-                and _mostly(set(map(location_key, values)), places)
-            ):
+            if lacks_location and len(values) > 1 and _mostly(set(map(code_key, values)), places):
                 raise question(header, f"of the {kind} table holds the locations", "location")
             if needs_code and _mostly(set(map(code_key, values)), codes):
                 raise question(header, f"of the {kind} table holds the items' codes", "code")

@@ -12,18 +12,14 @@ _MOST_SUGGESTED = 5
 
 
 def name_key(name: str) -> str:
-    """Letter case, spacing and the coding of accents do not tell names apart."""
-    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+    """A `name` as it is compared: without its case, spacing, coding of accents or full stop."""
+    key = " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+    return key.removesuffix(".") or key
 
 
 def code_key(code: str) -> str:
-    """A `code` as it is compared. Spreadsheets drop leading zeros, so those do not count."""
+    """An item's or location's `code` as it is compared. Spreadsheets drop its leading zeros."""
     return code.lstrip("0") or code if code.isdecimal() else name_key(code)
-
-
-def location_key(location: str) -> str:
-    """A `location` as it is compared. It may be a code, or an abbreviation with a full stop."""
-    return code_key(location.removesuffix(".") or location)
 
 
 def note_unknown(what: str, unknown: Mapping[str, str], known: Sequence[str]) -> None:

@@ -14,7 +14,7 @@ from perishlot.data.header_words import PLAN_WORDS
 from perishlot.data.key_columns import ItemKeys, keys_of
 from perishlot.data.locations import at_each_location, titles_of
 from perishlot.data.matching import pass_over
-from perishlot.data.names import location_key
+from perishlot.data.names import code_key
 from perishlot.data.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
@@ -134,7 +134,7 @@ def _without_unused(items: Scenarios) -> Scenarios:
 
 def _is_repeated(keys: ItemKeys) -> Array:
     """Rows may share a name only at different locations, or if each has a code of its own."""
-    places = list(zip(keys.names, map(location_key, keys.locations), strict=True))
+    places = list(zip(keys.names, map(code_key, keys.locations), strict=True))
     names, codes = Counter(places), Counter(zip(places, keys.code, strict=True))
     return np.array(
         [

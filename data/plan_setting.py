@@ -9,7 +9,7 @@ import numpy as np
 from perishlot.data.dates import weekdays
 from perishlot.data.display import first_few
 from perishlot.data.locations import at_location
-from perishlot.data.names import location_key, name_key, note_missing
+from perishlot.data.names import code_key, name_key, note_missing
 from perishlot.data.plan_items import PlanItems
 from perishlot.data.sheet import TableError, note
 from perishlot.data.supplier_terms import Terms
@@ -55,7 +55,7 @@ def terms_by_item(
     """
     known: dict[tuple[str, str], Terms] = {}
     for terms in table or ():
-        key = (name_key(terms.name), location_key(terms.location))
+        key = (name_key(terms.name), code_key(terms.location))
         if not terms.name:
             strays.append(terms.problem)
         elif known.setdefault(key, terms) is not terms:
@@ -68,7 +68,7 @@ def terms_by_item(
         note_missing(unknown, items.suppliers, names)
     listed, own, without_terms = {name for name, _ in known}, [], dict[str, None]()
     for row, (name, location) in enumerate(zip(items.suppliers, items.keys.locations, strict=True)):
-        key = (name_key(name), location_key(location))
+        key = (name_key(name), code_key(location))
         if key not in known and key[0] in listed and (key[0], "") not in known:
             without_terms[at_location(name, location)] = None
         terms = known.get(key) or known.setdefault((key[0], ""), Terms(name))

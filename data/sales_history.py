@@ -15,7 +15,7 @@ from perishlot.data.display import first_few, readable
 from perishlot.data.joins import cannot_tell, distinct_keys, join
 from perishlot.data.key_columns import ItemKeys
 from perishlot.data.locations import at_each_location, locations_in
-from perishlot.data.names import code_key, location_key, name_key
+from perishlot.data.names import code_key, name_key
 from perishlot.data.sales_periods import in_periods, usual_if_partial, without_stray_dates
 from perishlot.data.sheet import MOST_CELLS, TableError, note
 from perishlot.data.sources import ReadOptions, errors_named_after
@@ -116,12 +116,14 @@ def items_in(rows: DatedRows) -> ItemKeys:
         if code_key(code) in names:
             codes_of[name_key(name)].add(spellings.setdefault(code_key(code), code))
     items: dict[tuple[str, str, str], tuple[str, str, str]] = {}
+    spelled_names: dict[str, str] = {}
     for name, code, location in zip(keys.names, keys.code, keys.locations, strict=True):
         if not code and len(its_codes := codes_of[name_key(name)]) == 1:
             (code,) = its_codes
         name, code = names.get(code_key(code), name), spellings.get(code_key(code), "")
+        name = spelled_names.setdefault(name_key(name), name)
         if name:
-            items.setdefault((name_key(name), code, location_key(location)), (name, code, location))
+            items.setdefault((name_key(name), code, code_key(location)), (name, code, location))
     item_names, codes, places = np.array(list(items.values()), object).reshape(-1, 3).T
     header = next(iter(keys.codes), "")
     own = ItemKeys(item_names, {header: codes} if names else {}, places)
@@ -164,11 +166,11 @@ def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sa
         zip(owners[is_bad][::-1].tolist(), rows.problems[lines[is_bad]][::-1], strict=True)
     )
     row_places, spelled = pd.factorize(rows.keys.locations)
-    item_places = np.array([location_key(location) for location in items.locations], object)
+    item_places = np.array([code_key(location) for location in items.locations], object)
     histories, has_several = [], len(set(item_places)) > 1
     for place in dict.fromkeys(item_places) or [""]:
         its_items = np.flatnonzero(item_places == place)
-        is_here = np.array([not place or location_key(text) in (place, "") for text in spelled])
+        is_here = np.array([not place or code_key(text) in (place, "") for text in spelled])
         is_its_line = np.isin(owners, its_items)
         positions = np.searchsorted(its_items, owners[is_its_line])
         location = items.locations[its_items[0]] if has_several else ""

@@ -14,7 +14,7 @@ from perishlot.data.dates import WEEKDAYS
 from perishlot.data.header_words import SUPPLIER_WORDS
 from perishlot.data.key_columns import keys_of
 from perishlot.data.matching import pass_over
-from perishlot.data.names import location_key, name_key
+from perishlot.data.names import code_key, name_key
 from perishlot.data.numerals import CellError
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
@@ -74,7 +74,7 @@ def _lacking(present: Collection[str]) -> Settings:
 def _locations(table: Table, names: Array, options: ReadOptions, known: list[str]) -> Array:
     """Empty unless they are the shop's: the column may well hold the suppliers' own towns."""
     locations = keys_of(table, names, options.settings).locations
-    is_shared = not set(map(location_key, locations)).isdisjoint(map(location_key, known))
+    is_shared = not set(map(code_key, locations)).isdisjoint(map(code_key, known))
     if not known:
         is_shared = len(set(map(name_key, names))) < len(names)
     if (header := table.header_of("location")) and not is_shared:

@@ -58,6 +58,12 @@ def test_two_codes_are_two_items(shop):
     assert table["demand_rate"].tolist() == pytest.approx([10, 2])
 
 
+def test_another_spelling_is_the_same_item(shop, saved):
+    text = Path("square_sales.csv").read_text().replace("Milk", "MILK.", 1)
+    table = shop("demand", saved(text))[1]
+    assert (table["name"].nunique(), table["code"].tolist()) == (1, ["MK1", "MK4"])
+
+
 def test_a_code_keeps_a_renamed_item_together(shop, saved):
     lines = pd.DataFrame({"date": DAYS, "SKU": "K1", "name": ["Kefir"] * 20 + ["Kefir 1l"] * 8})
     assert rates(shop, saved(lines.assign(quantity=5).to_csv(index=False))) == {"Kefir 1l": 5}
