@@ -6,11 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
 from plan_oracle import plain_milps
 from random_plans import random_plan
+
+import perishlot
 
 PLAIN_SUPPLIERS, PLAIN_SECONDS = 3, 30
 
@@ -45,9 +48,31 @@ def run(suppliers, *options, copies=1):
     return found, seconds
 
 
+def at_a_size_limit(items, days, days_of_turnover):
+    """One supplier with six delivery days, a fee and a minimum value, in 30 seconds."""
+    tables = random_plan(1, items=items, days=days)
+    usual = tables["demand"].groupby("name")["quantity"].mean()
+    turnover = (usual * tables["items"].set_index("name")["unit_cost"]).sum()
+    terms = {"delivery_days": "Mon-Sat", "ordering_cost": 150}
+    terms["min_order_value"] = round(days_of_turnover * turnover)
+    tables["suppliers"] = tables["suppliers"].assign(**terms)
+    started = time.perf_counter()
+    gap = perishlot.plan_orders(**tables, time_limit=30).suppliers["gap"][0]
+    print(
+        f"{items} items over {days} days, with a minimum of {days_of_turnover} days' turnover: "
+        f"{(time.perf_counter() - started) / 30:.2f} of the time limit, gap {gap:.1%}",
+        flush=True,
+    )
+
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run(50, "--time-limit", "30")
     run(50, "--time-limit", "58")
     run(50, "--time-limit", "295")
+    for items, days in ((300, 28), (70, 120)):
+        for days_of_turnover in (2.5, 6):
+            at_a_size_limit(items, days, days_of_turnover)
     _, few = run(6, "--gap", "0.015")
     _, many = run(6, "--gap", "0.015", copies=10)
     print(f"the same suppliers ten times over take {many / few:.1f} times as long")

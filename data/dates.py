@@ -33,7 +33,12 @@ _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _UNIX_ZERO = datetime.date(1970, 1, 1).toordinal()
 # Outside these years, a date is a slip or some other number.
 _FIRST_YEAR, _LAST_YEAR = 1970, 2099
-_NO_EXPIRY = re.compile(r"never|no expiry|2958465|9999\d{4}|(.*\D)?(2[1-9]|[3-9]\d)99(\D.*)?", re.I)
+# Systems write a year like 9999, or the first or last day of some far year.
+_NO_EXPIRY = re.compile(
+    r"never|no expiry|2958465|9999\d{4}|(.*\D)?(2[1-9]|[3-9]\d)99(\D.*)?"
+    r"|(2[1-9]|[3-9]\d)\d\d-(01-01|12-31)",
+    re.IGNORECASE,
+)
 _NOT_A_DATE = "is not a date such as 2027-03-01 or 1 Mar 2027"
 
 

@@ -147,7 +147,9 @@ def _dated(quantities: str, dates: str, doubtful: str, **others: str) -> HeaderW
     names = ", ".join(dict.fromkeys(names.split(", ")))
     plain = {"name": names, "quantity": f"{_QUANTITIES}, {quantities}", "date": dates}
     doubts = dict.fromkeys(doubtful.split(", "), ("quantity",))
-    return HeaderWords(plain | others, doubts, (), {}, {} if others else {"date": _OTHER_DATES})
+    last_resort = {"quantity": "order qty, order quantity, qty ordered, quantity ordered"}
+    last_resort |= {} if "expiry_date" in others else {"date": _OTHER_DATES}
+    return HeaderWords(plain | others, doubts, (), {}, last_resort)
 
 
 DATED_WORDS = {

@@ -77,7 +77,8 @@ def _location_header(own: Columns) -> str:
         texts = list(map(as_text, sampled(own[header])))
         if not texts:
             continue
-        if all(map(_NO_PLACE.fullmatch, texts)):
+        # N alone may be North.
+        if all(map(_NO_PLACE.fullmatch, texts)) and set(texts) != {"N"}:
             pass_over(header, "location", f"{shown(texts[0])} is not a place")
             continue
         if words_of(header) == "location" and all(map(_INSIDE_A_SHOP.search, texts)):

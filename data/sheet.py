@@ -50,7 +50,7 @@ def notes_kept() -> Iterator[list[str]]:
 def note(text: str) -> None:
     if text not in (kept := _NOTES.get([])):
         kept.append(text)
-    warnings.warn(text, TableWarning, stacklevel=3)
+        warnings.warn(text, TableWarning, stacklevel=3)
 
 
 class Unreadable(str):

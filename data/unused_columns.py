@@ -36,15 +36,19 @@ _PAPERWORK = (
     r"count|updat|modif|chang|print|export|report|check|\bas (of|at)\b|snapshot|\border|creat"
     r"|\blast\b|review|audit|inventory|stock ?take|invoice"
 )
-_NOT_A_QUANTITY = (
-    r"\b(id|no|nr|num|number|ref)\b|receipt|transaction|ticket|invoice|order|price|cost|total|tax"
-    r"|revenue|discount|value|hour|time|year|month|week|day|till|register|table|customer|cashier"
+_MADE = r"produc|manufact|\bmfg|pack|made|baked|harvest"
+_A_NUMBER = r"\b(id|no|nr|num|number|ref|code|sku|ean|lot|batch)\b"
+_OF_THE_TILL = (
+    r"receipt|transaction|ticket|invoice|order|price|cost|total|tax|revenue|discount|value|hour"
+    r"|time|year|month|week|day|till|register|table|customer|cashier"
 )
+_A_QUANTITY = r"sold|qty|quant|units|pieces|menge|anzahl"
 # Sales may be split in these ways, and simply add up.
 _ADDS_UP = (
-    rf"{_NOT_A_QUANTITY}|pay|tender|channel|shift|period|employee|server|staff|type|status|source"
+    rf"{_OF_THE_TILL}|pay|tender|channel|shift|period|employee|server|staff|type|status|source"
     r"|dining|promo|amount|sales|note|comment|batch|lot\b|method|client"
 )
+_A_VARIANT = rf"{_A_NUMBER}|variant|variation|size"
 _OTHER_LOCATION = rf"\b({'|'.join(LOCATION_WORDS)})( (name|id|code|number|no|nr))?$"
 _INSIDE = r"\b(bin|shelf|aisle|rack|storage)\b"
 _MOST_LOCATIONS = 2000
@@ -80,6 +84,11 @@ def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) ->
     _adopt(table, dated[0], "expiry_date")
 
 
+def _may_be_compact_dates(header: str, cells: Array) -> bool:
+    """Such as 20270301. Lots are often numbered like that too."""
+    return not says(header, _A_NUMBER) and all(len(as_text(cell)) == 8 for cell in sampled(cells))
+
+
 def settle_stock_dates(table: Table, settings: Settings) -> None:
     """Reads or asks about each column of dates in a stock `table` that the `settings` leave."""
     adopt_expiry_date(table, settings)
@@ -87,7 +96,9 @@ def settle_stock_dates(table: Table, settings: Settings) -> None:
     dated = [
         header
         for header, cells in unused.items()
-        if holds_dates(cells) and not says(header, f"{_PAPERWORK}|{_EXPIRY}")
+        if holds_dates(cells, or_numbers=_may_be_compact_dates(header, cells))
+        and not says(header, f"{_PAPERWORK}|{_EXPIRY}")
+        and not ("expiry_date" in table.texts and says(header, _MADE))
     ]
     arrivals = [header for header in dated if says(header, _ARRIVAL)]
     if "date" not in table.texts and len(arrivals) == 1:
@@ -98,13 +109,15 @@ def settle_stock_dates(table: Table, settings: Settings) -> None:
             continue
         if missing:
             cause = "holds dates, which may say when a lot expires or when it arrives"
-            raise question(header, cause, *(["date"] if header in arrivals else missing))
+            gives_age = header in arrivals or (says(header, _MADE) and "date" in missing)
+            raise question(header, cause, *(["date"] if gives_age else missing))
 
 
 def _likely_quantities(unused: Columns) -> list[str]:
     likely = []
     for header, cells in unused.items():
-        if holds_numbers(cells) and not says(header, _NOT_A_QUANTITY):
+        is_other = says(header, f"{_A_NUMBER}|{_OF_THE_TILL}") and not says(header, _A_QUANTITY)
+        if holds_numbers(cells) and not is_other:
             numbers = pd.to_numeric(pd.Series(sampled(cells)), errors="coerce")
             is_running_number = numbers.is_monotonic_increasing and numbers.nunique() > 2
             likely += [header] * (not is_running_number)
@@ -181,6 +194,14 @@ def _splits_each_day(cells: Array, groups: Array, days: Array) -> bool:
     return not pd.Index(groups * len(texts) + values).has_duplicates and _recurs(cells, days)
 
 
+def _tells_variants_apart(cells: Array, names: Array, days: Array) -> bool:
+    """Whether each of a column's recurring values has one name, and some name has several."""
+    texts, values = distinct_texts(cells)
+    pairs = pd.DataFrame({"name": names, "value": values})[texts[values] != ""].drop_duplicates()
+    is_finer = pairs["value"].is_unique and not pairs["name"].is_unique
+    return bool(is_finer and _recurs(cells, days))
+
+
 def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settings) -> None:
     """Asks about a column that may hold locations or codes, unless the `settings` keep it.
 
@@ -202,7 +223,13 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
         for header in others:
             if _splits_each_day(unused[header], groups, days):
                 cause = "tells apart the lines of one item and day, which would be added up"
-                raise question(header, cause, "location", "code")
+                meanings = (
+                    ["code", "location"] if says(header, _A_VARIANT) else ["location", "code"]
+                )
+                raise question(header, cause, *meanings)
+    for header in () if keys.codes else others:
+        if says(header, _A_VARIANT) and _tells_variants_apart(unused[header], keys.names, days):
+            raise question(header, "may tell apart several items of one name", "code")
 
 
 def unused_texts(table: Table, settings: Settings) -> dict[str, set[str]]:

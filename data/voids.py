@@ -62,6 +62,13 @@ def _void_statuses(header: str, cells: Array, is_positive: Array) -> Array | Non
     return np.asarray(is_void[positions]) if is_void.any() else None
 
 
+def _is_flag_on(cells: Array, rows: Array) -> bool:
+    """Whether a column holds only yes and no, with a yes in some of the rows."""
+    distinct, positions = distinct_texts(cells)
+    texts = [text.casefold() for text in distinct]
+    return set(texts) <= {*_YES, *_NO} and bool(np.isin(texts, _YES)[positions][rows].any())
+
+
 def void_lines(table: Table, kind: str, quantities: Array, settings: Settings) -> Array:
     """By row of a `table` of some `kind`, whether it is void. It adopts the columns used.
 
@@ -81,6 +88,8 @@ def void_lines(table: Table, kind: str, quantities: Array, settings: Settings) -
         if says(header, _VOID_HEADER) and not says(header, r"\b(not|non|un)\b"):
             flags = _flags(header, cells, is_stated=False)
             undecided += [header] * (flags is None)
+        elif says(header, rf"\b(is)?({_DOUBTFUL})\b") and _is_flag_on(cells, quantities > 0):
+            raise question(header, "marks lines that may not count", "void")
         else:
             flags = _void_statuses(header, cells, quantities > 0)
         if flags is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,14 +26,15 @@ from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
 
-def _for_people(frame: pd.DataFrame) -> str:
+def _for_people(has_locations: bool, frame: pd.DataFrame) -> str:
     figures = [name for name in frame if frame[name].dtype == float and name != "gap"]
     frame = frame.round(dict.fromkeys(figures, 2) | {"gap": 6})
     own = (
         [name for name in frame.columns[7:] if name != "location"] if "order_date" in frame else []
     )
     names = [name for name in frame if name != "message" or own]
-    return as_table(frame, with_location_first(names), optional=[*own[::-1], "left_out", "items"])
+    names = with_location_first(names) if has_locations else names
+    return as_table(frame, names, optional=[*own[::-1], "left_out", "items"])
 
 
 def _summary(plan: Plan, wanted_gap: float) -> list[str]:
@@ -89,7 +91,8 @@ def run(arguments: Namespace) -> int:
         plan = solve_setting(setting, workers, *limits)
     titled = plan.titled or plan
     if output:
-        output.write(getattr(plan, arguments.view), _for_people, sheets=_sheets(plan, notes))
+        for_people = partial(_for_people, setting.items.has_locations)
+        output.write(getattr(plan, arguments.view), for_people, sheets=_sheets(plan, notes))
     else:
         from perishlot.analysis.plan_report import plan_page
 

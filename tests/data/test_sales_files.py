@@ -52,6 +52,18 @@ def test_the_suggested_command_has_the_quantity(shop):
         assert (status, rates(shop, *suggested(err)[1:])) == (2, {"Kefir": 40})
 
 
+@pytest.mark.parametrize("header", ["Total sold", "No. sold", "Aantal"])
+def test_a_column_that_may_be_the_quantity_is_asked_about(shop, saved, header):
+    sales = saved(pd.DataFrame({"name": "tea", "date": DAYS, header: 25}).to_csv(index=False))
+    status, _, err = shop("demand", sales)
+    assert (status, rates(shop, *suggested(err)[1:])) == (2, {"tea": 25})
+
+
+def test_variants_among_till_lines_are_asked_about(shop, saved):
+    lines = pd.DataFrame({"date": DAYS.repeat(4), "name": "Milk", "Variant": ["1l", "4l"] * 56})
+    assert "--column Variant=code" in shop("demand", saved(lines.to_csv(index=False)))[2]
+
+
 def test_two_codes_are_two_items(shop):
     table = shop("demand square_sales.csv")[1]
     assert table[["name", "code"]].to_numpy().tolist() == [["Milk", "MK1"], ["Milk", "MK4"]]
@@ -96,6 +108,8 @@ def test_void_lines_do_not_count(shop, saved, header, values, rate):
         ("Winkel", ["North", "Quay"], "location"),
         ("Pickup site", ["North", "Quay"], "location"),
         ("Size", ["small", "large"], "code"),
+        ("Art.-Nr.", [100, 101], "code"),
+        ("Is Refund", [False, True], "void"),
     ],
 )
 def test_a_column_that_may_split_the_sales_is_asked_about(shop, saved, header, values, meaning):

@@ -26,7 +26,9 @@ def test_expired_stock_is_not_fresh_under_any_header(shop, saved, header):
     assert ordered(shop, saved(text)) == 60
 
 
-@pytest.mark.parametrize(("header", "cell"), [("Until", "2027-02-20"), ("Days to expiry", "-3")])
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Until", "2027-02-20"), ("Valid", "20270220"), ("Days to expiry", "-3")]
+)
 def test_a_column_that_may_tell_of_expiry_is_asked_about(shop, saved, header, cell):
     stock = saved(f"name,quantity,{header}\nKefir,100,{cell}\n")
     status, _, err = shop("plan items.csv --stock", stock)
@@ -94,7 +96,13 @@ def test_a_negative_lot_is_warned_of(shop):
 
 @pytest.mark.parametrize(
     ("cell", "expired_on"),
-    [("03/2027", ["2027-03-31"]), ("31.12.9999", []), ("never", []), ("n/a", ["2027-03-10"])],
+    [
+        ("03/2027", ["2027-03-31"]),
+        ("31.12.9999", []),
+        ("4712-12-31", []),
+        ("never", []),
+        ("n/a", ["2027-03-10"]),
+    ],
 )
 def test_expiry_cells(shop, saved, cell, expired_on):
     stock = saved(f"name,quantity,expiry_date\nKefir,900,{cell}\n")
