@@ -76,7 +76,7 @@ def write_xlsx(
         sheet.append([_cell(sheet, name) for name in frame])
         for record in records(frame):
             sheet.append(
-                [_cell(sheet, of, **style) if isinstance(of, str) else of for of in record]
+                [_cell(sheet, cell, **style) if isinstance(cell, str) else cell for cell in record]
             )
     if orders is not None:
         sheet.sheet_view.tabSelected = False

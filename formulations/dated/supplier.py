@@ -39,8 +39,8 @@ class Supplier:
         return np.asarray(self.delivers & (np.arange(self.days) >= goods.lead) & is_on_offer)
 
     def values(self, orders: Array) -> Array:
-        """Both are by item and day."""
-        return np.array([of.outlay(its) for of, its in zip(self.goods, orders, strict=True)])
+        """What is paid for the `orders`. Both are by item and day."""
+        return np.array([goods.outlay(row) for goods, row in zip(self.goods, orders, strict=True)])
 
     def fees(self, value: Array, has_delivery: Array) -> Array:
         is_free = value >= self.free_from * (1 - ROUNDING)

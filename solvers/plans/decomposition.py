@@ -43,7 +43,7 @@ class Decomposition:
         self._known = KnownPlans(search.ties, search.ledgers)
         self._items = range(len(search.ledgers))
         # The prices being tried, each item's bound at them, and the items still to be solved there.
-        self._prices: Array | None = search.ties.prices_for(quick.fee_shares)
+        self._prices: Array | None = search.ties.prices_for(quick.fee_shares, quick.rebate)
         self._bounds, self._waiting = bounds, list(self._items)
         self._unrelaxed = list(self._items)
         self._centre, self._highest = self._prices, -np.inf

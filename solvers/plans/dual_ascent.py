@@ -2,8 +2,9 @@
 
 This is dual ascent on the facility-location form of the plan, as in Wagner and Whitin's dual.
 Day by day, each item's demand gets the highest price at which no delivery would earn more than its
-fixed costs. The demand at those prices is then a lower bound. Packs, minimums and safety stock are
-relaxed, so it is some percent below the MILP's bound, but it needs no MILP to be built.
+fixed costs. The demand at those prices is then a lower bound. The supplier's minimum value gets a
+dual price, which acts as a rebate on all goods and as a fee for each delivery. Packs and safety
+stock are relaxed, so the bound is some percent below the MILP's, but it needs no MILP to be built.
 """
 
 import math
@@ -19,18 +20,23 @@ from perishlot.formulations.dated.lots import units_per_sale
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.supplier import Supplier
 
+# The dual prices that are tried for a minimum value, for as long as the bound rises.
+_REBATES = (0.02, 0.05, 0.1, 0.17, 0.25, 0.4)
+
 
 class QuickBound(NamedTuple):
     """`fee_shares` are by item and day, and the rest by item.
 
-    An item that pays its shares costs at least its `costs`, if it leaves no more required demand
-    unmet than is `unavoidable`. Each further unit saves at most its `savings`.
+    An item that pays its shares, and gets a `rebate` on its outlay, costs at least its `costs`, if
+    it leaves no more required demand unmet than is `unavoidable`. Each further unit saves at most
+    its `savings`.
     """
 
     costs: Array
     fee_shares: Array
     unavoidable: Array
     savings: Array
+    rebate: float
 
     def by_item(self, most_unmet: Array) -> Array:
         """The least cost of each item, if it may leave its `most_unmet`."""
@@ -41,7 +47,7 @@ class QuickBound(NamedTuple):
         avoidable, total = max(most_unmet - self.unavoidable.sum(), 0), self.costs.sum()
         # It goes where it saves most, but no item can save more than it costs.
         for saving, cost in sorted(zip(self.savings, self.costs, strict=True), reverse=True):
-            units = min(avoidable, cost / saving) if saving else 0
+            units = min(avoidable, max(cost, 0) / saving) if saving else 0
             avoidable, total = avoidable - units, total - saving * units
         return max(float(total), 0.0)
 
@@ -61,7 +67,7 @@ def unavoidable(settled: Settled, supplier: Supplier) -> tuple[float, float]:
     return goods.is_required * unmet, shortfall
 
 
-def _unit_costs(goods: Goods, supplier: Supplier) -> Array:
+def _unit_costs(goods: Goods, supplier: Supplier, rebate: float) -> Array:
     """By day of delivery and day of sale: the least that a unit can cost, without fixed costs."""
     left = goods.new_left[:, :-1]
     per_sale = units_per_sale(left)
@@ -72,7 +78,8 @@ def _unit_costs(goods: Goods, supplier: Supplier) -> Array:
         bought = np.maximum(offer.lowest, sellable)
         average = (offer.offset + offer.price * bought) / sellable
         prices.append(average if offer.offset >= 0 else np.zeros(goods.days))
-    costs = (np.min(prices, axis=0)[:, None] + goods.rates.of_keeping(left)) * per_sale
+    price = (1 - rebate) * np.min(prices, axis=0)
+    costs = (price[:, None] + goods.rates.of_keeping(left)) * per_sale
     return np.where((left > 0) & supplier.open_days(goods)[:, None], costs, math.inf)
 
 
@@ -109,11 +116,12 @@ def _ascend(goods: list[Goods], unit_costs: Array, fees: Array) -> tuple[Array, 
     return prices, np.maximum(earned - ordering, 0)
 
 
-def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
-    """For a `supplier`, given the `settled` part of each of its goods."""
+def _bound_at(rebate: float, supplier: Supplier, settled: list[Settled]) -> QuickBound:
     goods = [part.rest for part in settled]
-    unit_costs = np.array([_unit_costs(item, supplier) for item in goods])
-    fees = np.where(supplier.free_from < math.inf, 0.0, supplier.fee)
+    unit_costs = np.array([_unit_costs(item, supplier, rebate) for item in goods])
+    fees = (
+        np.where(supplier.free_from < math.inf, 0.0, supplier.fee) + rebate * supplier.least_value
+    )
     prices, fee_shares = _ascend(goods, unit_costs, fees)
     least_unmet = [unavoidable(part, supplier)[0] for part in settled]
     costs, savings = [], []
@@ -125,7 +133,18 @@ def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
         saved = sum(most_served(item, lot, item.demand, price) for lot in item.lots)
         saved += (dearest - item.rates.unmet) * lost
         savings.append(item.is_required * max(dearest - item.rates.unmet, 0))
-        if item.carry_over is not None:
-            saved += item.carry_over.max()
-        costs.append(part.cost + max(float(price @ item.demand) - saved, 0))
-    return QuickBound(np.array(costs), fee_shares, np.array(least_unmet), np.array(savings))
+        credit = 0 if item.carry_over is None else item.carry_over.max()
+        cost = max(float(price @ item.demand) - saved - credit, -rebate * credit)
+        costs.append(part.cost + cost)
+    return QuickBound(np.array(costs), fee_shares, np.array(least_unmet), np.array(savings), rebate)
+
+
+def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
+    """For a `supplier`, given the `settled` part of each of its goods."""
+    best = _bound_at(0.0, supplier, settled)
+    for rebate in _REBATES if supplier.least_value.any() else ():
+        bound = _bound_at(rebate, supplier, settled)
+        if bound.costs.sum() <= best.costs.sum():
+            break
+        best = bound
+    return best

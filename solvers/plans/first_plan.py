@@ -23,7 +23,7 @@ _TOP_UPS = (1.0, 0.35, 1e-6)
 _MINIMUM_AS_FEE = (0.1, 0.03, 0.01, 0.0)
 _MOST_RELEASES = 4
 _MOVES_APART = 8
-_TIME_FOR_PATTERNS = 0.1
+_TIME_FOR_PATTERNS = 0.25
 # On a slow machine, for each item, delivery day, day and partial plan of a search.
 _SECONDS_FOR_A_STEP = 1e-6
 # The beam is narrowed until there is time for this many searches.

@@ -83,9 +83,16 @@ class Ties:
         """The supplier's own binaries in the plan with these `ledgers`."""
         return self._columns.point(supplier_values(self._supplier, ledgers))[: self._own_count]
 
-    def prices_for(self, fee_shares: Array) -> Array:
-        """The rows' dual prices at which each item pays its `fee_shares`, by item and day."""
-        prices = np.zeros(self.count)
+    def prices_for(self, fee_shares: Array, rebate: float) -> Array:
+        """The rows' dual prices at which items pay their `fee_shares`, and get a `rebate`.
+
+        The shares are by item and day, and the rebate is a share of the outlay.
+        """
+        prices, days = np.zeros(self.count), self._supplier.days
+        if rebate:
+            per_value = sparse.hstack([rows[:, days:] for rows in self._by_item]).max(axis=1)
+            per_value = per_value.toarray().ravel()
+            prices[per_value > 0] = rebate / per_value[per_value > 0]
         prices[: len(self._lines)] = -fee_shares[tuple(self._lines.T)]
         return prices
 
