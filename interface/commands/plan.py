@@ -45,7 +45,9 @@ def _summary(plan: Plan, wanted_gap: float) -> list[str]:
         verdict = f"with no bound known for {unbounded:,} of {len(suppliers):,} suppliers"
     else:
         verdict = (
-            "the least possible" if gap <= GAP_TOLERANCE else f"at most {gap:.2%} above the least"
+            "the least possible"
+            if gap <= GAP_TOLERANCE
+            else f"at most {gap / (1 - gap):.2%} above the least"
         )
     reasons = []
     for row in suppliers[suppliers["gap"] > max(wanted_gap, GAP_TOLERANCE)].itertuples():

@@ -1,9 +1,10 @@
 """A cheaper plan and a higher bound on the cost, one item at a time.
 
-The rows that tie the items get prices, at first their duals in the linear relaxation. The items'
-own optima at any prices add up to a Lagrangian bound, which whole packs lift far above the
-relaxation's. Column generation then moves the prices and mixes the items' plans. HiGHS takes on
-the whole MILP only for the gap that is left. The search can stop at any time, and go on later.
+The rows that tie the items get prices: at first their duals in the linear relaxation, or those of
+the dual ascent if that would take too long. The items' own optima at any prices add up to a
+Lagrangian bound, which whole packs lift far above the relaxation's. Column generation then moves
+the prices and mixes the items' plans. HiGHS takes on the whole MILP only for the gap that is left.
+The search can stop at any time, and go on later.
 """
 
 import time
@@ -11,6 +12,7 @@ import time
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.dual_ascent import QuickBound
 from perishlot.solvers.plans.effort import seconds_to_relax
 from perishlot.solvers.plans.item_program import COST, EARLINESS, UNMET
@@ -59,6 +61,11 @@ class Decomposition:
         cost = self.search.aims.cost
         return cost - self.bound <= self.gap * cost
 
+    @property
+    def is_exact(self) -> bool:
+        cost = self.search.aims.cost
+        return cost - self.bound <= GAP_TOLERANCE / 2 * cost
+
     def _note(self, bound: float) -> None:
         if is_at_most(bound, self.search.aims.cost, self.search.scale_of(COST)):
             self.bound = max(self.bound, bound)
@@ -73,7 +80,7 @@ class Decomposition:
         """Takes the linear relaxation's bound and prices, if it can be solved by the deadline."""
         search = self.search
         seconds = search.seconds_to_build(self._items) + self._relaxing_seconds
-        if self.is_done or time.time() + seconds > deadline:
+        if self.is_exact or time.time() + seconds > deadline:
             return
         if not (joined := search.joined(deadline)):
             return
@@ -121,9 +128,8 @@ class Decomposition:
             if now + (building := 2 * search.seconds_to_build([item])) > deadline:
                 too_large.append(item)
                 continue
-            until = (
-                now + building + (deadline - now - building) * min(1, _GREED / (len(waiting) + 1))
-            )
+            share = min(1, _GREED / (len(waiting) + 1))
+            until = now + building + share * (deadline - now - building)
             start = self._known.best(item, charges[item])
             best, bound = search.solve_item(item, COST, charges[item], start, allowed[item], until)
             self._known.add(item, best)

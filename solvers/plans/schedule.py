@@ -7,7 +7,6 @@ those whose gap is still too wide. Each round goes on where the last one stopped
 from __future__ import annotations
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -102,6 +101,42 @@ def check_limits(gap: float, time_limit: float | None) -> None:
         raise ValueError(f"the time limit must be a number of seconds above 0, not {time_limit!r}")
 
 
+def _in_rounds(
+    parts: list[Supplier], workers: Workers, gap: float, seconds: float, started: float
+) -> tuple[list[Planned], list[int]]:
+    """Each part's plan, and the parts for which time ran out."""
+    deadline = started + seconds - min(_CLOSING_SECONDS, _MOST_CLOSING_SHARE * seconds)
+    items, efforts = sum(len(part.goods) for part in parts), list(map(_effort, parts))
+    processes = workers.processes(len(parts), items // _ITEMS_PER_WORKER)
+    plans: dict[int, Planned] = {}
+    # Small ones first, which leaves their spare time to the large.
+    waiting = sorted(range(len(parts)), key=efforts.__getitem__)
+    at_once = float(processes)
+    for _ in range(_MOST_ROUNDS):
+        is_first, began = not plans, time.time()
+        round_effort = effort_left = sum(efforts[part] for part in waiting)
+        tasks = []
+        for part in waiting:
+            share = min(1, _GREED * at_once * efforts[part] / effort_left)
+            # What early first plans leave over is better spent on bounds than on later ones.
+            most_seconds = seconds * at_once * efforts[part] / round_effort if is_first else seconds
+            tasks.append(_Task(parts[part], plans.get(part), share, most_seconds))
+            effort_left -= efforts[part]
+        until = started + _FIRST_PLAN_SHARE * seconds if is_first else deadline
+        done = workers.map(partial(_plan_part, gap, until), tasks, processes, in_order=True)
+        plans |= {part: plan for part, (plan, _) in zip(waiting, done, strict=True)}
+        # An executor does not say how many workers it has, so see how many ran at once.
+        busy_seconds = sum(its_seconds for _, its_seconds in done)
+        at_once = max(processes, busy_seconds / max(time.time() - began, 1e-6))
+        # A first plan that is close enough still gets the relaxation, which often proves it best.
+        enough = GAP_TOLERANCE if is_first else gap
+        waiting = [part for part in waiting if not plans[part].is_exhausted]
+        waiting = [part for part in waiting if _gap([plans[part]], enough) > enough]
+        if not waiting or deadline - time.time() < _WORTH_A_ROUND_SECONDS:
+            break
+    return [plans[part] for part in range(len(parts))], waiting
+
+
 def plan_suppliers(
     suppliers: Sequence[Supplier],
     workers: Workers,
@@ -109,54 +144,28 @@ def plan_suppliers(
     time_limit: float | None,
     started: float,
 ) -> list[SupplierPlan]:
-    """`time_limit` counts from the `time.time()` at which the caller `started`."""
-    parts = [(k, part) for k, supplier in enumerate(suppliers) for part in parts_of(supplier)]
+    """The `suppliers`' plans to within a `gap`, shared among the `workers`.
+
+    `time_limit` counts from the `time.time()` at which the caller `started`.
+    """
+    parts, positions, gap = list[Supplier](), [], max(gap, GAP_TOLERANCE)
+    for supplier in suppliers:
+        first = len(parts)
+        parts += parts_of(supplier)
+        positions.append(range(first, len(parts)))
     seconds = time_limit or max(_DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH * len(parts))
-    deadline = started + seconds - min(_CLOSING_SECONDS, _MOST_CLOSING_SHARE * seconds)
-    items = sum(len(part.goods) for _, part in parts)
-    processes = workers.processes(len(parts), items // _ITEMS_PER_WORKER)
-    plans, wanted = dict[int, Planned](), max(gap, GAP_TOLERANCE)
-    efforts = [_effort(part) for _, part in parts]
-    all_effort = sum(efforts)
-    # Small ones first, which leaves their spare time to the large.
-    waiting = sorted(range(len(parts)), key=lambda part: efforts[part])
-    at_once, until = float(processes), started + _FIRST_PLAN_SHARE * seconds
-    for _ in range(_MOST_ROUNDS):
-        sizes, began = [efforts[part] for part in waiting], time.time()
-        rest, tasks = sum(sizes), []
-        for part, size in zip(waiting, sizes, strict=True):
-            share = min(1, _GREED * at_once * size / rest)
-            # What early first plans leave over is better spent on bounds than on later ones.
-            most_seconds = seconds if plans else seconds * at_once * size / all_effort
-            tasks.append(_Task(parts[part][1], plans.get(part), share, most_seconds))
-            rest -= size
-        work = partial(_plan_part, gap, until)
-        done = workers.map(work, tasks, processes, in_order=True)
-        plans |= {part: plan for part, (plan, _) in zip(waiting, done, strict=True)}
-        # An executor does not say how many workers it has, so see how many ran at once.
-        busy_seconds = sum(seconds for _, seconds in done)
-        at_once, until = max(processes, busy_seconds / max(time.time() - began, 1e-6)), deadline
-        waiting = [
-            part
-            for part in waiting
-            if _gap([plans[part]], wanted) > wanted and not plans[part].is_exhausted
-        ]
-        if not waiting or deadline - time.time() < _WORTH_A_ROUND_SECONDS:
-            break
-    by_supplier = defaultdict(list)
-    for part, (owner, _) in enumerate(parts):
-        by_supplier[owner].append(part)
+    plans, out_of_time = _in_rounds(parts, workers, gap, seconds, started)
     results = []
-    for owner, supplier in enumerate(suppliers):
-        own = [plans[part] for part in by_supplier[owner]]
+    for supplier, its_parts in zip(suppliers, positions, strict=True):
+        own = [plans[part] for part in its_parts]
         results.append(
             SupplierPlan(
                 supplier,
                 [ledger for plan in own for ledger in plan.ledgers],
-                _gap(own, wanted),
+                _gap(own, gap),
                 all(plan.is_ranked for plan in own),
                 next((plan.failure for plan in own if plan.failure), ""),
-                is_out_of_time=not set(waiting).isdisjoint(by_supplier[owner]),
+                is_out_of_time=any(part in its_parts for part in out_of_time),
             )
         )
     return results

@@ -84,8 +84,7 @@ def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> 
     progress.run(deadline)
     search.lacked_time |= time.time() >= deadline
     # The first plan settles each item's own ties. Others need free holding or an exact optimum.
-    is_exact = search.aims.cost - progress.bound <= GAP_TOLERANCE * search.aims.cost
-    may_tie = is_exact or not all(goods.rates.holding for goods in supplier.goods)
+    may_tie = progress.is_exact or not all(goods.rates.holding for goods in supplier.goods)
     if progress.is_done and may_tie and (search.ledgers is not plan.ledgers or supplier.ties_items):
         progress.prefer_later_orders(deadline)
     # HiGHS's bound holds for this plan's shortfall, which one with less unmet demand may exceed.
