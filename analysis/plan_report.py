@@ -14,9 +14,14 @@ def plan_page(
     plan: Plan, source: str, notes: list[str], pictures: int, chosen: Sequence[str] | None
 ) -> Iterator[str]:
     """The `chosen` items are pictured, or else the first `pictures`, those with problems first."""
-    attention = attention_lines(plan.attention)
+    is_inactive = plan.attention["problem"] == "inactive"
+    attention, inactive = attention_lines(plan.attention[~is_inactive]), plan.attention[is_inactive]
     names = dict.fromkeys([*(name for name, _ in attention), *plan.ledgers])
-    pictured = [name for name in names if name in chosen] if chosen else list(names)[:pictures]
+    empty = set(inactive.loc[inactive["quantity"] == 0, "name"])
+    if chosen:
+        pictured = [name for name in names if name in chosen]
+    else:
+        pictured = [name for name in names if name not in empty][:pictures]
     by_supplier = dict(list(plan.orders.groupby("supplier", sort=False)))
     return page(
         "plan.html",
@@ -27,6 +32,7 @@ def plan_page(
         notes=notes,
         reading_notes=plan.notes,
         attention=attention,
+        inactive=list(inactive[::-1].itertuples()),
         suppliers=plan.suppliers,
         deliveries={name: of.groupby("delivery_date") for name, of in by_supplier.items()},
         has_packs=plan.orders["packs"].notna().any(),

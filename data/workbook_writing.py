@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
 _NARROWEST, _WIDEST, _MARGIN = 12, 60, 4
+_LINE_HEIGHT = 15
 
 
 def _cell(sheet: Any, value: Any, **style: Any) -> Any:
@@ -52,32 +54,42 @@ def _write_order_list(sheet: Any, orders: pd.DataFrame) -> None:
         )
 
 
+def _write_figures(sheet: Any, table: Tabular) -> None:
+    from openpyxl.utils import get_column_letter
+
+    sheet.freeze_panes = "B2"
+    for k, name in enumerate(table, 1):
+        # A date that is too wide for its column shows as ####.
+        width = max(len(str(name)), _NARROWEST) + 2
+        sheet.column_dimensions[get_column_letter(k)].width = min(width, _WIDEST)
+    sheet.append([_cell(sheet, name) for name in table])
+    for record in records(table):
+        sheet.append([_cell(sheet, value) if isinstance(value, str) else value for value in record])
+
+
+def _write_notes(sheet: Any, table: Tabular) -> None:
+    from openpyxl.styles import Alignment
+
+    sheet.column_dimensions["A"].width = _WIDEST + 3 * _MARGIN
+    for row, text in enumerate(["note", *table["note"]], 1):
+        sheet.row_dimensions[row].height = (
+            _LINE_HEIGHT * len(textwrap.wrap(text, _WIDEST)) + _MARGIN
+        )
+        sheet.append([_cell(sheet, text, alignment=Alignment(wrap_text=True, vertical="top"))])
+
+
 def write_xlsx(
     tables: Mapping[str, Tabular], file: IO[bytes], orders: pd.DataFrame | None = None
 ) -> None:
     """A sheet for each table. The workbook opens on the order list, if there is one."""
     import openpyxl
-    from openpyxl.styles import Alignment
 
     if any(len(of) > _MOST_SHEET_ROWS for table in tables.values() for _, of in table.items()):
         raise TableError(f"a sheet holds {_MOST_SHEET_ROWS:,} rows at most; write .csv instead")
     book = openpyxl.Workbook(write_only=True)
     for title, frame in tables.items():
-        sheet, is_prose = book.create_sheet(title), list(frame) == ["note"]
-        style = {"alignment": Alignment(wrap_text=True, vertical="top")} if is_prose else {}
-        sheet.freeze_panes = "A2" if is_prose else "B2"
-        for k, name in enumerate(frame, 1):
-            # A date that is too wide for its column shows as ####.
-            width = max(len(str(name)), _NARROWEST) + 2
-            width = _WIDEST if is_prose else width
-            sheet.column_dimensions[openpyxl.utils.get_column_letter(k)].width = min(
-                width, _WIDEST
-            ) * (1 + is_prose)
-        sheet.append([_cell(sheet, name) for name in frame])
-        for record in records(frame):
-            sheet.append(
-                [_cell(sheet, cell, **style) if isinstance(cell, str) else cell for cell in record]
-            )
+        sheet = book.create_sheet(title)
+        (_write_notes if list(frame) == ["note"] else _write_figures)(sheet, frame)
     if orders is not None:
         sheet.sheet_view.tabSelected = False
         listed = book.create_sheet("Order list")

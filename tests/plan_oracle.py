@@ -147,6 +147,7 @@ class PlainMilp:
 
     def __init__(self, terms, delivers, items):
         self.columns, self.rows = [], []
+        self.holds_back = any(math.isnan(item.freshest) for item in items)
         days = [day for day, is_open in enumerate(delivers) if is_open]
         self.used = {day: self.variable(terms["ordering_cost"], 1, True) for day in days}
         self.values = defaultdict(list)
@@ -243,14 +244,14 @@ class PlainMilp:
         factors, *places = zip(*entries, strict=True)
         matrix = sparse.csr_matrix((factors, places), (len(self.rows), len(upper)))
         limits = [optimize.LinearConstraint(matrix, *np.array([row[1:] for row in self.rows]).T)]
-        least = []
+        # Where stock may be held back and decays slowly, a speck of unmet demand buys much else.
+        least, strictness = [], 100 if self.holds_back else 1
         for aim in [np.array([1e4, 1e3, 1]) @ aims] if weighted else aims:
             # SciPy may call an earlier aim's own least infeasible, by its tolerance.
-            for presolve, slack in ((True, 1e-8), (False, 1e-6), (False, 1e-4)):
+            for presolve, slack in ((True, 1e-6), (False, 1e-6), (False, 1e-4)):
                 held = [
-                    # With slow decay, a little more unmet demand buys far less shortfall.
-                    optimize.LinearConstraint(100 * of, ub=100 * (value + slack))
-                    for of, value in zip(aims, least, strict=False)
+                    optimize.LinearConstraint(strictness * earlier, ub=strictness * value + slack)
+                    for earlier, value in zip(aims, least, strict=False)
                 ]
                 settings = {"mip_rel_gap": 1e-8, "presolve": presolve} | options
                 found = optimize.milp(

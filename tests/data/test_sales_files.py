@@ -143,8 +143,9 @@ def test_times_in_utc(shop, zone):
 
 def test_time_zones_in_python_and_unknown_ones(shop):
     sales = pd.read_csv("utc_sales.csv", parse_dates=["timestamp"])
-    with pytest.warns(UserWarning, match="Mondays have none"):
+    with pytest.warns(UserWarning, match=".") as notes:
         perishlot.forecast_demand(sales, time_zone="America/Los_Angeles")
+    assert "Mondays have none" in str(notes[-1].message)
     status, _, err = shop("demand utc_sales.csv --time-zone Atlantis")
     assert (status, "is not a time zone" in err) == (2, True)
     assert "UTC" not in shop("demand shopify_sales.csv")[2]
@@ -185,13 +186,16 @@ def test_a_year_that_may_come_first_is_asked_about(shop, saved):
     assert "--dates year-first" in shop("plan items.csv --stock", stock)[2]
 
 
-def test_an_item_that_no_longer_sells_is_listed_and_not_ordered(shop):
+def test_an_item_that_no_longer_sells_is_listed_and_not_ordered(shop, cli, tmp_path):
     command = "plan dead_items.csv --sales dead_sales.csv --set safety_stock=2"
     status, orders, err = shop(command)
     assert (status, set(orders["name"])) == (0, {"Rye loaf"})
     assert "Yule cake: inactive and not ordered; it last sold on 2026-12-24" in err
     attention = shop(f"{command} --view attention")[1].iloc[0].tolist()
     assert attention == ["Yule cake", "2026-12-24", "inactive", 0]
+    cli(*command.split(), "--start", "2027-03-01", "--days", 2, "-o", tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert ("<b>Yule cake</b> (2026-12-24)." in page, page.count("<svg")) == (True, 1)
     for command in ("demand", "solve dead_items.csv --set ordering_cost=1 --sales"):
         table = shop(command, "dead_sales.csv")[1]
         assert table["status"][1] == "inactive"
