@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class ItemKeys:
     codes: Columns
     locations: Array
 
-    @property
+    @cached_property
     def code(self) -> Array:
         return next(iter(self.codes.values()), repeated("", len(self.names)))
 

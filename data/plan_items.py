@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class PlanItems:
     sold_whole: set[int] = field(default_factory=set)
     inactive_since: dict[int, int] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def has_locations(self) -> bool:
         return len(set(self.keys.locations)) > 1
 
