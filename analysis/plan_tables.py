@@ -12,7 +12,7 @@ from perishlot.data.display import first_few
 from perishlot.data.locations import shown_keys
 from perishlot.data.plan_setting import Setting
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries
+from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
 from perishlot.formulations.scenarios import Scenarios
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
@@ -144,7 +144,7 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
     if plan.gap > max(gap, GAP_TOLERANCE):
         notes.append(why_not_closer(plan))
     value, is_used = deliveries(plan.ledgers)
-    fees = float(plan.supplier.fees(value, is_used).sum())
+    fees = float(fees_of(plan.supplier, plan.ledgers).sum())
     cost = sum(ledger.cost for ledger in plan.ledgers) + fees
     return [
         *(plan.supplier.name, plan.status, cost, plan.gap),

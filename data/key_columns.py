@@ -108,8 +108,12 @@ def keys_among(names: Array, own: Columns, settings: Settings) -> tuple[ItemKeys
 
 def keys_of(table: Table, names: Array, settings: Settings) -> ItemKeys:
     """For a `table` with these `names`, read with these `settings`. It adopts the columns used."""
+    # A column that only bears the input's name is judged below, like any of the user's own.
     stated = {name for name in ("code", "location") if name in table.texts}
-    stated -= {name for name in stated if table.adopted.pop(table.header_of(name), None)}
+    for name in list(stated):
+        if header := table.header_of(name):
+            del table.adopted[header]
+            stated.remove(name)
     own = table.extras
     if "location" in stated:
         own = {header: own[header] for header in own if not is_location_header(header)}

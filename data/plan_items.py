@@ -229,8 +229,8 @@ def read_plan_items(
         own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
     for row, fault in picking_faults.items():
         faults.setdefault(row, []).append(fault)
-    for row, found in faults.items():
-        problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", found))
+    for row, row_faults in faults.items():
+        problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", row_faults))
     adopted = {
         header: name for header, name in items.adopted.items() if name not in LATER_PLAN_INPUTS
     }

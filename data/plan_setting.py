@@ -146,7 +146,8 @@ def setting_of(
         if row not in items.not_carried:
             title = at_location(terms[row].name, terms[row].location)
             left_out[title].append((items.scenarios.names[row], reason))
-    used = list(dict.fromkeys(its for row, its in enumerate(terms) if row not in items.not_carried))
+    carried = (row for row in range(len(terms)) if row not in items.not_carried)
+    used = list(dict.fromkeys(terms[row] for row in carried))
     suppliers = [_supplier(its_terms, goods[its_terms], start, days) for its_terms in used]
     for supplier in suppliers:
         if supplier.ties_items and len(supplier.goods) > (most := MOST_TIED_ITEM_DAYS // at_once):

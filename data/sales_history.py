@@ -159,12 +159,13 @@ def _history(
 
 def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sales:
     """The `rows` of sales, added up for the `items`. If it `notes_unknown`, others are listed."""
-    lines, owners, ambiguous = join(items, rows.keys, "sales" * notes_unknown)
+    lines, owners, ambiguous = join(items, rows.keys, "sales" if notes_unknown else "")
     count, is_bad = len(items.names), rows.problems[lines] != ""
     problems = {item: cannot_tell(rows.place(row)) for item, row in ambiguous.items()}
-    problems |= dict(
-        zip(owners[is_bad][::-1].tolist(), rows.problems[lines[is_bad]][::-1], strict=True)
-    )
+    first_problems: dict[int, str] = {}
+    for item, problem in zip(owners[is_bad].tolist(), rows.problems[lines[is_bad]], strict=True):
+        first_problems.setdefault(item, problem)
+    problems |= first_problems
     row_places, spelled = pd.factorize(rows.keys.locations)
     item_places = np.array([code_key(location) for location in items.locations], object)
     histories, has_several = [], len(set(item_places)) > 1

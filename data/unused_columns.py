@@ -52,6 +52,10 @@ _A_VARIANT = rf"{_A_NUMBER}|variant|variation|size"
 _OTHER_LOCATION = rf"\b({'|'.join(LOCATION_WORDS)})( (name|id|code|number|no|nr))?$"
 _INSIDE = r"\b(bin|shelf|aisle|rack|storage)\b"
 _MOST_LOCATIONS = 2000
+# The share of a column's values that come on several days, if it names items or places.
+_RECURRING_SHARE = 0.2
+# The share of the items' days that have several lines, if some column splits them.
+_SPLIT_SHARE = 0.25
 
 
 def _unused(table: Table, settings: Settings) -> Columns:
@@ -132,7 +136,9 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
     present = {*table.texts, *table.values, *(["name"] * (table.names is not None))}
     unused = _unused(table, settings)
     dated = [header for header, cells in unused.items() if holds_dates(cells)]
-    worded = [h for h, cells in unused.items() if h not in dated and not holds_numbers(cells)]
+    worded = [
+        header for header in unused if header not in dated and not holds_numbers(unused[header])
+    ]
     likely = {
         "name": sorted(worded, key=lambda header: -len(set(sampled(unused[header])))),
         "date": dated,
@@ -151,9 +157,9 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
 
 
 def _recurs(cells: Array, days: Array) -> bool:
-    """Whether a column's values mostly come on several days, as items do and receipts do not."""
+    """Whether enough of a column's values come on several days, as items do and receipts don't."""
     _, values = distinct_texts(cells)
-    return bool(pd.Series(days).groupby(values).nunique().gt(1).mean() >= 0.2)
+    return bool(pd.Series(days).groupby(values).nunique().gt(1).mean() >= _RECURRING_SHARE)
 
 
 def item_names(table: Table, days: Array, settings: Settings) -> Array:
@@ -176,7 +182,9 @@ def item_names(table: Table, days: Array, settings: Settings) -> Array:
                 table.adopted[header] = "name"
                 texts, positions = distinct_texts(unused[header])
                 return np.asarray(texts[positions])
-        for header in worded if len(set(table.names)) > len(set(days)) / 2 > 3 else ():
+        # A short table, or one with few names, is too little to go by.
+        is_telling = len(set(table.names)) > len(set(days)) / 2 > 3
+        for header in worded if is_telling else ():
             if _recurs(unused[header], days) and not says(header, _ADDS_UP):
                 raise question(header, "may hold the items, since the names hardly recur", "name")
     for header in rivals[:1]:
@@ -214,12 +222,14 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
         is_open = is_place and not has_location and not is_location_header(header)
         if is_open and len(set(map(as_text, sampled(cells)))) > 1:
             raise question(header, "may hold locations, each with its own orders", "location")
-    others = [h for h in unused if not says(h, _ADDS_UP) and not is_location_header(h)]
+    others = [
+        header for header in unused if not (says(header, _ADDS_UP) or is_location_header(header))
+    ]
     if not others:
         return
     columns = {"name": keys.names, "code": keys.code, "location": keys.locations, "day": days}
     groups = pd.DataFrame(columns).groupby(list(columns), sort=False).ngroup().to_numpy()
-    if np.mean(np.bincount(groups) > 1) >= 0.25:
+    if np.mean(np.bincount(groups) > 1) >= _SPLIT_SHARE:
         for header in others:
             if _splits_each_day(unused[header], groups, days):
                 cause = "tells apart the lines of one item and day, which would be added up"

@@ -75,8 +75,9 @@ def void_lines(table: Table, kind: str, quantities: Array, settings: Settings) -
     The rows have these `quantities`, and were read with these `settings`.
     """
     marks = {}
-    table.adopted.pop(exact := table.header_of("void"), None)
-    if "void" in table.texts and not exact:
+    if header := table.header_of("void"):
+        del table.adopted[header]  # it only bears the input's name, so it is judged below
+    elif "void" in table.texts:
         if (flags := _flags("", table.texts["void"], is_stated=True)) is None:
             raise TableError(
                 "the column given as void must hold yes and no, or be empty if not void"

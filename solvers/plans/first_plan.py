@@ -68,7 +68,8 @@ def _worth_their_fee(steps: Array, fees: Array, deadline: float) -> Array:
         np.array([nodes % step == k for step in range(1, 8) for k in range(step)])
     )
     while time.time() < deadline:
-        least, (_, costs) = costs.min(), cheapest(best ^ moves)
+        least = costs.min()
+        _, costs = cheapest(best ^ moves)
         if not costs.min() < least:
             break
         # Moves that are far apart hardly affect each other, so several are tried at once.
@@ -209,13 +210,13 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
     seconds = _FEWEST_SEARCHES * _SECONDS_FOR_A_STEP * max(is_open.sum(), 1) * supplier.days
     widest = _WIDTH if days is None else _QUICK_WIDTH
     planner = _Planner(supplier, int(np.clip((deadline - time.time()) / seconds, 1, widest)))
-    free, found = planner.searched(is_open)
+    free, searched = planner.searched(is_open)
     if not supplier.ties_items or not free.orders.any():
         return free.orders
     has_marks = bool(np.isfinite(planner.marks[:, 1]).any() or supplier.least_value.any())
     is_waivable = (supplier.free_from < math.inf).any()
     best, least, tried = None, math.inf, set()
-    for is_kept in _patterns(supplier, is_open, found.steps, days is not None, deadline):
+    for is_kept in _patterns(supplier, is_open, searched.steps, days is not None, deadline):
         if is_kept.tobytes() in tried:
             continue
         tried.add(is_kept.tobytes())
