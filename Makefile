@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := analysis data formulations interface solvers
 # Mypy needs the strict editable install, which links each file: a new file means a new install.
-FILES := $(sort $(foreach folder,$(PACKAGES),$(wildcard $(folder)/*.* $(folder)/[a-z]*/*.py $(folder)/[a-z]*/[a-z]*/*.py)))
+FILES := $(sort $(shell find $(PACKAGES) -name "*.py" -o -name "*.csv" -o -name "*.html"))
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile \
 	--config-settings editable_mode=strict --editable
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
