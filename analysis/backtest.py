@@ -14,11 +14,11 @@ from perishlot.analysis.replay import Days, Replay, lived
 from perishlot.data.dates import as_dates, weekdays
 from perishlot.data.sales_history import Sales
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.safety import safety_factor
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.ledger import ledger_of
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.formulations.safety import safety_factor
 from perishlot.solvers.plans.schedule import parts_of
 from perishlot.solvers.workers import Progress, Workers
 

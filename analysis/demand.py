@@ -14,7 +14,7 @@ from perishlot.data.locations import shown_keys
 from perishlot.data.sales_history import History, Sales
 from perishlot.data.sheet import note
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.scenarios import is_set, repeated
+from perishlot.formulations.inputs.scenarios import is_set, repeated
 
 SOLD_OUT = "sales understate demand on the days when an item was sold out"
 NOT_SOLD = "is not in the sales table"

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.choices import narrowed
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.scales import cycle_limits
-from perishlot.formulations.scenarios import Scenarios, is_set
+from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.inputs.choices import narrowed
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.search.driver import solve_rows

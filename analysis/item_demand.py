@@ -16,8 +16,8 @@ from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.catalogue import Catalogue
-from perishlot.formulations.scenarios import Fault, Inactive, Scenarios, is_set
+from perishlot.formulations.inputs.catalogue import Catalogue
+from perishlot.formulations.inputs.scenarios import Fault, Inactive, Scenarios, is_set
 
 
 def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, str]:

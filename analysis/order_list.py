@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.inputs import DAYS_IN
-from perishlot.formulations.rows import CHOSEN
-from perishlot.formulations.scenarios import is_set
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.inputs.scenarios import is_set
 from perishlot.solvers.results import ANSWERED, Results, own_columns, result_columns
 
 VALUE, NOTE = "Order value", "Note"

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.safety import days_at_risk
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import ledger_without_orders
 from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.formulations.safety import days_at_risk
 from perishlot.solvers.plans.first_plan import first_orders
 
 # By item and delivery day.

@@ -13,7 +13,7 @@ from perishlot.data.locations import shown_keys
 from perishlot.data.plan_setting import Setting
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
-from perishlot.formulations.scenarios import Scenarios
+from perishlot.formulations.inputs.scenarios import Scenarios
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
 

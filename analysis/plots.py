@@ -11,7 +11,7 @@ from matplotlib.transforms import offset_copy
 
 from perishlot.analysis.explanation import Explanation
 from perishlot.data.display import harmless, readable
-from perishlot.formulations.costs import term_names
+from perishlot.formulations.cycle.costs import term_names
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = (

@@ -9,10 +9,10 @@ import pandas as pd
 
 from perishlot.analysis.slips import warn_of_slips, with_slips
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.inputs import COSTLESS
-from perishlot.formulations.rows import CHOSEN
-from perishlot.formulations.scenarios import Faults, Scenarios, is_set, repeated
-from perishlot.formulations.validation import find_faults, one_of
+from perishlot.formulations.definitions.declarations import COSTLESS
+from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.inputs.scenarios import Faults, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.validation import find_faults, one_of
 from perishlot.solvers.grouping import concatenated, taken
 from perishlot.solvers.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.workers import Workers

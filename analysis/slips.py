@@ -13,10 +13,10 @@ from perishlot.data.display import first_few
 from perishlot.data.scenario_files import LIKE_TOTALS, TOTAL
 from perishlot.data.sheet import SlipWarning
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.inputs import DAYS_IN
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.formulations.models import DEFAULT_MODEL
-from perishlot.formulations.rows import CHOSEN
-from perishlot.formulations.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.results import ANSWERED, UNSOLVED, Results
 

@@ -15,8 +15,8 @@ from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.units import Unit
 from perishlot.data.values import NEEDS_TIME_UNIT, Values
 from perishlot.data.vocabulary import Basis, Vocabulary
-from perishlot.formulations.inputs import DAYS_IN, Input, spelling
-from perishlot.formulations.validation import out_of_domain, shown
+from perishlot.formulations.definitions.declarations import DAYS_IN, Input, spelling
+from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 
 def _first_fault(sheet: Sheet, k: int, found: Values, declared: Input) -> str:

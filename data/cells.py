@@ -20,8 +20,8 @@ from perishlot.data.numerals import (
 )
 from perishlot.data.sheet import Unreadable
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.choices import Choose
-from perishlot.formulations.inputs import Input
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.inputs.choices import Choose
 
 # For each column, the cells that gave no value, by row.
 Misread = dict[str, dict[int, Unreadable]]

@@ -11,7 +11,7 @@ from perishlot.data.numerals import NUMERAL
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.units import tokens
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _CELLS_SAMPLED = 200
 # What people write in a cell that has no value.

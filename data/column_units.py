@@ -6,8 +6,8 @@ from perishlot.data.matching import Matching
 from perishlot.data.numerals import NUMERAL
 from perishlot.data.sheet import Sheet, TableError
 from perishlot.data.units import Unit, tokens, unit_of
-from perishlot.formulations.inputs import Input
-from perishlot.formulations.validation import shown
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.inputs.validation import shown
 
 
 def _units_row(sheet: Sheet, numeric: Mapping[str, int]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from perishlot.data.sources import ReadOptions
 from perishlot.data.tables import Table
 from perishlot.data.time_zones import local_days
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.scenarios import Fault, Faults, repeated
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
+from perishlot.formulations.inputs.validation import shown
 
 
 def read_date_columns(

@@ -31,9 +31,9 @@ from perishlot.data.voids import void_lines
 from perishlot.data.wide_tables import one_row_for_each_quantity
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.inputs import KEY_INPUTS
-from perishlot.formulations.inputs import Input, named
-from perishlot.formulations.scenarios import Fault, Faults, is_set, repeated
-from perishlot.formulations.validation import fault_message, out_of_domain, shown
+from perishlot.formulations.definitions.declarations import Input, named
+from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
 
 Sources: TypeAlias = "Source | Sequence[Source]"
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from difflib import get_close_matches
 
-from perishlot.formulations.inputs import spelling
+from perishlot.formulations.definitions.declarations import spelling
 
 _NOT_A_LETTER = re.compile(r"[\W_]+")
 # A unit or remark after the name, or the suffix that pandas gives a repeated column.

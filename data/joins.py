@@ -10,7 +10,7 @@ import pandas as pd
 from perishlot.data.key_columns import ItemKeys
 from perishlot.data.names import code_key, name_key, note_unknown
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 
 class Join(NamedTuple):

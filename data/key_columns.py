@@ -21,8 +21,8 @@ from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
 from perishlot.data.tables import Table
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.scenarios import repeated
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.scenarios import repeated
+from perishlot.formulations.inputs.validation import shown
 
 # The first wins, since beside a store, a `location` is usually a place inside it.
 LOCATION_WORDS = (

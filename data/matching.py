@@ -10,7 +10,7 @@ from perishlot.data.headers import near_miss, squashed
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.vocabulary import Basis, Meaning, Vocabulary
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _MOST_LISTED = 40
 

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from perishlot.data.display import first_few
 from perishlot.data.sheet import note
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _MOST_SUGGESTED = 5
 

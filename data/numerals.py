@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from perishlot.data.trade_terms import likely_meaning
 from perishlot.data.units import COUNTS, CURRENCY_CODES, CURRENCY_SIGNS, TIME_WORDS, Unit
-from perishlot.formulations.inputs import DAYS_IN, Input
+from perishlot.formulations.definitions.declarations import DAYS_IN, Input
 
 NUMERAL = re.compile(r"(?:\d(?:[\d.,]|[\s'’](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][-+−]?\d+)?")
 _GAP = re.compile(r"[\s'’]")

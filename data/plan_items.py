@@ -22,13 +22,18 @@ from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import Table, default_for, read_table
 from perishlot.data.unused_columns import adopt_expiry_date
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.catalogue import Catalogue
 from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
-from perishlot.formulations.inputs import INPUTS
-from perishlot.formulations.model import Model
-from perishlot.formulations.scenarios import Fault, Faults, Scenarios, is_set, repeated
-from perishlot.formulations.validation import fault_message, find_faults, out_of_domain, shown
+from perishlot.formulations.definitions.declarations import INPUTS
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.catalogue import Catalogue
+from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.validation import (
+    fault_message,
+    find_faults,
+    out_of_domain,
+    shown,
+)
 
 _PLAN_NUMBERS = [name for name, declared in PLAN_INPUTS.items() if declared.is_number]
 

@@ -18,9 +18,9 @@ from perishlot.formulations.dated.conversion import StockRow, goods_of, in_whole
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.formulations.inputs import DAYS_IN
-from perishlot.formulations.scenarios import Fault, is_set
-from perishlot.formulations.validation import shown
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.scenarios import Fault, is_set
+from perishlot.formulations.inputs.validation import shown
 
 # Beyond this, a solver's tolerances no longer tell a unit or a cent from none.
 _LARGEST_FIGURE = 1e12

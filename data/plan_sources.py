@@ -9,7 +9,7 @@ from perishlot.data.plan_items import PlanItems, read_plan_items
 from perishlot.data.sales_history import read_sales
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.data.supplier_terms import Terms, read_terms
-from perishlot.formulations.catalogue import Catalogue
+from perishlot.formulations.inputs.catalogue import Catalogue
 
 
 @dataclass(frozen=True)

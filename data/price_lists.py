@@ -10,8 +10,8 @@ from perishlot.data.cells import Misread, as_text, quantity_in
 from perishlot.data.numerals import CellError
 from perishlot.data.sheet import Unreadable
 from perishlot.formulations.aliases import Array, Columns, PriceBreaks
-from perishlot.formulations.inputs import INPUTS
-from perishlot.formulations.scenarios import is_set, repeated
+from perishlot.formulations.definitions.declarations import INPUTS
+from perishlot.formulations.inputs.scenarios import is_set, repeated
 
 
 def _part(cell: Any, name: str, decimal: str) -> float:

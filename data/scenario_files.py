@@ -20,10 +20,10 @@ from perishlot.data.sheet import note
 from perishlot.data.sources import KEPT, ReadOptions, Source, remember_places
 from perishlot.data.tables import READ_ERROR, Table, read_table
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.catalogue import BUILT_IN, Catalogue
-from perishlot.formulations.inputs import LATER_INPUTS, Input, named, word
+from perishlot.formulations.definitions.declarations import LATER_INPUTS, Input, named, word
+from perishlot.formulations.inputs.catalogue import BUILT_IN, Catalogue
+from perishlot.formulations.inputs.scenarios import Scenarios, blank, is_set, repeated
 from perishlot.formulations.models import DEFAULT_MODEL
-from perishlot.formulations.scenarios import Scenarios, blank, is_set, repeated
 
 if TYPE_CHECKING:
     import pandas as pd

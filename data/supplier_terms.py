@@ -22,9 +22,9 @@ from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import Table, read_table
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.inputs import LATER_SUPPLIER_INPUTS, SUPPLIER_INPUTS
-from perishlot.formulations.inputs import DAYS_IN
-from perishlot.formulations.scenarios import Fault, is_set, repeated
-from perishlot.formulations.validation import fault_message, out_of_domain, shown
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.scenarios import Fault, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
 
 _EVERY_DAY = tuple(range(7))
 _SETS = dict.fromkeys(("daily", "any", "all", "every", "everyday"), _EVERY_DAY)

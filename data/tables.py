@@ -19,9 +19,9 @@ from perishlot.data.sources import ReadOptions, Source, errors_named_after, open
 from perishlot.data.values import NEEDS_TIME_UNIT, Values, read_values
 from perishlot.data.vocabulary import Vocabulary
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.inputs import Input
-from perishlot.formulations.scenarios import Fault, Faults, repeated
-from perishlot.formulations.validation import one_of, shown
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
+from perishlot.formulations.inputs.validation import one_of, shown
 
 # In a DataFrame that was read from a file, this column marks the rows that were out of shape.
 READ_ERROR = "read_error"

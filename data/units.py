@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
 
 CURRENCY_SIGNS = "$€£¥₹₩₽₺₪₫₱฿￥"
 CURRENCY_CODES = (

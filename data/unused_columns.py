@@ -23,7 +23,7 @@ from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
 from perishlot.data.tables import Table
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _EXPIRY = (
     r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"

@@ -12,9 +12,9 @@ from perishlot.data.price_lists import read_breaks, take_list_prices
 from perishlot.data.sheet import Sheet, TableError, Unreadable, note, sheet_of_keywords
 from perishlot.data.units import Unit
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input
-from perishlot.formulations.scenarios import is_set, repeated, stand_in
-from perishlot.formulations.validation import out_of_domain, shown
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
+from perishlot.formulations.inputs.scenarios import is_set, repeated, stand_in
+from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 NEEDS_TIME_UNIT = f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)}): that of demand"
 

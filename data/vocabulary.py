@@ -8,8 +8,8 @@ from perishlot.data.header_words import IN_DAYS, HeaderWords
 from perishlot.data.headers import input_named, squashed
 from perishlot.data.sheet import MOST_COLUMNS, TableError
 from perishlot.data.units import Unit, tokens, unit_of
-from perishlot.formulations.inputs import Input, spelling, word
-from perishlot.formulations.validation import one_of, shown
+from perishlot.formulations.definitions.declarations import Input, spelling, word
+from perishlot.formulations.inputs.validation import one_of, shown
 
 _MOST_WORDS, _LONGEST_HEADER = 12, 100
 # Units that we recognise as such, and cannot convert.

@@ -17,7 +17,7 @@ from perishlot.data.settings import Settings
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables import Table
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _VOID = r"void(ed)?|cancell?ed|cancel|deleted|storno|storniert|annulée?"
 _VOID_HEADER = rf"\b(is)?({_VOID}|cancell?ation)\b"

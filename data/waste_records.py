@@ -11,9 +11,9 @@ from perishlot.data.sheet import note
 from perishlot.data.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.tables import read_table
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.inputs import DAYS_IN, INPUTS, Input, named, word
-from perishlot.formulations.scenarios import Fault, is_set, repeated
-from perishlot.formulations.validation import fault_message, one_of, shown
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input, named, word
+from perishlot.formulations.inputs.scenarios import Fault, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, one_of, shown
 
 _YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true"), ("0", "0.0", "0,0", "no", "n", "false")
 _COLUMNS = named(

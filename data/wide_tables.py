@@ -17,7 +17,7 @@ from perishlot.data.matching import is_unnamed
 from perishlot.data.sheet import Sheet, note
 from perishlot.data.vocabulary import Basis, Vocabulary
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.validation import shown
+from perishlot.formulations.inputs.validation import shown
 
 _ROWS_SAMPLED = 50
 _CLOCK = re.compile(r"\d:\d\d")

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
         solve_table,
     )
     from perishlot.data.sheet import SlipWarning
-    from perishlot.formulations.choices import Choose
-    from perishlot.formulations.inputs import Input
+    from perishlot.formulations.definitions.declarations import Input
+    from perishlot.formulations.inputs.choices import Choose
     from perishlot.history import backtest, forecast_demand
     from perishlot.items import (
         BacklogProfit,

@@ -17,10 +17,10 @@ from perishlot.data.scenario_files import load_scenarios, scenario_frame
 from perishlot.data.settings import Settings, settings_from
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.formulations.aliases import Columns, Params
-from perishlot.formulations.costs import term_names
-from perishlot.formulations.rows import CHOSEN
-from perishlot.formulations.scales import capacity_end, demand_end
-from perishlot.formulations.scenarios import Scenarios, repeated
+from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.scales import capacity_end, demand_end
+from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.inputs.scenarios import Scenarios, repeated
 from perishlot.items import Item, scenario_of
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar

@@ -26,7 +26,7 @@ from perishlot.data.sheet import TableError, note
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.data.supplier_terms import Terms
 from perishlot.formulations.dated.inputs import MOST_DAYS
-from perishlot.formulations.scenarios import Fault
+from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
 from perishlot.planning import Day, checked_days
 from perishlot.progress import progress_bar

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Self
 
 from perishlot.data.tables import read_keywords
 from perishlot.formulations import models
-from perishlot.formulations.catalogue import Catalogue
-from perishlot.formulations.choices import Choose
-from perishlot.formulations.model import Model
-from perishlot.formulations.scenarios import Fault, Scenarios, is_set, scenarios_from
-from perishlot.formulations.validation import fault_message, find_faults
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.catalogue import Catalogue
+from perishlot.formulations.inputs.choices import Choose
+from perishlot.formulations.inputs.scenarios import Fault, Scenarios, is_set, scenarios_from
+from perishlot.formulations.inputs.validation import fault_message, find_faults
 
 _FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost")
 

@@ -11,10 +11,10 @@ from types import ModuleType
 from typing import Any, ParamSpec, TypeAlias
 from weakref import WeakValueDictionary
 
-from perishlot.formulations import definition
-from perishlot.formulations.catalogue import BUILT_IN, Catalogue
-from perishlot.formulations.model import Model
-from perishlot.formulations.own_functions import ModelError
+from perishlot.formulations.definitions import define as definition
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.definitions.own_functions import ModelError
+from perishlot.formulations.inputs.catalogue import BUILT_IN, Catalogue
 from perishlot.items import Item
 
 Arguments = ParamSpec("Arguments")
@@ -62,7 +62,7 @@ def _with_class(define: Callable[Arguments, Model]) -> Callable[Arguments, type[
         >>> round(solve(Taxed(demand_rate=300, ordering_cost=150, holding_cost=3, tax=50)).Q)
         200
         """
-        from perishlot.formulations.inspection import inspected
+        from perishlot.formulations.inputs.inspection import inspected
 
         found = _class_of(inspected(define(*args, **kwargs)))
         for classes in _defined:

@@ -25,7 +25,7 @@ from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableWarning, notes_kept
 from perishlot.data.sources import ReadOptions, Source
 from perishlot.formulations.dated.inputs import MOST_DAYS
-from perishlot.formulations.dated.milp import define_plan
+from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar

@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from perishlot.data.display import readable
-from perishlot.formulations.cases import ONLY_CASE
-from perishlot.formulations.costs import TOTALS
-from perishlot.formulations.rows import CHOSEN
+from perishlot.formulations.cycle.cases import ONLY_CASE
+from perishlot.formulations.cycle.costs import TOTALS
+from perishlot.formulations.inputs.rows import CHOSEN
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.scales import cycle_limits
-from perishlot.formulations.value_rules import breaks_a_rule
+from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.search.verdicts import add_note
 from perishlot.solvers.workers import Part, Workers

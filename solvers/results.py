@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.costs import TOTALS, term_names
-from perishlot.formulations.features import features_of
-from perishlot.formulations.layouts import FEATURE_FIGURES
-from perishlot.formulations.rows import CHOSEN, Rows
-from perishlot.formulations.safety import SAFETY_FIGURES, cycle_safety
-from perishlot.formulations.scenarios import Faults, Inactive, Scenarios, is_set, repeated
-from perishlot.formulations.validation import fault_message, find_faults
+from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
+from perishlot.formulations.cycle.costs import TOTALS, term_names
+from perishlot.formulations.cycle.features import features_of
+from perishlot.formulations.cycle.safety import SAFETY_FIGURES, cycle_safety
+from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.limits.allocation import LIMITS, allocate

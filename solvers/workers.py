@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.rows import Rows, structure_of
+from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.search.driver import Answers, solve_rows
 from perishlot.solvers.startup import is_daemon, shut_down, worker_pool
 

@@ -12,7 +12,8 @@ from hypothesis import HealthCheck, settings
 from support import FAULTS
 
 from perishlot.cli import main
-from perishlot.formulations import quadrature, scenarios
+from perishlot.formulations.cycle import quadrature
+from perishlot.formulations.inputs import scenarios
 
 # Compiled kernels pile up, and the default collector would keep walking through them.
 gc.set_threshold(100_000, 20, 100)

@@ -10,7 +10,8 @@ from support import ROOT
 
 import perishlot
 from perishlot import history, items, own_models, planning
-from perishlot.formulations import choices, inputs
+from perishlot.formulations.definitions import declarations as inputs
+from perishlot.formulations.inputs import choices
 from perishlot.formulations.models import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

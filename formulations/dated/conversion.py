@@ -9,16 +9,16 @@ import numpy as np
 from pyomo.core import value
 
 from perishlot.formulations.aliases import Array, Params
-from perishlot.formulations.buying import tiers
-from perishlot.formulations.curves import cumulative_hazard
+from perishlot.formulations.cycle.buying import tiers
+from perishlot.formulations.cycle.curves import cumulative_hazard
+from perishlot.formulations.cycle.safety import safety_factor
 from perishlot.formulations.dated.carry_over import days_after_plan
 from perishlot.formulations.dated.costs import ROUNDING, CostRates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.lots import Lot
 from perishlot.formulations.dated.picking import Picking, picking_named
-from perishlot.formulations.inputs import DAYS_IN
-from perishlot.formulations.model import Model
-from perishlot.formulations.safety import safety_factor
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.definitions.model import Model
 
 # Demand below this share of the item's best day, or below this many units, is a forecast's residue.
 _NEGLIGIBLE, _NO_DEMAND = 1e-7, 1e-12

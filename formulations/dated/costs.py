@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Expr
-from perishlot.formulations.buying import Tier
+from perishlot.formulations.cycle.buying import Tier
 
 # Quantities and values that differ by less than this share are the same.
 ROUNDING = 1e-9

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.buying import Tier
+from perishlot.formulations.cycle.buying import Tier
 from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.lots import Lot, surviving_shares

@@ -2,7 +2,7 @@
 
 import math
 
-from perishlot.formulations.inputs import INPUTS, Input, named
+from perishlot.formulations.definitions.declarations import INPUTS, Input, named
 
 # Any table of a plan may have these beside `name`.
 KEY_INPUTS = named(

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from perishlot.formulations.cycle.safety import days_at_risk
 from perishlot.formulations.dated.carry_over import with_carry_over
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.dated.useful_orders import without_idle_limits
-from perishlot.formulations.safety import days_at_risk
 
 
 def _with_safety_stock(goods: Goods, supplier: Supplier) -> Goods:

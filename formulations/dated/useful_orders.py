@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.buying import Tier
+from perishlot.formulations.cycle.buying import Tier
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.lots import units_per_sale
 from perishlot.formulations.dated.supplier import Supplier

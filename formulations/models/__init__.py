@@ -1,6 +1,6 @@
 """One file for each built-in model, and all of them by name."""
 
-from perishlot.formulations.model import Model
+from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.models import (
     backlog_profit,
     credit_profit,

@@ -12,7 +12,7 @@ Maximises (s·sold − A − C2·deteriorated − h·held − C1·waiting) / T o
 from typing import Any
 
 from perishlot.formulations.aliases import Params, Terms
-from perishlot.formulations.definition import define_model
+from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:

@@ -11,7 +11,7 @@ Maximises (k·sold − C·Q − A0 − C2·deteriorated − h·held − C·Ip·f
 from typing import Any
 
 from perishlot.formulations.aliases import Params, Terms
-from perishlot.formulations.definition import define_model
+from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:

@@ -12,8 +12,8 @@ Minimises (A + C·deteriorated + h·held + C·Ic·financed − P·Ie·banked) / 
 from typing import Any
 
 from perishlot.formulations.aliases import Expr, Params, Terms
-from perishlot.formulations.definition import define_model
-from perishlot.formulations.inputs import Input
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:

@@ -12,7 +12,7 @@ Three keywords take functions over Pyomo expressions, where `p` holds the inputs
 180.0
 """
 
-from perishlot.formulations.definition import define_model
+from perishlot.formulations.definitions.define import define_model
 
 MODEL = define_model(
     "general",

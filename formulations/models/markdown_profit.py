@@ -12,8 +12,8 @@ Maximises (s·sold − P·Q − A − (1 − salvage)·s·θ·max_stock − h·h
 from typing import Any
 
 from perishlot.formulations.aliases import Params, Terms
-from perishlot.formulations.definition import define_model
-from perishlot.formulations.inputs import Input
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:

@@ -11,7 +11,7 @@ Minimises (A0 + c1·deteriorated + c2·held + c3·waiting + c4·lost) / T over t
 from typing import Any
 
 from perishlot.formulations.aliases import Params, Terms
-from perishlot.formulations.definition import define_model
+from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:

@@ -14,7 +14,7 @@ from perishlot.data.key_columns import ItemKeys
 from perishlot.data.locations import titles_of
 from perishlot.data.plan_sources import PlanSources
 from perishlot.data.writing import check_destination, replacing
-from perishlot.formulations.scenarios import repeated
+from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.history import backtest_tables, checked_levels
 from perishlot.output import Output, as_table, warn
 from perishlot.progress import progress_bar, progress_lines

@@ -13,7 +13,7 @@ from perishlot.data.scenario_files import load_scenarios
 from perishlot.data.settings import for_command_line, settings_from
 from perishlot.data.sources import ReadOptions
 from perishlot.data.writing import Tabular, check_destination, replacing
-from perishlot.formulations.scenarios import Faults, Scenarios
+from perishlot.formulations.inputs.scenarios import Faults, Scenarios
 from perishlot.output import summarised, warn, wrapped
 from perishlot.own_models import catalogue_of
 from perishlot.progress import progress_bar

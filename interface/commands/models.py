@@ -6,9 +6,9 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.formulations.definition import model_key
-from perishlot.formulations.model import Model
-from perishlot.formulations.validation import one_of
+from perishlot.formulations.definitions.define import model_key
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.validation import one_of
 from perishlot.output import Output, as_table, wrapped
 from perishlot.own_models import catalogue_of
 

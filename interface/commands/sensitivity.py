@@ -13,7 +13,7 @@ from perishlot.commands.common import (
     scenarios_named,
     workers_for,
 )
-from perishlot.formulations.rows import CHOSEN
+from perishlot.formulations.inputs.rows import CHOSEN
 from perishlot.output import Output, as_table, warn
 from perishlot.progress import progress_lines
 

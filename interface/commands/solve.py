@@ -19,9 +19,9 @@ from perishlot.commands.common import (
 )
 from perishlot.data.display import readable
 from perishlot.formulations.aliases import Columns
-from perishlot.formulations.rows import CHOSEN
-from perishlot.formulations.safety import SAFETY_FIGURES
-from perishlot.formulations.scenarios import is_set
+from perishlot.formulations.cycle.safety import SAFETY_FIGURES
+from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.inputs.scenarios import is_set
 from perishlot.output import Output, as_table, warn
 from perishlot.solvers.gaps import GAP_TOLERANCE
 
@@ -40,7 +40,7 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 def run(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), scenarios_named(arguments)
     from perishlot.analysis.slips import warn_of_slips, with_slips
-    from perishlot.formulations.layouts import FEATURE_FIGURES
+    from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
 
     with workers_for(arguments) as workers:

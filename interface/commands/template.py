@@ -7,9 +7,9 @@ from argparse import Namespace
 import pandas as pd
 
 from perishlot.commands.models import model_named
-from perishlot.formulations.choices import Choose
-from perishlot.formulations.inputs import INPUTS
-from perishlot.formulations.model import Model
+from perishlot.formulations.definitions.declarations import INPUTS
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.models import DEFAULT_MODEL
 from perishlot.output import Output
 

@@ -10,15 +10,21 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.gdp import Disjunct
 
 from perishlot.formulations.aliases import Array, Columns, Expr
-from perishlot.formulations.block import DEFINED, IDLE, OWN_CONSTRAINTS, Record, build_block
-from perishlot.formulations.choices import Choose, narrowed
-from perishlot.formulations.costs import term_names
-from perishlot.formulations.model import Model
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.rows import CHOSEN, Rows
-from perishlot.formulations.scales import cycle_limits, time_scales
-from perishlot.formulations.scenarios import Scenarios, scenarios_from
-from perishlot.formulations.validation import fault_message, find_faults
+from perishlot.formulations.cycle.blocks.item_block import (
+    DEFINED,
+    IDLE,
+    OWN_CONSTRAINTS,
+    Record,
+    build_block,
+)
+from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.cycle.scales import cycle_limits, time_scales
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.choices import Choose, narrowed
+from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from
+from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.solvers.bridge.symbolic_model import SymbolicModel, middle_value, starting_value
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.search.convergence import LEVELS

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.block import IDLE
+from perishlot.formulations.cycle.blocks.item_block import IDLE
 from perishlot.solvers.bridge.model_parts import InfeasibleModelError, Parts
 from perishlot.solvers.embedded.blocks import Alone, is_whole
 

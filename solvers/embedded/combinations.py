@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.block import DEFINED
+from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.ipopt_terms import INFEASIBLE, OUT_OF_TIME, Bounds, Outcome
 from perishlot.solvers.bridge.model_parts import open_disjuncts
 from perishlot.solvers.bridge.nlp import Nlp

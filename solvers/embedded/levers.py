@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core.expr import identify_variables
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.block import DEFINED
+from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.symbolic_model import SymbolicModel
 from perishlot.solvers.embedded.blocks import is_item, responses
 

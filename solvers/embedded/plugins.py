@@ -18,7 +18,7 @@ import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.opt import TerminationCondition
 
-from perishlot.formulations.block import IDLE
+from perishlot.formulations.cycle.blocks.item_block import IDLE
 from perishlot.solvers.bridge.ipopt import SOLVER_LOCK
 from perishlot.solvers.bridge.ipopt_terms import Settings
 from perishlot.solvers.bridge.model_parts import InfeasibleModelError, Parts, parts_of_model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Columns
-from perishlot.formulations.buying import last_break
+from perishlot.formulations.cycle.buying import last_break
 from perishlot.solvers.grouping import spread, taken
 from perishlot.solvers.workers import Part, Workers
 

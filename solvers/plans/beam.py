@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.buying import Tier
+from perishlot.formulations.cycle.buying import Tier
 from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
 from perishlot.formulations.dated.goods import PRIORITY, Goods, earliness
 from perishlot.formulations.dated.ledger import ledger_without_orders

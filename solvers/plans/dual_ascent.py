@@ -15,8 +15,8 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.item_milp import most_served
 from perishlot.formulations.dated.lots import units_per_sale
+from perishlot.formulations.dated.milp.item_block import most_served
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.supplier import Supplier
 

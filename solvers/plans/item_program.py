@@ -10,11 +10,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.decisions import item_values, ledger_from
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.item_milp import define_item
 from perishlot.formulations.dated.ledger import Ledger, ledger_of
-from perishlot.formulations.dated.picking_milp import define_picking
+from perishlot.formulations.dated.milp.item_block import define_item
+from perishlot.formulations.dated.milp.picking_rules import define_picking
+from perishlot.formulations.dated.milp.variable_values import item_values, ledger_from
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.bridge.highs import Program

@@ -9,9 +9,9 @@ from pyomo.core import Block, ConcreteModel, Var
 from scipy import sparse
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.decisions import supplier_values
 from perishlot.formulations.dated.ledger import Ledger
-from perishlot.formulations.dated.milp import define_supplier
+from perishlot.formulations.dated.milp.plan_model import define_supplier
+from perishlot.formulations.dated.milp.variable_values import supplier_values
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.bridge.highs import Program
 from perishlot.solvers.bridge.linear_models import compiled

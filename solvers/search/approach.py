@@ -3,10 +3,10 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.endless import endless_cost
-from perishlot.formulations.scales import cycle_limits
+from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.solvers.search.convergence import Level
 from perishlot.solvers.search.descent import Points, descend
+from perishlot.solvers.search.endless import endless_cost
 from perishlot.solvers.search.problems import SEARCH_RANGE, STOCK, Problems
 from perishlot.solvers.search.scan import scan
 

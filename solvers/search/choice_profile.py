@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.endless import endless_cost
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.value_rules import breaks_a_rule
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.approach import HANDOVER, approach, direction_of, is_undercut
 from perishlot.solvers.search.convergence import Level
 from perishlot.solvers.search.descent import Points, descend
+from perishlot.solvers.search.endless import endless_cost
 from perishlot.solvers.search.problems import Problems, build_problems
 
 # A range whose ends differ by more than this factor is searched by equal ratios.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.rows import Rows
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search.choice_profile import profile_at, values_at
 from perishlot.solvers.search.convergence import Level

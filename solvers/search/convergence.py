@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.layouts import FIGURES
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.blocks.layouts import FIGURES
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.descent import descend
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.grouping import group_minimum
 from perishlot.solvers.search.kernels import COST, LOG_Q, MAGNITUDE
 from perishlot.solvers.search.problems import Problems

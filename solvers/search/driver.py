@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.choices import narrowed
-from perishlot.formulations.rows import CHOSEN, Rows
-from perishlot.formulations.scales import cycle_limits, hazard_after, runaway_time
+from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, runaway_time
+from perishlot.formulations.inputs.choices import narrowed
+from perishlot.formulations.inputs.rows import CHOSEN, Rows
 from perishlot.solvers.bridge.ipopt import SOLVER_LOCK
 from perishlot.solvers.grouping import by_row, concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search import verdicts

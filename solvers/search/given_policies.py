@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.scenarios import repeated
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt import SOLVER_LOCK
 from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.convergence import LEVELS, policy_figures, values_agree

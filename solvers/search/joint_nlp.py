@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.bridge.ipopt import run_ipopt
 from perishlot.solvers.bridge.ipopt_terms import Bounds, Settings
 from perishlot.solvers.search.choice_profile import Profile, places_of, values_at

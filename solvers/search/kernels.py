@@ -10,8 +10,8 @@ from typing import Any
 import casadi
 
 from perishlot import formulations
-from perishlot.formulations.layouts import Layout
-from perishlot.formulations.quadrature import Rule, gauss
+from perishlot.formulations.cycle.blocks.layouts import Layout
+from perishlot.formulations.cycle.quadrature import Rule, gauss
 from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, cache_for
 from perishlot.solvers.bridge.vectorised import Vectorised
 

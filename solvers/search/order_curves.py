@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.descent import meet_order_limits

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.scenarios import repeated
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.grouping import group_minimum, least_of_each
 from perishlot.solvers.search.convergence import Level
 from perishlot.solvers.search.grid import first_lines, points_on

@@ -16,9 +16,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.buying import Tier, tier_label, tiers
-from perishlot.formulations.cases import POINTS, Case, cases_of, joined_label
-from perishlot.formulations.layouts import (
+from perishlot.formulations.cycle.blocks.layouts import (
     FIGURES,
     Layout,
     case_values,
@@ -26,10 +24,12 @@ from perishlot.formulations.layouts import (
     layout_of,
     row_values,
 )
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.rows import Rows, structure_of
-from perishlot.formulations.scales import Scales, cycle_limits, time_scales
-from perishlot.formulations.timeline import Timeline, conditions, timeline
+from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
+from perishlot.formulations.cycle.cases import POINTS, Case, cases_of, joined_label
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scales
+from perishlot.formulations.cycle.timeline import Timeline, conditions, timeline
+from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.search.kernels import WIDTHS, kernel_for
 
 STOCK, SHORTAGE, CYCLE = range(3)

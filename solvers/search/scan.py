@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.grouping import by_row, group_minimum, least_of_each
 from perishlot.solvers.search.grid import Lines, first_lines, points_on
 from perishlot.solvers.search.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE

@@ -6,10 +6,10 @@ import casadi
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from perishlot.formulations import template
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.layouts import Layout
-from perishlot.formulations.quadrature import Rule
+from perishlot.formulations.cycle.blocks import template
+from perishlot.formulations.cycle.blocks.layouts import Layout
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.bridge.translation import Translator, UnsupportedModelError
 
 Definition = tuple[list[Any], list[Any]]

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.costs import term_names
-from perishlot.formulations.layouts import FIGURES
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.rows import CHOSEN, Rows
-from perishlot.formulations.scales import capacity_end, demand_end
+from perishlot.formulations.cycle.blocks.layouts import FIGURES
+from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.cycle.scales import capacity_end, demand_end
+from perishlot.formulations.inputs.rows import CHOSEN, Rows
 from perishlot.solvers.search.choice_search import Choices
 from perishlot.solvers.search.convergence import VALUE_AGREEMENT
 from perishlot.solvers.search.kernels import COST

@@ -18,7 +18,7 @@ from support import EOQ, ROOT, Condition, model_of, reference, solved
 
 import perishlot
 from perishlot import General, Input, define_model
-from perishlot.formulations.inspection import inspected
+from perishlot.formulations.inputs.inspection import inspected
 from perishlot.formulations.models import MODELS
 from perishlot.solvers.search import kernels
 

@@ -12,7 +12,7 @@ from support import cost_of
 
 import perishlot
 from perishlot import General
-from perishlot.formulations.inputs import INPUTS
+from perishlot.formulations.definitions.declarations import INPUTS
 
 seeds = st.integers(0, 10**6)
 sizes = st.floats(-2, 4).map(lambda exponent: 10**exponent)

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import Var
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.block import OWN_CONSTRAINTS
+from perishlot.formulations.cycle.blocks.item_block import OWN_CONSTRAINTS
 from perishlot.solvers.bridge.linear import Linear
 from perishlot.solvers.bridge.model_parts import components
 from perishlot.solvers.bridge.symbolic_model import bounds_of

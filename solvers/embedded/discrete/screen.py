@@ -11,7 +11,7 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.block import DEFINED
+from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.vectorised import Vectorised
 from perishlot.solvers.embedded.blocks import is_pristine, responses
 from perishlot.solvers.embedded.discrete.anatomy import Anatomy

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.inputs import COSTLESS, LIMITS
-from perishlot.formulations.model import Model
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.value_rules import breaks_a_rule
+from perishlot.formulations.definitions.declarations import COSTLESS, LIMITS
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.value_rules import breaks_a_rule
 
 MOST_CHOICES = 2
 # The places at which a range is tried for validity.

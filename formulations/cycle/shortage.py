@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from perishlot.formulations.algebra import clipped, dot, is_zero, times
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.clock import Clock
-from perishlot.formulations.curves import damped, demand, staying_share
-from perishlot.formulations.quadrature import Rule, gauss, graded, stretched
-from perishlot.formulations.timeline import Regime
+from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.curves import damped, demand, staying_share
+from perishlot.formulations.cycle.quadrature import Rule, gauss, graded, stretched
+from perishlot.formulations.cycle.timeline import Regime
 
 
 class _Node(NamedTuple):

@@ -13,9 +13,9 @@ from pyomo.core import exp, log
 
 from perishlot.formulations.algebra import dot, times
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.clock import Clock, Piece
-from perishlot.formulations.curves import damped
-from perishlot.formulations.quadrature import (
+from perishlot.formulations.cycle.clock import Clock, Piece
+from perishlot.formulations.cycle.curves import damped
+from perishlot.formulations.cycle.quadrature import (
     UNGRADED,
     Panel,
     Rule,
@@ -24,7 +24,7 @@ from perishlot.formulations.quadrature import (
     graded,
     spread_out,
 )
-from perishlot.formulations.stock import Counts, Stock, Weight
+from perishlot.formulations.cycle.stock import Counts, Stock, Weight
 
 # A stock phase of no length would leave the share of it spent producing undefined.
 _SLIVER = 1e-14

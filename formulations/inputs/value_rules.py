@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, PriceBreaks
-from perishlot.formulations.features import features_of
-from perishlot.formulations.rows import Rows
+from perishlot.formulations.cycle.features import features_of
+from perishlot.formulations.inputs.rows import Rows
 
 
 class Breach(NamedTuple):

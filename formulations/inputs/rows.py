@@ -12,10 +12,10 @@ from itertools import compress
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.cases import POINTS, Structure, points_present
-from perishlot.formulations.features import Features, features_of, price_factor, switches
-from perishlot.formulations.inputs import LIMITS
-from perishlot.formulations.model import Model
+from perishlot.formulations.cycle.cases import POINTS, Structure, points_present
+from perishlot.formulations.cycle.features import Features, features_of, price_factor, switches
+from perishlot.formulations.definitions.declarations import LIMITS
+from perishlot.formulations.definitions.model import Model
 
 # Among a row's figures, this marks the value of a chosen input.
 CHOSEN = "chosen_"

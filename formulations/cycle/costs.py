@@ -5,7 +5,7 @@ from typing import Any
 
 from perishlot.formulations.algebra import choose, times
 from perishlot.formulations.aliases import Params, Terms
-from perishlot.formulations.own_functions import OwnFunctions
+from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 GAINS = ("revenue", "interest_earned")
 # Every result table has a column for each of these. A model may add terms of its own.

@@ -18,8 +18,8 @@ from pyomo.core import (
 )
 
 from perishlot.formulations.dated.goods import PRIORITY, power_of_two_near
-from perishlot.formulations.dated.item_milp import define_item
-from perishlot.formulations.dated.picking_milp import define_picking
+from perishlot.formulations.dated.milp.item_block import define_item
+from perishlot.formulations.dated.milp.picking_rules import define_picking
 from perishlot.formulations.dated.settled import settled_part
 from perishlot.formulations.dated.supplier import Supplier
 

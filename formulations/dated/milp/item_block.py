@@ -35,7 +35,7 @@ from pyomo.core import (
 )
 
 from perishlot.formulations.aliases import Array, Expr
-from perishlot.formulations.buying import Tier
+from perishlot.formulations.cycle.buying import Tier
 from perishlot.formulations.dated.goods import Goods, earliness
 from perishlot.formulations.dated.lots import Lot, units_per_sale
 from perishlot.formulations.dated.settled import Settled

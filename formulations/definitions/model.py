@@ -10,8 +10,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.inputs import INPUTS, Input
-from perishlot.formulations.own_functions import OwnFunctions
+from perishlot.formulations.definitions.declarations import INPUTS, Input
+from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from perishlot.formulations.algebra import dot, is_zero, times
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.clock import Clock, Piece
-from perishlot.formulations.curves import damped
-from perishlot.formulations.quadrature import Panel, gauss, graded, stretched
-from perishlot.formulations.timeline import Regime
+from perishlot.formulations.cycle.clock import Clock, Piece
+from perishlot.formulations.cycle.curves import damped
+from perishlot.formulations.cycle.quadrature import Panel, gauss, graded, stretched
+from perishlot.formulations.cycle.timeline import Regime
 
 Weight = Callable[[Expr], Expr]
 # 1 for the pieces that an integral covers, and 0 for the others.

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from perishlot.formulations.algebra import choose, is_zero, positive_part, times
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.buying import unit_cost_paid
-from perishlot.formulations.clock import Clock
-from perishlot.formulations.curves import damped
-from perishlot.formulations.production import Production
-from perishlot.formulations.shortage import Shortage
-from perishlot.formulations.stock import Stock, Weight
+from perishlot.formulations.cycle.buying import unit_cost_paid
+from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.curves import damped
+from perishlot.formulations.cycle.production import Production
+from perishlot.formulations.cycle.shortage import Shortage
+from perishlot.formulations.cycle.stock import Stock, Weight
 
 
 class Cycle:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.choices import MOST_CHOICES, can_be_chosen, narrowed
-from perishlot.formulations.inputs import INPUTS, Input
-from perishlot.formulations.model import Model
-from perishlot.formulations.scenarios import Fault, Faults, Scenarios, is_set, repeated
-from perishlot.formulations.value_rules import Breach, value_breaches
+from perishlot.formulations.definitions.declarations import INPUTS, Input
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.choices import MOST_CHOICES, can_be_chosen, narrowed
+from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.value_rules import Breach, value_breaches
 
 
 def one_of(word: str, known: Iterable[str]) -> str:

@@ -4,8 +4,8 @@ from pyomo.core import exp
 
 from perishlot.formulations.algebra import choose, is_zero, times
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.own_functions import OwnFunctions
-from perishlot.formulations.timeline import Regime
+from perishlot.formulations.cycle.timeline import Regime
+from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 # Keeps the derivatives of age^β finite at age 0, and is lost in rounding at any other age.
 _TINY_AGE = 1e-80

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from perishlot.formulations.definition import model_key
-from perishlot.formulations.inputs import INPUTS, Input, spelling
-from perishlot.formulations.model import Model
+from perishlot.formulations.definitions.declarations import INPUTS, Input, spelling
+from perishlot.formulations.definitions.define import model_key
+from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.models import MODELS
 
 

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Params
-from perishlot.formulations.costs import GAINS, standard_terms
-from perishlot.formulations.rows import Rows
-from perishlot.formulations.scales import cycle_limits
+from perishlot.formulations.cycle.costs import GAINS, standard_terms
+from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.inputs.rows import Rows
 
 
 def _fades_to_zero(p: Params) -> Array:

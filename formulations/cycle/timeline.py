@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from perishlot.formulations.algebra import times
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.cases import POINTS, Case
+from perishlot.formulations.cycle.cases import POINTS, Case
 
 
 class Moment(NamedTuple):

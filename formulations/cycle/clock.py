@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from perishlot.formulations import curves
 from perishlot.formulations.algebra import clipped, is_zero, positive_part, times
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.own_functions import OwnFunctions
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.timeline import Moment, Regime, Timeline
+from perishlot.formulations.cycle import curves
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.cycle.timeline import Moment, Regime, Timeline
+from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 
 class Piece(NamedTuple):

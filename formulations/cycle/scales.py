@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Params
-from perishlot.formulations.buying import last_break
+from perishlot.formulations.cycle.buying import last_break
 
 _EARLIEST, _LATEST = 1e-60, 1e60
 # E-folds of stock: past the first, a display has run away, and the second nears overflow.

@@ -12,15 +12,15 @@ from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.clock import Clock
-from perishlot.formulations.costs import TOTALS, cost_terms
-from perishlot.formulations.cycle import Cycle
-from perishlot.formulations.features import SWITCHED_BY, price_factor, switches
-from perishlot.formulations.inputs import CREDIT
-from perishlot.formulations.layouts import FEATURE_FIGURES, FIGURES, Layout
-from perishlot.formulations.own_functions import CURVES
-from perishlot.formulations.quadrature import Rule, grading_for
-from perishlot.formulations.timeline import Moment, Phase, Regime, Timeline, phase_ends
+from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES, FIGURES, Layout
+from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.costs import TOTALS, cost_terms
+from perishlot.formulations.cycle.features import SWITCHED_BY, price_factor, switches
+from perishlot.formulations.cycle.quadrature import Rule, grading_for
+from perishlot.formulations.cycle.timeline import Moment, Phase, Regime, Timeline, phase_ends
+from perishlot.formulations.cycle.totals import Cycle
+from perishlot.formulations.definitions.declarations import CREDIT
+from perishlot.formulations.definitions.own_functions import CURVES
 
 
 def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> Timeline:

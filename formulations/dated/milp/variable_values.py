@@ -12,9 +12,9 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING, without_noise
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.item_milp import OWN, LotKey
 from perishlot.formulations.dated.ledger import Ledger, deliveries, ledger_of
 from perishlot.formulations.dated.lots import units_per_sale
+from perishlot.formulations.dated.milp.item_block import OWN, LotKey
 from perishlot.formulations.dated.supplier import Supplier
 
 # By a variable's name and index. One that is left out is 0.

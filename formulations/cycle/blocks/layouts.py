@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.costs import TERMS, TOTALS
-from perishlot.formulations.features import Features
-from perishlot.formulations.inputs import LIMITS
-from perishlot.formulations.model import Model
-from perishlot.formulations.quadrature import grading_for
-from perishlot.formulations.timeline import Timeline
+from perishlot.formulations.cycle.costs import TERMS, TOTALS
+from perishlot.formulations.cycle.features import Features
+from perishlot.formulations.cycle.quadrature import grading_for
+from perishlot.formulations.cycle.timeline import Timeline
+from perishlot.formulations.definitions.declarations import LIMITS
+from perishlot.formulations.definitions.model import Model
 
 # Results show each of these only if a row uses its feature.
 FEATURE_FIGURES = {"production_time": "produces", "discarded": "discards"}

@@ -11,7 +11,7 @@ from pyomo.core import Binary, Constraint, ConstraintList, NonNegativeReals, Var
 
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.item_milp import OWN, LotKey
+from perishlot.formulations.dated.milp.item_block import OWN, LotKey
 
 
 def _define_turns(b: Any, goods: Goods, tiers: dict[LotKey, list[LotKey]]) -> dict[Any, Expr]:

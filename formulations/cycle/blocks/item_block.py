@@ -23,19 +23,19 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.buying import Tier, tier_label, tiers
-from perishlot.formulations.cases import POINTS, Case, Structure, cases_of, joined_label
-from perishlot.formulations.choices import Choose
-from perishlot.formulations.clock import Clock
-from perishlot.formulations.costs import cost_terms
-from perishlot.formulations.curves import linear_demand
-from perishlot.formulations.cycle import Cycle
-from perishlot.formulations.features import features_of, price_factor, switches
-from perishlot.formulations.inputs import CREDIT, INPUTS, LIMITS, Input
-from perishlot.formulations.model import Model
-from perishlot.formulations.production import Production
-from perishlot.formulations.quadrature import Rule, grading_for
-from perishlot.formulations.timeline import Regime, conditions, timeline
+from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
+from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of, joined_label
+from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.costs import cost_terms
+from perishlot.formulations.cycle.curves import linear_demand
+from perishlot.formulations.cycle.features import features_of, price_factor, switches
+from perishlot.formulations.cycle.production import Production
+from perishlot.formulations.cycle.quadrature import Rule, grading_for
+from perishlot.formulations.cycle.timeline import Regime, conditions, timeline
+from perishlot.formulations.cycle.totals import Cycle
+from perishlot.formulations.definitions.declarations import CREDIT, INPUTS, LIMITS, Input
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.choices import Choose
 
 # The variables that a case defines, in the order of its constraints `totals`.
 DEFINED = ("Q", "max_stock", "cost")

@@ -10,15 +10,15 @@ import numpy as np
 from pyomo.core.base.block import ScalarBlock
 
 from perishlot.formulations.aliases import Params
-from perishlot.formulations.costs import OWN_TERM, TOTALS
-from perishlot.formulations.definition import model_key
-from perishlot.formulations.features import SWITCHED_BY
-from perishlot.formulations.inputs import INPUTS, spelling
-from perishlot.formulations.layouts import FEATURE_FIGURES, Layout
-from perishlot.formulations.model import Model
+from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES, Layout
+from perishlot.formulations.cycle.blocks.template import build_template
+from perishlot.formulations.cycle.costs import OWN_TERM, TOTALS
+from perishlot.formulations.cycle.features import SWITCHED_BY
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.definitions.declarations import INPUTS, spelling
+from perishlot.formulations.definitions.define import model_key
+from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.models import MODELS
-from perishlot.formulations.quadrature import Rule
-from perishlot.formulations.template import build_template
 
 # The columns of a result table.
 _COLUMNS = (

@@ -10,9 +10,15 @@ from numbers import Real
 from typing import Any
 
 from perishlot.formulations.aliases import Expr, Params, Terms
-from perishlot.formulations.inputs import COMMON_INPUTS, INPUTS, NUMBER_DOMAINS, Input, named
-from perishlot.formulations.model import Model
-from perishlot.formulations.own_functions import Curve, ModelError, OwnFunctions
+from perishlot.formulations.definitions.declarations import (
+    COMMON_INPUTS,
+    INPUTS,
+    NUMBER_DOMAINS,
+    Input,
+    named,
+)
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.definitions.own_functions import Curve, ModelError, OwnFunctions
 
 
 def model_key(name: str) -> str:
