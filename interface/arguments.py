@@ -11,7 +11,7 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
-        from perishlot.solvers.bridge.ipopt import ipopt_in_use
+        from perishlot.solvers.bridge.ipopt.run import ipopt_in_use
 
         print(f"perishlot {version('perishlot')}\n{ipopt_in_use()}")
         parser.exit()

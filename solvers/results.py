@@ -19,8 +19,8 @@ from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios,
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken
+from perishlot.solvers.leftover_hints import offer_leftovers
 from perishlot.solvers.limits.allocation import LIMITS, allocate
-from perishlot.solvers.offers import offer_leftovers
 from perishlot.solvers.search.given_policies import reorder_points
 from perishlot.solvers.search.verdicts import NUMBERS, numbers_of
 from perishlot.solvers.workers import Part, Workers

@@ -122,4 +122,4 @@ def prepare_worker(parent: int, for_table: bool) -> None:
     load_ipopt_quickly()
     import_module("perishlot.solvers.search.driver")
     if for_table:  # it would only wait while the parent reads the table
-        import_module("perishlot.solvers.bridge.vectorised").machine_code()
+        import_module("perishlot.solvers.bridge.evaluators.vectorised").machine_code()

@@ -1,1 +1,1 @@
-"""Blocks in a user's own Pyomo model. Enter by `blocks` to build and `plugins` to solve."""
+"""Our blocks in a user's own Pyomo model. Read `plugins` first, which has the two solvers."""

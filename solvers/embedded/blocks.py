@@ -25,11 +25,15 @@ from perishlot.formulations.inputs.choices import Choose, narrowed
 from perishlot.formulations.inputs.rows import CHOSEN, Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from
 from perishlot.formulations.inputs.validation import fault_message, find_faults
-from perishlot.solvers.bridge.symbolic_model import SymbolicModel, middle_value, starting_value
+from perishlot.solvers.bridge.reading.symbolic_model import (
+    SymbolicModel,
+    middle_value,
+    starting_value,
+)
 from perishlot.solvers.grouping import taken
-from perishlot.solvers.search.convergence import LEVELS
 from perishlot.solvers.search.driver import local_optima, solve_rows
 from perishlot.solvers.search.given_policies import evaluate_rows
+from perishlot.solvers.search.newton.convergence import LEVELS
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_RULE = Rule(16)

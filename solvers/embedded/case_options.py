@@ -8,7 +8,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import IDLE
-from perishlot.solvers.bridge.model_parts import InfeasibleModelError, Parts
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, Parts
 from perishlot.solvers.embedded.blocks import Alone, is_whole
 
 # A longest cycle that is this many times a case's own is no rival to it.

@@ -10,13 +10,13 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
-from perishlot.solvers.bridge.ipopt_terms import INFEASIBLE, OUT_OF_TIME, Bounds, Outcome
-from perishlot.solvers.bridge.model_parts import open_disjuncts
-from perishlot.solvers.bridge.nlp import Nlp
-from perishlot.solvers.bridge.symbolic_model import bounds_of
+from perishlot.solvers.bridge.ipopt.nlp import Nlp
+from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, Outcome
+from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
+from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import Alone, variable_sizes
 from perishlot.solvers.embedded.case_options import Option, options_of
-from perishlot.solvers.embedded.levers import Levers
+from perishlot.solvers.embedded.linked_variables import Levers
 from perishlot.solvers.embedded.whole_model import WholeModel
 
 # For each block, the position of its case among its options.

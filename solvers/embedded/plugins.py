@@ -19,16 +19,16 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import TerminationCondition
 
 from perishlot.formulations.cycle.blocks.item_block import IDLE
-from perishlot.solvers.bridge.ipopt import SOLVER_LOCK
-from perishlot.solvers.bridge.ipopt_terms import Settings
-from perishlot.solvers.bridge.model_parts import InfeasibleModelError, Parts, parts_of_model
-from perishlot.solvers.bridge.nlp import Nlp
-from perishlot.solvers.bridge.symbolic_model import SymbolicModel, assigned
+from perishlot.solvers.bridge.ipopt.nlp import Nlp
+from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.bridge.nlp_types import Settings
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, Parts, parts_of_model
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assigned
 from perishlot.solvers.embedded.blocks import doubts, is_item, variable_sizes
 from perishlot.solvers.embedded.case_search import settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
-from perishlot.solvers.embedded.delivery import Answer, Verdict, termination_of
 from perishlot.solvers.embedded.discrete.search import Limits, decide
+from perishlot.solvers.embedded.pyomo_results import Answer, Verdict, termination_of
 from perishlot.solvers.embedded.whole_model import BLOCK_OPTIONS, WholeModel
 
 # The most combinations that are all compared, of the blocks' cases and of the user's decisions.

@@ -9,12 +9,12 @@ import numpy as np
 from pyomo.core import LogicalConstraint, Objective, Var
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.ipopt_terms import Settings
-from perishlot.solvers.bridge.logic import Logic
-from perishlot.solvers.bridge.model_parts import Parts, components, open_disjuncts
-from perishlot.solvers.bridge.nlp import Nlp
-from perishlot.solvers.bridge.symbolic_model import SymbolicModel, check_domain
-from perishlot.solvers.bridge.translation import UnsupportedModelError
+from perishlot.solvers.bridge.ipopt.nlp import Nlp
+from perishlot.solvers.bridge.nlp_types import Settings
+from perishlot.solvers.bridge.reading.logic import Logic
+from perishlot.solvers.bridge.reading.model_parts import Parts, components, open_disjuncts
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain
+from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
 from perishlot.solvers.embedded.blocks import Alone, is_item, own_optima
 
 # A block starts near its optimum, and the terms that decide T may be a small part of its cost.

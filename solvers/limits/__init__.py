@@ -1,1 +1,1 @@
-"""Many rows under one space or budget. Enter by `allocation`."""
+"""Many rows under one limit on space or budget. Read `allocation` first."""

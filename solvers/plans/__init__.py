@@ -1,1 +1,1 @@
-"""Dated plans: a good one at once, then a better one and its bound from HiGHS."""
+"""Dated plans: a good one at once, then a better one from HiGHS. Read `supplier_plan` first."""

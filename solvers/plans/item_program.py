@@ -17,8 +17,8 @@ from perishlot.formulations.dated.milp.picking_rules import define_picking
 from perishlot.formulations.dated.milp.variable_values import item_values, ledger_from
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.bridge.highs import Program
-from perishlot.solvers.bridge.linear_models import VariableColumns, compiled
+from perishlot.solvers.bridge.highs.programs import Program
+from perishlot.solvers.bridge.highs.pyomo_models import VariableColumns, compiled
 
 # The rows of `Part.objectives`. The first three are in the order of `Aims`.
 UNMET, SHORTFALL, COST, EARLINESS = range(4)

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import Ledger
-from perishlot.solvers.bridge.highs import Outcome, Program
+from perishlot.solvers.bridge.highs.programs import Outcome, Program
+from perishlot.solvers.plans.coupling import Joined, Ties
 from perishlot.solvers.plans.item_program import COST, Part, links_of
-from perishlot.solvers.plans.ties import Joined, Ties
 
 _MOST_NODES = 200
 

@@ -19,7 +19,8 @@ from perishlot.formulations.dated.ledger import Ledger, aims_of, deliveries
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.storage import excess_stock
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.bridge.highs import Outcome, Program
+from perishlot.solvers.bridge.highs.programs import Outcome, Program
+from perishlot.solvers.plans.coupling import Joined, Ties
 from perishlot.solvers.plans.effort import seconds_to_build
 from perishlot.solvers.plans.item_program import (
     COST,
@@ -30,7 +31,6 @@ from perishlot.solvers.plans.item_program import (
     item_program,
     links_of,
 )
-from perishlot.solvers.plans.ties import Joined, Ties
 from perishlot.solvers.plans.tolerances import is_at_most
 
 # With a good start, branching on pack counts is several times faster than HiGHS's cuts and

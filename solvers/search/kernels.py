@@ -13,7 +13,7 @@ from perishlot import formulations
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.quadrature import Rule, gauss
 from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, cache_for
-from perishlot.solvers.bridge.vectorised import Vectorised
+from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 
 # The columns of `taylor` and `slope`; derivatives are by (stock_time, shortage_time), and a
 # Hessian is its three distinct entries. LOG_Q is of what the cycle needs, without any surplus.
@@ -31,7 +31,7 @@ def _disk_cache() -> DiskCache | None:
     sources += [search / f"{of}.py" for of in ("kernels", "symbolic")]
     sources += [
         search.parent / f"bridge/{of}.py"
-        for of in ("translation", "vectorised", "programs/program")
+        for of in ("reading/translation", "evaluators/vectorised", "evaluators/steps")
     ]
     # Pyomo's version is read from its file, as importing it takes a tenth of a second.
     pyomo: Any = find_spec("pyomo")

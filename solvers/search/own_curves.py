@@ -6,11 +6,11 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.grouping import group_minimum, least_of_each
-from perishlot.solvers.search.convergence import Level
-from perishlot.solvers.search.grid import first_lines, points_on
 from perishlot.solvers.search.kernels import COST, MAGNITUDE
+from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.problems import Problems
-from perishlot.solvers.search.refinement import WALL
+from perishlot.solvers.search.starts.grid import first_lines, points_on
+from perishlot.solvers.search.starts.refinement import WALL
 
 _SAMPLES = 201
 # The share of a cost's magnitude by which the scan's rule may be wrong.

@@ -7,9 +7,9 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.grouping import group_minimum, least_of_each
-from perishlot.solvers.search.descent import Points
+from perishlot.solvers.search.newton.descent import Points
+from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.search.problems import Problems
-from perishlot.solvers.search.quadratic_model import Q_TOLERANCE
 
 # Beyond this many packs, one more changes Q by less than the solver can tell.
 _COUNTLESS = 1e9

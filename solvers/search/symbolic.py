@@ -10,7 +10,7 @@ from perishlot.formulations.aliases import Expr
 from perishlot.formulations.cycle.blocks import template
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.solvers.bridge.translation import Translator, UnsupportedModelError
+from perishlot.solvers.bridge.reading.translation import Translator, UnsupportedModelError
 
 Definition = tuple[list[Any], list[Any]]
 

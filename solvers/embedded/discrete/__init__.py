@@ -1,1 +1,1 @@
-"""The user's own integers, disjunctions and logic. Enter by `search`."""
+"""The user's own integers, disjunctions and logic. Read `search` first."""

@@ -7,13 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.ipopt_terms import Bounds
-from perishlot.solvers.bridge.linear import Milp
-from perishlot.solvers.bridge.model_parts import InfeasibleModelError
+from perishlot.solvers.bridge.highs.constraints import Milp
+from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError
 from perishlot.solvers.embedded.case_search import descend_from, improves
 from perishlot.solvers.embedded.combinations import Combinations, Trial
-from perishlot.solvers.embedded.discrete.anatomy import Anatomy
 from perishlot.solvers.embedded.discrete.screen import Screen
+from perishlot.solvers.embedded.discrete.structure import Anatomy
 from perishlot.solvers.embedded.discrete.surrogate import Proposal, Surrogate
 
 # A variable that many blocks share, such as a base cycle, is swept over these factors. Then the

@@ -12,9 +12,9 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
-from perishlot.solvers.bridge.vectorised import Vectorised
+from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.embedded.blocks import is_pristine, responses
-from perishlot.solvers.embedded.discrete.anatomy import Anatomy
+from perishlot.solvers.embedded.discrete.structure import Anatomy
 
 _NEWTON_STEPS = 6
 _TOLERANCE = 1e-7

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.ipopt_terms import Bounds
-from perishlot.solvers.bridge.model_parts import InfeasibleModelError
+from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError
 from perishlot.solvers.embedded.case_search import Finding, descend_from, improves, settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
-from perishlot.solvers.embedded.discrete.anatomy import Anatomy
 from perishlot.solvers.embedded.discrete.exploration import Exploration
 from perishlot.solvers.embedded.discrete.screen import Screen
+from perishlot.solvers.embedded.discrete.structure import Anatomy
 from perishlot.solvers.embedded.whole_model import WholeModel
 
 # The screen costs this many combinations in the time that IPOPT takes for one.

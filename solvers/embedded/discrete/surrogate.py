@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.ipopt_terms import Bounds
-from perishlot.solvers.bridge.linear import Linear, Milp
+from perishlot.solvers.bridge.highs.constraints import Linear, Milp
+from perishlot.solvers.bridge.nlp_types import Bounds
 from perishlot.solvers.embedded.blocks import responses
-from perishlot.solvers.embedded.discrete.anatomy import Anatomy, shape_of
 from perishlot.solvers.embedded.discrete.screen import Screen, Screened
+from perishlot.solvers.embedded.discrete.structure import Anatomy, shape_of
 
 # An integer is tabulated this far on either side of its value.
 _WINDOW = 7

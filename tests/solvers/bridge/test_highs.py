@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from perishlot.solvers.bridge import highs
+from perishlot.solvers.bridge.highs import programs as highs
 
 AN_HOUR = 3600
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from perishlot.solvers.bridge.ipopt import run_ipopt
-from perishlot.solvers.bridge.ipopt_terms import Bounds, Settings
+from perishlot.solvers.bridge.ipopt.run import run_ipopt
+from perishlot.solvers.bridge.nlp_types import Bounds, Settings
 
 CALLED = ["objective", "gradient", "jacobian", "hessian", "hessianstructure"]
 

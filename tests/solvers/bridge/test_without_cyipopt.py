@@ -5,7 +5,8 @@ import pytest
 from support import ROOT, assert_within_tolerance, reference, run_python
 
 import perishlot
-from perishlot.solvers.bridge import ipopt, ipopt_casadi
+from perishlot.solvers.bridge.ipopt import casadi_build as ipopt_casadi
+from perishlot.solvers.bridge.ipopt import run as ipopt
 
 ABSENT = (
     "import sys; sys.modules['cyipopt'] = None; from perishlot.cli import main; main(sys.argv[1:])"

@@ -10,7 +10,7 @@ from support import CREDIT, Condition, cost_of, item_from, model_of, reference, 
 
 import perishlot
 from perishlot import General
-from perishlot.solvers.bridge import nlp
+from perishlot.solvers.bridge.ipopt import nlp
 
 PRICED = {
     "goal": "profit",

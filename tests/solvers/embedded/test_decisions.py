@@ -14,7 +14,7 @@ from support import CREDIT, EOQ, Condition, model_of, solved
 
 import perishlot
 from perishlot import General
-from perishlot.solvers.bridge import nlp
+from perishlot.solvers.bridge.ipopt import nlp
 
 SMALL = [
     (supply_chains.joint_replenishment, (2, 3)),

@@ -13,7 +13,7 @@ from random_plans import START, random_plan, small_plan
 from support import FAULTS
 
 import perishlot
-from perishlot.solvers.bridge import highs
+from perishlot.solvers.bridge.highs import programs as highs
 
 NO_TIME, AMPLE_TIME = 1e-3, 3600
 PICKINGS = ["oldest", "freshest", "30% freshest", "any"]

@@ -14,7 +14,7 @@ from support import CREDIT, EOQ, Condition, cost_of, model_of, solved
 
 import perishlot
 from perishlot import Choose, General, Input, define_model
-from perishlot.solvers.search import joint_nlp
+from perishlot.solvers.search.chosen_inputs import joint_nlp
 
 COSTS = {"goal": "profit", "ordering_cost": 80, "unit_cost": 4, "holding_cost": 1.5}
 

@@ -17,8 +17,9 @@ from support import (
 
 import perishlot
 from perishlot.solvers import workers
-from perishlot.solvers.bridge import vectorised
-from perishlot.solvers.search import kernels, stacked_nlp
+from perishlot.solvers.bridge.evaluators import vectorised
+from perishlot.solvers.search import kernels
+from perishlot.solvers.search.newton import stacked_nlp
 
 SETS = ["papers", "five_models", "general", "buying_terms", "two_optima", "leftovers"]
 
@@ -63,7 +64,7 @@ def test_stragglers_are_solved_alone(monkeypatch):
     def spoiled(problems, rule, index, x):
         return x * 0.999, problems.evaluate("taylor", rule, index, x * 0.999)
 
-    monkeypatch.setattr("perishlot.solvers.search.convergence.solve_together", spoiled)
+    monkeypatch.setattr("perishlot.solvers.search.newton.convergence.solve_together", spoiled)
     rows, expected = (table.head(20) for table in reference("five_models"))
     assert_within_tolerance(perishlot.solve_table(rows), expected)
 

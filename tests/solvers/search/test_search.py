@@ -8,8 +8,8 @@ from rival_optima import declining_market, falling_demand, rival_rows
 from support import EOQ, REFERENCE, ROOT, item_from, reference
 
 import perishlot
-from perishlot.solvers.search import grid
-from perishlot.solvers.search.refinement import Samples, local_minima, refined
+from perishlot.solvers.search.starts import grid
+from perishlot.solvers.search.starts.refinement import Samples, local_minima, refined
 
 
 def costs_of(results):

@@ -1,0 +1,1 @@
+"""IPOPT in this process, through either of two builds. Read `run` first."""

@@ -1,0 +1,238 @@
+"""Any smooth Pyomo NLP, compiled for IPOPT with exact sparse first and second derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import casadi
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.solvers.bridge.highs.constraints import Linear
+from perishlot.solvers.bridge.ipopt.run import run_ipopt
+from perishlot.solvers.bridge.nlp_types import (
+    FAILED,
+    INFEASIBLE,
+    SOLVED,
+    Bounds,
+    Outcome,
+    Settings,
+)
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, bounds_of
+
+_MOST_RESCALINGS = 4
+# Scales this many times too large may have hidden a violation.
+_TOO_COARSE = 100
+
+
+class _Function:
+    """A CasADi function that returns the nonzeros of its result."""
+
+    def __init__(self, inputs: list[Any], output: Any) -> None:
+        self._function = casadi.Function("part", inputs, [output])
+        self._buffer, self._run = self._function.buffer()
+        self.rows, self.columns = (np.array(of, int) for of in output.sparsity().get_triplet())
+
+    def __call__(self, *arguments: Array) -> Array:
+        held = [np.ascontiguousarray(argument, float) for argument in arguments]
+        out = np.empty(len(self.rows))
+        for number, argument in enumerate(held):
+            if argument.size:
+                self._buffer.set_arg(number, argument.data)
+        if out.size:
+            self._buffer.set_res(0, out.data)
+            self._run()
+        return out
+
+
+class Nlp:
+    """The objective and some of the constraints of a model, over the variables that they use."""
+
+    def __init__(self, model: SymbolicModel, constraints: list[Any]) -> None:
+        self.constraints, self.row_bounds = constraints, bounds_of(constraints)
+        self._g = casadi.densify(casadi.SX(casadi.vcat([model.body(row) for row in constraints])))
+        self._g = casadi.reshape(self._g, len(constraints), 1)
+        self._f = casadi.densify(model.cost)
+        self._x = casadi.reshape(casadi.SX(casadi.vcat(model.symbols)), len(model.symbols), 1)
+        self._linear_rows: dict[tuple[int, ...], Array] = {}
+        self.size = len(model.symbols)
+        self.objective, self.bodies = (_Function([self._x], of) for of in (self._f, self._g))
+        self.gradient = _Function([self._x], casadi.jacobian(self._f, self._x))
+        self.jacobian = _Function([self._x], casadi.jacobian(self._g, self._x))
+
+    @cached_property
+    def hessian(self) -> _Function:
+        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multiplier", self._g.numel())
+        lagrangian = weight * self._f + casadi.dot(multipliers, self._g)
+        lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._x)[0])
+        return _Function([self._x, multipliers, weight], lower_triangle)
+
+    def is_plainly_infeasible(self, x: Array, bounds: Bounds) -> bool:
+        """Whether the constraints that are linear in the free variables contradict each other."""
+        free = tuple(np.flatnonzero(bounds.lower < bounds.upper).tolist())
+        if free not in self._linear_rows:
+            bends = casadi.which_depends(self._g, self._x[list(free)], 2, True) if free else []
+            self._linear_rows[free] = ~np.array(bends or [False] * len(self.constraints), bool)
+        x, matrix = np.clip(x, *bounds), np.zeros((len(self.constraints), self.size))
+        matrix[self.jacobian.rows, self.jacobian.columns] = self.jacobian(x)
+        matrix = matrix[:, list(free)]
+        offsets = self.bodies(x) - matrix @ x[list(free)]
+        rows = self._linear_rows[free] & np.isfinite(offsets)
+        linear = Linear(matrix[rows], *((side - offsets)[rows] for side in self.row_bounds))
+        return linear.tightened(Bounds(*(side[list(free)] for side in bounds)), np.False_) is None
+
+    def solve(
+        self,
+        start: Array,
+        bounds: Bounds,
+        settings: Settings,
+        sizes: Callable[[Array], Array] | None = None,
+        row_bounds: Bounds | None = None,
+    ) -> Outcome:
+        """`sizes` gives each variable's typical size near a point; constraints are scaled to match.
+
+        Scales from a distant start can hide a violated constraint, so they must hold at the end.
+        """
+        rows, start = row_bounds or self.row_bounds, np.clip(start, *bounds)
+        scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None)
+        for _ in range(_MOST_RESCALINGS):
+            outcome = self._solve_scaled(scaled, rows, settings)
+            if not (sizes and outcome.solved):
+                return outcome
+            earlier, scaled = scaled, _Scaled(self, outcome.x, bounds, sizes(outcome.x))
+            if not earlier.is_coarser_than(scaled):
+                return outcome
+        return replace(outcome, status=FAILED, message="The model's scales did not settle.")
+
+    def _solve_scaled(self, scaled: "_Scaled", rows: Bounds, settings: Settings) -> Outcome:
+        start, bounds = scaled.start, scaled.bounds
+        bodies = self.bodies(start)
+        miss = np.maximum(rows.lower - bodies, bodies - rows.upper)
+        violated = ~scaled.live_rows & ~(miss <= 1e-8 * np.maximum(np.abs(bodies), 1e-4))
+        zeros = np.zeros(len(start))
+        outcome = Outcome(
+            SOLVED,
+            "No variable is free.",
+            start,
+            self.objective(start)[0],
+            np.zeros(len(miss)),
+            zeros,
+            zeros,
+        )
+        if (bounds.lower > bounds.upper).any():
+            return replace(
+                outcome, status=INFEASIBLE, message="A variable's bounds contradict each other."
+            )
+        if violated.any():
+            name = self.constraints[np.argmax(violated)].name
+            return replace(
+                outcome, status=INFEASIBLE, message=f"{name} fails and has no free variable."
+            )
+        return scaled.solve(rows, settings) if scaled.free.any() else outcome
+
+
+@dataclass
+class _Scaled:
+    """What IPOPT sees: the free variables and the constraints that have one, all scaled."""
+
+    nlp: Nlp
+    start: Array
+    bounds: Bounds
+    scale: Array | None
+
+    def __post_init__(self) -> None:
+        nlp, jacobian = self.nlp, self.nlp.jacobian
+        self.free = np.zeros(nlp.size, bool)
+        self.free[jacobian.columns] = self.free[nlp.gradient.columns] = True
+        self.free &= self.bounds.lower < self.bounds.upper
+        self._in_jacobian = self.free[jacobian.columns]
+        self.live_rows = np.zeros(len(nlp.constraints), bool)
+        self.live_rows[jacobian.rows[self._in_jacobian]] = True
+        self._size, self._row_size, self._cost_size = (
+            np.ones(nlp.size),
+            np.ones(len(self.live_rows)),
+            1.0,
+        )
+        if self.scale is not None:
+            self._size = self.scale[: nlp.size]
+            self._fit_sizes()
+
+    def _fit_sizes(self) -> None:
+        jacobian, gradient = self.nlp.jacobian, self.nlp.gradient
+        steepest = np.zeros(len(self.live_rows))
+        entries = np.abs(jacobian(self.start)) * self._size[jacobian.columns]
+        np.fmax.at(steepest, jacobian.rows, entries)
+        self._row_size = np.where((steepest > 0) & (steepest < np.inf), steepest, 1)
+        slopes = np.abs(gradient(self.start)) * self._size[gradient.columns]
+        slopes = slopes[(slopes > 0) & (slopes < np.inf)]
+        if len(slopes):
+            # Between the largest and the smallest item, so that both converge.
+            self._cost_size = max(np.sqrt(slopes.min() * slopes.max()), 1e-5 * slopes.max())
+
+    def is_coarser_than(self, other: "_Scaled") -> bool:
+        ratios = np.append(self._row_size / other._row_size, self._cost_size / other._cost_size)
+        return bool(ratios.max() > _TOO_COARSE)
+
+    def _point(self, x: Array) -> Array:
+        point = self.start.copy()
+        point[self.free] = x * self._size[self.free]
+        return point
+
+    def _spread(self, values: Array, where: Array) -> Array:
+        full = np.zeros(len(where))
+        full[where] = values
+        return full
+
+    def objective(self, x: Array) -> float:
+        return float(self.nlp.objective(self._point(x))[0] / self._cost_size)
+
+    def gradient(self, x: Array) -> Array:
+        gradient = np.zeros(self.nlp.size)
+        gradient[self.nlp.gradient.columns] = self.nlp.gradient(self._point(x))
+        return np.asarray((gradient * self._size / self._cost_size)[self.free])
+
+    def constraints(self, x: Array) -> Array:
+        return np.asarray((self.nlp.bodies(self._point(x)) / self._row_size)[self.live_rows])
+
+    def jacobian(self, x: Array) -> Array:
+        of = self.nlp.jacobian
+        entries = of(self._point(x)) * self._size[of.columns] / self._row_size[of.rows]
+        return np.asarray(entries[self._in_jacobian])
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        of, kept = self.nlp.jacobian, self._in_jacobian
+        return (np.cumsum(self.live_rows) - 1)[of.rows[kept]], (np.cumsum(self.free) - 1)[
+            of.columns[kept]
+        ]
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        of, each = self.nlp.hessian, self._spread(multipliers, self.live_rows) / self._row_size
+        entries = of(self._point(x), each, np.array([weight / self._cost_size]))
+        entries *= self._size[of.rows] * self._size[of.columns]
+        return np.asarray(entries[self.free[of.rows] & self.free[of.columns]])
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        of, numbers = self.nlp.hessian, np.cumsum(self.free) - 1
+        kept = self.free[of.rows] & self.free[of.columns]
+        return numbers[of.rows[kept]], numbers[of.columns[kept]]
+
+    def solve(self, rows: Bounds, settings: Settings) -> Outcome:
+        found = run_ipopt(
+            self,
+            (self.start / self._size)[self.free],
+            Bounds(*((side / self._size)[self.free] for side in self.bounds)),
+            Bounds(*((side / self._row_size)[self.live_rows] for side in rows)),
+            settings,
+        )
+        per_variable = self._cost_size / self._size
+        return replace(
+            found,
+            x=np.clip(self._point(found.x), *self.bounds),
+            objective=found.objective * self._cost_size,
+            multipliers=self._spread(found.multipliers, self.live_rows)
+            * self._cost_size
+            / self._row_size,
+            lower_multipliers=self._spread(found.lower_multipliers, self.free) * per_variable,
+            upper_multipliers=self._spread(found.upper_multipliers, self.free) * per_variable,
+        )

@@ -1,0 +1,133 @@
+"""The one place that calls IPOPT, in process: through cyipopt, or else through CasADi."""
+
+import math
+import re
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.solvers.bridge.ipopt.log import relayed
+from perishlot.solvers.bridge.nlp_types import Bounds, Callbacks, Outcome, Settings
+
+_DEFAULTS = {
+    "print_level": 0,
+    "sb": "yes",
+    # A relaxed bound can put a negative base under a fractional power.
+    "bound_relax_factor": 0.0,
+    # The linear solver crashes the process on an infinite derivative.
+    "check_derivatives_for_naninf": "yes",
+    # An ipopt.opt that happens to lie in the working folder must not change an answer.
+    "option_file_name": "",
+}
+
+_NO_LIMITS = (-np.inf, np.inf)
+
+# Neither IPOPT's linear solver nor the building of CasADi expressions is thread-safe.
+SOLVER_LOCK = threading.RLock()
+
+
+class _Padded:
+    """A problem with spare variables, each drawn to 0 by its square.
+
+    IPOPT counts equations, not their rank. It refuses a problem with more of them than variables,
+    and with as many it ignores the objective, though some may only repeat others.
+    """
+
+    def __init__(self, inner: Callbacks, size: int, spare: int, report: Callable[[], None]) -> None:
+        self._inner, self._size, self._spare, self._report = inner, size, spare, report
+        self.jacobianstructure = inner.jacobianstructure
+
+    def objective(self, x: Array) -> float:
+        return self._inner.objective(x[: self._size]) + float(np.sum(x[self._size :] ** 2)) / 2
+
+    def gradient(self, x: Array) -> Array:
+        return np.append(self._inner.gradient(x[: self._size]), x[self._size :])
+
+    def constraints(self, x: Array) -> Array:
+        return self._inner.constraints(x[: self._size])
+
+    def jacobian(self, x: Array) -> Array:
+        return self._inner.jacobian(x[: self._size])
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        own = self._inner.hessian(x[: self._size], multipliers, weight)
+        return np.append(own, np.full(self._spare, weight))
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        spare = self._size + np.arange(self._spare)
+        rows, columns = self._inner.hessianstructure()
+        return np.append(rows, spare), np.append(columns, spare)
+
+    def intermediate(self, *_: Any) -> None:
+        self._report()
+
+
+def run_ipopt(
+    callbacks: Callbacks, start: Array, variables: Bounds, constraints: Bounds, settings: Settings
+) -> Outcome:
+    size, options = len(start), dict(settings.options)
+    if settings.deadline < math.inf:
+        allowed = min(float(options.get("max_wall_time", math.inf)), settings.time_left)
+        options["max_wall_time"] = max(allowed, 1e-9)
+    freedom = np.sum(variables.lower < variables.upper) - np.sum(np.equal(*constraints))
+    spare = max(1 - int(freedom), 0)
+    with SOLVER_LOCK, relayed(options, settings.log) as (options, report):
+        found: Outcome = _build().solve(
+            _Padded(callbacks, size, spare, report),
+            np.append(start, np.zeros(spare)),
+            Bounds(
+                *(
+                    np.append(of, np.full(spare, end))
+                    for of, end in zip(variables, _NO_LIMITS, strict=True)
+                )
+            ),
+            constraints,
+            {name: _plain(value) for name, value in (_DEFAULTS | options).items()},
+        )
+    by_variable = ("x", "lower_multipliers", "upper_multipliers")
+    return replace(found, **{name: getattr(found, name)[:size] for name in by_variable})
+
+
+def _plain(value: Any) -> Any:
+    """Pyomo's users write numbers as text, and True for yes."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@cache
+def _build() -> Any:
+    try:
+        return import_module("perishlot.solvers.bridge.ipopt.cyipopt_build")
+    except ImportError:
+        return import_module("perishlot.solvers.bridge.ipopt.casadi_build")
+
+
+def ipopt_in_use() -> str:
+    """Its version, from the log of a problem with nothing in it, and the way to it."""
+    nothing, log = np.zeros(0), list[str]()
+    empty: Any = SimpleNamespace(objective=lambda _: 0.0)
+    for name in ("gradient", "constraints", "jacobian", "hessian"):
+        setattr(empty, name, lambda *_: nothing)
+    empty.jacobianstructure = empty.hessianstructure = lambda: (nothing.astype(int),) * 2
+    run_ipopt(
+        empty,
+        nothing,
+        Bounds(nothing, nothing),
+        Bounds(nothing, nothing),
+        Settings({}, log=log.append),
+    )
+    version = re.search(r"Ipopt version ([\d.]+)", "".join(log))
+    return f"IPOPT {version[1] if version else 'of unknown version'} through {_build().NAME}"

@@ -1,1 +1,0 @@
-"""A CasADi function as a list of steps, run on many points by machine code or by NumPy."""

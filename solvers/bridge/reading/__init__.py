@@ -1,0 +1,1 @@
+"""Reads Pyomo models, and translates their expressions for CasADi. Read `translation` first."""

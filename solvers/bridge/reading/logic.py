@@ -1,0 +1,98 @@
+"""Disjunctions and logical constraints as linear constraints on 0/1 variables."""
+
+from typing import Any
+
+from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList, is_fixed, value
+from pyomo.core.expr import logical_expr as logical
+
+from perishlot.formulations.aliases import Expr
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError
+from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
+
+_SCRATCH = "perishlot's logic"
+
+
+def is_scratch(part: Any) -> bool:
+    """Whether a variable or constraint is one of ours, which no result should show."""
+    return getattr(part.model(), "_name", None) == _SCRATCH
+
+
+class Logic:
+    """Tseitin's encoding, on a model of its own so that the user's is left as it is.
+
+    Every operator comes down to "at least so many of these", which gets one new variable.
+    `stand_ins` pairs each BooleanVar that has no binary of its own with the one that we gave it.
+    """
+
+    def __init__(self) -> None:
+        self._scratch = ConcreteModel(_SCRATCH)
+        self._scratch.truth, self._scratch.logic = VarList(within=Binary), ConstraintList()
+        self.stand_ins: dict[int, tuple[Any, Any]] = {}
+
+    @property
+    def constraints(self) -> list[Any]:
+        return list(self._scratch.logic.values())
+
+    def _add(self, relation: Expr, owner: Any) -> None:
+        if relation is False:
+            raise InfeasibleModelError(f"{owner.name} cannot hold.")
+        if relation is not True:
+            self._scratch.logic.add(relation)
+
+    def add_disjunction(self, disjunction: Any, applies: Expr) -> None:
+        """`applies` is 1, or the binary of the Disjunct that holds it."""
+        total = sum(of.binary_indicator_var for of in disjunction.disjuncts)
+        self._add(total == applies if disjunction.xor else total >= applies, disjunction)
+
+    def add_nesting(self, disjunct: Any, applies: Expr) -> None:
+        self._add(disjunct.binary_indicator_var <= applies, disjunct)
+
+    def add_constraint(self, constraint: Any, applies: Expr) -> None:
+        try:
+            self._add(self._truth(constraint.expr) >= applies, constraint)
+        except UnsupportedModelError as error:
+            raise UnsupportedModelError(f"in {constraint.name}: {error}") from None
+
+    def _at_least(self, count: int, truths: list[Expr]) -> Expr:
+        if not 0 < count <= len(truths):
+            return int(count <= 0)
+        holds, total = self._scratch.truth.add(), sum(truths)
+        self._scratch.logic.add(total >= count * holds)
+        self._scratch.logic.add(total <= count - 1 + (len(truths) - count + 1) * holds)
+        return holds
+
+    def _exactly(self, count: int, truths: list[Expr]) -> Expr:
+        return self._at_least(count, truths) - self._at_least(count + 1, truths)
+
+    def _truth(self, node: Any) -> Expr:
+        if isinstance(node, bool | int) or (not node.is_expression_type() and is_fixed(node)):
+            return int(bool(value(node)))
+        if node.is_variable_type() and hasattr(node, "get_associated_binary"):
+            if (binary := node.get_associated_binary()) is not None:
+                return binary
+            if id(node) not in self.stand_ins:
+                self.stand_ins[id(node)] = node, self._scratch.truth.add()
+            return self.stand_ins[id(node)][1]
+        if isinstance(
+            node, logical.ExactlyExpression | logical.AtLeastExpression | logical.AtMostExpression
+        ):
+            if not is_fixed(node.args[0]):
+                raise UnsupportedModelError("the count must be a number, not a variable")
+            count, truths = int(value(node.args[0])), [self._truth(of) for of in node.args[1:]]
+            if isinstance(node, logical.AtMostExpression):
+                return 1 - self._at_least(count + 1, truths)
+            is_exact = isinstance(node, logical.ExactlyExpression)
+            return self._exactly(count, truths) if is_exact else self._at_least(count, truths)
+        operators = {
+            logical.NotExpression: lambda of: 1 - of[0],
+            logical.AndExpression: lambda of: self._at_least(len(of), of),
+            logical.OrExpression: lambda of: self._at_least(1, of),
+            logical.ImplicationExpression: lambda of: self._at_least(1, [1 - of[0], of[1]]),
+            logical.XorExpression: lambda of: self._exactly(1, of),
+            logical.EquivalenceExpression: lambda of: 1 - self._exactly(1, of),
+        }
+        if type(node) not in operators:
+            raise UnsupportedModelError(
+                f"{node} is not made of Boolean variables alone; put a relation in a Disjunct"
+            )
+        return operators[type(node)]([self._truth(of) for of in node.args])

@@ -1,0 +1,142 @@
+"""A user's Pyomo model as CasADi expressions over one vector of variables."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import casadi
+import numpy as np
+from pyomo.core import Constraint, Objective, Var, value
+
+from perishlot.formulations.aliases import Array, Expr
+from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, components
+from perishlot.solvers.bridge.reading.translation import Translator, UnsupportedModelError
+
+# From here on a bound means "none", as it does to IPOPT.
+_NO_BOUND = 1e19
+# Bounds further apart than this are no hint of where a variable lies.
+_WIDEST_HINT = 1e6
+_FIXED_TOLERANCE = 1e-8
+
+
+def check_domain(variable: Any) -> None:
+    """IPOPT sees neither a fixed variable nor one that nothing uses."""
+    lower, upper = (float(side[0]) for side in bounds_of([variable]))
+    if not variable.fixed:
+        if lower > upper:
+            raise InfeasibleModelError(f"The bounds of {variable.name} contradict each other.")
+    elif (fixed := variable.value) is not None:
+        slack = _FIXED_TOLERANCE * max(abs(fixed), 1)
+        fraction = abs(fixed - round(fixed)) if variable.is_integer() else 0
+        if not lower - slack <= fixed <= upper + slack or fraction > 1e-5:
+            raise InfeasibleModelError(
+                f"{variable.name} is fixed at {fixed:g}, outside its bounds or its domain."
+            )
+
+
+def assign(values: Iterable[tuple[Any, Any]]) -> None:
+    for variable, number in values:
+        variable.set_value(number, skip_validation=True)
+
+
+@contextmanager
+def assigned(values: list[tuple[Any, Any]]) -> Iterator[None]:
+    """The variables hold these values, and afterwards their own again."""
+    before = [(variable, variable.value) for variable, _ in values]
+    assign(values)
+    try:
+        yield
+    finally:
+        assign(before)
+
+
+class SymbolicModel:
+    """Each expression is translated once.
+
+    Params and fixed variables become numbers. Unless it `takes_integers`, one is refused.
+    """
+
+    def __init__(self, blocks: list[Any], takes_integers: bool = False) -> None:
+        self.variables: list[Any] = []
+        self.symbols: list[Any] = []
+        self._positions: dict[int, int] = {}
+        self._takes_integers = takes_integers
+        self.translate = Translator(self._leaf)
+        self._bodies: dict[int, Any] = {}
+        for variable in components(blocks, Var):
+            check_domain(variable)
+        objectives = components(blocks, Objective)
+        if len(objectives) > 1:
+            names = ", ".join(objective.name for objective in objectives)
+            raise UnsupportedModelError(f"only one objective may be active, not {names}")
+        self.objective = objectives[0] if objectives else None
+        self.sense = int(objectives[0].sense) if objectives else 1
+        self.cost = self.sense * self.body(objectives[0]) if objectives else casadi.SX(0)
+
+    def has(self, variable: Any) -> bool:
+        return id(variable) in self._positions
+
+    def holding(self, x: Array, positions: Iterable[int]) -> AbstractContextManager[None]:
+        return assigned([(self.variables[at], float(x[at])) for at in positions])
+
+    def position(self, variable: Any) -> int:
+        if id(variable) not in self._positions:
+            if not (variable.is_continuous() or (self._takes_integers and variable.is_integer())):
+                raise UnsupportedModelError(
+                    f"{variable.name} is an integer variable, and IPOPT solves continuous models "
+                    "only; SolverFactory('perishlot') takes any range of whole numbers"
+                )
+            self._positions[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+            self.symbols.append(casadi.SX.sym("x"))
+        return self._positions[id(variable)]
+
+    def _leaf(self, node: Expr) -> Any:
+        if node.is_variable_type():
+            if not node.fixed:
+                position = self.position(node)
+                return self.symbols[position]
+            if node.value is None:
+                raise UnsupportedModelError(f"{node.name} is fixed, but has no value")
+            check_domain(node)
+        return float(value(node))
+
+    def body(self, part: Any) -> Any:
+        if id(part) not in self._bodies:
+            try:
+                expression = part.body if part.ctype is Constraint else part.expr
+                self._bodies[id(part)] = self.translate(expression)
+            except UnsupportedModelError as error:
+                raise UnsupportedModelError(f"in {part.name}: {error}") from None
+        return self._bodies[id(part)]
+
+    def function(self, *outputs: list[Any]) -> Any:
+        """A CasADi function from the variables so far to some lists of translated expressions."""
+        columns = [casadi.SX(casadi.vcat(of)) for of in (self.symbols, *outputs)]
+        return casadi.Function("part", columns[:1], columns[1:])
+
+    def bounds(self) -> Bounds:
+        return bounds_of(self.variables)
+
+    def current_values(self) -> Array:
+        return np.array([starting_value(variable) for variable in self.variables], float)
+
+
+def starting_value(variable: Any) -> float:
+    if variable.value is None:
+        return middle_value(variable)
+    return float(np.clip(variable.value, *(side[0] for side in bounds_of([variable]))))
+
+
+def middle_value(variable: Any) -> float:
+    lower, upper = (float(side[0]) for side in bounds_of([variable]))
+    return (lower + upper) / 2 if upper - lower < _WIDEST_HINT else min(max(1.0, lower), upper)
+
+
+def bounds_of(parts: list[Any]) -> Bounds:
+    lower = np.array([-np.inf if part.lb is None else part.lb for part in parts], float)
+    upper = np.array([np.inf if part.ub is None else part.ub for part in parts], float)
+    return Bounds(
+        np.where(lower <= -_NO_BOUND, -np.inf, lower), np.where(upper >= _NO_BOUND, np.inf, upper)
+    )

@@ -1,0 +1,116 @@
+"""Starts that spread over the user's variables that feed a block's inputs, such as a price."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr import identify_variables
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.blocks.item_block import DEFINED
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
+from perishlot.solvers.embedded.blocks import is_item, responses
+
+# Each lever is swept over this many values, with every block at its own optimum.
+_SWEEP = 49
+# Constraints may rule out the sweep's minima, so this many starts spread out regardless.
+_SPREAD = 6
+_MOST_MINIMA = 4
+# A lever without bounds is swept this many times beyond its starting size.
+_REACH = 30
+
+
+def _is_policy(variable: Any) -> bool:
+    block = variable.parent_block()
+    return is_item(block) and variable.local_name not in block.perishlot.linked
+
+
+def _levers(items: list[Any], shared: list[Any]) -> list[Any]:
+    """The free variables in the blocks' inputs, and those that equations tie to them."""
+
+    def own_variables(expression: Any) -> dict[int, Any]:
+        found = identify_variables(expression, include_fixed=False)
+        return {id(of): of for of in found if of.is_continuous() and not _is_policy(of)}
+
+    levers: dict[int, Any] = {}
+    for item in items:
+        for name in item.perishlot.linked:
+            levers |= own_variables(item.component(name))
+    ties = [own_variables(row.body) for row in shared if row.equality] if levers else []
+    while tied := [tie for tie in ties if 0 < len(tie.keys() & levers.keys()) < len(tie)]:
+        for tie in tied:
+            levers |= tie
+    return list(levers.values())
+
+
+def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
+    """From 0 to 1 over a lever's range: by equal ratios where that spans decades."""
+    reach = _REACH * max(abs(now), 1)
+    low, high = max(lower, now - _REACH * reach), min(upper, now + _REACH * reach)
+    if high - low <= 2 * reach:
+        return np.asarray(low + share * (high - low))
+    unit = abs(now) / _REACH or 1 / _REACH
+    first, last = np.arcsinh(low / unit), np.arcsinh(high / unit)
+    return np.asarray(unit * np.sinh(first + share * (last - first)))
+
+
+class Levers:
+    def __init__(self, model: SymbolicModel, items: list[Any], shared: list[Any]) -> None:
+        self._model, self._items = model, [item for item in items if item.perishlot.linked]
+        self._positions = [model.position(of) for of in _levers(self._items, shared)]
+        self._inputs = [
+            model.function(
+                [model.translate(item.component(name)) for name in item.perishlot.linked]
+            )
+            for item in self._items
+        ]
+        self._objective = model.function([model.cost])
+
+    def _respond(self, points: Array) -> Array:
+        """Moves each block to its own optimum at each point, and gives the objective there."""
+        usable = np.ones(len(points), bool)
+        lines = (np.array(function(points.T)).T for function in self._inputs)
+        questions = [
+            (item, np.column_stack([of, np.nan * of[:, 0]]))
+            for item, of in zip(self._items, lines, strict=True)
+        ]
+        for item, best in zip(self._items, responses(questions), strict=True):
+            usable &= ~np.isin(best["status"], ("invalid", "idle"))
+            solved = best["status"] == "optimal"
+            for name in ("T", "t1", *DEFINED, "run_time"):
+                if self._model.has(item.component(name)):
+                    points[solved, self._model.position(item.component(name))] = best[name][solved]
+        cost = np.array(self._objective(points.T)).ravel()
+        return np.where(usable & np.isfinite(cost), cost, np.inf)
+
+    def _moved(self, point: Array, positions: list[int], shares: Array) -> Array:
+        """Copies of a point, with a column of `shares` for each lever in `positions`."""
+        points, bounds = np.tile(point, (len(shares), 1)), self._model.bounds()
+        for at, share in zip(positions, shares.T, strict=True):
+            points[:, at] = _value_at(share, point[at], bounds.lower[at], bounds.upper[at])
+        return points
+
+    def _spread(self, start: Array) -> Iterator[tuple[float, Array]]:
+        """A Latin hypercube: each lever takes the middle of each equal part of its range once."""
+        middles = np.tile((np.arange(_SPREAD) + 0.5) / _SPREAD, (len(self._positions), 1))
+        points = self._moved(
+            start, self._positions, np.random.default_rng(0).permuted(middles.T, axis=0)
+        )
+        return zip(self._respond(points).tolist(), points, strict=True)
+
+    def starts(self, start: Array) -> list[Array]:
+        """The most promising first. Levers are swept one by one, each from the best so far."""
+        if not self._positions:
+            return []
+        spread = [pair for pair in self._spread(start) if pair[0] < np.inf]
+        now = start[None].copy()
+        best = min([(self._respond(now)[0], now[0]), *spread], key=lambda pair: pair[0])
+        minima = []
+        for at in self._positions:
+            points = self._moved(best[1], [at], np.linspace(0, 1, _SWEEP)[:, None])
+            cost = np.concatenate([[np.inf], self._respond(points), [np.inf]])
+            dips = np.flatnonzero((cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:]))
+            minima += [(cost[k + 1], points[k]) for k in dips]
+            best = min([best, *minima], key=lambda pair: pair[0])
+        minima.sort(key=lambda pair: pair[0])
+        return [point for _, point in minima[:_MOST_MINIMA] + spread]

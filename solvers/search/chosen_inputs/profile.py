@@ -1,0 +1,119 @@
+"""The least cost of rows as a function of their chosen inputs, and its slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.value_rules import breaks_a_rule
+from perishlot.solvers.grouping import least_of_each
+from perishlot.solvers.search.newton.convergence import Level
+from perishlot.solvers.search.newton.descent import Points, descend
+from perishlot.solvers.search.problems import Problems, build_problems
+from perishlot.solvers.search.starts.approach import HANDOVER, approach, direction_of, is_undercut
+from perishlot.solvers.search.starts.endless import endless_cost
+
+# A range whose ends differ by more than this factor is searched by equal ratios.
+_WIDE = 20
+# The step to a twin, and the distance kept from an end, at which a time point may vanish.
+_NUDGE, _INSET = 1e-4, 1e-10
+
+
+def values_at(rows: Rows, places: Array) -> dict[str, Array]:
+    """The chosen inputs at `places`, which run from 0 to 1 over each range."""
+    values = {}
+    for (name, (low, high)), place in zip(
+        ((n, of.T) for n, of in rows.choices.items()), places.T, strict=True
+    ):
+        is_wide = (low > 0) & (high > _WIDE * low)
+        value = np.where(is_wide, low * (high / low) ** place, low + (high - low) * place)
+        values[name] = np.where(place >= 1, high, value.clip(low, high))
+    return values
+
+
+def places_of(rows: Rows, values: dict[str, Array]) -> Array:
+    places = []
+    for name, ranges in rows.choices.items():
+        (low, high), value = ranges.T, values[name]
+        is_wide = (low > 0) & (high > _WIDE * low)
+        places.append(
+            np.where(
+                is_wide, np.log(value / low) / np.log(high / low), (value - low) / (high - low)
+            )
+        )
+    return np.asarray(np.nan_to_num(np.column_stack(places)).clip(0, 1))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Rows at some places, each with a twin for each choice, in which that choice is nudged.
+
+    `points` are the best of the rows `solved`, and `twins` has the same case in their twins.
+    """
+
+    rows: Rows
+    places: Array
+    nudges: Array
+    problems: Problems
+    solved: Array
+    points: Points
+    twins: Array
+
+    def _spread(self, values: Array, otherwise: float) -> Array:
+        full = np.full((len(self.rows), *values.shape[1:]), otherwise)
+        full[self.solved] = values
+        return full
+
+    @property
+    def runs_off(self) -> Array:
+        """Whether a row has no optimum at its place."""
+        undercut = is_undercut(self.problems, self.solved, self.points.cost, self.points.magnitude)
+        return self._spread(undercut | (direction_of(self.problems, self.points) != 0), False)
+
+    @property
+    def cost(self) -> Array:
+        endless = endless_cost(self.problems.rows)[self.solved]
+        return self._spread(np.minimum(self.points.cost, endless), np.inf)
+
+    @property
+    def magnitude(self) -> Array:
+        return self._spread(self.points.magnitude, np.inf)
+
+    @property
+    def quantity(self) -> Array:
+        return self._spread(self.problems.quantity(self.points.index, self.points.log_q), np.nan)
+
+    def gradient(self, level: Level) -> Array:
+        """By differences between optima, which hold whichever limits bind."""
+        slopes = np.full(self.twins.shape, np.nan)
+        for axis, twins in enumerate(self.twins.T):
+            at = np.flatnonzero(self.problems.possible[twins])
+            moved = descend(self.problems, level.solve, twins[at], self.points.x[at], HANDOVER)
+            slopes[at, axis] = (moved.cost - self.points.cost[at]) / self.nudges[
+                self.solved[at], axis
+            ]
+        return self._spread(slopes, np.nan)
+
+
+def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile:
+    count, choices = places.shape
+    places = places.clip(_INSET, 1 - _INSET)
+    nudges = np.where(places < 0.5, _NUDGE, -_NUDGE)
+    every = np.concatenate([places, *(places + nudges * axis for axis in np.eye(choices))])
+    copies = rows.take(np.tile(np.arange(count), choices + 1))
+    copies = copies.at(values_at(copies, every))
+    problems = build_problems(copies)
+    usable = (np.arange(len(copies)) < count) & ~breaks_a_rule(copies)
+    points = approach(
+        level, density, True, problems, np.flatnonzero(problems.possible & usable[problems.row])
+    )
+    points = points.take(least_of_each(problems.row[points.index], points.cost))
+
+    keys = 2 * problems.races(every_case=True) + (problems.surplus_to > 0)
+    in_order, stride = np.argsort(keys), 2 * (problems.order.max() + 1)
+    wanted = keys[points.index, None] + stride * count * np.arange(1, choices + 1)
+    twins = in_order[np.searchsorted(keys, wanted, sorter=in_order).clip(max=len(keys) - 1)]
+    # A problem that the nudge makes impossible has no twin with a surplus, and stands for it.
+    twins = np.where(keys[twins] == wanted, twins, points.index[:, None])
+    return Profile(rows, places, nudges, problems, problems.row[points.index], points, twins)

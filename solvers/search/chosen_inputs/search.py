@@ -1,0 +1,194 @@
+"""The best values of chosen inputs: an adaptive scan of their ranges, then IPOPT on all at once."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
+from perishlot.solvers.search.chosen_inputs.joint_nlp import polish
+from perishlot.solvers.search.chosen_inputs.profile import profile_at, values_at
+from perishlot.solvers.search.newton.convergence import Level
+from perishlot.solvers.search.problems import order_limits
+from perishlot.solvers.search.starts.refinement import Effort, Samples, local_minima, refined
+
+_FIRST_PLACES = np.linspace(0, 1, 9)
+# These costs are accurate, so little is allowed for. Inner lines shape the outer curve too.
+_OUTER, _INNER = Effort(0.002, trusting=False), Effort(0.2, trusting=True)
+_MOST_STARTS = 3
+# A start is polished if it is within this share of its magnitude of its row's best.
+_CONTENDING = 0.01
+# Best values of the second choice that are this near in place are in one valley.
+_SAME_VALLEY = 0.2
+_MOST_POLISHES, _MOST_BRANCHINGS = 12, 8
+# Costs that agree to this share of their magnitude are the same, and so are these places.
+_SAME_COST, _SAME_PLACE = 1e-8, 1e-6
+# A relative distance of Q from a limit or a whole pack that counts as none.
+_SAME_QUANTITY = 1e-7
+
+
+class Choices(NamedTuple):
+    """For each row: where in their ranges its choices lie, its cost there, and if that is sure.
+
+    An `idle` choice makes no difference.
+    """
+
+    places: Array
+    cost: Array
+    settled: Array
+    idle: Array
+
+
+class _Scan:
+    """A sample's `x` holds its places, and then its slopes by each."""
+
+    def __init__(self, rows: Rows, level: Level, density: int) -> None:
+        self._rows, self._level, self._density = rows, level, density
+        self._inner_minima: list[Samples] = []
+
+    def _sample(self, row: Array, outer: Array, curve: Array, at: Array) -> Samples:
+        """`row` and `outer` give the row of each curve, and the places that are fixed on it."""
+        places = np.column_stack([outer[curve], at])
+        profile = profile_at(self._rows.take(row[curve]), places, self._level, self._density)
+        gradient = profile.gradient(self._level)
+        kept = np.column_stack([places, gradient])
+        return Samples(
+            curve, at, profile.cost, gradient[:, -1:], profile.magnitude, kept, 0 * curve
+        )
+
+    def _best_on_lines(self, row: Array, outer: Array) -> Samples:
+        sampler = partial(self._sample, row, outer)
+        found = refined(sampler(*_first_samples(len(row))), sampler, row, _INNER)
+        minima = found.take(local_minima(found, _MOST_STARTS))
+        best = found.take(least_of_each(found.curve, found.cost))
+        others = minima.take(np.flatnonzero(minima.cost > best.cost[minima.curve]))
+        self._inner_minima.append(replace(others, curve=row[others.curve]))
+        slope, valley = best.x[:, 2:3], best.x[:, 1] / _SAME_VALLEY
+        return replace(best, curve=row, at=outer, gradient=slope, valley=valley)
+
+    def starts(self) -> tuple[Array, Array]:
+        """Rows, and places from which to polish them."""
+        each, choices = np.arange(len(self._rows)), len(self._rows.choices)
+        one = partial(self._sample, each, np.empty((len(each), 0)))
+        sampler = one if choices == 1 else self._best_on_lines
+        found = refined(sampler(*_first_samples(len(each))), sampler, each, _OUTER)
+        found = found.take(local_minima(found, _MOST_STARTS)).joined(*self._inner_minima)
+        ceiling = group_minimum(found.curve, found.cost + _CONTENDING * found.magnitude, len(each))
+        found = found.take(np.flatnonzero(found.cost <= ceiling[found.curve]))
+        found = found.take(least_of_each(found.curve, found.cost, keep=_MOST_STARTS * choices))
+        return found.curve, found.x[:, :choices]
+
+
+def _first_samples(curves: int) -> tuple[Array, Array]:
+    return np.arange(curves).repeat(len(_FIRST_PLACES)), np.tile(_FIRST_PLACES, curves)[:, None]
+
+
+def _is_cornered(rows: Rows, places: Array, level: Level, density: int) -> Array:
+    """Whether every choice is at an end of its range, and the cost rises away from that end."""
+    slopes = profile_at(rows, places, level, density).gradient(level)
+    pressed = ((places < _SAME_PLACE) & (slopes > 0)) | ((places > 1 - _SAME_PLACE) & (slopes < 0))
+    return np.asarray(pressed.all(axis=1))
+
+
+def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
+    """IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it."""
+    found: Columns = {
+        name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")
+    }
+    found |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
+    found["idle"] = np.zeros(places.shape, bool)
+    active, promised = np.arange(len(rows)), np.full(len(rows), np.nan)
+    for _ in range(_MOST_POLISHES):
+        profile = profile_at(rows.take(active), places, level, density)
+        noise = _SAME_COST * profile.magnitude
+        better = np.isfinite(profile.cost) & (profile.cost <= found["cost"][active] + noise)
+        for name in ("cost", "magnitude", "quantity", "places"):
+            found[name][active[better]] = getattr(profile, name)[better]
+        settled = better & (profile.runs_off | (np.abs(profile.cost - promised) <= noise))
+        found["settled"][active[settled]] = True
+        going = np.flatnonzero(better & ~settled)
+        if not len(going):
+            break
+        polished = polish(profile, level.solve, going)
+        found["idle"][active[going]] = polished.idle[going]
+        promised = np.where(polished.converged, polished.cost, np.nan)[going]
+        moved = (polished.places != profile.places).any(axis=1)[going] | np.isfinite(promised)
+        active, places, promised = (
+            active[going][moved],
+            polished.places[going][moved],
+            promised[moved],
+        )
+        if not len(active):
+            break
+    if len(doubtful := np.flatnonzero(~found["settled"])):
+        found["settled"][doubtful] = _is_cornered(
+            rows.take(doubtful), found["places"][doubtful], level, density
+        )
+    return found
+
+
+def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
+    """The best of each row that has any, with Q anywhere from `least` to `most`."""
+    rows = rows.with_values(min_order=least, max_order=most, pack_size=np.nan)
+    row, places = _Scan(rows, level, density).starts()
+    found = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
+    found |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
+    if len(row):
+        found |= _polished(rows.take(row), places, level, density)
+    ranking = found["cost"] - _SAME_COST * found["magnitude"] * found["settled"]
+    return taken(found, least_of_each(row, ranking))
+
+
+def _relaxed(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
+    """With T fixed, few values may give an allowed Q. They are then approached from both sides."""
+    found = _best_within(rows, least, most, level, density)
+    missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), found["row"])
+    if not len(missed):
+        return found
+    twice, unlimited = np.tile(missed, 2), np.full(len(missed), np.inf)
+    limits = np.append(least[missed], np.zeros(len(missed))), np.append(unlimited, most[missed])
+    more = _best_within(rows.take(twice), *limits, level, density)
+    more["row"] = twice[more["row"]]
+    allowed = more["quantity"].clip(least[more["row"]], most[more["row"]])
+    more = taken(more, np.abs(more["quantity"] / allowed - 1) <= _SAME_QUANTITY)
+    return concatenated([found, taken(more, least_of_each(more["row"], more["cost"]))])
+
+
+def best_choices(rows: Rows, level: Level, density: int) -> Choices:
+    """Each number of packs has its own best values, so packs are settled by branch and bound."""
+    count = len(rows)
+    places = np.full((count, len(rows.choices)), np.nan)
+    best = Choices(places, np.full(count, np.inf), np.ones(count, bool), places < 0)
+    row, (least, most) = np.arange(count), order_limits(rows.p, 0, np.inf)
+    for _ in range(_MOST_BRANCHINGS):
+        row, least, most = (of[least <= most] for of in (row, least, most))
+        if not len(row):
+            break
+        found = _relaxed(rows.take(row), least, most, level, density)
+        row, least, most = (of[found["row"]] for of in (row, least, most))
+        size = rows.p.pack_size[row]
+        packs = found["quantity"] / size
+        is_part = np.abs(packs / np.round(packs) - 1) > _SAME_QUANTITY
+        whole = np.flatnonzero(~is_part & (found["cost"] < best.cost[row]))
+        whole = whole[least_of_each(row[whole], found["cost"][whole])]
+        for mine, name in zip(best, best._fields, strict=True):
+            mine[row[whole]] = found[name][whole]
+        split = is_part & (found["cost"] < best.cost[row] - _SAME_COST * found["magnitude"])
+        below, above = np.floor(packs) * size, np.ceil(packs) * size
+        row = np.tile(row[split], 2)
+        least, most = np.append(least[split], above[split]), np.append(below[split], most[split])
+    else:
+        best.settled[row] = False
+    ends = np.round(best.places)
+    return best._replace(
+        places=np.where(np.abs(best.places - ends) < _SAME_PLACE, ends, best.places)
+    )
+
+
+def values_chosen(rows: Rows, choices: Choices) -> dict[str, Array]:
+    """A row that has no policy at any value keeps the one that it came with, to be judged there."""
+    values = values_at(rows, choices.places)
+    return {name: np.where(np.isnan(of), rows.columns[name], of) for name, of in values.items()}

@@ -1,0 +1,1 @@
+"""From a start to a checked optimum: Newton's method, then IPOPT. Read `descent` first."""

@@ -1,0 +1,45 @@
+"""From the scan's starts to points near the local optima."""
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.solvers.search.newton.convergence import Level
+from perishlot.solvers.search.newton.descent import Points, descend
+from perishlot.solvers.search.problems import SEARCH_RANGE, STOCK, Problems
+from perishlot.solvers.search.starts.endless import endless_cost
+from perishlot.solvers.search.starts.scan import scan
+
+# Newton's method hands over to IPOPT at a step this small.
+HANDOVER = 1e-3
+# Within this factor of an end of the search range, a point only marks that end.
+_END_ZONE = 1e3
+# The share of its magnitude within which a long production run has reached its limit.
+_LEVEL = 1e-7
+
+
+def approach(level: Level, density: int, racing: bool, problems: Problems, index: Array) -> Points:
+    """When `racing`, a point is given up once it cannot be its row's best."""
+    # Rounding to whole packs can reverse the order, so each such problem needs its own best.
+    alone = (not racing) | ~np.isnan(problems.rows.p.pack_size[problems.row])
+    race = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)
+    owner, x = scan(problems, index, race[index], level.scan, density)
+    points = descend(problems, level.solve, owner, x, HANDOVER, race[owner] if racing else None)
+    return points.take(np.isfinite(points.cost))
+
+
+def direction_of(problems: Problems, points: Points) -> Array:
+    """1 for a point that runs off to long cycles, -1 to short ones, and otherwise 0."""
+    row, cycle = problems.row[points.index], points.x.sum(axis=1)
+    shortest, longest = (limit[row] for limit in cycle_limits(problems.rows.p))
+    far = SEARCH_RANGE / _END_ZONE
+    grows = (longest == np.inf) & (cycle > far * problems.scales.longest[row])
+    grows |= points.x[:, STOCK] > problems.scales.runaway[row] * (1 - HANDOVER)
+    shrinks = (shortest == 0) & (cycle < problems.scales.shortest[row] / far)
+    return np.asarray(grows * 1 - shrinks * 1)
+
+
+def is_undercut(problems: Problems, row: Array, cost: Array, magnitude: Array) -> Array:
+    """Whether cycles too long for any search would do at least as well as these costs."""
+    endless = endless_cost(problems.rows)[row]
+    return np.asarray(cost > endless - _LEVEL * magnitude * (endless != 0))

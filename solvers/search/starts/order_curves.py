@@ -1,0 +1,80 @@
+"""The local minima along the curves on which Q is at a limit: a minimum, a tier's end, a pack."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.solvers.grouping import least_of_each
+from perishlot.solvers.search import kernels
+from perishlot.solvers.search.newton.descent import meet_order_limits
+from perishlot.solvers.search.newton.quadratic_model import Region
+from perishlot.solvers.search.problems import SHORTAGE, STOCK, Problems
+from perishlot.solvers.search.starts.grid import Lines
+from perishlot.solvers.search.starts.refinement import Samples, local_minima, refined
+
+_STARTS_PER_CURVE = 4
+# A curve that no edge of the grid crosses is sought from a point this near it, in log Q.
+_NEAR = 3
+# The coarse rule of the scan may misplace log Q by this much.
+_GRAZING = 0.05
+
+
+def _crossings(lines: Lines, grid: Samples, excess: Array) -> tuple[Array, Array]:
+    """Where the `excess` of log Q over a limit changes sign, and the point nearest to that."""
+    usable = np.flatnonzero(np.abs(excess) < _NEAR)
+    nearest = usable[least_of_each(grid.curve[usable], np.abs(excess[usable]))]
+    owner, x = [grid.curve[nearest]], [grid.at[nearest]]
+    for here, there in lines.neighbours():
+        crossed = (excess[here] > 0) != (excess[there] > 0)
+        here, there = here[crossed], there[crossed]
+        share = np.nan_to_num(excess[here] / (excess[here] - excess[there]), nan=1.0)[:, None]
+        before, after = grid.at[here], grid.at[there]
+        # Q is near a power of the times, which may be orders of magnitude apart.
+        between = before ** (1 - share) * after**share
+        between = np.where(before * after > 0, between, before + share * (after - before))
+        cycle = before.sum(axis=1, keepdims=True)
+        on_one_line = np.isclose(after.sum(axis=1, keepdims=True), cycle, rtol=1e-12, atol=0)
+        owner.append(grid.curve[here])
+        x.append(
+            np.where(on_one_line, between * cycle / between.sum(axis=1, keepdims=True), between)
+        )
+    return np.concatenate(owner), np.concatenate(x)
+
+
+def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samples:
+    """Points moved onto their curves, with the part of the gradient that runs along them."""
+    near = Region(problems, owner, near).clip(near)
+    x, taylor = meet_order_limits(problems, rule, owner, near, kind="slope")
+    gradient, normal = taylor[:, kernels.GRADIENT], taylor[:, kernels.Q_GRADIENT]
+    multiplier = (gradient * normal).sum(axis=1) / (normal * normal).sum(axis=1)
+    along = gradient - multiplier[:, None] * normal
+    kept = np.column_stack([x, taylor[:, kernels.LOG_Q]])
+    return Samples(
+        owner, x, taylor[:, kernels.COST], along, taylor[:, kernels.MAGNITUDE], kept, 0 * owner
+    )
+
+
+def minima_on_order_limits(
+    problems: Problems, index: Array, race: Array, rule: Rule, lines: Lines, grid: Samples
+) -> Iterator[Samples]:
+    """For the least and the most Q. Here and in `grid`, a curve is a position in `index`."""
+    own = problems.take(index)
+    for limit in (own.least_q, np.where(own.least_q < own.most_q, own.most_q, np.inf)):
+        owner, near = _crossings(lines, grid, grid.x[:, 2] - np.log(limit)[grid.curve])
+        if not len(owner):
+            continue
+        sampler = partial(_on_curve, replace(own, least_q=limit, most_q=limit), rule)
+        found = sampler(owner, near)
+        # A curve that only grazes its case may be out of reach under this coarse rule alone.
+        missed = np.isin(owner, owner[np.isfinite(found.cost)], invert=True)
+        grazing = np.flatnonzero(missed & (np.abs(found.x[:, 2] - np.log(limit[owner])) < _GRAZING))
+        grazing = grazing[least_of_each(owner[grazing], grazing)]
+        yield found.take(grazing)
+        # Q rises with stock_time, so a curve has one point for each shortage_time.
+        order = np.lexsort((-found.x[:, STOCK], found.x[:, SHORTAGE], owner))
+        found = refined(found.take(order[np.isfinite(found.cost[order])]), sampler, race)
+        yield found.take(local_minima(found, _STARTS_PER_CURVE))

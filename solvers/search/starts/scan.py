@@ -1,0 +1,153 @@
+"""The starts of the search: every local minimum that an adaptive scan of each case finds.
+
+The objectives are not convex. Falling demand, for one, often has a second optimum where demand
+runs out. Each line of equal T is searched for its best split, and those bests are searched over T.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.solvers.grouping import by_row, group_minimum, least_of_each
+from perishlot.solvers.search.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE
+from perishlot.solvers.search.problems import Problems
+from perishlot.solvers.search.starts.grid import Lines, first_lines, points_on
+from perishlot.solvers.search.starts.order_curves import minima_on_order_limits
+from perishlot.solvers.search.starts.refinement import (
+    WALL,
+    Effort,
+    Samples,
+    local_minima,
+    refined,
+    without,
+)
+
+_STARTS_PER_CASE = 6
+# More would be a little faster, and take more memory.
+_PROBLEMS_AT_ONCE = 20_000
+# Lines well behind the best still shape the curve over T, so their splits are searched too.
+_SPLITS = Effort(allowance=1.0, trusting=True)
+# A log Q beyond floating point, and the share of a magnitude within which costs are level.
+_OVERFLOWED, _LEVEL = 800.0, 1e-12
+# Within this share of T, a time is on its bound.
+_ON_BOUND = 1e-13
+# Splits this near in log odds are in one valley. Below a sliver of T, a phase's length is moot.
+_SAME_VALLEY, _SLIVER = 0.7, 0.02
+
+
+class _Scan:
+    """A sample's `x` holds its two times and its log Q."""
+
+    def __init__(self, problems: Problems, index: Array, race: Array, rule: Rule) -> None:
+        self._problems, self._index, self._race, self._rule = problems, index, race, rule
+        # The best split of a line hides any other valley that the line crosses.
+        self._other_valleys: list[Samples] = []
+
+    def _sample(self, owner: Array, line: Array, x: Array) -> Samples:
+        found = self._problems.evaluate("cost_slope", self._rule, self._index[owner[line]], x)
+        cost = np.where(np.isfinite(found[:, COST]), found[:, COST], np.inf)
+        log_q = np.nan_to_num(found[:, LOG_Q], nan=_OVERFLOWED, posinf=_OVERFLOWED)
+        kept, magnitude = np.column_stack([x, log_q]), found[:, MAGNITUDE].copy()
+        return Samples(line, x, cost, found[:, GRADIENT].copy(), magnitude, kept, 0 * line)
+
+    def grid(self, lines: Lines) -> Samples:
+        return self._sample(lines.owner, *points_on(self._problems, self._index, lines))
+
+    def _slope_in_log_t(self, index: Array, best: Samples) -> Array:
+        """By the envelope theorem, that of whichever phase is free to take up a change in T."""
+        x, gradient, cycle = best.at.T.copy(), best.gradient.T.copy(), by_row(np.add, best.at)
+        lower, upper = (of.T[:2].copy() for of in self._problems.bounds(index))
+        can_rise, can_fall = x < upper - _ON_BOUND * cycle, x > lower + _ON_BOUND * cycle
+        shares = x * (can_rise & can_fall)
+        slope = np.where(shares > 0, shares * gradient, 0).sum(axis=0) / shares.sum(axis=0)
+        rising = np.where(can_rise, gradient, np.inf).min(axis=0)
+        falling = np.where(can_fall, gradient, -np.inf).max(axis=0)
+        at_corner = np.where(can_rise.any(axis=0), rising, falling)
+        return np.asarray(cycle * np.where(shares.any(axis=0), slope, at_corner))
+
+    def profile(self, lines: Lines, grid: Samples) -> Samples:
+        """The best split of each line that meets the order limits, as a curve over log T."""
+        owner = lines.owner
+        if len(grid) > len(owner):
+            grid = refined(
+                grid, lambda line, x: self._sample(owner, line, x), self._race[owner], _SPLITS
+            )
+            grid = grid.take(_one_at_least(grid.curve, local_minima(grid, _STARTS_PER_CASE)))
+        least, most = self._problems.log_q_bounds.take(self._index[owner[grid.curve]], axis=0).T
+        grid = without(grid, (grid.x[:, 2] < least) | (grid.x[:, 2] > most))
+        chosen = least_of_each(grid.curve, grid.cost)
+        is_other = np.isfinite(grid.cost)
+        is_other[chosen] = False
+        others = np.flatnonzero(is_other)
+        self._other_valleys.append(replace(grid.take(others), curve=owner[grid.curve[others]]))
+        best = grid.take(chosen)
+        slope = self._slope_in_log_t(self._index[owner], best)
+        log_t, stock_share = np.log(lines.cycle), best.at[:, 0] / lines.cycle
+        odds = np.log((stock_share + _SLIVER) / (1 - stock_share + _SLIVER))
+        return replace(
+            best,
+            curve=owner,
+            at=log_t[:, None],
+            gradient=slope[:, None],
+            valley=odds / _SAME_VALLEY,
+        )
+
+    def minima(self, lines: Lines, grid: Samples) -> list[Samples]:
+        """The points that are worth a descent. Their curve is a position among the problems."""
+
+        def sample_lines(owner: Array, log_t: Array) -> Samples:
+            more = replace(lines, owner=owner, cycle=np.exp(log_t[:, 0]))
+            return self.profile(more, self.grid(more))
+
+        found = refined(self.profile(lines, grid), sample_lines, self._race)
+        minima = local_minima(found, _STARTS_PER_CASE)
+        best = group_minimum(found.curve, found.cost, len(self._index))
+        wall = group_minimum(found.curve, found.cost + WALL * found.magnitude, len(self._index))
+        # An end of the range that ties with the best point may show that there is no optimum.
+        turns = np.diff(found.curve, prepend=-1, append=-1) != 0
+        ties = np.isfinite(found.cost) & (
+            found.cost <= best[found.curve] + _LEVEL * found.magnitude
+        )
+        is_start = (turns[:-1] | turns[1:]) & ties
+        is_start[minima] = True
+        found = found.take(np.flatnonzero(is_start))
+
+        others = Samples.joined(*self._other_valleys)
+        # A valley counts if its tangent could lead below the best within a doubling of T.
+        reach = np.abs(self._slope_in_log_t(self._index[others.curve], others))
+        hopeful = (others.cost - reach < best[others.curve]) & (others.cost < wall[others.curve])
+        others = others.take(np.flatnonzero(hopeful))
+        return [found, others.take(least_of_each(others.curve, others.cost, keep=_STARTS_PER_CASE))]
+
+
+def _one_at_least(line: Array, minima: Array) -> Array:
+    """A line that overflows throughout has no minimum, and its first point stands in."""
+    lacking = np.flatnonzero(np.bincount(line[minima], minlength=line[-1] + 1) == 0)
+    return np.sort(np.concatenate([minima, np.searchsorted(line, lacking)]), kind="stable")
+
+
+def scan(
+    problems: Problems, index: Array, race: Array, rule: Rule, density: float
+) -> tuple[Array, Array]:
+    """Starts, as problems and points.
+
+    Problems with equal numbers in `race` compete, and only their winner is sure of its best start.
+    """
+    starts = [(index[:0], np.empty((0, 2)))]
+    in_order = np.argsort(race, kind="stable")
+    size = max(1, int(_PROBLEMS_AT_ONCE / density**2))
+    for first in range(0, len(index), size):
+        chosen = in_order[first : first + size]
+        part, races = index[chosen], np.unique(race[chosen], return_inverse=True)[1]
+        scanning = _Scan(problems, part, races, rule)
+        lines = first_lines(problems, part, density)
+        grid = scanning.grid(lines)
+        found = scanning.minima(lines, grid)
+        if problems.q_limited[part].any():
+            on_grid = replace(grid, curve=lines.owner[grid.curve])
+            found += minima_on_order_limits(problems, part, races, rule, lines, on_grid)
+        starts += [(part[of.curve], of.x[:, :2]) for of in found]
+    owners, points = zip(*starts, strict=True)
+    return np.concatenate(owners), np.concatenate(points)
