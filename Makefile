@@ -13,7 +13,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-all lint format bench stress clean FORCE
 
 demo: $(VENV)/installed
-	@$(BIN)/perishlot solve data/papers.csv
+	@$(BIN)/perishlot solve data/samples/papers.csv
 
 test: $(VENV)/dev-installed
 	$(PYTEST) -m "not slow"

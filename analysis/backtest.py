@@ -11,8 +11,8 @@ import pandas as pd
 from perishlot.analysis.forecast import FEWEST_DAYS, Forecaster
 from perishlot.analysis.ordering_rules import LONGEST_COVER, by_plan, by_reorder_point
 from perishlot.analysis.replay import Days, Replay, lived
-from perishlot.data.dates import as_dates, weekdays
-from perishlot.data.sales_history import Sales
+from perishlot.data.tables.dated.sales_history import Sales
+from perishlot.data.values.dates import as_dates, weekdays
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.safety import safety_factor
 from perishlot.formulations.dated.costs import ROUNDING

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from perishlot.analysis.forecast import FEWEST_DAYS, FEWEST_PERIODS, fitted
-from perishlot.data.dates import WEEKDAYS, as_dates, iso, weekdays
 from perishlot.data.display import first_few
-from perishlot.data.key_columns import ItemKeys
-from perishlot.data.locations import shown_keys
-from perishlot.data.sales_history import History, Sales
 from perishlot.data.sheet import note
+from perishlot.data.tables.dated.locations import shown_keys
+from perishlot.data.tables.dated.sales_history import History, Sales
+from perishlot.data.tables.key_columns import ItemKeys
+from perishlot.data.values.dates import WEEKDAYS, as_dates, iso, weekdays
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.scenarios import is_set, repeated
 

@@ -11,9 +11,9 @@ import pandas as pd
 from perishlot.analysis.waste_slips import waste_slips
 from perishlot.analysis.weibull import NoFitError, Records, fit_weibull
 from perishlot.data.display import first_few
+from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.sheet import SlipWarning
-from perishlot.data.sources import ReadOptions, Source
-from perishlot.data.waste_records import WasteRecords, read_waste_records
+from perishlot.data.tables.waste_records import WasteRecords, read_waste_records
 from perishlot.formulations.aliases import Array
 
 _ESTIMATES = ("deterioration_rate", "deterioration_shape", "half_life")

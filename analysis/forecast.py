@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from perishlot.analysis.activity import Activity
-from perishlot.data.dates import weekdays
-from perishlot.data.sales_history import History
+from perishlot.data.tables.dated.sales_history import History
+from perishlot.data.values.dates import weekdays
 from perishlot.formulations.aliases import Array
 
 # Exponential smoothing with each of these constants, weighted by how well it has forecast.

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.analysis.demand import Demand, demand_from
-from perishlot.data.dated_tables import DatedRows, Sources
 from perishlot.data.display import first_few
-from perishlot.data.key_columns import keys_among
-from perishlot.data.locations import locations_in
-from perishlot.data.plan_items import PlanItems
-from perishlot.data.sales_history import read_sales, sales_of
-from perishlot.data.scenario_files import NEEDS_A_UNIT, load_scenarios
+from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
-from perishlot.data.sources import ReadOptions, Source
+from perishlot.data.tables.dated.locations import locations_in
+from perishlot.data.tables.dated.quantities import DatedRows, Sources
+from perishlot.data.tables.dated.sales_history import read_sales, sales_of
+from perishlot.data.tables.key_columns import keys_among
+from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, load_scenarios
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Inactive, Scenarios, is_set

@@ -9,8 +9,8 @@ import pandas as pd
 
 from perishlot.analysis.slips import NO_SPREAD, OUTLASTS, input_slips
 from perishlot.data.display import first_few, readable
-from perishlot.data.plan_setting import Setting
 from perishlot.data.sheet import SlipWarning
+from perishlot.data.tables.plan.assembly import Setting
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.supplier import Supplier
 

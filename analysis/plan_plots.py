@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from perishlot.analysis.plots import GREEN, INK, ORANGE, RED, dress
-from perishlot.data.dates import as_dates
+from perishlot.data.values.dates import as_dates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered
 

@@ -7,7 +7,7 @@ from perishlot.analysis.pages import inline_svg, page
 from perishlot.analysis.plan_notes import attention_lines
 from perishlot.analysis.plan_plots import draw_days
 from perishlot.analysis.plan_tables import Plan
-from perishlot.data.dates import as_dates
+from perishlot.data.values.dates import as_dates
 
 
 def plan_page(

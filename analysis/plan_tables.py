@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.data.dates import as_dates
 from perishlot.data.display import first_few
-from perishlot.data.locations import shown_keys
-from perishlot.data.plan_setting import Setting
+from perishlot.data.tables.dated.locations import shown_keys
+from perishlot.data.tables.plan.assembly import Setting
+from perishlot.data.values.dates import as_dates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
 from perishlot.formulations.inputs.scenarios import Scenarios

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pandas as pd
 
 from perishlot.analysis.sensitivity import sensitivity_of
-from perishlot.data.scenario_files import load_scenarios, shipped
-from perishlot.data.sources import ReadOptions
+from perishlot.data.files.sources import ReadOptions
+from perishlot.data.tables.scenario_files import load_scenarios, shipped
 from perishlot.solvers.results import solve_scenarios
 from perishlot.solvers.workers import working
 

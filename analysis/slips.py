@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.data.display import first_few
-from perishlot.data.scenario_files import LIKE_TOTALS, TOTAL
 from perishlot.data.sheet import SlipWarning
+from perishlot.data.tables.scenario_files import LIKE_TOTALS, TOTAL
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.rows import CHOSEN

@@ -14,8 +14,8 @@ import rival_optima
 from stress import judge, judge_order
 
 import perishlot
-from perishlot.data.scenario_files import load_scenarios
-from perishlot.data.sources import ReadOptions
+from perishlot.data.files.sources import ReadOptions
+from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.solvers.search.driver import solve_rows
 
 ROWS_FOR_EACH_ORACLE_ROW = 50

@@ -12,10 +12,10 @@ import pandas as pd
 from perishlot.analysis.item_demand import load_with_sales
 from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 from perishlot.analysis.slips import warn_of_slips, with_slips
-from perishlot.data.dated_tables import Sources
-from perishlot.data.scenario_files import load_scenarios, scenario_frame
+from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, settings_from
-from perishlot.data.sources import ReadOptions, Source
+from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.scenario_files import load_scenarios, scenario_frame
 from perishlot.formulations.aliases import Columns, Params
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.scales import capacity_end, demand_end

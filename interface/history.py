@@ -13,18 +13,18 @@ from perishlot.analysis.backtest import LONGEST_LEAD, WARM_UP_DAYS, backtest_tab
 from perishlot.analysis.demand import NOT_SOLD, SOLD_OUT, demand_from, demand_table, forecast_table
 from perishlot.analysis.ordering_rules import LONGEST_COVER
 from perishlot.analysis.plan_notes import plan_slips
-from perishlot.data.dated_tables import Sources
-from perishlot.data.dates import read_day
 from perishlot.data.display import first_few
-from perishlot.data.locations import shown_keys, titles_of
-from perishlot.data.plan_items import PlanItems
-from perishlot.data.plan_setting import Setting, setting_of, terms_by_item
-from perishlot.data.plan_sources import PlanSources, read_plan_tables
-from perishlot.data.sales_history import Sales, items_in, read_sales, sales_of
+from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableError, note
-from perishlot.data.sources import ReadOptions, Source
-from perishlot.data.supplier_terms import Terms
+from perishlot.data.tables.dated.locations import shown_keys, titles_of
+from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.dated.sales_history import Sales, items_in, read_sales, sales_of
+from perishlot.data.tables.plan.assembly import Setting, setting_of, terms_by_item
+from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
+from perishlot.data.tables.plan.suppliers import Terms
+from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of

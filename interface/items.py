@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
-from perishlot.data.tables import read_keywords
+from perishlot.data.tables.reader import read_keywords
 from perishlot.formulations import models
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue

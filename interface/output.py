@@ -12,8 +12,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from perishlot.data.display import first_few, harmless, text_table
-from perishlot.data.workbook_writing import write_xlsx
-from perishlot.data.writing import Tabular, check_destination, replacing, write_csv, write_json
+from perishlot.data.files.workbook_writing import write_xlsx
+from perishlot.data.files.writing import (
+    Tabular,
+    check_destination,
+    replacing,
+    write_csv,
+    write_json,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

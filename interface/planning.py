@@ -15,15 +15,15 @@ from pyomo.core import ConcreteModel
 from perishlot.analysis.item_demand import plan_demand
 from perishlot.analysis.plan_notes import left_out_lines, plan_slips
 from perishlot.analysis.plan_tables import Plan, plan_of
-from perishlot.data.dated_tables import Sources
-from perishlot.data.dates import read_day
 from perishlot.data.display import first_few
-from perishlot.data.plan_quantities import demand_by_item, stock_by_item
-from perishlot.data.plan_setting import Setting, setting_of, terms_by_item
-from perishlot.data.plan_sources import PlanSources, read_plan_tables
+from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableWarning, notes_kept
-from perishlot.data.sources import ReadOptions, Source
+from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.plan.assembly import Setting, setting_of, terms_by_item
+from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
+from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
+from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared

@@ -66,7 +66,7 @@ def test_the_inputs_table_matches_the_declarations():
 
 def test_the_reference_lists_every_public_name_and_column():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    columns = perishlot.solve_table(ROOT / "data/papers.csv").columns
+    columns = perishlot.solve_table(ROOT / "data/samples/papers.csv").columns
     assert [
         name for name in (*perishlot.__all__, *columns) if not re.search(rf"`{name}[`(]", text)
     ] == []

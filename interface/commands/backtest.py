@@ -10,10 +10,10 @@ import pandas as pd
 from perishlot.analysis.backtest import DEFAULT_LEVELS, FIGURES
 from perishlot.commands.common import exit_status, notes_on, read_options, save_settings, with_notes
 from perishlot.data.display import first_few
-from perishlot.data.key_columns import ItemKeys
-from perishlot.data.locations import titles_of
-from perishlot.data.plan_sources import PlanSources
-from perishlot.data.writing import check_destination, replacing
+from perishlot.data.files.writing import check_destination, replacing
+from perishlot.data.tables.dated.locations import titles_of
+from perishlot.data.tables.key_columns import ItemKeys
+from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.history import backtest_tables, checked_levels
 from perishlot.output import Output, as_table, warn

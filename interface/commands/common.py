@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from perishlot.data.scenario_files import load_scenarios
+from perishlot.data.files.sources import ReadOptions
+from perishlot.data.files.writing import Tabular, check_destination, replacing
 from perishlot.data.settings import for_command_line, settings_from
-from perishlot.data.sources import ReadOptions
-from perishlot.data.writing import Tabular, check_destination, replacing
+from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios
 from perishlot.output import summarised, warn, wrapped
 from perishlot.own_models import catalogue_of

@@ -18,8 +18,8 @@ from perishlot.commands.common import (
     source_name,
     workers_for,
 )
-from perishlot.data.plan_sources import PlanSources
-from perishlot.data.writing import replacing
+from perishlot.data.files.writing import replacing
+from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.output import Output, as_table, check_output, first_lines, warn, with_location_first
 from perishlot.planning import read_setting, solve_setting
 from perishlot.solvers.gaps import GAP_TOLERANCE

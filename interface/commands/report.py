@@ -13,7 +13,7 @@ from perishlot.commands.common import (
     source_name,
     workers_for,
 )
-from perishlot.data.writing import replacing
+from perishlot.data.files.writing import replacing
 from perishlot.output import check_output, warn
 
 

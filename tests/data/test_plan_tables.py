@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import perishlot
-from perishlot.data.dates import read_periods
+from perishlot.data.values.dates import read_periods
 
 ITEMS = (
     "name,supplier,time_unit,demand_rate,unit_cost,ordering_cost,holding_cost,shelf_life\n"

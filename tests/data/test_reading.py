@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import perishlot
 from perishlot import read_scenarios
-from perishlot.data import shaping, sources
+from perishlot.data.files import shaping, sources
 
 CLEAN = "name,demand_rate,ordering_cost,holding_cost\ncafé,1200,50,0.75\nbread,300,12.5,3\n"
 HEADER = ["name", "demand_rate", "ordering_cost", "holding_cost"]

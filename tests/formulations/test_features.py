@@ -217,7 +217,9 @@ def test_whole_cases_on_fixed_days():
 
 
 def test_the_catalogue_can_be_delivered_on_fixed_days():
-    items = perishlot.read_scenarios(ROOT / "data/synthetic_groceries.csv").assign(cycle_length=7)
+    items = perishlot.read_scenarios(ROOT / "data/samples/synthetic_groceries.csv").assign(
+        cycle_length=7
+    )
     assert perishlot.solve_table(items)["message"].str.contains("leftovers = discard").all()
     results = perishlot.solve_table(items.assign(leftovers="discard"))
     assert set(results["status"]) == {"optimal"}

@@ -20,7 +20,7 @@ def through_casadi(monkeypatch):
 
 def test_the_command_falls_back_and_says_so():
     assert "through CasADi" in run_python("-c", ABSENT, "--version").stdout
-    done = run_python("-c", ABSENT, "solve", ROOT / "data/synthetic_groceries.csv")
+    done = run_python("-c", ABSENT, "solve", ROOT / "data/samples/synthetic_groceries.csv")
     assert done.stdout.count("optimal") == 6
 
 

@@ -108,7 +108,7 @@ def test_an_optimum_that_is_a_whole_number_of_packs_anyway_is_exact():
 
 
 def test_every_case_of_the_shipped_catalogue_is_solved_or_ruled_out(cli):
-    status, out, _ = cli("solve", ROOT / "data/synthetic_groceries.csv", "--cases")
+    status, out, _ = cli("solve", ROOT / "data/samples/synthetic_groceries.csv", "--cases")
     assert (status, "bananas" in out, "failed" in out) == (0, True, False)
 
 

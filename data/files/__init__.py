@@ -1,0 +1,1 @@
+"""Bytes to rows and back: encodings, separators and workbooks. Read `sources` first."""

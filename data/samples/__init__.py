@@ -1,0 +1,1 @@
+"""The CSV files that ship with perishlot. Read `papers.csv` first."""

@@ -1,0 +1,1 @@
+"""The rules of each kind of table. Read `reader` first, which they all go through."""

@@ -1,0 +1,235 @@
+"""Quantities by item and date: demand, stock and sales."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data.display import first_few
+from perishlot.data.files.sources import ReadOptions, Source, errors_named_after, name_of
+from perishlot.data.headers.column_contents import says
+from perishlot.data.headers.synonyms import DATED_WORDS
+from perishlot.data.settings import Settings
+from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.unused_columns import (
+    ask_about_splits,
+    ask_for_missing,
+    item_names,
+    settle_stock_dates,
+    unused_texts,
+)
+from perishlot.data.tables.dated.voids import void_lines
+from perishlot.data.tables.dated.wide_tables import one_row_for_each_quantity
+from perishlot.data.tables.key_columns import ItemKeys, keys_of
+from perishlot.data.tables.reader import Table, read_table
+from perishlot.data.tables.scenario_files import TOTAL
+from perishlot.data.values.cells import as_text
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.inputs import KEY_INPUTS
+from perishlot.formulations.definitions.declarations import Input, named
+from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
+
+Sources: TypeAlias = "Source | Sequence[Source]"
+
+_DATE = Input("the day", domain="text", default="")
+_LATER = KEY_INPUTS | {"void": Input("marks a line that does not count", domain="text", default="")}
+_COLUMNS = {
+    "demand": {"date": _DATE, "quantity": Input("units wanted")},
+    "stock": {"date": _DATE, "quantity": Input("units left", domain="any"), "expiry_date": _DATE},
+    # A return is a negative sale.
+    "sales": {"date": _DATE, "quantity": Input("units sold", domain="any")},
+}
+_NEEDED = {"demand": ("date", "quantity"), "stock": ("quantity",), "sales": ("date",)}
+
+
+@dataclass(frozen=True)
+class DatedRows:
+    """Days are ordinals, and 0 where there is none. A row's period has `lengths` days.
+
+    `problems` has a message for each row that cannot be used, and is empty for the others. A row is
+    at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
+    """
+
+    keys: ItemKeys
+    days: Array
+    lengths: Array
+    quantities: Array
+    last_days: Array
+    problems: Array
+    files: Array
+    lines: Array
+    unused: dict[str, set[str]]
+    location_header: str = ""
+    dates_end_periods: bool = False
+
+    def place(self, row: int) -> str:
+        """Where a `row` stands, as in "sales table, line 7"."""
+        return f"{self.files[row]} {self.lines[row]}"
+
+    def take(self, rows: Array) -> "DatedRows":
+        """Some of its `rows`."""
+        columns = {name: getattr(self, name)[rows] for name in _BY_ROW}
+        return replace(self, keys=self.keys.take(rows), **columns)
+
+
+_BY_ROW = ("days", "lengths", "quantities", "last_days", "problems", "files", "lines")
+
+
+def _mark(faults: Faults, rows: Array, name: str, cause: str, cells: Array | None = None) -> None:
+    """Gives the rows a fault in a column, unless they have one there."""
+    for row in np.flatnonzero(rows).tolist():
+        if not any(fault.column in ("", name) for fault in faults.get(row, ())):
+            value = "" if cells is None else shown(cells[row])
+            faults.setdefault(row, []).append(Fault(name, value, cause))
+
+
+def _quantities(table: Table, kind: str, faults: Faults) -> tuple[Array, Array]:
+    """Each row's quantity, and whether the row is skipped for want of one."""
+    quantities = table.values.get("quantity", np.ones(len(table.places))).copy()
+    if "quantity" not in table.values:
+        note(f"in the {kind} table, there is no quantity column, so each row counts as one unit")
+
+    def lines(rows: Array) -> str:
+        return first_few([f"{table.place_word} {place}" for place in table.places[rows]])
+
+    is_skipped = np.isnan(quantities) & (kind == "sales")
+    is_skipped[[*table.broken, *table.misread.get("quantity", {})]] = False
+    if is_skipped.any():
+        note(f"in the sales table, lines with no quantity are skipped: {lines(is_skipped)}")
+    _mark(faults, np.isnan(quantities), "quantity", "is missing")
+    for rows, cause in out_of_domain(_COLUMNS[kind]["quantity"], quantities):
+        _mark(faults, rows, "quantity", cause, quantities)
+    for ranges in table.choices.values():
+        _mark(faults, is_set(ranges[:, 0]), "quantity", "must be one number")
+    if kind == "stock" and (is_negative := quantities < 0).any():
+        note(f"in the stock table, a negative quantity counts as 0: {lines(is_negative)}")
+        quantities[is_negative] = 0
+    return quantities, is_skipped
+
+
+def _are_totals(table: Table, kind: str, keys: ItemKeys, faults: Faults) -> Array:
+    is_total = np.zeros(len(keys.names), bool)
+    for texts in (keys.names, keys.locations):
+        for total in sorted(filter(TOTAL.fullmatch, set(texts))):
+            note(f"in the {kind} table, the rows named {total!r} are passed over")
+            is_total |= texts == total
+    for row in faults if "date" in table.texts else ():
+        is_total[row] |= bool(TOTAL.fullmatch(as_text(table.texts["date"][row])))
+    return is_total
+
+
+def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> DatedRows:
+    settings, faults, count = options.settings, table.faults(), len(table.places)
+    ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
+    if kind == "stock":
+        settle_stock_dates(table, settings)
+    days, lengths, last_days = read_date_columns(table, options, faults)
+    assert table.names is not None
+    names = item_names(table, days, settings) if kind == "sales" else table.names
+    keys = keys_of(table, names, settings)
+    keys = replace(keys, names=np.where(names == "", keys.code, names))
+    quantities, is_skipped = _quantities(table, kind, faults)
+    is_skipped |= void_lines(table, kind, quantities, settings)
+    if kind == "stock":
+        _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
+    else:
+        _mark(faults, days == 0, "date", "is missing")
+        ask_about_splits(table, keys, days, settings)
+    _mark(faults, keys.names == "", "name", "is missing")
+    _mark(faults, (last_days > 0) & (last_days < days), "expiry_date", "is before the date")
+    if table.idle:
+        note(f"in the {kind} table, not used: {', '.join(table.idle)}")
+    is_skipped |= _are_totals(table, kind, keys, faults)
+    file, problems = f"{label}, {table.place_word}", repeated("", count)
+    for row, its_faults in faults.items():
+        problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)
+    rows = DatedRows(
+        *(keys, days, lengths, quantities, last_days, problems),
+        files=repeated(file, count),
+        lines=table.places,
+        unused=unused_texts(table, settings),
+        location_header=table.header_of("location"),
+        dates_end_periods=says(table.headers.get("date", ""), r"\bend(ing|ed)?\b"),
+    )
+    return rows.take(np.flatnonzero(~is_skipped)) if is_skipped.any() else rows
+
+
+def _joined(tables: list[DatedRows]) -> DatedRows:
+    def column(parts: list[Array | None]) -> Array:
+        pairs = zip(parts, tables, strict=True)
+        return np.concatenate(
+            [repeated("", len(table.days)) if part is None else part for part, table in pairs]
+        )
+
+    keys = [table.keys for table in tables]
+    headers = dict.fromkeys(header for part in keys for header in part.codes)
+    by_row: dict[str, Any] = {
+        name: column([getattr(table, name) for table in tables]) for name in _BY_ROW
+    }
+    return DatedRows(
+        ItemKeys(
+            column([part.names for part in keys]),
+            {header: column([part.codes.get(header) for part in keys]) for header in headers},
+            column([part.locations for part in keys]),
+        ),
+        **by_row,
+        unused={header: texts for table in tables for header, texts in table.unused.items()},
+        location_header=max(table.location_header for table in tables),
+        dates_end_periods=any(table.dates_end_periods for table in tables),
+    )
+
+
+def _note_overlap(rows: DatedRows, kind: str) -> None:
+    keys = rows.keys
+    columns = {"name": keys.names, "code": keys.code, "location": keys.locations, "day": rows.days}
+    lines = pd.DataFrame(columns | {"file": rows.files}).drop_duplicates()
+    if len(again := lines.index[lines.duplicated(list(columns))]):
+        note(
+            f"the {kind} files overlap: {len(again):,} times, an item has the same day in two of "
+            f"them, and both count; the first is {rows.place(again[0])}"
+        )
+
+
+def each_once(sources: Sources, kind: str) -> list[Source]:
+    """One or several `sources` of a `kind` of table as a list, without a file that is repeated."""
+    listed = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not listed:
+        raise TableError(f"the list of {kind} tables is empty")
+    distinct = {
+        os.path.realpath(source) if isinstance(source, str | os.PathLike) else id(source): source
+        for source in listed
+    }
+    if len(distinct) < len(listed):
+        note(f"a {kind} table is given twice, and is read once")
+    return list(distinct.values())
+
+
+def read_dated(sources: Sources, options: ReadOptions, kind: str) -> DatedRows:
+    """All rows of the `sources`, read with `options`. `kind` is "demand", "stock" or "sales"."""
+    listed, tables = each_once(sources, kind), []
+    for number, source in enumerate(listed, 1):
+        table = read_table(
+            source,
+            named(_COLUMNS[kind] | _LATER),
+            options,
+            DATED_WORDS[kind],
+            lacking=lambda _: Settings(),
+            later=tuple(_LATER),
+            reshape=partial(one_row_for_each_quantity, kind),
+            may_be_empty=True,
+        )
+        label = f"{kind} table" + f" {name_of(source) or number}" * (len(listed) > 1)
+        with errors_named_after(source):
+            tables.append(_rows_of(table, kind, label, options))
+    if len(tables) == 1:
+        return tables[0]
+    rows = _joined(tables)
+    if kind != "stock":
+        _note_overlap(rows, kind)
+    return rows

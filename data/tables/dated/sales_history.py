@@ -1,0 +1,186 @@
+"""Till lines or totals, added up for each item and each period in which its location was open."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data.display import first_few, readable
+from perishlot.data.files.sources import ReadOptions, errors_named_after
+from perishlot.data.sheet import MOST_CELLS, TableError, note
+from perishlot.data.tables.dated.locations import at_each_location, locations_in
+from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
+from perishlot.data.tables.dated.sales_periods import (
+    in_periods,
+    usual_if_partial,
+    without_stray_dates,
+)
+from perishlot.data.tables.joins import cannot_tell, distinct_keys, join
+from perishlot.data.tables.key_columns import ItemKeys
+from perishlot.data.tables.names import code_key, name_key
+from perishlot.data.values.dates import iso
+from perishlot.formulations.aliases import Array
+
+
+@dataclass(frozen=True)
+class History:
+    """The sales of one `location`. `sold` is by its `items` and its open periods.
+
+    Each period has its `first` day and its `lengths` in days. `end` is the day after the last date
+    of any location.
+    """
+
+    location: str
+    items: Array
+    first: Array
+    lengths: Array
+    sold: Array
+    end: int
+    is_daily: bool
+
+    def before(self, day: int) -> History:
+        """Without the periods that reach this `day`."""
+        kept = self.first + self.lengths <= day
+        first, lengths, sold = self.first[kept], self.lengths[kept], self.sold[:, kept]
+        return replace(self, first=first, lengths=lengths, sold=sold, end=day)
+
+
+@dataclass(frozen=True)
+class Sales:
+    """The `histories` of some items, one for each location, and by item what is known of its rows.
+
+    `problems` has the reason for each item with a bad row. An item's sales are `in_whole_units` if
+    each of its lines is.
+    """
+
+    histories: list[History]
+    is_listed: Array
+    in_whole_units: Array
+    problems: dict[int, str]
+
+    @property
+    def first_day(self) -> int:
+        days = (int(history.first[0]) for history in self.histories if len(history.first))
+        return min(days, default=self.end - 1)
+
+    @property
+    def end(self) -> int:
+        return self.histories[0].end
+
+
+def read_sales(sources: Sources, options: ReadOptions) -> DatedRows:
+    """The lines of all `sources`, read with the `options`, each with the period that it is for."""
+    rows = read_dated(sources, options, "sales")
+    is_one = isinstance(sources, list | tuple) and len(sources) == 1
+    with errors_named_after(sources[0] if is_one else sources):  # type: ignore[index]
+        if not len(rows.days):
+            raise TableError("has no sales: there are no rows under its header")
+        if (rows.problems != "").all():
+            raise TableError(f"has no row that can be used; {first_few(list(rows.problems))}")
+        rows = in_periods(without_stray_dates(rows))
+        is_good = rows.problems == ""
+        if not (rows.quantities[is_good] > 0).any():
+            days = rows.days[is_good]
+            raise TableError(f"has no sales from {iso(days.min())} to {iso(days.max())}")
+    if nameless := list(rows.problems[rows.keys.names == ""]):
+        note(f"passed over {first_few(nameless)}")
+    return rows
+
+
+def _codes_of_one_item(keys: ItemKeys, spans: pd.DataFrame) -> dict[str, str]:
+    """The latest name of each code, unless it has two names at once and so is not an item's."""
+    lines = spans.assign(code=list(map(code_key, keys.code)), name=list(map(name_key, keys.names)))
+    lines["spelled"] = keys.names
+    by_name = lines[keys.code != ""].groupby(["code", "name"], sort=False)
+    named = by_name.agg(first=("min", "min"), last=("max", "max"), spelled=("spelled", "first"))
+    spans_by_code = defaultdict(list)
+    for (code, _), first, last, spelled in named.sort_values("first", kind="stable").itertuples():
+        spans_by_code[code].append((first, last, spelled))
+    return {
+        code: spans[-1][2]
+        for code, spans in spans_by_code.items()
+        if all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
+    }
+
+
+def items_in(rows: DatedRows) -> ItemKeys:
+    """The items that the `rows` of sales name, at each location that has them."""
+    keys, positions = distinct_keys(rows.keys)
+    spans = pd.Series(rows.days).groupby(positions).agg(["min", "max"])
+    names = _codes_of_one_item(keys, spans)
+    # A column called only `code` may number the lines, and then its values do not recur.
+    if next(iter(keys.codes), "") == "code" and (spans["min"] == spans["max"]).mean() > 0.5:
+        names = {}
+    codes_of, spellings = defaultdict(set), dict[str, str]()
+    for name, code in zip(keys.names, keys.code, strict=True):
+        if code_key(code) in names:
+            codes_of[name_key(name)].add(spellings.setdefault(code_key(code), code))
+    items: dict[tuple[str, str, str], tuple[str, str, str]] = {}
+    spelled_names: dict[str, str] = {}
+    for name, code, location in zip(keys.names, keys.code, keys.locations, strict=True):
+        if not code and len(its_codes := codes_of[name_key(name)]) == 1:
+            (code,) = its_codes
+        name, code = names.get(code_key(code), name), spellings.get(code_key(code), "")
+        name = spelled_names.setdefault(name_key(name), name)
+        if name:
+            items.setdefault((name_key(name), code, code_key(location)), (name, code, location))
+    item_names, codes, places = np.array(list(items.values()), object).reshape(-1, 3).T
+    header = next(iter(keys.codes), "")
+    own = ItemKeys(item_names, {header: codes} if names else {}, places)
+    return at_each_location(own, locations_in([places]))[1]
+
+
+def _history(
+    rows: DatedRows, is_here: Array, lines: Array, owners: Array, items: Array, location: str
+) -> History:
+    """The `lines` of the rows belong to the `owners`, which are positions among the `items`."""
+    is_good = rows.problems == ""
+    end = int((rows.days + rows.lengths)[is_good].max())
+    is_daily = bool((rows.lengths[is_good] == 1).all())
+    here = np.flatnonzero(is_here & is_good & (rows.quantities > 0))
+    first, seen, periods = np.unique(rows.days[here], return_index=True, return_inverse=True)
+    lengths, totals = rows.lengths[here][seen], np.bincount(periods, rows.quantities[here])
+    if is_daily and end - 1 in first[-1:] and (usual := usual_if_partial(first, totals)):
+        note(
+            f"{location + ': ' if location else ''}the last day, {iso(end - 1)}, has sales of only "
+            f"{readable(float(totals[-1]), 4)} against a usual {readable(usual, 4)}, so it is "
+            "taken to be a part of a day, and is not used"
+        )
+        first, lengths = first[:-1], lengths[:-1]
+    if len(items) * len(first) > MOST_CELLS:
+        raise TableError(f"the sales have more than {MOST_CELLS:,} items × dates; split them")
+    counts = is_good[lines] & np.isin(rows.days[lines], first)
+    cells = owners[counts] * len(first) + np.searchsorted(first, rows.days[lines[counts]])
+    sold = np.bincount(cells, rows.quantities[lines[counts]], len(items) * len(first))
+    # Returns offset the sales of their own day, and no more.
+    sold = np.maximum(sold.reshape(len(items), len(first)), 0)
+    return History(location, items, first, lengths, sold, end, is_daily)
+
+
+def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sales:
+    """The `rows` of sales, added up for the `items`. If it `notes_unknown`, others are listed."""
+    lines, owners, ambiguous = join(items, rows.keys, "sales" if notes_unknown else "")
+    count, is_bad = len(items.names), rows.problems[lines] != ""
+    problems = {item: cannot_tell(rows.place(row)) for item, row in ambiguous.items()}
+    first_problems: dict[int, str] = {}
+    for item, problem in zip(owners[is_bad].tolist(), rows.problems[lines[is_bad]], strict=True):
+        first_problems.setdefault(item, problem)
+    problems |= first_problems
+    row_places, spelled = pd.factorize(rows.keys.locations)
+    item_places = np.array([code_key(location) for location in items.locations], object)
+    histories, has_several = [], len(set(item_places)) > 1
+    for place in dict.fromkeys(item_places) or [""]:
+        its_items = np.flatnonzero(item_places == place)
+        is_here = np.array([not place or code_key(text) in (place, "") for text in spelled])
+        is_its_line = np.isin(owners, its_items)
+        positions = np.searchsorted(its_items, owners[is_its_line])
+        location = items.locations[its_items[0]] if has_several else ""
+        histories.append(
+            _history(rows, is_here[row_places], lines[is_its_line], positions, its_items, location)
+        )
+    fractions = np.bincount(owners, np.nan_to_num(rows.quantities[lines], posinf=0) % 1 > 0, count)
+    return Sales(histories, np.bincount(owners, minlength=count) > 0, fractions == 0, problems)

@@ -1,0 +1,1 @@
+"""The tables of a dated plan, and how they are joined. Read `sources` first."""

@@ -1,0 +1,159 @@
+"""The tables of a plan, joined into suppliers with their goods."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from perishlot.data.display import first_few
+from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.locations import at_location
+from perishlot.data.tables.names import code_key, name_key, note_missing
+from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.tables.plan.suppliers import Terms
+from perishlot.data.values.dates import weekdays
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.conversion import StockRow, goods_of, in_whole_units
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
+from perishlot.formulations.dated.supplier import Supplier
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.scenarios import Fault, is_set
+from perishlot.formulations.inputs.validation import shown
+
+# Beyond this, a solver's tolerances no longer tell a unit or a cent from none.
+_LARGEST_FIGURE = 1e12
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`start` is an ordinal. Goods and suppliers go by their titles, such as "Kefir at Quay".
+
+    `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
+    the reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were
+    read.
+    """
+
+    start: int
+    days: int
+    items: PlanItems
+    suppliers: list[Supplier]
+    terms: list[Terms]
+    left_out: Mapping[str, list[tuple[str, str]]]
+    strays: list[str]
+    notes: list[str] = field(default_factory=list)
+
+
+def terms_by_item(
+    items: PlanItems, table: Sequence[Terms] | None, strays: list[str]
+) -> list[Terms]:
+    """The terms of each of the `items` at its location, which also give it a default lead time.
+
+    Suppliers are spelled as in their own `table`, or else as in their first item. Its bad rows with
+    no name join the `strays`.
+    """
+    known: dict[tuple[str, str], Terms] = {}
+    for terms in table or ():
+        key = (name_key(terms.name), code_key(terms.location))
+        if not terms.name:
+            strays.append(terms.problem)
+        elif known.setdefault(key, terms) is not terms:
+            problem = f"suppliers table: {shown(terms.name)} has more than one row"
+            known[key] = terms._replace(problem=problem)
+    if table is not None:
+        names = [terms.name for terms in known.values()]
+        note_missing("suppliers that no item has", names, list(items.suppliers))
+        unknown = "not in the suppliers table, so taken to deliver on any day at no cost"
+        note_missing(unknown, items.suppliers, names)
+    listed, own, without_terms = {name for name, _ in known}, [], dict[str, None]()
+    for row, (name, location) in enumerate(zip(items.suppliers, items.keys.locations, strict=True)):
+        key = (name_key(name), code_key(location))
+        if key not in known and key[0] in listed and (key[0], "") not in known:
+            without_terms[at_location(name, location)] = None
+        terms = known.get(key) or known.setdefault((key[0], ""), Terms(name))
+        own.append(terms._replace(location=location if items.has_locations else ""))
+        if terms.problem:
+            items.problems[row].append(terms.problem)
+    if without_terms:
+        note(f"{first_few(list(without_terms))}: no terms, so it delivers on any day at no cost")
+    leads = np.array([terms.lead_time for terms in own], float) / items.scenarios.unit_days()
+    is_default = is_set(leads) & ~items.values["has_own_lead_time"]
+    items.values["lead_time"] = np.where(is_default, leads, items.scenarios.column("lead_time"))
+    return own
+
+
+def _largest(goods: Goods) -> float:
+    quantities = (goods.min_order, goods.pack, *goods.demand, *goods.safety)
+    quantities += (np.nan_to_num(goods.spread), *(lot.quantity for lot in goods.lots))
+    return float(max(*quantities, *goods.rates, *(tier.price for tier in goods.tiers)))
+
+
+def _goods(
+    items: PlanItems, days: int, demand: Mapping[int, Array], stock: Mapping[int, list[StockRow]]
+) -> Iterator[tuple[int, Goods]]:
+    for row, model, p in list(items.sound()):
+        rate = p.demand_rate / DAYS_IN[p.time_unit]
+        if np.isnan(rate) and row not in demand:
+            items.leave_out(
+                row, Fault("demand_rate", "", "is missing, and no table gives its demand")
+            )
+            continue
+        daily = np.nan_to_num(demand.get(row, np.full(days, np.nan)), nan=np.nan_to_num(rate))
+        goods = goods_of(items.scenarios.names[row], model, p, daily, stock.get(row, ()))
+        if not goods.offers:
+            cause = "min_order, pack_size, max_order and storage_limit allow no order at all"
+        elif goods.hazard[0] == np.inf:
+            cause = "cumulative_hazard has no value at age 0"
+        elif _largest(goods) > _LARGEST_FIGURE:
+            cause = f"has a figure above {_LARGEST_FIGURE:.0e}; use larger units"
+        else:
+            if row in items.inactive_since:
+                goods = replace(goods, is_inactive=True, safety=0 * goods.safety, spread=0.0)
+            yield row, in_whole_units(goods) if row in items.sold_whole else goods
+            continue
+        items.leave_out(row, Fault("", "", cause))
+
+
+def _supplier(terms: Terms, goods: Sequence[Goods], start: int, days: int) -> Supplier:
+    amounts = (terms.ordering_cost, terms.min_order_value, terms.free_delivery_over)
+    fee, least_value, free_from = (np.full(days, amount, float) for amount in amounts)
+    delivers = np.isin(weekdays(start + np.arange(days)), terms.weekdays)
+    title = at_location(terms.name, terms.location)
+    return Supplier(title, tuple(goods), delivers, fee, least_value, free_from)
+
+
+def setting_of(
+    items: PlanItems,
+    start: int,
+    days: int,
+    demand: Mapping[int, Array],
+    stock: Mapping[int, list[StockRow]],
+    terms: Sequence[Terms],
+    strays: list[str],
+    at_once: int | None = None,
+) -> Setting:
+    """For some `days` from a `start`, of which `at_once` are planned together, if not all.
+
+    `demand`, `stock` and `terms` are by row of the `items`. `strays` are bad rows of no item.
+    """
+    at_once = at_once or days
+    goods, left_out = defaultdict(list), defaultdict(list)
+    for row, item in sorted(_goods(items, days, demand, stock), key=lambda pair: pair[0]):
+        goods[terms[row]].append(item)
+    for row, problems in sorted(items.problems.items()):
+        reason = problems[0] + f" (and {len(problems) - 1:,} more)" * (len(problems) > 1)
+        if row not in items.not_carried:
+            title = at_location(terms[row].name, terms[row].location)
+            left_out[title].append((items.scenarios.names[row], reason))
+    carried = (row for row in range(len(terms)) if row not in items.not_carried)
+    used = list(dict.fromkeys(terms[row] for row in carried))
+    suppliers = [_supplier(its_terms, goods[its_terms], start, days) for its_terms in used]
+    for supplier in suppliers:
+        if supplier.ties_items and len(supplier.goods) > (most := MOST_TIED_ITEM_DAYS // at_once):
+            raise TableError(
+                f"{supplier.name} has {len(supplier.goods):,} items; with an ordering_cost or a "
+                f"min_order_value, the limit for {at_once} days is {most}. Plan fewer days, or "
+                "split the supplier"
+            )
+    return Setting(start, days, items, suppliers, used, dict(left_out), strays)

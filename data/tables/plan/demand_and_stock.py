@@ -1,0 +1,99 @@
+"""The rows of the demand and stock tables, gathered for each item of a plan."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from perishlot.data.display import first_few
+from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.quantities import DatedRows
+from perishlot.data.tables.joins import cannot_tell, join
+from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.values.dates import NEVER, iso
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.conversion import StockRow
+
+
+def _rows_and_items(
+    items: PlanItems, rows: DatedRows, kind: str, strays: list[str]
+) -> tuple[Array, Array]:
+    """The good rows, and the item of each. A bad row leaves its item out."""
+    joined, owners, ambiguous = join(items.keys, rows.keys, kind)
+    items.is_listed[owners] = True
+    for item, row in ambiguous.items():
+        items.problems[item].append(cannot_tell(rows.place(row)))
+    is_bad = rows.problems[joined] != ""
+    for row, item in zip(joined[is_bad].tolist(), owners[is_bad].tolist(), strict=True):
+        items.problems[item].append(rows.problems[row])
+    strays += filter(None, np.delete(rows.problems, joined))
+    return joined[~is_bad], owners[~is_bad]
+
+
+def demand_by_item(
+    items: PlanItems, rows: DatedRows, start: int, days: int, strays: list[str]
+) -> dict[int, Array]:
+    """For the `items` that the `rows` name, their demand on the plan's `days` from its `start`.
+
+    It is NaN before and after the table's dates, and a period's demand is spread evenly. Bad rows
+    of no item join the `strays`.
+    """
+    (good, owners), is_dated = _rows_and_items(items, rows, "demand", strays), rows.days > 0
+    if not is_dated.any():
+        return {}
+    first, last = rows.days[is_dated].min(), (rows.days + rows.lengths).max() - 1
+    if first >= start + days or last < start:
+        raise TableError(
+            f"the demand runs from {iso(first)} to {iso(last)}, and the plan from {iso(start)} to "
+            f"{iso(start + days - 1)}; give the first day with --start (start= in Python)"
+        )
+    demand, rows = np.zeros((len(items.scenarios), days)), rows.take(good)
+    has_row = np.zeros(demand.shape, bool)
+    for step in range(rows.lengths.max(initial=0)):
+        day = rows.days + step - start
+        within = (step < rows.lengths) & (day >= 0) & (day < days)
+        cells = (owners[within], day[within])
+        np.add.at(demand, cells, rows.quantities[within] / rows.lengths[within])
+        has_row[cells] = True
+    dates, listed = start + np.arange(days), np.unique(owners)
+    is_outside = (dates < first) | (dates > last)
+    if is_outside.any():
+        note(
+            f"the demand table runs from {iso(first)} to {iso(last)}; on the plan's other "
+            f"{is_outside.sum()} days, demand is demand_rate, or 0 without one"
+        )
+    if len(gaps := listed[~has_row[listed][:, ~is_outside].all(axis=1)]):
+        names = first_few(list(items.scenarios.names[gaps]))
+        note(f"{names}: some days have no row in the demand table, so their demand is 0")
+    demand[:, is_outside] = np.nan
+    return {item: demand[item] for item in listed.tolist()}
+
+
+def _last_day(ordinal: int, start: int) -> float | None:
+    return math.inf if ordinal == NEVER else int(ordinal) - start if ordinal else None
+
+
+def stock_by_item(
+    items: PlanItems, rows: DatedRows | None, start: int, days: int, strays: list[str]
+) -> dict[int, list[StockRow]]:
+    """The lots of the `items`, from the `rows` and `on_hand`, for some `days` from a `start`.
+
+    Bad rows of no item join the `strays`.
+    """
+    stock = defaultdict(list)
+    if rows is not None:
+        good, owners = _rows_and_items(items, rows, "stock", strays)
+        for row, item in zip(good.tolist(), owners.tolist(), strict=True):
+            arrival = int(rows.days[row]) - start if rows.days[row] else None
+            last_day = _last_day(rows.last_days[row], start)
+            stock[item].append(StockRow(float(rows.quantities[row]), arrival, last_day))
+        if late := [rows.place(row) for row in np.unique(good[rows.days[good] >= start + days])]:
+            note(f"{first_few(late)}: the lot arrives after the plan's last day, so is not counted")
+    on_hand = np.flatnonzero(items.values["on_hand"] > 0).tolist()
+    if twice := [item for item in on_hand if item in stock]:
+        names = first_few(list(items.scenarios.names[twice]))
+        note(f"{names}: on_hand and the rows of the stock table both count")
+    for item in on_hand:
+        last_day = _last_day(items.values["expiry_date"][item], start)
+        stock[item].append(StockRow(float(items.values["on_hand"][item]), None, last_day))
+    return stock

@@ -1,0 +1,244 @@
+"""The items table of a plan: a scenario file with a few more columns."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from perishlot.data.display import first_few
+from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
+from perishlot.data.headers.matching import pass_over
+from perishlot.data.headers.synonyms import PLAN_WORDS
+from perishlot.data.settings import Settings, SettingsError
+from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.locations import at_each_location, titles_of
+from perishlot.data.tables.dated.unused_columns import adopt_expiry_date
+from perishlot.data.tables.key_columns import ItemKeys, keys_of
+from perishlot.data.tables.names import code_key
+from perishlot.data.tables.reader import Table, default_for, read_table
+from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
+from perishlot.data.values.cells import as_text
+from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
+from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
+from perishlot.formulations.definitions.declarations import INPUTS
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.catalogue import Catalogue
+from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.validation import (
+    fault_message,
+    find_faults,
+    out_of_domain,
+    shown,
+)
+
+_PLAN_NUMBERS = [name for name, declared in PLAN_INPUTS.items() if declared.is_number]
+
+
+@dataclass(frozen=True)
+class PlanItems:
+    """`values` has the inputs of a plan, and `demand_rate` as it was given.
+
+    The names of the `scenarios` are titles that tell the rows apart, and `keys` has the plain ones.
+    The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
+    `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole`, and the
+    last sale if it is inactive.
+    """
+
+    scenarios: Scenarios
+    values: Columns
+    suppliers: Array
+    problems: defaultdict[int, list[str]]
+    keys: ItemKeys
+    is_listed: Array
+    not_carried: set[int] = field(default_factory=set)
+    sold_whole: set[int] = field(default_factory=set)
+    inactive_since: dict[int, int] = field(default_factory=dict)
+
+    @cached_property
+    def has_locations(self) -> bool:
+        return len(set(self.keys.locations)) > 1
+
+    def at_locations(self, locations: list[str]) -> "PlanItems":
+        """With a row at each of the `locations` for every item that has none of its own."""
+        rows, keys = at_each_location(self.keys, locations)
+        problems = {
+            k: list(self.problems[row]) for k, row in enumerate(rows) if row in self.problems
+        }
+        values = {name: column[rows] for name, column in self.values.items()}
+        return PlanItems(
+            replace(self.scenarios.take(rows), names=titles_of(keys)),
+            values | {"is_copy": self.keys.locations[rows] != keys.locations},
+            self.suppliers[rows],
+            defaultdict(list, problems),
+            keys,
+            np.zeros(len(rows), bool),
+        )
+
+    def drop_where_not_carried(self) -> None:
+        """An item for all locations is not planned where it has no demand, sales or stock."""
+        products = list(zip(self.keys.names, self.keys.code, strict=True))
+        listed = {products[row] for row in np.flatnonzero(self.is_listed)}
+        is_idle = self.values["is_copy"] & ~self.is_listed & ~is_set(self.values["demand_rate"])
+        rows = [row for row in np.flatnonzero(is_idle).tolist() if products[row] in listed]
+        if rows:
+            names = first_few(list(self.scenarios.names[rows]))
+            note(f"{names}: not planned, as only other locations have rows for the item")
+        self.not_carried.update(rows)
+
+    def sound(self) -> Iterator[tuple[int, Model, Params]]:
+        """Each row that has no problem, with its model and its inputs."""
+        is_sound = ~np.isin(np.arange(len(self.scenarios)), [*self.problems, *self.not_carried])
+        for index in self.scenarios.by_model(is_sound):
+            rows = self.scenarios.rows(index)
+            own = {name: of[index] for name, of in self.values.items()}
+            for name in _PLAN_NUMBERS:
+                own[name] = np.where(is_set(own[name]), own[name], PLAN_INPUTS[name].default)
+            columns = {name: of.tolist() for name, of in (rows.columns | own).items()}
+            for at, row in enumerate(index.tolist()):
+                yield row, rows.model, rows.model.params({n: of[at] for n, of in columns.items()})
+
+    def leave_out(self, row: int, fault: Fault) -> None:
+        place = f"{self.scenarios.place_word} {self.scenarios.places[row]}"
+        self.problems[row].append(fault_message(place, [fault]))
+
+
+def _lacking(needs_demand: bool, present: Collection[str]) -> Settings:
+    return Settings(
+        {"HEADER": "demand_rate"} if needs_demand and "demand_rate" not in present else {}
+    )
+
+
+def _without_unused(items: Scenarios) -> Scenarios:
+    """Names what a plan does not use, once."""
+    named = set(items.models)
+    models = [of for name, of in items.catalogue.models.items() if name in named]
+    used = {*USED_BY_PLANS}
+    for model in models:
+        if model.own.cumulative_hazard or model.derived:
+            used |= model.inputs.keys() - INPUTS.keys()
+    unused = [
+        name
+        for name, of in items.given.items()
+        if name not in used and (is_set(of) & (of != items.catalogue.inputs[name].default)).any()
+    ]
+    for model in models:
+        parts = ("terms", "extra_cost", "demand_curve")
+        unused += [f"the {of} of {model.name}" for of in parts if getattr(model.own, of)]
+    if unused:
+        note(f"a plan does not use {', '.join(unused)}")
+    used.update(name for model in models for name in model.required)
+    given, choices = (
+        {n: of for n, of in its.items() if n in used} for its in (items.given, items.choices)
+    )
+    return replace(items, given=given, choices=choices)
+
+
+def _is_repeated(keys: ItemKeys) -> Array:
+    """Rows may share a name only at different locations, or if each has a code of its own."""
+    places = list(zip(keys.names, map(code_key, keys.locations), strict=True))
+    names, codes = Counter(places), Counter(zip(places, keys.code, strict=True))
+    return np.array(
+        [
+            names[place] > 1 and (codes[place, code] > 1 or codes[place, ""] > 0)
+            for place, code in zip(places, keys.code, strict=True)
+        ],
+        bool,
+    )
+
+
+def _faults(items: Scenarios, keys: ItemKeys, own: Columns, choices: Columns) -> Faults:
+    faults = find_faults(items)
+    breaches = [
+        (items.column("time_unit") == "", "time_unit", "is missing, and a plan needs it"),
+        (_is_repeated(keys), "name", "is that of another row too"),
+    ]
+    for name, ranges in (choices | items.choices).items():
+        breaches.append((is_set(ranges[:, 0]), name, "cannot be chosen in a plan"))
+    for name in _PLAN_NUMBERS:
+        breaches += [
+            (rows, name, cause) for rows, cause in out_of_domain(PLAN_INPUTS[name], own[name])
+        ]
+    for rows, name, cause in breaches:
+        for row in np.flatnonzero(rows).tolist():
+            value = own[name][row] if name in own else items.names[row] if name == "name" else ""
+            faults.setdefault(row, []).append(Fault(name, shown(value), cause))
+    return faults
+
+
+def _pickings(table: Table, options: ReadOptions) -> tuple[Array, dict[int, Fault]]:
+    """The cells, and their faults by row. A column of the user's own may have the same name."""
+    default = as_text(default_for("picking", options.settings))
+    if default and not picking_named(default):
+        raise TableError(f"the default picking = {shown(default)} {NOT_A_PICKING}")
+    texts = table.texts_of("picking")
+    unknown = [row for row, text in enumerate(texts) if not picking_named(text)]
+    header = table.header_of("picking")
+    if (
+        header
+        and unknown
+        and not any(text and picking_named(text) for text in set(texts) - {default})
+    ):
+        place = f"{table.place_word} {table.places[unknown[0]]}"
+        pass_over(header, "picking", f"in {place}, {shown(texts[unknown[0]])} {NOT_A_PICKING}")
+        table.adopted.pop(header)
+        return repeated(default, len(texts)), {}
+    return texts, {row: Fault("picking", shown(texts[row]), NOT_A_PICKING) for row in unknown}
+
+
+def _expiry_dates(table: Table, on_hand: Array, options: ReadOptions, faults: Faults) -> Array:
+    """The last day of each item's `on_hand`, or 0."""
+    if not (on_hand > 0).any():
+        table.adopted.pop(table.header_of("expiry_date"), None)
+        return np.zeros(len(on_hand), int)
+    adopt_expiry_date(table, options.settings, may_ask=False)
+    cells = table.texts.get("expiry_date", repeated("", len(on_hand)))
+    only_stock = replace(
+        table, texts={"expiry_date": np.where(on_hand > 0, cells.astype(object), "")}
+    )
+    return read_date_columns(only_stock, options, faults)[2]
+
+
+def read_plan_items(
+    source: Source, options: ReadOptions, catalogue: Catalogue, needs_demand: bool
+) -> PlanItems:
+    declared = scenario_columns(catalogue) | PLAN_INPUTS
+    lacking = partial(_lacking, needs_demand)
+    table = read_table(source, declared, options, PLAN_WORDS, lacking, LATER_PLAN_INPUTS)
+    count = len(table.places)
+    with errors_named_after(source):
+        if needs_demand and table.advice and "demand_rate" not in table.values:
+            raise table.advice
+        if count and not is_set(table.values.get("time_unit", repeated("", count))).any():
+            cause = f"a plan {NEEDS_A_UNIT}"
+            raise SettingsError(cause, Settings(defaults={"time_unit": "UNIT"}))
+    numbers = ("demand_rate", *_PLAN_NUMBERS)
+    own = {name: table.values.get(name, np.full(count, np.nan)) for name in numbers}
+    # Demand may come from another table, or be 0, which the cycle models would refuse.
+    rate = np.where(np.nan_to_num(own["demand_rate"]) == 0, 1.0, own["demand_rate"])
+    values, choices = (
+        {name: of for name, of in its.items() if name not in PLAN_INPUTS}
+        for its in (table.values | {"demand_rate": rate}, table.choices)
+    )
+    items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
+    own_choices = {name: of for name, of in table.choices.items() if name in PLAN_INPUTS}
+    own["picking"], picking_faults = _pickings(table, options)
+    is_defaulted = table.defaulted.get("lead_time", np.False_)
+    own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted
+    keys = keys_of(table, items.names, options.settings)
+    problems, faults = defaultdict(list), _faults(items, keys, own, own_choices)
+    with errors_named_after(source):
+        own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
+    for row, fault in picking_faults.items():
+        faults.setdefault(row, []).append(fault)
+    for row, row_faults in faults.items():
+        problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", row_faults))
+    adopted = {
+        header: name for header, name in items.adopted.items() if name not in LATER_PLAN_INPUTS
+    }
+    later = {header: name for header, name in table.adopted.items() if name in LATER_PLAN_INPUTS}
+    items = replace(items, adopted=adopted, joined_on=tuple(later))
+    return PlanItems(items, own, table.texts_of("supplier"), problems, keys, np.zeros(count, bool))

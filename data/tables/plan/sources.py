@@ -1,0 +1,56 @@
+"""All the tables of a plan or a backtest, read and brought to the same locations."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from perishlot.data.files.sources import ReadOptions, Source
+from perishlot.data.tables.dated.locations import ask_about_keys, check_locations, locations_in
+from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
+from perishlot.data.tables.dated.sales_history import read_sales
+from perishlot.data.tables.plan.items import PlanItems, read_plan_items
+from perishlot.data.tables.plan.suppliers import Terms, read_terms
+from perishlot.formulations.inputs.catalogue import Catalogue
+
+
+@dataclass(frozen=True)
+class PlanSources:
+    """Each but the `items` may be several tables."""
+
+    items: Source
+    demand: "Sources | None" = None
+    stock: "Sources | None" = None
+    suppliers: "Sources | None" = None
+    sales: "Sources | None" = None
+
+
+class PlanTables(NamedTuple):
+    """`dated` has those of "demand", "stock" and "sales" that were given."""
+
+    items: PlanItems
+    dated: dict[str, DatedRows]
+    terms: list[Terms] | None
+
+
+def read_plan_tables(
+    sources: PlanSources, options: ReadOptions, catalogue: Catalogue
+) -> PlanTables:
+    """The `sources`, read with the `options`. Items may name the models of the `catalogue`."""
+    if sources.sales is not None and sources.demand is not None:
+        raise ValueError("give the demand or the sales, not both")
+    options, needs_demand = options.shared(), sources.demand is None and sources.sales is None
+    items, dated, terms = read_plan_items(sources.items, options, catalogue, needs_demand), {}, None
+    if sources.sales is not None:
+        dated["sales"] = read_sales(sources.sales, options.beside("sales"))
+    for kind, tables in (("demand", sources.demand), ("stock", sources.stock)):
+        if tables is not None:
+            dated[kind] = read_dated(tables, options.beside(kind), kind)
+    # A bad row, such as a footer, may have anything in that column.
+    of_good_rows = (rows.keys.locations[rows.problems == ""] for rows in dated.values())
+    locations = locations_in([items.keys.locations, *of_good_rows])
+    if sources.suppliers is not None:
+        terms = read_terms(sources.suppliers, options.beside("suppliers"), locations)
+        locations = locations or locations_in([[its_terms.location for its_terms in terms]])
+    options.check_all_used()
+    ask_about_keys(items.keys, dated, locations)
+    check_locations(items.keys, dated, locations)
+    return PlanTables(items.at_locations(locations), dated, terms)

@@ -1,0 +1,143 @@
+"""The suppliers table: on which days each one delivers, and on what terms."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
+from perishlot.data.headers.column_contents import holds_dates, says
+from perishlot.data.headers.matching import pass_over
+from perishlot.data.headers.synonyms import SUPPLIER_WORDS
+from perishlot.data.settings import Settings
+from perishlot.data.sheet import note
+from perishlot.data.tables.dated.quantities import Sources, each_once
+from perishlot.data.tables.key_columns import keys_of
+from perishlot.data.tables.names import code_key, name_key
+from perishlot.data.tables.reader import Table, read_table
+from perishlot.data.values.cells import as_text
+from perishlot.data.values.dates import WEEKDAYS
+from perishlot.data.values.numerals import CellError
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.inputs import LATER_SUPPLIER_INPUTS, SUPPLIER_INPUTS
+from perishlot.formulations.definitions.declarations import DAYS_IN
+from perishlot.formulations.inputs.scenarios import Fault, is_set, repeated
+from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
+
+_EVERY_DAY = tuple(range(7))
+_SETS = dict.fromkeys(("daily", "any", "all", "every", "everyday"), _EVERY_DAY)
+_SETS |= {"weekdays": _EVERY_DAY[:5], "weekends": _EVERY_DAY[5:], "and": (), "day": (), "days": ()}
+_SPAN = re.compile(r"([^\W_]+)\.?(?:\s*(?:[-–]|\bto\b)\s*([^\W_]+))?")
+
+
+class Terms(NamedTuple):
+    """`lead_time` is in days. `problem` says why its row cannot be used."""
+
+    name: str
+    weekdays: tuple[int, ...] = _EVERY_DAY
+    ordering_cost: float = 0.0
+    min_order_value: float = 0.0
+    free_delivery_over: float = np.inf
+    lead_time: float | None = None
+    location: str = ""
+    problem: str = ""
+
+
+def _weekday(word: str) -> int:
+    for number, name in enumerate(WEEKDAYS):
+        if (len(word) > 1 and f"{name}s".startswith(word)) or (word, number) == ("weds", 2):
+            return number
+    raise CellError("must name weekdays, such as Mon Wed Fri or Mon-Fri")
+
+
+def _weekdays(text: str) -> tuple[int, ...]:
+    days: set[int] = set()
+    if text.count("-") > 1 and not re.search(r"[\s,;/]", text):  # Mon-Wed-Fri is a list
+        text = text.replace("-", " ")
+    for first, last in _SPAN.findall(text.casefold()):
+        if first in _SETS and not last:
+            days.update(_SETS[first])
+        else:
+            start, end = _weekday(first), _weekday(last or first)
+            days.update((start + step) % 7 for step in range((end - start) % 7 + 1))
+    if text and not days:
+        _weekday(text)
+    return tuple(sorted(days)) or _EVERY_DAY
+
+
+def _lacking(present: Collection[str]) -> Settings:
+    return Settings({} if {"supplier", "name"} & set(present) else {"SUPPLIER_HEADER": "supplier"})
+
+
+def _locations(table: Table, names: Array, options: ReadOptions, known: list[str]) -> Array:
+    """Empty unless they are the shop's: the column may well hold the suppliers' own towns."""
+    locations = keys_of(table, names, options.settings).locations
+    is_shared = not set(map(code_key, locations)).isdisjoint(map(code_key, known))
+    if not known:
+        is_shared = len(set(map(name_key, names))) < len(names)
+    if (header := table.header_of("location")) and not is_shared:
+        pass_over(header, "location", "no other table has these locations")
+        return repeated("", len(names))
+    return locations
+
+
+def _note_unused(table: Table) -> None:
+    if table.idle:
+        note(f"in the suppliers table, not used: {', '.join(table.idle)}")
+    for header in table.idle:
+        if holds_dates(table.extras[header]) and says(header, "clos|holiday|shut|no deliver"):
+            note(f"deliveries are planned on the dates in {shown(header)} too; move those by hand")
+
+
+def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> list[Terms]:
+    options = replace(options, settings=options.settings | Settings(defaults={"time_unit": "day"}))
+    table = read_table(
+        source,
+        SUPPLIER_INPUTS,
+        options,
+        SUPPLIER_WORDS,
+        _lacking,
+        LATER_SUPPLIER_INPUTS,
+        may_be_empty=True,
+    )
+    with errors_named_after(source):
+        if table.advice:
+            raise table.advice
+    names = table.names if "supplier" not in table.texts else table.texts_of("supplier")
+    assert names is not None
+    places = _locations(table, names, options, locations)
+    _note_unused(table)
+    unit_days = np.array([DAYS_IN[unit] for unit in table.values.pop("time_unit")])
+    if "lead_time" in table.values:
+        table.values["lead_time"] = table.values["lead_time"] * unit_days
+    faults, found = table.faults(), []
+    for name, values in table.values.items():
+        breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
+        if name in table.choices:
+            breaches.append((is_set(table.choices[name][:, 0]), "must be one number"))
+        for rows, cause in breaches:
+            for row in np.flatnonzero(rows).tolist():
+                faults.setdefault(row, []).append(Fault(name, shown(values[row]), cause))
+    for row, name in enumerate(names):
+        amounts = {key: float(of[row]) for key, of in table.values.items() if is_set(of)[row]}
+        terms = Terms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
+        text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
+        try:
+            terms = terms._replace(weekdays=_weekdays(text))
+        except CellError as error:
+            faults.setdefault(row, []).append(Fault("delivery_days", shown(text), str(error)))
+        if not name:
+            faults.setdefault(row, []).append(Fault("supplier", "", "is missing"))
+        place = f"suppliers table, {table.place_word} {table.places[row]}"
+        found.append(
+            terms._replace(problem=fault_message(place, faults[row]) if row in faults else "")
+        )
+    return found
+
+
+def read_terms(sources: Sources, options: ReadOptions, locations: list[str]) -> list[Terms]:
+    """The rows of all `sources`, read with the `options`. Other tables have these `locations`."""
+    listed = each_once(sources, "suppliers")
+    return [terms for source in listed for terms in _terms_in(source, options, locations)]

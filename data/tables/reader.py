@@ -1,0 +1,249 @@
+"""The one reader behind every command: a source and declared inputs in, typed columns out."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from operator import length_hint
+from typing import Any
+
+import numpy as np
+
+from perishlot.data.files.sources import ReadOptions, Source, errors_named_after, open_sheet
+from perishlot.data.headers.column_units import column_units
+from perishlot.data.headers.matching import Matching, headers_found, is_unnamed, match_columns
+from perishlot.data.headers.meanings import Vocabulary
+from perishlot.data.headers.own_columns import note_readings, read_adopting
+from perishlot.data.headers.spelling import input_named
+from perishlot.data.headers.synonyms import HeaderWords
+from perishlot.data.settings import Settings, SettingsError
+from perishlot.data.sheet import LONGEST_CELL, Sheet, TableError, sheet_of_keywords
+from perishlot.data.values.cells import Misread, as_text
+from perishlot.data.values.columns import NEEDS_TIME_UNIT, Values, read_values
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
+from perishlot.formulations.inputs.validation import one_of, shown
+
+# In a DataFrame that was read from a file, this column marks the rows that were out of shape.
+READ_ERROR = "read_error"
+_CELLS_IN_A_RUN = 500
+
+# From the inputs that a table has, those that it lacks and the settings that would supply them.
+Lacking = Callable[[Collection[str]], Settings]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`names` is None if there is no such column. `extras` are the user's own columns.
+
+    `adopted` gives, by header, the input that one of those also serves as. `defaulted` marks the
+    cells that a default filled. `advice` is for when rows fail for want of an input. `texts`
+    has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
+    the header of each input.
+    """
+
+    names: Array | None
+    values: Columns
+    choices: Columns
+    extras: Columns
+    misread: Misread
+    broken: dict[int, str]
+    places: Array
+    place_word: str
+    adopted: dict[str, str] = field(default_factory=dict)
+    defaulted: Columns = field(default_factory=dict)
+    advice: SettingsError | None = None
+    texts: Columns = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def idle(self) -> list[str]:
+        """The user's own columns that serve as no input."""
+        return [header for header in self.extras if header not in self.adopted]
+
+    def texts_of(self, name: str) -> Array:
+        """The cells of the input with this `name` as text, or all empty if there are none."""
+        cells = self.texts.get(name, repeated("", len(self.places)))
+        return np.array([as_text(cell) for cell in cells.tolist()], object)
+
+    def header_of(self, name: str) -> str:
+        """That of the user's own column which serves as the input with this `name`, if any."""
+        return next((header for header, served in self.adopted.items() if served == name), "")
+
+    def faults(self) -> Faults:
+        faults = {row: [Fault("", "", cause)] for row, cause in self.broken.items()}
+        for name, cells in self.misread.items():
+            for row, cell in cells.items():
+                if row not in self.broken:
+                    faults.setdefault(row, []).append(Fault(name, shown(cell), cell.cause))
+        return faults
+
+
+def _is_index_or_empty(column: Array, position: int) -> bool:
+    texts = [as_text(cell) for cell in column.tolist()]
+    return not any(texts) or (position == 0 and all(text.isdigit() for text in texts))
+
+
+def _own_columns(sheet: Sheet, matching: Matching) -> Columns:
+    extras: Columns = {}
+    for k, (header, column) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
+        if k in matching.inputs.values():
+            continue
+        if not is_unnamed(header):
+            extras[f"{header}_{k + 1}" if header in extras else header] = column
+        elif not _is_index_or_empty(column, k):
+            extras[f"column_{k + 1}"] = column
+    return extras
+
+
+def _is_short_text(cells: list[Any]) -> bool:
+    """A quick proof that no cell is too long: hundreds of them together are not."""
+    runs = (cells[k : k + _CELLS_IN_A_RUN] for k in range(0, len(cells), _CELLS_IN_A_RUN))
+    try:
+        return all(len("".join(run)) <= LONGEST_CELL for run in runs)
+    except TypeError:
+        return False
+
+
+def _check_cell_lengths(sheet: Sheet) -> None:
+    for header, column in zip(sheet.header, sheet.columns, strict=True):
+        cells = column.tolist() if column.dtype == object else []
+        # length_hint is len for text and 0 for a number.
+        lengths = [] if _is_short_text(cells) else list(map(length_hint, cells))
+        if max(lengths, default=0) > LONGEST_CELL:
+            place = f"{sheet.place_word} {sheet.places[np.argmax(lengths)]}"
+            raise TableError(
+                f"{place}, column {shown(header)}: a cell has more than {LONGEST_CELL:,} "
+                "characters, the limit"
+            )
+
+
+def _defaults(given: Mapping[str, Any], declared: Mapping[str, Input]) -> dict[str, Any]:
+    defaults = {}
+    for typed, value in given.items():
+        if not (name := input_named(str(typed), declared)):
+            raise TableError(f"a default is given for {typed!r}, which {one_of(typed, declared)}")
+        defaults[name] = value
+    return defaults
+
+
+def default_for(name: str, settings: Settings) -> Any:
+    """What the `settings` fill in for the input with this `name`, or an empty cell."""
+    given = settings.defaults.items()
+    return next((value for typed, value in given if input_named(str(typed), [name])), "")
+
+
+def _advice(sheet: Sheet, matching: Matching, missing: Settings) -> SettingsError | None:
+    lines = list(matching.doubts)
+    if names := [*missing.columns.values(), *missing.defaults]:
+        lines.append(f"no column gives {', '.join(map(str, names))}; {headers_found(sheet)}")
+    return (
+        SettingsError("\n".join(lines), Settings(matching.suggested) | missing) if lines else None
+    )
+
+
+def _opened(
+    source: Source,
+    declared: Mapping[str, Input],
+    options: ReadOptions,
+    words: HeaderWords,
+    later: Collection[str],
+) -> tuple[Sheet, Vocabulary]:
+    stated = options.settings.columns
+    if options.used is not None:
+        fits = Vocabulary(declared, words).can_be_stated
+        stated = {header: name for header, name in stated.items() if fits(name)}
+    vocabulary = Vocabulary(declared, words, later, stated)
+    with errors_named_after(source):
+        sheet = open_sheet(source, vocabulary, options)
+    if options.used is not None:
+        present = set(map(vocabulary.stated_as, sheet.header))
+        vocabulary.stated = {key: of for key, of in vocabulary.stated.items() if key in present}
+        options.used.update(vocabulary.stated)
+    return sheet, vocabulary
+
+
+def _texts(cells: Array, default: Any) -> Array:
+    if default is None:
+        return cells
+    return np.array([cell if as_text(cell) else default for cell in cells.tolist()], object)
+
+
+def read_table(
+    source: Source,
+    declared: Mapping[str, Input],
+    options: ReadOptions,
+    words: HeaderWords,
+    lacking: Lacking,
+    later: Collection[str] = (),
+    whole: bool = True,
+    reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
+    may_be_empty: bool = False,
+) -> Table:
+    """A column for one of the `later` inputs stays the user's own, and may also be adopted.
+
+    Unless the table has to be `whole`, the caller may still add the inputs that it lacks.
+    """
+    defaults = _defaults(options.settings.defaults, declared)
+    sheet, vocabulary = _opened(source, declared, options, words, later)
+    textual = {name for name, of in declared.items() if of.domain == "text"}
+    with errors_named_after(source):
+        _check_cell_lengths(sheet)
+        if reshape:
+            before, sheet = sheet.header, reshape(sheet, vocabulary)
+            for header in set(before) - set(sheet.header):
+                vocabulary.stated.pop(vocabulary.stated_as(header) or "", None)
+        matching = match_columns(sheet, vocabulary, defaults)
+        present = {*matching.inputs, *matching.adopted}
+        found_inputs = present - {"name"}
+        missing = lacking({*present, *defaults, *matching.suggested.values()})
+        advice = _advice(sheet, matching, missing)
+        if advice and (matching.doubts or not found_inputs or (whole and matching.was_refused)):
+            raise advice
+        sheet, units = column_units(sheet, matching, vocabulary.declared)
+        if not len(sheet.places) and sheet.header_place != "header" and not may_be_empty:
+            raise TableError("has a header but no rows")
+
+        def read(positions: Mapping[str, int]) -> Values:
+            raw = {
+                name: sheet.shown_cells(k) if declared[name].is_number else sheet.columns[k]
+                for name, k in positions.items()
+                if name not in ("name", *textual)
+            }
+            filling = {name: of for name, of in defaults.items() if name not in textual}
+            return read_values(sheet, raw, declared, options.decimal, units, filling)
+
+        found = read_adopting(sheet, matching, vocabulary, read)
+    note_readings(sheet, matching, vocabulary.declared, units, found)
+    if any(cell.cause == NEEDS_TIME_UNIT for of in found.misread.values() for cell in of.values()):
+        advice = _advice(sheet, matching, missing | Settings(defaults={"time_unit": "UNIT"}))
+    extras = _own_columns(sheet, matching)
+    earlier = enumerate(map(as_text, extras.pop(READ_ERROR, [])))
+    names, positions = None, matching.inputs | matching.adopted
+    texts = {name: repeated("", len(sheet.places)) for name in textual & defaults.keys()}
+    texts |= {name: sheet.columns[k] for name, k in positions.items() if name in textual}
+    if (k := positions.get("name")) is not None:
+        names = np.array([as_text(name) for name in sheet.columns[k].tolist()], object)
+    return Table(
+        names,
+        found.columns,
+        found.choices,
+        extras,
+        found.misread,
+        sheet.broken | {row: cause for row, cause in earlier if cause},
+        sheet.places,
+        sheet.place_word,
+        {sheet.header[k]: name for name, k in matching.adopted.items()},
+        found.defaulted,
+        advice,
+        {name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
+        {name: sheet.header[k] for name, k in positions.items()},
+    )
+
+
+def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) -> Table:
+    """Python keywords as a table of one row, so that they follow the same rules as a file."""
+    sheet = sheet_of_keywords(keywords)
+    found = read_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
+    return Table(
+        None, found.columns, found.choices, {}, found.misread, {}, sheet.places, sheet.place_word
+    )

@@ -1,0 +1,1 @@
+"""Cells to numbers, units and dates. Read `columns` first."""

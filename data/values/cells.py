@@ -1,0 +1,113 @@
+"""Raw cells to numbers and words, with a fault for each cell that gives none."""
+
+import datetime
+import re
+from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.data.sheet import Unreadable
+from perishlot.data.values.number_formats import Formatted
+from perishlot.data.values.numerals import (
+    IS_A_DATE,
+    NUMERAL,
+    CellError,
+    Quantity,
+    checked_quantity,
+    parse_quantity,
+)
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.definitions.declarations import Input
+from perishlot.formulations.inputs.choices import Choose
+
+# For each column, the cells that gave no value, by row.
+Misread = dict[str, dict[int, Unreadable]]
+
+_CHOICE = re.compile(r"choose\s+(?:from\s+)?(\S.*?)\s+to\s+(\S.*)", re.IGNORECASE)
+_PLAIN = b"0123456789.eE+-"
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return str(cell).strip()
+
+
+def words(column: Array) -> Array:
+    """`All Units` and `all-units` are both `all_units`."""
+    texts = [cell if type(cell) is str else as_text(cell) for cell in column.tolist()]
+    spelled = {text: re.sub(r"[\s_-]+", "_", text.strip().casefold()) for text in set(texts)}
+    return np.array([spelled[text] for text in texts], object)
+
+
+def quantity_in(cell: Any, declared: Input, decimal: str) -> Quantity:
+    if isinstance(cell, Unreadable):
+        raise CellError(cell.cause)
+    if isinstance(cell, str):
+        return parse_quantity(cell.strip(), declared, decimal) if cell.strip() else Quantity(np.nan)
+    if isinstance(cell, Formatted):
+        return checked_quantity(cell.value, cell.unit, declared)
+    if isinstance(cell, datetime.date | datetime.time):
+        raise CellError(IS_A_DATE)
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        with suppress(OverflowError):
+            return Quantity(float(cell))
+    raise CellError("is not a number")
+
+
+def _range(cell: Any, declared: Input, decimal: str) -> tuple[Quantity, Quantity] | None:
+    """The two ends of a cell such as `choose 5 to 40 days`, or None for any other cell."""
+    if isinstance(cell, Choose):
+        low, high = cell.low, cell.high
+    elif type(cell) is str and cell.lstrip()[:6].casefold() == "choose":
+        if not (found := _CHOICE.fullmatch(cell.strip())):
+            raise CellError("must be written like choose 5 to 40")
+        low, high = found.groups()
+        if "%" in high and "%" not in low and NUMERAL.fullmatch(low):
+            low += "%"
+    else:
+        return None
+    first, last = (quantity_in(end, declared, decimal) for end in (low, high))
+    if not np.isfinite([first.value, last.value]).all():
+        raise CellError("needs two finite numbers, like choose 5 to 40")
+    return first._replace(days=first.days or last.days), last._replace(days=last.days or first.days)
+
+
+def plain_numbers(column: Array, decimal: str) -> Array | None:
+    """The whole column at once, if it holds nothing but bare numbers."""
+    if column.dtype != object:
+        return column.astype(float)
+    cells = column.tolist()
+    with suppress(TypeError, ValueError):
+        if decimal == "." and not "".join(cells).encode().translate(None, _PLAIN):
+            return np.array([float(cell) if cell else np.nan for cell in cells])
+    return None
+
+
+class Numbers(NamedTuple):
+    """The fields of a Quantity for each row, in two columns: the second is a range's high end."""
+
+    ends: Array
+    days: Array
+    is_percent: Array
+    is_assumed: Array
+
+
+def read_numbers(
+    column: Array, declared: Input, mark: str, misread: dict[int, Unreadable]
+) -> Numbers:
+    found = np.full((len(column), 2, 4), Quantity(np.nan), float)
+    if column.dtype != object:
+        found[:, 0, 0] = column
+    for row, cell in enumerate(column.tolist() if column.dtype == object else ()):
+        try:
+            if ends := _range(cell, declared, mark):
+                found[row] = ends
+            else:
+                found[row, 0] = quantity_in(cell, declared, mark)
+        except CellError as error:
+            misread[row] = Unreadable(as_text(cell)).because(str(error))
+    return Numbers(found[..., 0], found[..., 1], found[..., 2] > 0, found[..., 3] > 0)

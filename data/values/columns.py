@@ -1,0 +1,185 @@
+"""Raw columns to the values of declared inputs, in each row's own time unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from perishlot.data.sheet import Sheet, TableError, Unreadable, note, sheet_of_keywords
+from perishlot.data.values.cells import (
+    Misread,
+    Numbers,
+    as_text,
+    plain_numbers,
+    read_numbers,
+    words,
+)
+from perishlot.data.values.decimal_marks import decimal_mark
+from perishlot.data.values.price_lists import read_breaks, take_list_prices
+from perishlot.data.values.units import Unit
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
+from perishlot.formulations.inputs.scenarios import is_set, repeated, stand_in
+from perishlot.formulations.inputs.validation import out_of_domain, shown
+
+NEEDS_TIME_UNIT = f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)}): that of demand"
+
+
+@dataclass
+class Values:
+    """`choices` has the two ends of each cell that is a range, and NaN for the others.
+
+    `defaulted` marks the cells that a default filled. `percentages` says of each column headed as a
+    percentage whether its bare numbers were divided by 100. `unconverted` has the days in each
+    assumed unit that met no time_unit.
+    """
+
+    columns: Columns = field(default_factory=dict)
+    choices: Columns = field(default_factory=dict)
+    misread: Misread = field(default_factory=dict)
+    defaulted: Columns = field(default_factory=dict)
+    percentages: dict[str, bool] = field(default_factory=dict)
+    unconverted: dict[str, float] = field(default_factory=dict)
+
+    def warn_of_unconverted(self) -> None:
+        for days in set(self.unconverted.values()):
+            unit = Unit(days).time_text(INPUTS["demand_rate"])
+            note(
+                f"with no time_unit, {' and '.join(self.unconverted)} stay unconverted, which is "
+                f"right only if all rates are {unit}; say so with --set time_unit=UNIT"
+            )
+
+
+def _default(declared: Input, value: Any, decimal: str | None) -> Any:
+    """A default is read apart from the table, whose decimal mark and units need not be its own."""
+    sheet = sheet_of_keywords({declared.name: value})
+    column, misread = sheet.columns[0], dict[int, Unreadable]()
+    mark = "." if declared.words else decimal_mark(sheet, {declared.name: column}, decimal)
+    found: Any
+    if declared.is_number:
+        found = read_numbers(column, declared, mark, misread)
+        checked = found.ends[:, 0] if np.isnan(found.ends[0, 1]) else np.array([np.nan])
+    else:
+        found = checked = (
+            _words(declared, column) if declared.words else read_breaks(column, mark, misread)
+        )
+    causes = [cell.cause for cell in misread.values()] + ["is empty"] * (not as_text(value))
+    causes += [cause for rows, cause in out_of_domain(declared, checked) if rows.any()]
+    if causes:
+        raise TableError(f"the default {declared.name} = {shown(as_text(value))} {causes[0]}")
+    return found
+
+
+def _words(declared: Input, column: Array) -> Array:
+    found = words(column)
+    if declared.name == "time_unit":
+        return np.array([unit.removesuffix("s") for unit in found], object)
+    return found
+
+
+def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: Values) -> None:
+    """Gives the column's unit to the cells that have none of their own."""
+    if unit.zero_is_blank and declared.domain == "positive":
+        numbers.ends[(numbers.ends[:, 0] == 0) & np.isnan(numbers.ends[:, 1])] = np.nan
+    filled = ~np.isnan(numbers.ends)
+    if unit.percent and (bare := filled & ~numbers.is_percent).any():
+        # Under "Holding %", people write both 20 and 0.2 for a fifth.
+        yearly = numbers.ends[bare].max() * (DAYS_IN["year"] / unit.days if unit.days else 1)
+        found.percentages[declared.name] = bool(yearly >= 1)
+        numbers.ends[bare] /= 100 if yearly >= 1 else 1
+    if unit.days:
+        bare = filled & (numbers.days == 0)
+        numbers.days[bare], numbers.is_assumed[bare] = unit.days, unit.is_assumed
+
+
+def _take_time_unit(demand: Numbers, found: Values) -> None:
+    units = found.columns.get("time_unit", repeated("", len(demand.days)))
+    for name, days in DAYS_IN.items():
+        if (rows := (demand.days[:, 0] == days) & (units == "")).any():
+            units[rows] = name
+            found.columns["time_unit"] = units
+
+
+@np.errstate(all="ignore")
+def _in_row_units(declared: Input, numbers: Numbers, found: Values) -> tuple[Array, Columns]:
+    """The ends in each row's time unit, and by cause, the rows that cannot be converted."""
+    (ends, days, _, is_assumed), name = numbers, declared.name
+    units = found.columns.get("time_unit", [""] * len(ends))
+    target = np.array([DAYS_IN.get(unit, np.nan) for unit in units])
+    has_unit = days[:, 0] > 0
+    if (lenient := has_unit & np.isnan(target) & is_assumed[:, 0]).any():
+        # All such cells of a table must at least agree.
+        common = next(iter(found.unconverted.values()), days[lenient, 0][0])
+        found.unconverted[name] = common
+        target[lenient & (days[:, 0] == common)] = common
+    refused = {NEEDS_TIME_UNIT: has_unit & np.isnan(target)}
+    powers = np.full(len(ends), declared.time_power, float)
+    if name == "deterioration_rate" and "deterioration_shape" in found.columns:
+        powers = -np.nan_to_num(found.columns["deterioration_shape"], nan=1.0)
+        is_chosen = is_set(found.choices.get("deterioration_shape", np.nan * ends)[:, 0])
+        refused["cannot carry a unit while deterioration_shape is chosen"] = has_unit & is_chosen
+    ends = np.where(days > 0, ends * (days / target[:, None]) ** powers[:, None], ends)
+    return ends, refused | {"must go from low to high": ends[:, 0] >= ends[:, 1]}
+
+
+def _store_numbers(declared: Input, numbers: Numbers, column: Array, found: Values) -> None:
+    name = declared.name
+    if name == "demand_rate":
+        _take_time_unit(numbers, found)
+    ends, refused = _in_row_units(declared, numbers, found)
+    for cause, rows in refused.items():
+        ends[rows] = np.nan
+        for row in np.flatnonzero(rows).tolist():
+            found.misread[name][row] = Unreadable(as_text(column[row])).because(cause)
+    is_range = is_set(ends[:, 1])
+    found.columns[name] = np.where(is_range, stand_in(ends), ends[:, 0])
+    if is_range.any():
+        found.choices[name] = np.where(is_range[:, None], ends, np.nan)
+
+
+def _reading_order(declared: Input) -> int:
+    """Demand may give the time unit, and the unit of deterioration_rate depends on the shape."""
+    return (
+        0 if declared.words else {"demand_rate": 1, "deterioration_rate": 3}.get(declared.name, 2)
+    )
+
+
+def read_values(
+    sheet: Sheet,
+    raw: Columns,
+    declared: Mapping[str, Input],
+    decimal: str | None = None,
+    units: Mapping[str, Unit] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+) -> Values:
+    """`units` are those of whole columns. `defaults` fill missing columns and empty cells."""
+    units, defaults, found = units or {}, defaults or {}, Values()
+    mark = decimal_mark(sheet, {n: of for n, of in raw.items() if not declared[n].words}, decimal)
+    raw = raw | {name: repeated("", len(sheet.places)) for name in defaults if name not in raw}
+    for of in sorted((declared[name] for name in raw), key=_reading_order):
+        name, column, unit = of.name, raw[of.name], units.get(of.name, Unit())
+        misread = found.misread[name] = {}
+        plain = plain_numbers(column, mark) if of.is_number else None
+        if plain is not None and unit == Unit() and name not in defaults:
+            found.columns[name] = plain
+            continue
+        if of.is_number:
+            numbers = read_numbers(column if plain is None else plain, of, mark, misread)
+            _apply_unit(numbers, unit, of, found)
+            parts, is_empty = tuple(numbers), np.isnan(numbers.ends[:, 0])
+        else:
+            cells = _words(of, column) if of.words else read_breaks(column, mark, misread)
+            found.columns[name], parts, is_empty = cells, (cells,), ~is_set(cells)
+        if name in defaults:
+            is_empty[list(misread)] = False
+            default, found.defaulted[name] = _default(of, defaults[name], decimal), is_empty
+            for part, value in zip(parts, default if of.is_number else (default,), strict=True):
+                part[is_empty] = value
+            column = np.where(is_empty, as_text(defaults[name]), column.astype(object))
+        if of.is_number:
+            _store_numbers(of, numbers, column, found)
+    if "price_breaks" in raw:
+        take_list_prices(found.columns, found.misread, found.defaulted)
+    found.columns = {name: found.columns[name] for name in raw} | found.columns
+    return found
