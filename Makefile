@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := analysis data formulations interface solvers
+PACKAGES := analysis data formulations interface reporting solvers
 # Mypy needs the strict editable install, which links each file: a new file means a new install.
 FILES := $(sort $(shell find $(PACKAGES) -name "*.py" -o -name "*.csv" -o -name "*.html"))
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile \

@@ -1,1 +1,4 @@
-"""Sensitivity, fitting, the check of published figures, plots and the report."""
+"""Questions beyond the best order: demand, decay, backtests, sensitivity and warnings.
+
+Read `sensitivity` first, which is the shortest way from scenarios to a table.
+"""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.slips import warn_of_slips, with_slips
+from perishlot.analysis.input_warnings import warn_of_slips, with_slips
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.declarations import COSTLESS
 from perishlot.formulations.inputs.rows import CHOSEN

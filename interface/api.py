@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.item_demand import load_with_sales
+from perishlot.analysis.demand.for_items import load_with_sales
+from perishlot.analysis.input_warnings import warn_of_slips, with_slips
 from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
-from perishlot.analysis.slips import warn_of_slips, with_slips
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, settings_from
 from perishlot.data.tables.dated.quantities import Sources
@@ -244,7 +244,7 @@ def fit_deterioration(
 
     The columns are `name`, `age` and `spoiled`, and optionally `count` and `last_sound_age`.
     """
-    from perishlot.analysis.fitting import fit_table
+    from perishlot.analysis.decay.fitting import fit_table
 
     options = ReadOptions(sheet, decimal, encoding, settings_from(settings, columns, defaults))
     return fit_table(records, options, confidence)

@@ -9,10 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.backtest import LONGEST_LEAD, WARM_UP_DAYS, backtest_table, replayed
-from perishlot.analysis.demand import NOT_SOLD, SOLD_OUT, demand_from, demand_table, forecast_table
-from perishlot.analysis.ordering_rules import LONGEST_COVER
-from perishlot.analysis.plan_notes import plan_slips
+from perishlot.analysis.backtest.comparison import (
+    LONGEST_LEAD,
+    WARM_UP_DAYS,
+    backtest_table,
+    replayed,
+)
+from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER
+from perishlot.analysis.demand.estimates import (
+    NOT_SOLD,
+    SOLD_OUT,
+    demand_from,
+    demand_table,
+    forecast_table,
+)
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
@@ -30,6 +40,7 @@ from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
 from perishlot.planning import Day, checked_days
 from perishlot.progress import progress_bar
+from perishlot.reporting.plan_notes import plan_slips
 from perishlot.solvers.workers import Progress, Workers, working
 
 _MOST_FORECAST_DAYS = 1000

@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from perishlot.analysis import plots
-from perishlot.analysis.backtest_plot import draw_waste_against_service
 from perishlot.analysis.explanation import Explanation, explain
-from perishlot.analysis.plan_plots import draw_days
-from perishlot.analysis.plan_tables import Plan
 from perishlot.api import sensitivity
 from perishlot.data.display import first_few
 from perishlot.items import Item, scenario_of
+from perishlot.reporting.plan_tables import Plan
+from perishlot.reporting.plots import cycle as plots
+from perishlot.reporting.plots.backtest import draw_waste_against_service
+from perishlot.reporting.plots.plan import draw_days
 
 
 def _axes(ax: Axes | None) -> Axes:

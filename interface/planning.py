@@ -12,9 +12,7 @@ from typing import Any
 
 from pyomo.core import ConcreteModel
 
-from perishlot.analysis.item_demand import plan_demand
-from perishlot.analysis.plan_notes import left_out_lines, plan_slips
-from perishlot.analysis.plan_tables import Plan, plan_of
+from perishlot.analysis.demand.for_items import plan_demand
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
@@ -29,6 +27,8 @@ from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
+from perishlot.reporting.plan_notes import left_out_lines, plan_slips
+from perishlot.reporting.plan_tables import Plan, plan_of
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
 from perishlot.solvers.workers import Workers, working
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from perishlot.analysis.backtest import DEFAULT_LEVELS, FIGURES
+from perishlot.analysis.backtest.comparison import DEFAULT_LEVELS, FIGURES
 from perishlot.commands.common import exit_status, notes_on, read_options, save_settings, with_notes
 from perishlot.data.display import first_few
 from perishlot.data.files.writing import check_destination, replacing
@@ -51,7 +51,7 @@ def _for_people(frame: pd.DataFrame) -> str:
 def _save_plot(table: pd.DataFrame, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from perishlot.analysis.backtest_plot import draw_waste_against_service
+    from perishlot.reporting.plots.backtest import draw_waste_against_service
 
     figure = Figure(figsize=(7, 4.4), dpi=130, layout="constrained")
     draw_waste_against_service(table, figure.subplots())

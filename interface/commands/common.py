@@ -45,7 +45,7 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
     options = read_options(arguments)
     catalogue = catalogue_of(arguments.models)
     if sales := getattr(arguments, "sales", None):
-        from perishlot.analysis.item_demand import load_with_sales
+        from perishlot.analysis.demand.for_items import load_with_sales
 
         scenarios = load_with_sales(arguments.file, sales, options, catalogue)
     else:

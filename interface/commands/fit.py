@@ -19,7 +19,7 @@ from perishlot.output import Output, as_table, warn
 
 def run(arguments: Namespace) -> int:
     output = Output(arguments)
-    from perishlot.analysis.fitting import fit_table
+    from perishlot.analysis.decay.fitting import fit_table
 
     options = read_options(arguments)
     table = fit_table(arguments.file, options, arguments.confidence)

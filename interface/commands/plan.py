@@ -8,8 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.plan_notes import attention_lines, left_out_lines, plan_slips
-from perishlot.analysis.plan_tables import VIEWS, Plan
 from perishlot.commands.common import (
     check_pictures,
     note_own_columns,
@@ -22,6 +20,8 @@ from perishlot.data.files.writing import replacing
 from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.output import Output, as_table, check_output, first_lines, warn, with_location_first
 from perishlot.planning import read_setting, solve_setting
+from perishlot.reporting.plan_notes import attention_lines, left_out_lines, plan_slips
+from perishlot.reporting.plan_tables import VIEWS, Plan
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
@@ -96,7 +96,7 @@ def run(arguments: Namespace) -> int:
         for_people = partial(_for_people, setting.items.has_locations)
         output.write(getattr(plan, arguments.view), for_people, sheets=_sheets(plan, notes))
     else:
-        from perishlot.analysis.plan_report import plan_page
+        from perishlot.reporting.pages.plan import plan_page
 
         chosen = arguments.item and [*arguments.item, *items.names[np.isin(names, arguments.item)]]
         page = plan_page(titled, source_name(arguments), notes, arguments.pictures, chosen)

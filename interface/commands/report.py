@@ -21,8 +21,8 @@ def run(arguments: Namespace) -> int:
     check_output(arguments)
     scenarios = scenarios_named(arguments)
     check_pictures(arguments, scenarios.names)
-    from perishlot.analysis.report import report_page
-    from perishlot.analysis.slips import warn_of_slips, with_slips
+    from perishlot.analysis.input_warnings import warn_of_slips, with_slips
+    from perishlot.reporting.pages.cycle import report_page
     from perishlot.solvers.results import solve_scenarios
 
     with workers_for(arguments) as workers:

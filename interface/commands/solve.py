@@ -39,7 +39,7 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 
 def run(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), scenarios_named(arguments)
-    from perishlot.analysis.slips import warn_of_slips, with_slips
+    from perishlot.analysis.input_warnings import warn_of_slips, with_slips
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
 
@@ -87,7 +87,7 @@ def run(arguments: Namespace) -> int:
     if arguments.cases:
         output.write(results.case_columns(with_names=True), comparison)
     elif output.format == "xlsx":
-        from perishlot.analysis.order_list import order_list
+        from perishlot.reporting.order_list import order_list
 
         output.write(table, orders, order_list(results))
     else:

@@ -9,7 +9,7 @@ from random_plans import WEEK, random_plan
 from random_sales import hendrix_shares, sales_of
 
 import perishlot
-from perishlot.analysis import backtest
+from perishlot.analysis.backtest import comparison as backtest
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SAME = {"time_unit": "day", "unit_cost": 1, "holding_cost": 0.01, "lead_time": 1}

@@ -5,10 +5,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
-from perishlot.analysis.plots import GREEN, INK, ORANGE, RED, dress
 from perishlot.data.values.dates import as_dates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered
+from perishlot.reporting.plots.cycle import GREEN, INK, ORANGE, RED, dress
 
 _AGE_BANDS, _MOST_TICKS = 4, 5
 

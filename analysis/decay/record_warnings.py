@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from perishlot.analysis.weibull import Records, WeibullFit
+from perishlot.analysis.decay.weibull import Records, WeibullFit
 
 # A misfit must be this large, and this many standard errors.
 _LEAST_GAP, _STANDARD_ERRORS = 0.05, 3

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from perishlot.analysis.plots import BLUE, ORANGE, dress
+from perishlot.reporting.plots.cycle import BLUE, ORANGE, dress
 
 _RULES = (
     ("", "plan", BLUE, "o-", (6, -11)),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.slips import NO_SPREAD, OUTLASTS, input_slips
+from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_slips
 from perishlot.data.display import first_few, readable
 from perishlot.data.sheet import SlipWarning
 from perishlot.data.tables.plan.assembly import Setting

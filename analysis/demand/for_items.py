@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from perishlot.analysis.demand import Demand, demand_from
+from perishlot.analysis.demand.estimates import Demand, demand_from
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, SettingsError

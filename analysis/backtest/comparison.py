@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.forecast import FEWEST_DAYS, Forecaster
-from perishlot.analysis.ordering_rules import LONGEST_COVER, by_plan, by_reorder_point
-from perishlot.analysis.replay import Days, Replay, lived
+from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER, by_plan, by_reorder_point
+from perishlot.analysis.backtest.replay import Days, Replay, lived
+from perishlot.analysis.demand.forecast import FEWEST_DAYS, Forecaster
 from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.data.values.dates import as_dates, weekdays
 from perishlot.formulations.aliases import Array

@@ -8,8 +8,8 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.waste_slips import waste_slips
-from perishlot.analysis.weibull import NoFitError, Records, fit_weibull
+from perishlot.analysis.decay.record_warnings import waste_slips
+from perishlot.analysis.decay.weibull import NoFitError, Records, fit_weibull
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.sheet import SlipWarning

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perishlot.analysis.ordering_rules import LONGEST_COVER, Rule, economic_quantity
+from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER, Rule, economic_quantity
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from perishlot.analysis.pages import inline_svg, page
-from perishlot.analysis.plan_notes import attention_lines
-from perishlot.analysis.plan_plots import draw_days
-from perishlot.analysis.plan_tables import Plan
 from perishlot.data.values.dates import as_dates
+from perishlot.reporting.pages.rendering import inline_svg, page
+from perishlot.reporting.plan_notes import attention_lines
+from perishlot.reporting.plan_tables import Plan
+from perishlot.reporting.plots.plan import draw_days
 
 
 def plan_page(

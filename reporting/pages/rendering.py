@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from perishlot.analysis.order_list import duration
 from perishlot.data.display import readable
+from perishlot.reporting.order_list import duration
 
 # Text stays text, so that the browser's fonts show any script.
 _SVG_STYLE: dict[Any, Any] = {
@@ -54,7 +54,7 @@ def _figure(value: float, number_format: str = "General") -> str:
 
 
 def _template(name: str) -> str:
-    return resources.files("perishlot.analysis").joinpath(name).read_text("utf-8")
+    return resources.files("perishlot.reporting.pages").joinpath(name).read_text("utf-8")
 
 
 def page(template: str, **values: Any) -> Iterator[str]:

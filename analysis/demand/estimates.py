@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.forecast import FEWEST_DAYS, FEWEST_PERIODS, fitted
+from perishlot.analysis.demand.forecast import FEWEST_DAYS, FEWEST_PERIODS, fitted
 from perishlot.data.display import first_few
 from perishlot.data.sheet import note
 from perishlot.data.tables.dated.locations import shown_keys

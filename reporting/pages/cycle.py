@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from perishlot.analysis import plots
 from perishlot.analysis.explanation import Explanation, explanations
-from perishlot.analysis.order_list import NOTE, order_list
-from perishlot.analysis.pages import inline_svg, page
 from perishlot.analysis.sensitivity import sensitivity_of
 from perishlot.formulations.aliases import Array
+from perishlot.reporting.order_list import NOTE, order_list
+from perishlot.reporting.pages.rendering import inline_svg, page
+from perishlot.reporting.plots import cycle as plots
 from perishlot.solvers.results import Results
 from perishlot.solvers.workers import Workers
 

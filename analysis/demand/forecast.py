@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishlot.analysis.activity import Activity
+from perishlot.analysis.demand.activity import Activity
 from perishlot.data.tables.dated.sales_history import History
 from perishlot.data.values.dates import weekdays
 from perishlot.formulations.aliases import Array

@@ -1,0 +1,1 @@
+"""The plan's orders tried on past sales. Read `comparison` first."""

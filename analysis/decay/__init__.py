@@ -1,0 +1,1 @@
+"""Weibull decay from waste records. Read `weibull` first."""

@@ -1,0 +1,1 @@
+"""Demand from sales history. Read `forecast` first."""

@@ -1,0 +1,1 @@
+"""Results for people: tables, order lists, plots and pages. Read `order_list` first."""

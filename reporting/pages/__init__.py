@@ -1,0 +1,1 @@
+"""Self-contained HTML pages, each from a Jinja template. Read `rendering` first."""

@@ -1,0 +1,1 @@
+"""Pictures on Matplotlib Axes. Read `cycle` first."""
