@@ -33,7 +33,8 @@ if TYPE_CHECKING:
         TrapezoidalDemand,
     )
     from perishlot.own_models import define_model
-    from perishlot.pictures import (
+    from perishlot.planning import plan_model, plan_orders
+    from perishlot.plots import (
         plot_backtest,
         plot_breakdown,
         plot_objective,
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
         plot_stock,
         plot_tornado,
     )
-    from perishlot.planning import plan_model, plan_orders
     from perishlot.solution import Solution
 
 __all__ = [
@@ -75,8 +75,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Choose": "formulations.choices",
-    "Input": "formulations.inputs",
+    "Choose": "formulations.inputs.choices",
+    "Input": "formulations.definitions.declarations",
     "SlipWarning": "data.sheet",
     "Solution": "solution",
     "backtest": "history",
@@ -91,7 +91,7 @@ def __getattr__(name: str) -> Any:
     """Loads the solver stack on first use, so that `perishlot --help` starts at once."""
     if name not in __all__:
         raise AttributeError(f"module 'perishlot' has no attribute {name!r}")
-    home = "pictures" if name.startswith("plot_") else "api" if name.islower() else "items"
+    home = "plots" if name.startswith("plot_") else "api" if name.islower() else "items"
     return getattr(import_module(f"perishlot.{_HOMES.get(name, home)}"), name)
 
 

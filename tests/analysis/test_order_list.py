@@ -6,7 +6,7 @@ import pytest
 from support import EOQ, ROOT
 
 import perishlot
-from perishlot.commands import sensitivity as sensitivity_command
+from perishlot.cli.commands import sensitivity as sensitivity_command
 
 GROCERIES = ROOT / "data" / "synthetic_groceries.csv"
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import MODELS, ROOT, run_python
 
-from perishlot import output
+from perishlot.cli import output
 
 PAPERS = ROOT / "data" / "papers.csv"
 HEADER = "name,demand_rate,ordering_cost,holding_cost\n"

@@ -6,10 +6,10 @@ from argparse import Namespace
 
 import pandas as pd
 
+from perishlot.cli.output import Output, as_table, wrapped
 from perishlot.formulations.definitions.define import model_key
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.validation import one_of
-from perishlot.output import Output, as_table, wrapped
 from perishlot.own_models import catalogue_of
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     advise,
     check_pictures,
     exit_status,
@@ -13,8 +13,8 @@ from perishlot.commands.common import (
     source_name,
     workers_for,
 )
+from perishlot.cli.output import check_output, warn
 from perishlot.data.files.writing import replacing
-from perishlot.output import check_output, warn
 
 
 def run(arguments: Namespace) -> int:

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from perishlot.cli.output import summarised, warn, wrapped
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.files.writing import Tabular, check_destination, replacing
 from perishlot.data.settings import for_command_line, settings_from
 from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios
-from perishlot.output import summarised, warn, wrapped
 from perishlot.own_models import catalogue_of
 from perishlot.progress import progress_bar
 

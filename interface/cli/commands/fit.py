@@ -6,15 +6,15 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     exit_status,
     notes_on,
     read_options,
     save_settings,
     with_notes,
 )
+from perishlot.cli.output import Output, as_table, warn
 from perishlot.data.display import readable
-from perishlot.output import Output, as_table, warn
 
 
 def run(arguments: Namespace) -> int:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from perishlot.analysis.backtest.comparison import DEFAULT_LEVELS, FIGURES
-from perishlot.commands.common import exit_status, notes_on, read_options, save_settings, with_notes
+from perishlot.cli.common import exit_status, notes_on, read_options, save_settings, with_notes
+from perishlot.cli.output import Output, as_table, warn
 from perishlot.data.display import first_few
 from perishlot.data.files.writing import check_destination, replacing
 from perishlot.data.tables.dated.locations import titles_of
@@ -16,7 +17,6 @@ from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.history import backtest_tables, checked_levels
-from perishlot.output import Output, as_table, warn
 from perishlot.progress import progress_bar, progress_lines
 from perishlot.solvers.workers import working
 

@@ -6,15 +6,15 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     advise,
     exit_status,
     fault_lines,
     scenarios_named,
     workers_for,
 )
+from perishlot.cli.output import Output, as_table, warn
 from perishlot.formulations.inputs.rows import CHOSEN
-from perishlot.output import Output, as_table, warn
 from perishlot.progress import progress_lines
 
 LARGE_RUN = 20_000

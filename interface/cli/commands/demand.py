@@ -6,9 +6,9 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.commands.common import exit_status, notes_on, read_options, save_settings
+from perishlot.cli.common import exit_status, notes_on, read_options, save_settings
+from perishlot.cli.output import Output, as_table, warn, with_location_first
 from perishlot.history import demand_tables
-from perishlot.output import Output, as_table, warn, with_location_first
 
 
 def _for_people(frame: pd.DataFrame) -> str:

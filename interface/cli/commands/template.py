@@ -6,12 +6,12 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.commands.models import model_named
+from perishlot.cli.commands.models import model_named
+from perishlot.cli.output import Output
 from perishlot.formulations.definitions.declarations import INPUTS
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.models import DEFAULT_MODEL
-from perishlot.output import Output
 
 
 def _stand_in(model: Model) -> dict[str, object]:

@@ -6,10 +6,10 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     with_notes,
 )
-from perishlot.output import Output, as_table
+from perishlot.cli.output import Output, as_table
 
 
 def run(arguments: Namespace) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     advise,
     exit_status,
     fault_lines,
@@ -17,12 +17,12 @@ from perishlot.commands.common import (
     with_notes,
     workers_for,
 )
+from perishlot.cli.output import Output, as_table, warn
 from perishlot.data.display import readable
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
 from perishlot.formulations.inputs.rows import CHOSEN
 from perishlot.formulations.inputs.scenarios import is_set
-from perishlot.output import Output, as_table, warn
 from perishlot.solvers.gaps import GAP_TOLERANCE
 
 

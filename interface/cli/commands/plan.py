@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from perishlot.commands.common import (
+from perishlot.cli.common import (
     check_pictures,
     note_own_columns,
     read_options,
@@ -16,9 +16,16 @@ from perishlot.commands.common import (
     source_name,
     workers_for,
 )
+from perishlot.cli.output import (
+    Output,
+    as_table,
+    check_output,
+    first_lines,
+    warn,
+    with_location_first,
+)
 from perishlot.data.files.writing import replacing
 from perishlot.data.tables.plan.sources import PlanSources
-from perishlot.output import Output, as_table, check_output, first_lines, warn, with_location_first
 from perishlot.planning import read_setting, solve_setting
 from perishlot.reporting.plan_notes import attention_lines, left_out_lines, plan_slips
 from perishlot.reporting.plan_tables import VIEWS, Plan
