@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
-from supply_chains import KINDS
+from generators.supply_chains import KINDS
 
 
 def judge(seed):

@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from random_plans import WEEK, random_plan
-from random_sales import FIRST_DAY, hendrix_shares, sales_of
+from generators.plans import WEEK, random_plan
+from generators.sales import FIRST_DAY, hendrix_shares, sales_of
 
 import perishlot
 

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-import rival_optima
+from generators import rival_optima
 from stress import judge, judge_order
 
 import perishlot

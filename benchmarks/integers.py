@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pyomo.environ as pyo
-from supply_chains import joint_replenishment, sites
+from generators.supply_chains import joint_replenishment, sites
 
 
 def timed(solver, model, **settings):

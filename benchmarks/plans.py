@@ -10,8 +10,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from plan_oracle import plain_milps
-from random_plans import random_plan
+from generators.plans import random_plan
+from oracles.plans import plain_milps
 
 import perishlot
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 
-from oracle import cost_of, filled, longest_cycle
+from oracles.cycle import cost_of, filled, longest_cycle
 from scipy.integrate import quad
 from scipy.optimize import minimize, minimize_scalar
 

@@ -14,11 +14,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import oracle
 import pandas as pd
 import pyomo.environ as pyo
 import scipy_script
 from catalogues import drawn_like
+from oracles import cycle as oracle
 from support import ROOT, item_from
 
 import perishlot

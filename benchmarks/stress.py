@@ -8,12 +8,12 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
-import feature_oracle
 import numpy as np
-import oracle
 import pandas as pd
-from random_items import random_feature_item, random_item, random_order_item, unbalanced_item
-from stock_equation import integrated
+from generators.items import random_feature_item, random_item, random_order_item, unbalanced_item
+from oracles import cycle as oracle
+from oracles import features as feature_oracle
+from oracles.stock_equation import integrated
 
 import perishlot
 

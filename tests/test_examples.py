@@ -4,8 +4,8 @@ import math
 import runpy
 
 import numpy as np
-import oracle
 import pytest
+from oracles import cycle as oracle
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from support import ROOT, run_python

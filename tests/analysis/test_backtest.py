@@ -5,8 +5,8 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from random_plans import WEEK, random_plan
-from random_sales import hendrix_shares, sales_of
+from generators.plans import WEEK, random_plan
+from generators.sales import hendrix_shares, sales_of
 
 import perishlot
 from perishlot.analysis.backtest import comparison as backtest

@@ -5,10 +5,10 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from generators.plans import WEEK
+from generators.sales import FIRST_DAY, sales_of
 from hypothesis import given
 from hypothesis import strategies as st
-from random_plans import WEEK
-from random_sales import FIRST_DAY, sales_of
 from scipy import stats
 
 import perishlot

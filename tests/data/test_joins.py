@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from random_sales import sales_of
+from generators.sales import sales_of
 
 import perishlot
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from random_sales import sales_of
+from generators.sales import sales_of
 
 import perishlot
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import oracle
 import pytest
-from random_items import random_order_item
+from generators.items import random_order_item
+from oracles import cycle as oracle
 from scipy.integrate import cumulative_trapezoid
 from support import EOQ, cost_of
 

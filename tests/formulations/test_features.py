@@ -3,15 +3,15 @@
 import io
 import math
 
-import feature_oracle
 import numpy as np
-import oracle
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from random_items import random_feature_item
+from generators.items import random_feature_item
+from oracles import cycle as oracle
+from oracles import features as feature_oracle
+from oracles.stock_equation import integrated
 from scipy.optimize import minimize_scalar
-from stock_equation import integrated
 from support import CREDIT, EOQ, ROOT, Condition, cost_of, item_from, model_of, reference, solved
 
 import perishlot

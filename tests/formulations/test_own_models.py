@@ -8,10 +8,10 @@ from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
-import oracle
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from oracles import cycle as oracle
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from support import EOQ, ROOT, Condition, model_of, reference, solved

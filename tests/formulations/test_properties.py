@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-import oracle
 import pytest
+from generators.items import random_item, unbalanced_item
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from random_items import random_item, unbalanced_item
+from oracles import cycle as oracle
 from support import cost_of
 
 import perishlot

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-import supply_chains
+from generators import supply_chains
 from pyomo.gdp import Disjunct, Disjunction
 from support import CREDIT, EOQ, Condition, model_of, solved
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from generators.plans import START, random_plan, small_plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from plan_oracle import plain_milps, replayed
-from random_plans import START, random_plan, small_plan
+from oracles.plans import plain_milps, replayed
 from support import REFERENCE
 
 import perishlot

@@ -5,10 +5,10 @@ import math
 import pickle
 
 import numpy as np
-import oracle
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from oracles import cycle as oracle
 from scipy.optimize import minimize, minimize_scalar
 from support import CREDIT, EOQ, Condition, cost_of, model_of, solved
 

@@ -1,10 +1,10 @@
 """The reference answers, and the differential equation itself."""
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from stock_equation import integrated
+from oracles import cycle as oracle
+from oracles.stock_equation import integrated
 from support import (
     MODELS,
     REFERENCE,

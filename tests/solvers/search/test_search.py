@@ -1,10 +1,10 @@
 """The search for the global optimum, where another optimum is nearly as good."""
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from rival_optima import declining_market, falling_demand, rival_rows
+from generators.rival_optima import declining_market, falling_demand, rival_rows
+from oracles import cycle as oracle
 from support import EOQ, REFERENCE, ROOT, item_from, reference
 
 import perishlot

@@ -7,8 +7,8 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-import oracle
 import pyomo.environ as pyo
+from oracles import cycle as oracle
 from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot import General

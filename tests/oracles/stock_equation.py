@@ -3,9 +3,10 @@
 from itertools import pairwise
 
 import numpy as np
-import oracle
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+
+from oracles import cycle as oracle
 
 TOTALS = ("served", "held", "financed", "banked", "weighted")
 

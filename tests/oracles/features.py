@@ -7,8 +7,9 @@ small cells, and costs the policies that it ends on by the differential equation
 from itertools import pairwise
 
 import numpy as np
-import oracle
-from stock_equation import integrated
+
+from oracles import cycle as oracle
+from oracles.stock_equation import integrated
 
 CELLS = 24
 # Beyond this cumulative hazard, rounding swamps the differences of it.

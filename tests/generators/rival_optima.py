@@ -6,9 +6,9 @@ to find where the best policy jumps, and the rows are placed closely on both sid
 
 import numpy as np
 import pandas as pd
-from random_items import random_item
 
 import perishlot
+from generators.items import random_item
 
 SWEEP = np.geomspace(1 / 30, 30, 7)
 BISECTIONS = 13

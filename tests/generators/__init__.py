@@ -1,0 +1,1 @@
+"""Seeded synthetic items, suppliers, sales and supply chains."""

@@ -1,0 +1,1 @@
+"""Independent statements of the mathematics, which share no code with perishlot."""
