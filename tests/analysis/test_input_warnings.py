@@ -54,11 +54,11 @@ def test_every_command_sums_up_its_warnings_and_exits_0(cli, saved, tmp_path):
 def test_no_wolf_is_cried():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SlipWarning)
-        solve_table(ROOT / "data" / "synthetic_groceries.csv")
-        fit_deterioration(ROOT / "data" / "synthetic_waste.csv")
+        solve_table(ROOT / "data/samples/synthetic_groceries.csv")
+        fit_deterioration(ROOT / "data/samples/synthetic_waste.csv")
         perishlot.solve(General(**CREDIT, goal="profit", lead_time=0.5))
         solve_table(pd.DataFrame([EOQ | {"demand_rate": demand} for demand in (100, 200, 300)]))
-        solve_table(ROOT / "data" / "papers.csv")
+        solve_table(ROOT / "data/samples/papers.csv")
     # That paper does take interest of 500% and 700%.
     assert {str(of.message).partition("_")[0] for of in caught} == {"chaudhary-1: interest"}
 

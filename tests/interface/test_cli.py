@@ -10,7 +10,7 @@ from support import MODELS, ROOT, run_python
 
 from perishlot.cli import output
 
-PAPERS = ROOT / "data" / "papers.csv"
+PAPERS = ROOT / "data/samples/papers.csv"
 HEADER = "name,demand_rate,ordering_cost,holding_cost\n"
 HOSTILE = ["=1+1", "@SUM(A1)", "[bold]x", "\x1b[31mred", "a\rb"]
 
@@ -134,7 +134,7 @@ def test_limits_are_reported(cli, saved):
 
 
 def test_standard_input_beside_the_users_own_modules(tmp_path):
-    for name in ("solvers", "data", "analysis", "formulations", "interface"):
+    for name in ("solvers", "data", "analysis", "reporting", "formulations", "interface"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('imported the wrong module')")
     done = run_python(
         "-m",

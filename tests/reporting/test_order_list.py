@@ -8,7 +8,7 @@ from support import EOQ, ROOT
 import perishlot
 from perishlot.cli.commands import sensitivity as sensitivity_command
 
-GROCERIES = ROOT / "data" / "synthetic_groceries.csv"
+GROCERIES = ROOT / "data/samples/synthetic_groceries.csv"
 
 
 def opened(cli, source, tmp_path):
