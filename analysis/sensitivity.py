@@ -19,7 +19,7 @@ from perishlot.solvers.workers import Workers
 
 DEFAULT_CHANGES = (-40.0, -20.0, 20.0, 40.0)
 
-Values = Mapping[str, Sequence[float]] | Sequence[float] | None
+ParameterValues = Mapping[str, Sequence[float]] | Sequence[float] | None
 
 
 def _finite(numbers: Any, what: str) -> Array:
@@ -33,7 +33,7 @@ def _finite(numbers: Any, what: str) -> Array:
 
 
 def _targets(
-    scenarios: Scenarios, parameters: Iterable[str] | None, values: Values
+    scenarios: Scenarios, parameters: Iterable[str] | None, values: ParameterValues
 ) -> dict[str, Array | None]:
     """For each input to move, its given values, or None if it moves by percentages."""
     if isinstance(parameters, Mapping):
@@ -113,7 +113,7 @@ def sensitivity_of(
     workers: Workers,
     parameters: Iterable[str] | None = None,
     changes: Sequence[float] = DEFAULT_CHANGES,
-    values: Values = None,
+    values: ParameterValues = None,
     announce: Callable[[int], None] | None = None,
     *,
     warns: bool = False,

@@ -30,10 +30,10 @@ from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import Sales, items_in, read_sales, sales_of
-from perishlot.data.tables.plan.assembly import Setting, setting_of, terms_by_item
+from perishlot.data.tables.plan.assembly import PlanInputs, setting_of, terms_by_item
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
-from perishlot.data.tables.plan.suppliers import Terms
+from perishlot.data.tables.plan.suppliers import SupplierTerms
 from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.inputs.scenarios import Fault
@@ -111,7 +111,9 @@ def checked_levels(levels: Sequence[float]) -> list[float]:
     return list(dict.fromkeys(np.array(found, float).tolist()))
 
 
-def _backtest_setting(items: PlanItems, sales: Sales, table: list[Terms] | None) -> Setting:
+def _backtest_setting(
+    items: PlanItems, sales: Sales, table: list[SupplierTerms] | None
+) -> PlanInputs:
     """It spans all the days of the sales, and those that the last day's plan looks ahead."""
     strays, unit = list[str](), items.scenarios.unit_days()
     items.is_listed[sales.is_listed] = True

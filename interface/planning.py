@@ -18,7 +18,7 @@ from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableWarning, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
-from perishlot.data.tables.plan.assembly import Setting, setting_of, terms_by_item
+from perishlot.data.tables.plan.assembly import PlanInputs, setting_of, terms_by_item
 from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.values.dates import read_day
@@ -43,7 +43,7 @@ def checked_days(days: int, most: int = MOST_DAYS) -> int:
 
 def read_setting(
     sources: PlanSources, start: Day, days: int, options: ReadOptions, models: Models
-) -> Setting:
+) -> PlanInputs:
     """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
     days, strays, demand = checked_days(days), list[str](), {}
@@ -61,14 +61,14 @@ def read_setting(
 
 
 def solve_setting(
-    setting: Setting, workers: Workers, gap: float, time_limit: float | None, started: float
+    setting: PlanInputs, workers: Workers, gap: float, time_limit: float | None, started: float
 ) -> Plan:
     """By the `workers`, to a `gap` or until the `time_limit` after the time when it `started`."""
     plans = plan_suppliers(setting.suppliers, workers, gap, time_limit, started)
     return plan_of(setting, plans, gap)
 
 
-def _warn_of(setting: Setting) -> None:
+def _warn_of(setting: PlanInputs) -> None:
     plan_slips(setting)
     if lines := left_out_lines(setting):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)

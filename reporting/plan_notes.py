@@ -10,7 +10,7 @@ import pandas as pd
 from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_slips
 from perishlot.data.display import first_few, readable
 from perishlot.data.sheet import SlipWarning
-from perishlot.data.tables.plan.assembly import Setting
+from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.supplier import Supplier
 
@@ -55,7 +55,7 @@ def _slips(goods: Goods, supplier: Supplier) -> Iterator[str]:
         yield "some stock is already past its life, and is thrown out unsold on the first day"
 
 
-def plan_slips(setting: Setting) -> list[str]:
+def plan_slips(setting: PlanInputs) -> list[str]:
     """Warns of what is probably a slip in the `setting`, and gives those lines."""
     names, items = defaultdict(list), setting.items.scenarios
     for supplier in setting.suppliers:
@@ -70,7 +70,7 @@ def plan_slips(setting: Setting) -> list[str]:
     return lines
 
 
-def left_out_lines(setting: Setting) -> list[str]:
+def left_out_lines(setting: PlanInputs) -> list[str]:
     names = defaultdict(list)
     for left_out in setting.left_out.values():
         for name, reason in left_out:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.tables.dated.locations import shown_keys
-from perishlot.data.tables.plan.assembly import Setting
+from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
@@ -155,7 +155,7 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
     ]
 
 
-def _with_keys(titled: Plan, setting: Setting) -> Plan:
+def _with_keys(titled: Plan, setting: PlanInputs) -> Plan:
     """Each title becomes the plain name, with a code or a location after the other columns."""
     items, frames = setting.items, {}
     row_of = {title: row for row, title in enumerate(items.scenarios.names)}
@@ -176,7 +176,7 @@ def _with_keys(titled: Plan, setting: Setting) -> Plan:
     return replace(titled, **frames, titled=titled)
 
 
-def plan_of(setting: Setting, plans: list[SupplierPlan], gap: float) -> Plan:
+def plan_of(setting: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
     """The tables of the `plans` for a `setting`, which were to be within this `gap`."""
     items = setting.items.scenarios
     found = {

@@ -8,7 +8,7 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.search.verdicts import add_note
-from perishlot.solvers.workers import Part, Workers
+from perishlot.solvers.workers import Batch, Workers
 
 # A smaller gain, as a share of the objective, is not worth a message.
 _WORTHWHILE = 1e-3
@@ -25,7 +25,7 @@ def _may_gain(rows: Rows, found: Columns) -> Array:
     )
 
 
-def offer_leftovers(parts: list[Part], best: Columns, workers: Workers) -> None:
+def offer_leftovers(parts: list[Batch], best: Columns, workers: Workers) -> None:
     needed = {name: best[name] for name in ("status", "T", "stock_time", "backlog")}
     trials = []
     for positions, rows in (part for part in parts if "leftovers" in part[1].model.inputs):

@@ -23,7 +23,7 @@ from perishlot.solvers.leftover_hints import offer_leftovers
 from perishlot.solvers.limits.allocation import LIMITS, allocate
 from perishlot.solvers.search.given_policies import reorder_points
 from perishlot.solvers.search.verdicts import NUMBERS, numbers_of
-from perishlot.solvers.workers import Part, Workers
+from perishlot.solvers.workers import Batch, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +117,7 @@ def result_columns(found: Columns) -> Columns:
     return columns | {"message": found["message"]}
 
 
-def drop_unused_figures(found: Columns, parts: list[Part]) -> None:
+def drop_unused_figures(found: Columns, parts: list[Batch]) -> None:
     for name, feature in FEATURE_FIGURES.items():
         if not any(getattr(features_of(rows.p), feature).any() for _, rows in parts):
             del found[name]
@@ -131,7 +131,7 @@ def reordering(rows: Rows, policy: Columns) -> Columns:
     return found
 
 
-def _parts(scenarios: Scenarios, chosen: Array) -> Iterator[Part]:
+def _parts(scenarios: Scenarios, chosen: Array) -> Iterator[Batch]:
     return ((index, scenarios.rows(index)) for index in scenarios.by_model(chosen))
 
 

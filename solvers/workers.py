@@ -31,7 +31,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 # Rows of one model, and their positions in the table.
-Part = tuple[Array, Rows]
+Batch = tuple[Array, Rows]
 
 
 def _efforts(rows: Rows) -> Array:
@@ -42,7 +42,7 @@ def _efforts(rows: Rows) -> Array:
     return np.asarray(_BASE_EFFORT + (points + 1) ** 1.5 * np.where(has_two_times, _TWO_TIMES, 1))
 
 
-def _chunks(parts: list[Part], shares: list[int]) -> Iterator[Part]:
+def _chunks(parts: list[Batch], shares: list[int]) -> Iterator[Batch]:
     """All the rows end to end, cut into `shares` of the effort and between models."""
     # Rows with the same cases go together, so that a chunk needs few kernels.
     orders = [np.argsort(rows.structure_codes, kind="stable") for _, rows in parts]
@@ -67,7 +67,7 @@ class Workers:
         self._count, self._executor, self._progress = count, executor, progress
         self._pool: Any = None
 
-    def solve(self, parts: list[Part], every_case: bool = False) -> Answers:
+    def solve(self, parts: list[Batch], every_case: bool = False) -> Answers:
         """The answers in order of position, which their `row` holds."""
         total = sum(len(rows) for _, rows in parts)
         most = total // _SMALLEST_CHUNK if total >= _FEWEST_ROWS_TO_SHARE else 1

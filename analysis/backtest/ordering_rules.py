@@ -16,7 +16,7 @@ from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.first_plan import first_orders
 
 # By item and delivery day.
-Rule = Callable[[Supplier], Array]
+OrderingRule = Callable[[Supplier], Array]
 LONGEST_COVER = 28
 
 

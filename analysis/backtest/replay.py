@@ -7,7 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER, Rule, economic_quantity
+from perishlot.analysis.backtest.ordering_rules import (
+    LONGEST_COVER,
+    OrderingRule,
+    economic_quantity,
+)
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
@@ -42,7 +46,7 @@ class Replay:
     """
 
     supplier: Supplier
-    rule: Rule
+    rule: OrderingRule
     today: int = 0
     ordered: Array = field(init=False)
     shelves: list[Shelf] = field(init=False)

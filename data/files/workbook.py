@@ -14,7 +14,7 @@ import openpyxl
 
 from perishlot.data.display import first_few
 from perishlot.data.files.shaping import sheet_from_rows
-from perishlot.data.files.workbook_layout import Layout, awaits_calculation
+from perishlot.data.files.workbook_layout import SheetLayout, awaits_calculation
 from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.sheet import (
     HEADER_WITHIN,
@@ -135,7 +135,7 @@ def read_workbook(
             if sheet is None and likely in map(str.casefold, book.sheetnames):
                 sheet = likely
             chosen = _chosen_sheet(book, sheet, vocabulary)
-            layout = Layout(chosen)
+            layout = SheetLayout(chosen)
             rows = layout.with_merged_cells(_numbered_rows(raw, chosen))
             table = _with_formats_apart(sheet_from_rows(rows, vocabulary, "row"))
     except TableError:

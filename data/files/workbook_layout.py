@@ -25,7 +25,7 @@ def awaits_calculation(raw: bytes) -> bool:
         return any(_FULL_CALCULATION.search(archive.read(name)) for name in parts)
 
 
-class Layout:
+class SheetLayout:
     """Rows go by their number and columns by their position.
 
     `copies` gathers, by column, the rows that got their cell from a merged one above.

@@ -13,13 +13,13 @@ from perishlot.data.headers.meanings import Basis, Vocabulary
 from perishlot.data.headers.spelling import squashed
 from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.values.cells import as_text
-from perishlot.data.values.columns import NEEDS_TIME_UNIT, Values
+from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues
 from perishlot.data.values.units import Unit
 from perishlot.formulations.definitions.declarations import DAYS_IN, Input, spelling
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 
-def _first_fault(sheet: Sheet, k: int, found: Values, declared: Input) -> str:
+def _first_fault(sheet: Sheet, k: int, found: ColumnValues, declared: Input) -> str:
     name = declared.name
     causes = {row: cell.cause for row, cell in found.misread.get(name, {}).items()}
     if squashed(sheet.header[k]).startswith(spelling(name)):
@@ -38,8 +38,8 @@ def read_adopting(
     sheet: Sheet,
     matching: Matching,
     vocabulary: Vocabulary,
-    read: Callable[[Mapping[str, int]], Values],
-) -> Values:
+    read: Callable[[Mapping[str, int]], ColumnValues],
+) -> ColumnValues:
     """The values that `read` finds in the columns. Those passed over leave `matching.adopted`."""
     adopted = matching.adopted
     while on_trial := [
@@ -72,7 +72,7 @@ def note_readings(
     matching: Matching,
     declared: Mapping[str, Input],
     units: Mapping[str, Unit],
-    found: Values,
+    found: ColumnValues,
 ) -> None:
     """One note on every column that was not read under an input's own name, as it stands."""
     readings = []

@@ -17,7 +17,7 @@ from perishlot.data.headers.synonyms import HeaderWords
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import LONGEST_CELL, Sheet, TableError, sheet_of_keywords
 from perishlot.data.values.cells import Misread, as_text
-from perishlot.data.values.columns import NEEDS_TIME_UNIT, Values, read_values
+from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues, read_values
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import Input
 from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
@@ -203,7 +203,7 @@ def read_table(
         if not len(sheet.places) and sheet.header_place != "header" and not may_be_empty:
             raise TableError("has a header but no rows")
 
-        def read(positions: Mapping[str, int]) -> Values:
+        def read(positions: Mapping[str, int]) -> ColumnValues:
             raw = {
                 name: sheet.shown_cells(k) if declared[name].is_number else sheet.columns[k]
                 for name, k in positions.items()

@@ -27,7 +27,7 @@ NEEDS_TIME_UNIT = f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)
 
 
 @dataclass
-class Values:
+class ColumnValues:
     """`choices` has the two ends of each cell that is a range, and NaN for the others.
 
     `defaulted` marks the cells that a default filled. `percentages` says of each column headed as a
@@ -78,7 +78,7 @@ def _words(declared: Input, column: Array) -> Array:
     return found
 
 
-def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: Values) -> None:
+def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: ColumnValues) -> None:
     """Gives the column's unit to the cells that have none of their own."""
     if unit.zero_is_blank and declared.domain == "positive":
         numbers.ends[(numbers.ends[:, 0] == 0) & np.isnan(numbers.ends[:, 1])] = np.nan
@@ -93,7 +93,7 @@ def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: Values) ->
         numbers.days[bare], numbers.is_assumed[bare] = unit.days, unit.is_assumed
 
 
-def _take_time_unit(demand: Numbers, found: Values) -> None:
+def _take_time_unit(demand: Numbers, found: ColumnValues) -> None:
     units = found.columns.get("time_unit", repeated("", len(demand.days)))
     for name, days in DAYS_IN.items():
         if (rows := (demand.days[:, 0] == days) & (units == "")).any():
@@ -102,7 +102,7 @@ def _take_time_unit(demand: Numbers, found: Values) -> None:
 
 
 @np.errstate(all="ignore")
-def _in_row_units(declared: Input, numbers: Numbers, found: Values) -> tuple[Array, Columns]:
+def _in_row_units(declared: Input, numbers: Numbers, found: ColumnValues) -> tuple[Array, Columns]:
     """The ends in each row's time unit, and by cause, the rows that cannot be converted."""
     (ends, days, _, is_assumed), name = numbers, declared.name
     units = found.columns.get("time_unit", [""] * len(ends))
@@ -123,7 +123,7 @@ def _in_row_units(declared: Input, numbers: Numbers, found: Values) -> tuple[Arr
     return ends, refused | {"must go from low to high": ends[:, 0] >= ends[:, 1]}
 
 
-def _store_numbers(declared: Input, numbers: Numbers, column: Array, found: Values) -> None:
+def _store_numbers(declared: Input, numbers: Numbers, column: Array, found: ColumnValues) -> None:
     name = declared.name
     if name == "demand_rate":
         _take_time_unit(numbers, found)
@@ -152,9 +152,9 @@ def read_values(
     decimal: str | None = None,
     units: Mapping[str, Unit] | None = None,
     defaults: Mapping[str, Any] | None = None,
-) -> Values:
+) -> ColumnValues:
     """`units` are those of whole columns. `defaults` fill missing columns and empty cells."""
-    units, defaults, found = units or {}, defaults or {}, Values()
+    units, defaults, found = units or {}, defaults or {}, ColumnValues()
     mark = decimal_mark(sheet, {n: of for n, of in raw.items() if not declared[n].words}, decimal)
     raw = raw | {name: repeated("", len(sheet.places)) for name in defaults if name not in raw}
     for of in sorted((declared[name] for name in raw), key=_reading_order):

@@ -21,13 +21,13 @@ class _Node(NamedTuple):
     staying: Expr
 
 
-class _Span(NamedTuple):
+class _ShortagePanel(NamedTuple):
     length: Expr
     weights: list[float]
     nodes: list[_Node]
 
 
-def _integral(spans: list[_Span], value: Callable[[_Node], Expr]) -> Expr:
+def _integral(spans: list[_ShortagePanel], value: Callable[[_Node], Expr]) -> Expr:
     return sum(times(span.length, dot(span.weights, map(value, span.nodes))) for span in spans)
 
 
@@ -46,7 +46,7 @@ class Shortage:
             return clock.rule._replace(nodes=max(clock.rule.nodes, clock.rule.shortage_nodes))
         return Rule(2)  # exact, as the integrands are quadratic at most
 
-    def _spans(self, is_weighted: bool, until: Expr = None) -> Iterator[_Span]:
+    def _spans(self, is_weighted: bool, until: Expr = None) -> Iterator[_ShortagePanel]:
         clock, phase = self._clock, self._clock.timeline.shortage
         for start, end, regime in phase.pieces():
             opens, length = clock.time(start), clock.time(end.since(start))
@@ -62,7 +62,7 @@ class Shortage:
                     arriving = damped(*demand(clock.p, time, regime, clock.own)) * slope
                     share = staying_share(clock.p, wait)
                     nodes.append(_Node(time, wait, arriving, share, arriving * share))
-                yield _Span(length, gauss(rule.nodes)[1], nodes)
+                yield _ShortagePanel(length, gauss(rule.nodes)[1], nodes)
 
     def integral(self, weight: Callable[[Expr], Expr]) -> Expr:
         spans = list(self._spans(is_weighted=True))

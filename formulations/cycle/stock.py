@@ -17,7 +17,7 @@ Weight = Callable[[Expr], Expr]
 Counts = Callable[[Regime], Expr]
 
 
-class _Span(NamedTuple):
+class _StockPanel(NamedTuple):
     """One panel of a piece. At its nodes: D, D/S and S, each times the slope of the node's map."""
 
     piece: Piece
@@ -66,9 +66,9 @@ class Stock:
         self._needed = [self._sum(span, span.needs) for span in self._spans]
         self.max_stock = self.supplied = sum(self._needed)
 
-    def _spans_of(self, piece: Piece, base_hazard: Expr) -> Iterator[_Span]:
+    def _spans_of(self, piece: Piece, base_hazard: Expr) -> Iterator[_StockPanel]:
         for panel in _panels(self._clock, piece.regime):
-            span = _Span(piece, panel.positions, [], [], [])
+            span = _StockPanel(piece, panel.positions, [], [], [])
             for position, slope in zip(*panel, strict=True):
                 level, fading = self._clock.demand(piece, position)
                 hazard = self._clock.hazard(piece, position) - base_hazard
@@ -78,7 +78,7 @@ class Stock:
                 span.survival.append(damped(slope, hazard))
             yield span
 
-    def _sum(self, span: _Span, values: list[Expr]) -> Expr:
+    def _sum(self, span: _StockPanel, values: list[Expr]) -> Expr:
         return span.piece.length * dot(self._weights, values)
 
     def demand_totals(self) -> tuple[Expr, Expr, Expr]:

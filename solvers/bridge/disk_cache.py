@@ -87,7 +87,7 @@ def cache_for(sources: list[Path], *versions: str) -> DiskCache | None:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class CacheSection:
     """The entries whose keys begin with `key`. Without a `cache`, nothing is kept."""
 
     cache: DiskCache | None = None
@@ -97,8 +97,8 @@ class Shelf:
     def keeps(self) -> bool:
         return bool(self.cache and _root())
 
-    def within(self, key: object) -> "Shelf":
-        return Shelf(self.cache, f"{self.key}/{key}")
+    def within(self, key: object) -> "CacheSection":
+        return CacheSection(self.cache, f"{self.key}/{key}")
 
     def kept(
         self,

@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class IpoptSettings:
     """`deadline` is a reading of `time.monotonic`. `log` is handed IPOPT's output as it comes."""
 
     options: Mapping[str, Any]
@@ -47,7 +47,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class IpoptOutcome:
     status: int
     message: str
     x: Array

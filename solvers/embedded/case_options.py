@@ -8,7 +8,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import IDLE
-from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, Parts
+from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, ModelParts
 from perishlot.solvers.embedded.blocks import Alone, is_whole
 
 # A longest cycle that is this many times a case's own is no rival to it.
@@ -26,7 +26,7 @@ class Option:
     """
 
     disjunct: Any
-    parts: Parts
+    parts: ModelParts
     cost: float
     policy: Array
     longest: Array | None
@@ -59,7 +59,7 @@ def _check_bounds(item: Any, best: Any) -> None:
 
 
 def options_of(
-    item: Any, alone: Alone | None, allowed: dict[int, Parts], is_known: bool, has_demand: bool
+    item: Any, alone: Alone | None, allowed: dict[int, ModelParts], is_known: bool, has_demand: bool
 ) -> list[Option]:
     """`allowed` has the parts of the cases that are open, by id. `is_known` says that no continuous
     variable feeds the block's inputs, so that a case which cannot occur alone cannot occur at all.

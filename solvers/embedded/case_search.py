@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.embedded.combinations import Choice, Combinations, Narrowing, Trial
+from perishlot.solvers.embedded.combinations import CaseChoice, Combinations, Narrowing, Trial
 
 # A relative distance from a case, and a distance from a whole number, that count as none.
 _ON_BORDER = _WHOLE = 1e-6
@@ -68,7 +68,7 @@ def _in_whole_packs(
     return Finding(best, complete)
 
 
-def _best_of(problem: Combinations, choice: Choice, narrowing: Narrowing) -> Trial:
+def _best_of(problem: Combinations, choice: CaseChoice, narrowing: Narrowing) -> Trial:
     """One combination, from all its starts and then from variations of the best."""
     trials = []
     for start in problem.starts(choice):
@@ -108,7 +108,7 @@ def compare_all(problem: Combinations) -> Finding:
 
 
 def _first_feasible(
-    problem: Combinations, choice: Choice, start: Array, narrowing: Narrowing
+    problem: Combinations, choice: CaseChoice, start: Array, narrowing: Narrowing
 ) -> Trial:
     """If the chosen cases cannot hold together, sees where the blocks go without their borders."""
     trial = problem.solve(choice, start, narrowing)
@@ -145,7 +145,9 @@ def _moves(problem: Combinations, trial: Trial, tried: set[tuple[int, int]]) -> 
     return together or dict(list(moves.items())[:1])
 
 
-def _descend(problem: Combinations, choice: Choice, start: Array, narrowing: Narrowing) -> Trial:
+def _descend(
+    problem: Combinations, choice: CaseChoice, start: Array, narrowing: Narrowing
+) -> Trial:
     best = _first_feasible(problem, choice, start, narrowing)
     tried: set[tuple[int, int]] = set()
     for _ in range(_MOST_ROUNDS + len(choice)):
@@ -159,7 +161,7 @@ def _descend(problem: Combinations, choice: Choice, start: Array, narrowing: Nar
     return best
 
 
-def _descend_in_packs(problem: Combinations, choice: Choice, start: Array) -> Trial:
+def _descend_in_packs(problem: Combinations, choice: CaseChoice, start: Array) -> Trial:
     def solve(near: Trial, narrowing: Narrowing) -> Trial:
         return _descend(problem, near.choice, near.outcome.x, narrowing)
 

@@ -11,7 +11,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
-from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, Outcome
+from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, IpoptOutcome
 from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import Alone, variable_sizes
@@ -20,7 +20,7 @@ from perishlot.solvers.embedded.linked_variables import Levers
 from perishlot.solvers.embedded.whole_model import WholeModel
 
 # For each block, the position of its case among its options.
-Choice = tuple[int, ...]
+CaseChoice = tuple[int, ...]
 # New bounds on some variables, by position.
 Narrowing = Mapping[int, tuple[float, float]]
 
@@ -36,9 +36,9 @@ _RUN_STEPS = 4
 class Trial:
     """`cases` has the Disjunct that each block of its model holds in, and `choice` its number."""
 
-    choice: Choice
+    choice: CaseChoice
     cases: list[Any]
-    outcome: Outcome
+    outcome: IpoptOutcome
     constraints: list[Any]
 
     @property
@@ -90,10 +90,10 @@ class Combinations:
     def lever_starts(self) -> list[Array]:
         return Levers(self.model, self.items, self._shared).starts(self._point)
 
-    def chosen(self, choice: Choice) -> list[Option]:
+    def chosen(self, choice: CaseChoice) -> list[Option]:
         return [options[k] for options, k in zip(self.options, choice, strict=True)]
 
-    def _nlp(self, choice: Choice) -> Nlp:
+    def _nlp(self, choice: CaseChoice) -> Nlp:
         own = [row for option in self.chosen(choice) for row in option.parts.constraints]
         return self._whole.compiled(self._shared + own)
 
@@ -147,7 +147,7 @@ class Combinations:
                     x[self.model.position(variable)] = time
         return x
 
-    def starts(self, choice: Choice) -> Iterator[Array]:
+    def starts(self, choice: CaseChoice) -> Iterator[Array]:
         """All blocks at their own optima, at short cycles and at their longest; then the levers."""
         chosen, now = self.chosen(choice), self._point
         own = self._with_policies(now, {k: option.policy for k, option in enumerate(chosen)})
@@ -165,7 +165,7 @@ class Combinations:
             for policy in option.rivals:
                 yield self._with_policies(trial.outcome.x, {block: policy})
 
-    def _consistent(self, nlp: Nlp, choice: Choice, x: Array) -> Array:
+    def _consistent(self, nlp: Nlp, choice: CaseChoice, x: Array) -> Array:
         """A production run, and then Q, max_stock and cost, as they follow from T and t1."""
         runs, totals = [], []
         for item, option in zip(self.items, self.chosen(choice), strict=True):
@@ -183,14 +183,14 @@ class Combinations:
         return x
 
     def solve(
-        self, choice: Choice, start: Array, narrowing: Narrowing, confined: bool = True
+        self, choice: CaseChoice, start: Array, narrowing: Narrowing, confined: bool = True
     ) -> Trial:
         """If not `confined`, each block keeps its case's formulas but may leave its region."""
         cases = [option.disjunct for option in self.chosen(choice)]
 
         def unsolved(status: int, message: str) -> Trial:
             return Trial(
-                choice, cases, Outcome(status, message, start, math.inf, *np.zeros((3, 0))), []
+                choice, cases, IpoptOutcome(status, message, start, math.inf, *np.zeros((3, 0))), []
             )
 
         if self.is_late:

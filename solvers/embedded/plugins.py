@@ -21,14 +21,18 @@ from pyomo.opt import TerminationCondition
 from perishlot.formulations.cycle.blocks.item_block import IDLE
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.bridge.nlp_types import Settings
-from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, Parts, parts_of_model
+from perishlot.solvers.bridge.nlp_types import IpoptSettings
+from perishlot.solvers.bridge.reading.model_parts import (
+    InfeasibleModelError,
+    ModelParts,
+    parts_of_model,
+)
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assigned
 from perishlot.solvers.embedded.blocks import doubts, is_item, variable_sizes
 from perishlot.solvers.embedded.case_search import settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
-from perishlot.solvers.embedded.discrete.search import Limits, decide
-from perishlot.solvers.embedded.pyomo_results import Answer, Verdict, termination_of
+from perishlot.solvers.embedded.discrete.search import CombinationLimits, decide
+from perishlot.solvers.embedded.pyomo_results import PyomoAnswer, Verdict, termination_of
 from perishlot.solvers.embedded.whole_model import BLOCK_OPTIONS, WholeModel
 
 # The most combinations that are all compared, of the blocks' cases and of the user's decisions.
@@ -108,7 +112,7 @@ class IpoptSolver:
             streams: list[IO[str]] = [sys.stdout] if tee else []
             if logfile:
                 streams.append(files.enter_context(Path(logfile).open("w", encoding="utf-8")))
-            settings = Settings(
+            settings = IpoptSettings(
                 {name: value for name, value in chosen.items() if value is not None},
                 started + (timelimit or math.inf),
                 partial(_write_to, streams) if streams else None,
@@ -121,7 +125,7 @@ class IpoptSolver:
         results.solver.name, results.solver.wallclock_time = self.name, time.monotonic() - started
         return results
 
-    def _solve(self, parts: Parts, settings: Settings) -> Verdict:
+    def _solve(self, parts: ModelParts, settings: IpoptSettings) -> Verdict:
         parts.refuse_choices()
         symbolic = SymbolicModel(parts.blocks)
         nlp = Nlp(symbolic, parts.constraints)
@@ -133,7 +137,7 @@ class IpoptSolver:
             partial(variable_sizes, symbolic, items) if items else None,
         )
         termination = termination_of(outcome)
-        answer = Answer(
+        answer = PyomoAnswer(
             symbolic, nlp.constraints, outcome, [(of, False) for of in parts.unfixed_disjuncts]
         )
         is_error = termination == TerminationCondition.error
@@ -145,9 +149,11 @@ class CaseSolver(IpoptSolver):
 
     name = "perishlot"
 
-    def _solve(self, parts: Parts, settings: Settings) -> Verdict:
+    def _solve(self, parts: ModelParts, settings: IpoptSettings) -> Verdict:
         options = dict(settings.options)
-        limits = Limits(*(float(options.pop(name, default)) for name, default in _LIMITS.items()))
+        limits = CombinationLimits(
+            *(float(options.pop(name, default)) for name, default in _LIMITS.items())
+        )
         whole = WholeModel(parts, replace(settings, options=options))
         trial: Trial | None
         if whole.decisions:
@@ -193,10 +199,10 @@ def _without_solution(trial: Trial | None, complete: bool, cut_short: bool) -> V
     return Verdict(termination, f"{message} {trial.outcome.message}" if trial else message)
 
 
-def _answer(whole: WholeModel, trial: Trial) -> Answer:
+def _answer(whole: WholeModel, trial: Trial) -> PyomoAnswer:
     holding = set(map(id, trial.cases))
     flags = [(case, id(case) in holding) for item in whole.items for case in item.case.values()]
     flags += [(of, False) for parts in whole.cases.values() for of in parts.unfixed_disjuncts]
-    return Answer(
+    return PyomoAnswer(
         whole.model, trial.constraints, trial.outcome, flags, whole.logic.stand_ins.values()
     )

@@ -8,28 +8,28 @@ from pyomo.core import LogicalConstraint, Suffix, SymbolMap
 from pyomo.gdp import Disjunct
 from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationCondition
 
-from perishlot.solvers.bridge import nlp_types as ipopt_terms
+from perishlot.solvers.bridge import nlp_types
 from perishlot.solvers.bridge.reading.logic import is_scratch
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assign
 
-_TERMINATIONS = dict.fromkeys(ipopt_terms.SUCCESSES, TerminationCondition.optimal) | {
-    ipopt_terms.INFEASIBLE: TerminationCondition.infeasible,
+_TERMINATIONS = dict.fromkeys(nlp_types.SUCCESSES, TerminationCondition.optimal) | {
+    nlp_types.INFEASIBLE: TerminationCondition.infeasible,
     4: TerminationCondition.unbounded,
     5: TerminationCondition.userInterrupt,
     -1: TerminationCondition.maxIterations,
     -4: TerminationCondition.maxTimeLimit,
-    ipopt_terms.OUT_OF_TIME: TerminationCondition.maxTimeLimit,
+    nlp_types.OUT_OF_TIME: TerminationCondition.maxTimeLimit,
     -11: TerminationCondition.invalidProblem,
 }
 _SUCCESSES = (TerminationCondition.optimal, TerminationCondition.locallyOptimal)
 
 
-def termination_of(outcome: ipopt_terms.Outcome) -> Any:
+def termination_of(outcome: nlp_types.IpoptOutcome) -> Any:
     return _TERMINATIONS.get(outcome.status, TerminationCondition.error)
 
 
 @dataclass(frozen=True)
-class Answer:
+class PyomoAnswer:
     """IPOPT's outcome for the constraints `rows`. `flags` pairs Disjuncts with their truth.
 
     `stand_ins` pairs each BooleanVar that has no binary with the variable that stood for it.
@@ -37,7 +37,7 @@ class Answer:
 
     symbolic: SymbolicModel
     rows: list[Any]
-    outcome: ipopt_terms.Outcome
+    outcome: nlp_types.IpoptOutcome
     flags: list[tuple[Any, bool]] = field(default_factory=list)
     stand_ins: Collection[tuple[Any, Any]] = ()
 
@@ -97,7 +97,7 @@ class Answer:
 class Verdict:
     termination: Any
     message: str
-    answer: Answer | None = None
+    answer: PyomoAnswer | None = None
 
     def results(self, model: Any, load: bool) -> Any:
         results = SolverResults()

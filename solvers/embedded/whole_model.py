@@ -10,9 +10,9 @@ from pyomo.core import LogicalConstraint, Objective, Var
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
-from perishlot.solvers.bridge.nlp_types import Settings
+from perishlot.solvers.bridge.nlp_types import IpoptSettings
 from perishlot.solvers.bridge.reading.logic import Logic
-from perishlot.solvers.bridge.reading.model_parts import Parts, components, open_disjuncts
+from perishlot.solvers.bridge.reading.model_parts import ModelParts, components, open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
 from perishlot.solvers.embedded.blocks import Alone, is_item, own_optima
@@ -53,13 +53,13 @@ class WholeModel:
     `cases` has, by id, the parts of each case that is open to a block.
     """
 
-    def __init__(self, parts: Parts, settings: Settings) -> None:
+    def __init__(self, parts: ModelParts, settings: IpoptSettings) -> None:
         self.model, self.logic = SymbolicModel(parts.blocks, takes_integers=True), Logic()
         if self.model.objective is None:
             raise ValueError(
                 "the model needs an active objective, such as the sum of the blocks' costs"
             )
-        self.cases: dict[int, Parts] = {}
+        self.cases: dict[int, ModelParts] = {}
         self.branches = list(self._branches(None, parts))
         self.items = [item for branch in self.branches for item in branch.items]
         self.settings = settings.with_defaults(BLOCK_OPTIONS if self.items else {})
@@ -72,22 +72,22 @@ class WholeModel:
         self._rows: dict[int, Any] = {}
         self._alone: dict[tuple[Any, ...], Alone | None] = {}
 
-    def _refuse_objectives(self, parts: Parts) -> None:
+    def _refuse_objectives(self, parts: ModelParts) -> None:
         for objective in components(parts.blocks, Objective):
             if objective is not self.model.objective:
                 raise UnsupportedModelError(f"the objective {objective.name} is inside a Disjunct")
 
-    def _branches(self, disjunct: Any, parts: Parts) -> Iterator[Branch]:
+    def _branches(self, disjunct: Any, parts: ModelParts) -> Iterator[Branch]:
         self._refuse_objectives(parts)
         applies = 1 if disjunct is None else disjunct.binary_indicator_var
         items = [block for block in parts.blocks if is_item(block) and block.cases.active]
         in_cases: set[int] = set()
         for case in (case for item in items for case in open_disjuncts(item.cases)):
-            inside = self.cases[id(case)] = Parts.of(case)
+            inside = self.cases[id(case)] = ModelParts.of(case)
             inside.refuse_choices()
             self._refuse_objectives(inside)
             in_cases.update(map(id, inside.blocks))
-        own = Parts([block for block in parts.blocks if id(block) not in in_cases])
+        own = ModelParts([block for block in parts.blocks if id(block) not in in_cases])
         for variable in components(own.blocks, Var):
             check_domain(variable)
         for disjunction in parts.disjunctions:
@@ -98,7 +98,7 @@ class WholeModel:
         yield Branch(disjunct, own.constraints, items)
         for child in (of for of in own.unfixed_disjuncts if not _is_case(of)):
             self.logic.add_nesting(child, applies)
-            yield from self._branches(child, Parts.of(child))
+            yield from self._branches(child, ModelParts.of(child))
 
     def _place_variables(self) -> None:
         """Every variable gets its position now, so that all combinations share one vector."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.solvers.gaps import GAP_TOLERANCE
-from perishlot.solvers.limits.responses import Branch, Market
-from perishlot.solvers.limits.shadow_prices import CannotFitError, Plan, clear_limits
-from perishlot.solvers.workers import Part, Workers
+from perishlot.solvers.limits.responses import OrderRanges, Subproblems
+from perishlot.solvers.limits.shadow_prices import CannotFitError, Response, clear_limits
+from perishlot.solvers.workers import Batch, Workers
 
 LIMITS = ("space", "budget")
 # Branching stops after about as much work as solving this many rows.
@@ -35,7 +35,9 @@ class Allocation:
     least: Array | None = None
 
 
-def _split(over: Plan, under: Plan, limits: Array, branch: Branch) -> list[Branch]:
+def _split(
+    over: Response, under: Response, limits: Array, branch: OrderRanges
+) -> list[OrderRanges]:
     """Two branches that part the answers between which one item jumps."""
     k = int(np.argmax(over.use / limits))
     jumps = over.uses[:, k] - under.uses[:, k]
@@ -49,7 +51,7 @@ def _split(over: Plan, under: Plan, limits: Array, branch: Branch) -> list[Branc
     return [branch | {position: (low, middle)}, branch | {position: (middle, high)}]
 
 
-def _guesses(market: Market) -> Array:
+def _guesses(market: Subproblems) -> Array:
     """The prices that would be right if every item followed the EOQ formula."""
     free = market.free
     bounded = free.best["status"] == "optimal"
@@ -58,11 +60,11 @@ def _guesses(market: Market) -> Array:
     return np.asarray(np.nan_to_num(ordering / use * ((use / market.limits) ** 2 - 1), nan=1.0))
 
 
-def _search(market: Market, gap: float) -> tuple[Array, float]:
+def _search(market: Subproblems, gap: float) -> tuple[Array, float]:
     """The shadow prices, and a bound on the cost of any plan that fits."""
     limits, guesses, prices = market.limits, _guesses(market), np.zeros(2)
     numbers = count()
-    waiting: list[tuple[float, int, Branch]] = [(-np.inf, next(numbers), {})]
+    waiting: list[tuple[float, int, OrderRanges]] = [(-np.inf, next(numbers), {})]
     closed = []
 
     def could_improve(bound: float) -> bool:
@@ -95,10 +97,10 @@ def _search(market: Market, gap: float) -> tuple[Array, float]:
 
 @np.errstate(all="ignore")
 def allocate(
-    parts: list[Part], limits: Array, workers: Workers, free: Columns, wanted: float
+    parts: list[Batch], limits: Array, workers: Workers, free: Columns, wanted: float
 ) -> Allocation:
     """`free` holds the answers without limits, and `wanted` is the gap. A limit may be infinite."""
-    market = Market(parts, limits, workers, free)
+    market = Subproblems(parts, limits, workers, free)
     try:
         prices, bound = _search(market, max(wanted, GAP_TOLERANCE))
     except CannotFitError as error:

@@ -5,12 +5,12 @@ import numpy as np
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.buying import last_break
 from perishlot.solvers.grouping import spread, taken
-from perishlot.solvers.workers import Part, Workers
+from perishlot.solvers.workers import Batch, Workers
 
 _LONGEST_MENU = 100
 
 
-def pack_menus(parts: list[Part], free: Columns, workers: Workers) -> Columns:
+def pack_menus(parts: list[Batch], free: Columns, workers: Workers) -> Columns:
     """An answer for each whole number of packs that could be best under a shared limit.
 
     `row` is the item's position, and `free` holds the answers without limits.

@@ -7,53 +7,53 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.solvers.grouping import least_of_each, taken
 from perishlot.solvers.limits.pack_menus import pack_menus
-from perishlot.solvers.limits.shadow_prices import OVERRUN, CannotFitError, Plan
+from perishlot.solvers.limits.shadow_prices import OVERRUN, CannotFitError, Response
 from perishlot.solvers.search.driver import in_row_order
-from perishlot.solvers.workers import Part, Workers
+from perishlot.solvers.workers import Batch, Workers
 
 # For each item in a branch, by position: its least and most Q.
-Branch = dict[int, tuple[float, float]]
+OrderRanges = dict[int, tuple[float, float]]
 
 # Effort is counted in rows solved. A round costs this many more, and a menu's line this share.
 _ROUND_EFFORT, _MENU_EFFORT = 60, 0.001
 
 
-def _narrowed(positions: Array, branch: Branch) -> tuple[Array, Array]:
+def _narrowed(positions: Array, branch: OrderRanges) -> tuple[Array, Array]:
     least, most = np.zeros(len(positions)), np.full(len(positions), np.inf)
     for position, (low, high) in branch.items():
         least[positions == position], most[positions == position] = low, high
     return least, most
 
 
-class Market:
+class Subproblems:
     """Remembers the plans `seen`, and the cheapest one that fits, the `incumbent`."""
 
-    def __init__(self, parts: list[Part], limits: Array, workers: Workers, free: Columns) -> None:
+    def __init__(self, parts: list[Batch], limits: Array, workers: Workers, free: Columns) -> None:
         self._parts, self.limits, self._workers = parts, limits, workers
         self._volumes = np.zeros(free["row"].max() + 1)
         for positions, rows in parts:
             self._volumes[positions] = rows.p.unit_volume
         self.free = self._plan(np.zeros(2), free)
-        self.seen: list[Plan] = []
-        self.incumbent: Plan | None = None
+        self.seen: list[Response] = []
+        self.incumbent: Response | None = None
         self.effort = 0.0
 
-    def _plan(self, prices: Array, best: Columns) -> Plan:
+    def _plan(self, prices: Array, best: Columns) -> Response:
         per_unit = np.column_stack([self._volumes[best["row"]], best["unit_cost_paid"]])
         uses = np.nan_to_num(per_unit * best["max_stock"][:, None], posinf=1e200)
-        return Plan(prices, best, np.nan_to_num(best["cost"]), uses)
+        return Response(prices, best, np.nan_to_num(best["cost"]), uses)
 
     @cached_property
-    def _menus(self) -> Plan:
+    def _menus(self) -> Response:
         return self._plan(np.zeros(2), pack_menus(self._parts, self.free.best, self._workers))
 
     @cached_property
-    def _without_menus(self) -> list[Part]:
+    def _without_menus(self) -> list[Batch]:
         unlisted = (np.flatnonzero(~np.isin(at, self._menus.best["row"])) for at, _ in self._parts)
         pairs = zip(self._parts, unlisted, strict=True)
         return [(at[index], rows.take(index)) for (at, rows), index in pairs if len(index)]
 
-    def _from_menus(self, prices: Array, branch: Branch) -> Columns:
+    def _from_menus(self, prices: Array, branch: OrderRanges) -> Columns:
         lines = self._menus.best
         least, most = _narrowed(lines["row"], branch)
         allowed = np.flatnonzero((lines["Q"] >= least) & (lines["Q"] <= most))
@@ -61,7 +61,7 @@ class Market:
         self.effort += 1 + _MENU_EFFORT * len(charged)
         return taken(lines, allowed[least_of_each(lines["row"][allowed], charged[allowed])])
 
-    def _solved(self, prices: Array, branch: Branch) -> Columns:
+    def _solved(self, prices: Array, branch: OrderRanges) -> Columns:
         parts = []
         for positions, rows in self._without_menus:
             least, most = _narrowed(positions, branch)
@@ -78,7 +78,7 @@ class Market:
         self.effort += len(best["row"]) + _ROUND_EFFORT
         return best
 
-    def respond(self, prices: Array, branch: Branch) -> Plan:
+    def respond(self, prices: Array, branch: OrderRanges) -> Response:
         plan = self.free
         if prices.any() or branch:
             answers = [self._from_menus(prices, branch)]
@@ -91,14 +91,14 @@ class Market:
         self._consider(plan)
         return plan
 
-    def _consider(self, plan: Plan) -> None:
+    def _consider(self, plan: Response) -> None:
         # An item that the solver lost counts as taking no room, which proves nothing.
         is_whole = np.isfinite(plan.best["cost"]).all()
         is_better = not self.incumbent or (is_whole and plan.cost < self.incumbent.cost)
         if plan.fits(self.limits).all() and is_better:
             self.incumbent = plan
 
-    def fill(self, base: Plan) -> None:
+    def fill(self, base: Response) -> None:
         """Hands the room that a plan leaves to the items that gain most by an answer seen."""
         plans = [base, *self.seen]
         gains = base.costs - np.array([plan.costs for plan in plans])

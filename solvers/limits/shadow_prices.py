@@ -22,7 +22,7 @@ _AT_JUMP = 1e-5
 
 
 @dataclass(frozen=True)
-class Plan:
+class Response:
     """Every item's answer to one pair of prices. `uses` has a column for each limit."""
 
     prices: Array
@@ -48,16 +48,16 @@ class Plan:
 
 
 class CannotFitError(Exception):
-    def __init__(self, least: Plan) -> None:
+    def __init__(self, least: Response) -> None:
         self.least = least
 
 
-Respond = Callable[[float], Plan]
+Respond = Callable[[float], Response]
 
 
 def _bracket(
-    respond: Respond, k: int, limits: Array, over: Plan, guess: float
-) -> tuple[Plan, Plan]:
+    respond: Respond, k: int, limits: Array, over: Response, guess: float
+) -> tuple[Response, Response]:
     """A plan that exceeds limit k, and one at a higher price that fits it."""
     price = guess
     while not (plan := respond(price)).fits(limits)[k]:
@@ -70,7 +70,7 @@ def _bracket(
     return over, plan
 
 
-def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[Plan, Plan]:
+def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[Response, Response]:
     """The closest plans on either side of limit k; the same plan twice if the limit is slack."""
     over = respond(0.0)
     if over.fits(limits)[k]:
@@ -78,7 +78,7 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
     over, under = _bracket(respond, k, limits, over, guess)
     target = limits[k] * (1 - _FULL / 2)
 
-    def room(plan: Plan) -> float:
+    def room(plan: Response) -> float:
         """Nearly linear in the price."""
         return float(np.minimum(target / plan.use[k], 1e6) ** 2 - 1)
 
@@ -109,13 +109,13 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
 
 
 def clear_limits(
-    respond: Callable[[Array], Plan], limits: Array, guesses: Array
-) -> tuple[Plan, Plan]:
+    respond: Callable[[Array], Response], limits: Array, guesses: Array
+) -> tuple[Response, Response]:
     """Both limits: for each price of the second, the first is cleared anew."""
-    inner: dict[float, tuple[Plan, Plan]] = {}
+    inner: dict[float, tuple[Response, Response]] = {}
     guess = guesses[0]
 
-    def with_first_cleared(second: float) -> Plan:
+    def with_first_cleared(second: float) -> Response:
         nonlocal guess
         inner[second] = clear_limit(
             lambda first: respond(np.array([first, second])), 0, limits, guess

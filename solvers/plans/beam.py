@@ -39,7 +39,7 @@ class Searched(NamedTuple):
     steps: Array
 
 
-class _Stock(NamedTuple):
+class _PartialPlans(NamedTuple):
     """By day, what a partial plan leaves unmet and in stock, and what it orders."""
 
     unmet: Array
@@ -91,7 +91,7 @@ class Beam:
         whole = np.ceil(packs - ROUNDING) if up else np.floor(packs + ROUNDING)
         return np.where(pack > 0, whole * np.where(pack > 0, pack, 1), quantity)
 
-    def _room(self, at: Array, stock: _Stock, day: int) -> Array:
+    def _room(self, at: Array, stock: _PartialPlans, day: int) -> Array:
         """The largest order that fits in store on its day, and on those of earlier orders."""
         days = slice(day, None if np.isfinite(self.ceilings[at, :, day:]).any() else day + 1)
         unmet, most = stock.unmet[..., days], self.ceilings[at, :, days]
@@ -102,7 +102,9 @@ class Beam:
         fitting = sold_before + np.where(per_unit > 0, most - morning, np.inf) * per_unit.clip(1)
         return np.asarray(fitting.min(axis=-1, keepdims=True))
 
-    def _trial_orders(self, at: Array, stock: _Stock, day: int, ends: Array, floor: Array) -> Array:
+    def _trial_orders(
+        self, at: Array, stock: _PartialPlans, day: int, ends: Array, floor: Array
+    ) -> Array:
         """Quantities worth trying, with 0 for any that is not allowed."""
         left = self.left[at, day, None, day:-1]
         per_unit = units_per_sale(left)
@@ -144,7 +146,9 @@ class Beam:
         penalties = self._penalties(at, unmet, closing, slice(day, None))
         return np.asarray(np.cumsum(penalties - to_buy, axis=-1) + to_buy.sum(axis=-1)[..., None])
 
-    def _tried(self, at: Array, stock: _Stock, day: int, quantity: Array) -> tuple[Array, Array]:
+    def _tried(
+        self, at: Array, stock: _PartialPlans, day: int, quantity: Array
+    ) -> tuple[Array, Array]:
         """With each trial order: all that is spent, and the score on each later morning."""
         left = self.left[at, day, None, day:]
         today = left[:, None, :, :-1]
@@ -162,15 +166,17 @@ class Beam:
         outlook = self._outlook(at, unmet, stock.closing[:, :, None, day:] + rest * today, day)
         return spent, outlook + (spent + suffered)[..., None]
 
-    def _rebuilt(self, at: Array, states: _Stock, origins: Array, nodes: Array) -> _Stock:
+    def _rebuilt(
+        self, at: Array, states: _PartialPlans, origins: Array, nodes: Array
+    ) -> _PartialPlans:
         """The partial plans of one node, each from its parent and its last order."""
         items, (parent, place) = np.arange(len(at))[:, None], origins[..., :2].T.astype(int)
-        before = _Stock(*(of[parent.T, items, place.T] for of in states))
+        before = _PartialPlans(*(of[parent.T, items, place.T] for of in states))
         days, quantity = nodes[parent.T], origins[..., 2]
         left = self.left[at[:, None], days, :-1]
         unmet, rest = self._with_lot(before.unmet, quantity, left)
         before.orders[items, np.arange(self.width), days] += quantity
-        return _Stock(unmet, before.closing + rest * left, before.orders, origins[..., 3])
+        return _PartialPlans(unmet, before.closing + rest * left, before.orders, origins[..., 3])
 
     def _keep_best(self, scores: Array, origins: Array, trial: Array, sources: Array) -> None:
         """At each later node, the best distinct ones of those kept so far and the `trial` plans."""
@@ -191,7 +197,9 @@ class Beam:
         count, width = len(at), self.width
         nodes = np.array([0, *np.flatnonzero(is_open.any(axis=0)), self.days])
         shape = (len(nodes), count, width, self.days)
-        states = _Stock(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[:3]))
+        states = _PartialPlans(
+            np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[:3])
+        )
         states.unmet[0], states.closing[0] = self.first_unmet[at], self.first_closing[at]
         idle = self._outlook(at, self.first_unmet[at, None], self.first_closing[at, None], 0)[
             :, 0, 0

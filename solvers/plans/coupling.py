@@ -13,9 +13,9 @@ from perishlot.formulations.dated.ledger import Ledger
 from perishlot.formulations.dated.milp.plan_model import define_supplier
 from perishlot.formulations.dated.milp.variable_values import supplier_values
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.bridge.highs.programs import Program
+from perishlot.solvers.bridge.highs.programs import LinearProgram
 from perishlot.solvers.bridge.highs.pyomo_models import compiled
-from perishlot.solvers.plans.item_program import COST, Part
+from perishlot.solvers.plans.item_program import COST, ItemBlock
 
 
 class Joined(NamedTuple):
@@ -24,7 +24,7 @@ class Joined(NamedTuple):
     `ends` has the column after each item's last. The supplier's own binaries follow them.
     """
 
-    program: Program
+    program: LinearProgram
     objectives: Array
     ends: Array
 
@@ -57,7 +57,7 @@ class Ties:
         self._lines = np.array(list(m.line_needs_delivery), int).reshape(-1, 2)
         self.count = len(program.row_lower)
 
-    def joined(self, parts: Sequence[Part]) -> Joined:
+    def joined(self, parts: Sequence[ItemBlock]) -> Joined:
         """One program for these `parts`, one for each item."""
         programs = [part.program for part in parts]
         tied = [rows @ part.links for rows, part in zip(self._by_item, parts, strict=True)]
@@ -66,7 +66,7 @@ class Ties:
             [sparse.hstack([*tied, self._own]), sparse.block_diag(blocks)], format="csr"
         )
         ones, tied_first = np.ones(self._own_count), [self._program, *programs]
-        program = Program(
+        program = LinearProgram(
             matrix,
             np.concatenate([program.row_lower for program in tied_first]),
             np.concatenate([program.row_upper for program in tied_first]),

@@ -17,31 +17,31 @@ from perishlot.formulations.dated.milp.picking_rules import define_picking
 from perishlot.formulations.dated.milp.variable_values import item_values, ledger_from
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.bridge.highs.programs import Program
+from perishlot.solvers.bridge.highs.programs import LinearProgram
 from perishlot.solvers.bridge.highs.pyomo_models import VariableColumns, compiled
 
-# The rows of `Part.objectives`. The first three are in the order of `Aims`.
+# The rows of `ItemBlock.objectives`. The first three are in the order of `Aims`.
 UNMET, SHORTFALL, COST, EARLINESS = range(4)
 
 
-class Part(NamedTuple):
+class ItemBlock(NamedTuple):
     """An item's choices, as a `program` with its `objectives` as rows of factors.
 
     The sparse `links` give what its supplier sees: whether each day has a delivery, and then the
     outlay on each day.
     """
 
-    program: Program
+    program: LinearProgram
     objectives: Array
     links: Any
 
 
 def links_of(ledger: Ledger) -> Array:
-    """What `Part.links` give for the plan in a `ledger`."""
+    """What `ItemBlock.links` give for the plan in a `ledger`."""
     return np.concatenate([ledger.orders > 0, ledger.outlay])
 
 
-def held_to(program: Program, factors: Array, most: float, scale: float) -> Program:
+def held_to(program: LinearProgram, factors: Array, most: float, scale: float) -> LinearProgram:
     """The `program` with factors·x ≤ `most`, where all `factors` are at least 0, in a `scale`."""
     if most <= 0:
         return replace(program, upper=np.where(factors > 0, 0.0, program.upper))
@@ -54,11 +54,11 @@ class ItemProgram:
 
     goods: Goods
     settled: Settled
-    part: Part
+    part: ItemBlock
     columns: VariableColumns
     is_exact: bool
 
-    def held(self, most: Array) -> Part:
+    def held(self, most: Array) -> ItemBlock:
         """With the `most` unmet demand and shortfall, where those are finite."""
         program = self.part.program
         for aim in np.flatnonzero(np.isfinite(most)).tolist():
@@ -94,5 +94,5 @@ def item_program(
         objectives = [b.required_unmet, b.shortfall, b.cost - b.carry_over, b.earliness]
         sums = [*objectives, *b.has_delivery.values(), *b.outlay.values()]
         program, columns, factors = compiled(b, sums)
-    part = Part(program, factors[: len(objectives)].toarray(), factors[len(objectives) :])
+    part = ItemBlock(program, factors[: len(objectives)].toarray(), factors[len(objectives) :])
     return ItemProgram(goods, settled, part, columns, with_picking or goods.picking.is_free)

@@ -7,18 +7,18 @@ from scipy import sparse
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import Ledger
-from perishlot.solvers.bridge.highs.programs import Outcome, Program
+from perishlot.solvers.bridge.highs.programs import HighsOutcome, LinearProgram
 from perishlot.solvers.plans.coupling import Joined, Ties
-from perishlot.solvers.plans.item_program import COST, Part, links_of
+from perishlot.solvers.plans.item_program import COST, ItemBlock, links_of
 
 _MOST_NODES = 200
 
 
-def _choice_among(ledgers: Sequence[Ledger]) -> Part:
+def _choice_among(ledgers: Sequence[Ledger]) -> ItemBlock:
     ones, one = np.ones(len(ledgers)), np.ones(1)
-    program = Program(sparse.csr_array(ones[None]), one, one, 0 * ones, ones, ones > 0)
+    program = LinearProgram(sparse.csr_array(ones[None]), one, one, 0 * ones, ones, ones > 0)
     links = sparse.csr_array(np.array([links_of(ledger) for ledger in ledgers]).T)
-    return Part(program, np.array([ledger.aims for ledger in ledgers]).T, links)
+    return ItemBlock(program, np.array([ledger.aims for ledger in ledgers]).T, links)
 
 
 def priced_cost(ledger: Ledger, charges: Array) -> float:
@@ -62,7 +62,7 @@ class KnownPlans:
 
     def next_prices(
         self, centre: Array, reach: float, money_scale: float, deadline: float
-    ) -> Outcome:
+    ) -> HighsOutcome:
         """Marsten's box step: the master's duals, kept near the `centre` by slacks with a price.
 
         A row's price may move what the row is worth by the `reach`. HiGHS counts in the
@@ -72,7 +72,7 @@ class KnownPlans:
         program = master.program
         slacks = sparse.eye_array(program.matrix.shape[0], count)
         zeros, steps = np.zeros(2 * count), reach / self._row_sizes
-        boxed = Program(
+        boxed = LinearProgram(
             sparse.hstack([program.matrix, slacks, -slacks], format="csr"),
             program.row_lower,
             program.row_upper,
@@ -84,4 +84,4 @@ class KnownPlans:
         outcome = boxed.relaxed().minimise(costs / money_scale, deadline)
         if outcome.prices is None:
             return outcome
-        return Outcome(None, outcome.bound * money_scale, outcome.prices[:count] * money_scale)
+        return HighsOutcome(None, outcome.bound * money_scale, outcome.prices[:count] * money_scale)

@@ -19,7 +19,7 @@ from perishlot.formulations.dated.ledger import Ledger, aims_of, deliveries
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.storage import excess_stock
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.bridge.highs.programs import Outcome, Program
+from perishlot.solvers.bridge.highs.programs import HighsOutcome, LinearProgram
 from perishlot.solvers.plans.coupling import Joined, Ties
 from perishlot.solvers.plans.effort import seconds_to_build
 from perishlot.solvers.plans.item_program import (
@@ -122,9 +122,14 @@ class MilpSearch:
             self.ledgers, self.aims = ledgers, aims
 
     def minimise(
-        self, program: Program, costs: Array, deadline: float, start: Array | None, **options: Any
-    ) -> Outcome:
-        """As `Program.minimise`, for a `program` that has a point. Any failure is noted."""
+        self,
+        program: LinearProgram,
+        costs: Array,
+        deadline: float,
+        start: Array | None,
+        **options: Any,
+    ) -> HighsOutcome:
+        """As `LinearProgram.minimise`, for a `program` that has a point. Any failure is noted."""
         outcome = program.minimise(costs, deadline, start, **options)
         self.lacked_time |= time.time() >= deadline
         if outcome.failure or outcome.bound == np.inf:
@@ -243,6 +248,6 @@ class MilpSearch:
         return bound
 
 
-def _exact(program: Program, x: Array, costs: Array, deadline: float) -> Array:
+def _exact(program: LinearProgram, x: Array, costs: Array, deadline: float) -> Array:
     completed = program.completed(x, costs, deadline)
     return x if completed is None else completed

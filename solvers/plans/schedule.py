@@ -75,7 +75,7 @@ def _effort(supplier: Supplier) -> int:
     )
 
 
-class _Task(NamedTuple):
+class _PlanningTask(NamedTuple):
     """A part may take its `share` of the time that is left when it starts, up to `most_seconds`."""
 
     supplier: Supplier
@@ -84,7 +84,7 @@ class _Task(NamedTuple):
     most_seconds: float
 
 
-def _plan_part(gap: float, deadline: float, task: _Task) -> tuple[Planned, float]:
+def _plan_part(gap: float, deadline: float, task: _PlanningTask) -> tuple[Planned, float]:
     """The plan, and the seconds that it took."""
     if task.earlier and time.time() < deadline:
         load_solver()  # or the first part in each process would spend its share on imports
@@ -120,7 +120,7 @@ def _in_rounds(
             share = min(1, _GREED * at_once * efforts[part] / effort_left)
             # What early first plans leave over is better spent on bounds than on later ones.
             most_seconds = seconds * at_once * efforts[part] / round_effort if is_first else seconds
-            tasks.append(_Task(parts[part], plans.get(part), share, most_seconds))
+            tasks.append(_PlanningTask(parts[part], plans.get(part), share, most_seconds))
             effort_left -= efforts[part]
         until = started + _FIRST_PLAN_SHARE * seconds if is_first else deadline
         done = workers.map(partial(_plan_part, gap, until), tasks, processes, in_order=True)

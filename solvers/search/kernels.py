@@ -12,7 +12,7 @@ import casadi
 from perishlot import formulations
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.quadrature import Rule, gauss
-from perishlot.solvers.bridge.disk_cache import DiskCache, Shelf, cache_for
+from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 
 # The columns of `taylor` and `slope`; derivatives are by (stock_time, shortage_time), and a
@@ -39,13 +39,13 @@ def _disk_cache() -> DiskCache | None:
     return cache_for(sources, casadi.__version__, sys.version, platform.machine())
 
 
-def _shelf(build: str, layout: Layout, rule: Rule) -> Shelf:
+def _shelf(build: str, layout: Layout, rule: Rule) -> CacheSection:
     """A user's functions may depend on anything at all, so their kernels are not kept."""
     if layout.model.is_users:
-        return Shelf()
+        return CacheSection()
     # The nodes come from LAPACK, whose last bits differ between machines that share a home.
     nodes = [gauss(count) for count in (rule.nodes, rule.shortage_nodes) if count]
-    return Shelf(_disk_cache(), repr((build, layout.model.name, layout[1:], rule, nodes)))
+    return CacheSection(_disk_cache(), repr((build, layout.model.name, layout[1:], rule, nodes)))
 
 
 class Kernel:

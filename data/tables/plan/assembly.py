@@ -11,7 +11,7 @@ from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import at_location
 from perishlot.data.tables.names import code_key, name_key, note_missing
 from perishlot.data.tables.plan.items import PlanItems
-from perishlot.data.tables.plan.suppliers import Terms
+from perishlot.data.tables.plan.suppliers import SupplierTerms
 from perishlot.data.values.dates import weekdays
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow, goods_of, in_whole_units
@@ -27,7 +27,7 @@ _LARGEST_FIGURE = 1e12
 
 
 @dataclass(frozen=True)
-class Setting:
+class PlanInputs:
     """`start` is an ordinal. Goods and suppliers go by their titles, such as "Kefir at Quay".
 
     `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
@@ -39,21 +39,21 @@ class Setting:
     days: int
     items: PlanItems
     suppliers: list[Supplier]
-    terms: list[Terms]
+    terms: list[SupplierTerms]
     left_out: Mapping[str, list[tuple[str, str]]]
     strays: list[str]
     notes: list[str] = field(default_factory=list)
 
 
 def terms_by_item(
-    items: PlanItems, table: Sequence[Terms] | None, strays: list[str]
-) -> list[Terms]:
+    items: PlanItems, table: Sequence[SupplierTerms] | None, strays: list[str]
+) -> list[SupplierTerms]:
     """The terms of each of the `items` at its location, which also give it a default lead time.
 
     Suppliers are spelled as in their own `table`, or else as in their first item. Its bad rows with
     no name join the `strays`.
     """
-    known: dict[tuple[str, str], Terms] = {}
+    known: dict[tuple[str, str], SupplierTerms] = {}
     for terms in table or ():
         key = (name_key(terms.name), code_key(terms.location))
         if not terms.name:
@@ -71,7 +71,7 @@ def terms_by_item(
         key = (name_key(name), code_key(location))
         if key not in known and key[0] in listed and (key[0], "") not in known:
             without_terms[at_location(name, location)] = None
-        terms = known.get(key) or known.setdefault((key[0], ""), Terms(name))
+        terms = known.get(key) or known.setdefault((key[0], ""), SupplierTerms(name))
         own.append(terms._replace(location=location if items.has_locations else ""))
         if terms.problem:
             items.problems[row].append(terms.problem)
@@ -115,7 +115,7 @@ def _goods(
         items.leave_out(row, Fault("", "", cause))
 
 
-def _supplier(terms: Terms, goods: Sequence[Goods], start: int, days: int) -> Supplier:
+def _supplier(terms: SupplierTerms, goods: Sequence[Goods], start: int, days: int) -> Supplier:
     amounts = (terms.ordering_cost, terms.min_order_value, terms.free_delivery_over)
     fee, least_value, free_from = (np.full(days, amount, float) for amount in amounts)
     delivers = np.isin(weekdays(start + np.arange(days)), terms.weekdays)
@@ -129,10 +129,10 @@ def setting_of(
     days: int,
     demand: Mapping[int, Array],
     stock: Mapping[int, list[StockRow]],
-    terms: Sequence[Terms],
+    terms: Sequence[SupplierTerms],
     strays: list[str],
     at_once: int | None = None,
-) -> Setting:
+) -> PlanInputs:
     """For some `days` from a `start`, of which `at_once` are planned together, if not all.
 
     `demand`, `stock` and `terms` are by row of the `items`. `strays` are bad rows of no item.
@@ -156,4 +156,4 @@ def setting_of(
                 f"min_order_value, the limit for {at_once} days is {most}. Plan fewer days, or "
                 "split the supplier"
             )
-    return Setting(start, days, items, suppliers, used, dict(left_out), strays)
+    return PlanInputs(start, days, items, suppliers, used, dict(left_out), strays)

@@ -8,7 +8,7 @@ from perishlot.data.tables.dated.locations import ask_about_keys, check_location
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
 from perishlot.data.tables.dated.sales_history import read_sales
 from perishlot.data.tables.plan.items import PlanItems, read_plan_items
-from perishlot.data.tables.plan.suppliers import Terms, read_terms
+from perishlot.data.tables.plan.suppliers import SupplierTerms, read_terms
 from perishlot.formulations.inputs.catalogue import Catalogue
 
 
@@ -28,7 +28,7 @@ class PlanTables(NamedTuple):
 
     items: PlanItems
     dated: dict[str, DatedRows]
-    terms: list[Terms] | None
+    terms: list[SupplierTerms] | None
 
 
 def read_plan_tables(

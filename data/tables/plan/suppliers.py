@@ -32,7 +32,7 @@ _SETS |= {"weekdays": _EVERY_DAY[:5], "weekends": _EVERY_DAY[5:], "and": (), "da
 _SPAN = re.compile(r"([^\W_]+)\.?(?:\s*(?:[-–]|\bto\b)\s*([^\W_]+))?")
 
 
-class Terms(NamedTuple):
+class SupplierTerms(NamedTuple):
     """`lead_time` is in days. `problem` says why its row cannot be used."""
 
     name: str
@@ -91,7 +91,7 @@ def _note_unused(table: Table) -> None:
             note(f"deliveries are planned on the dates in {shown(header)} too; move those by hand")
 
 
-def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> list[Terms]:
+def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> list[SupplierTerms]:
     options = replace(options, settings=options.settings | Settings(defaults={"time_unit": "day"}))
     table = read_table(
         source,
@@ -122,7 +122,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
                 faults.setdefault(row, []).append(Fault(name, shown(values[row]), cause))
     for row, name in enumerate(names):
         amounts = {key: float(of[row]) for key, of in table.values.items() if is_set(of)[row]}
-        terms = Terms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
+        terms = SupplierTerms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
         text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
         try:
             terms = terms._replace(weekdays=_weekdays(text))
@@ -137,7 +137,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
     return found
 
 
-def read_terms(sources: Sources, options: ReadOptions, locations: list[str]) -> list[Terms]:
+def read_terms(sources: Sources, options: ReadOptions, locations: list[str]) -> list[SupplierTerms]:
     """The rows of all `sources`, read with the `options`. Other tables have these `locations`."""
     listed = each_once(sources, "suppliers")
     return [terms for source in listed for terms in _terms_in(source, options, locations)]

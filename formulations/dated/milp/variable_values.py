@@ -18,7 +18,7 @@ from perishlot.formulations.dated.milp.item_block import OWN, LotKey
 from perishlot.formulations.dated.supplier import Supplier
 
 # By a variable's name and index. One that is left out is 0.
-Values = dict[str, dict[Any, float]]
+VariableValues = dict[str, dict[Any, float]]
 
 
 def _lot_keys(goods: Goods, orders: Array) -> list[LotKey]:
@@ -44,12 +44,12 @@ def _turns(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, int, int, float,
                 yield k, day, 1, sold - first, lasts
 
 
-def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) -> Values:
+def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) -> VariableValues:
     """The variables of an item's block, whose `scale` is given, and `with_picking` those too.
 
     The `goods` and their `ledger` are without their settled part.
     """
-    values: Values = defaultdict(dict)
+    values: VariableValues = defaultdict(dict)
     keys = _lot_keys(goods, ledger.orders)
     for key, lot, sold in zip(keys, ledger.lots, ledger.sold, strict=True):
         if key[1] != OWN:
@@ -72,7 +72,7 @@ def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) 
     return values
 
 
-def supplier_values(supplier: Supplier, ledgers: Sequence[Ledger]) -> Values:
+def supplier_values(supplier: Supplier, ledgers: Sequence[Ledger]) -> VariableValues:
     """The variables of a `supplier`'s block, from the `ledgers` of its goods."""
     value, has_delivery = deliveries(ledgers)
     is_free = has_delivery & (supplier.fees(value, has_delivery) == 0)

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import binding
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.disk_cache import Shelf, cache_for
+from perishlot.solvers.bridge.disk_cache import CacheSection, cache_for
 from perishlot.solvers.bridge.evaluators import loop
 from perishlot.solvers.bridge.evaluators.lanes import LANES
 from perishlot.solvers.bridge.evaluators.scratch import scratch
@@ -32,7 +32,7 @@ def compiled() -> tuple[Any, Any]:
     target = binding.Target.from_triple(triple)
     machine = target.create_target_machine(processor, features, opt=1, jit=True)
     disk_cache = cache_for(sorted(Path(__file__).parent.glob("*.py")), llvmlite.__version__)
-    machine_code = Shelf(disk_cache, f"{triple} {processor} {features}").kept(
+    machine_code = CacheSection(disk_cache, f"{triple} {processor} {features}").kept(
         lambda: machine.emit_object(binding.parse_assembly(loop.source(machine.triple))),
         bytes,
         bytes,

@@ -43,7 +43,7 @@ def _slots(count: int, points: int) -> Array:
     return scratch(count, (-(-points // _LINE) | 1) * _LINE)[:, :points]
 
 
-class Replay:
+class NumpyRunner:
     def __init__(self, program: Program) -> None:
         self._program = program
         actions = [(_UFUNCS[name], name in BINARY) for name in OPERATIONS]

@@ -8,8 +8,8 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.disk_cache import Shelf
-from perishlot.solvers.bridge.evaluators.numpy_runner import Replay
+from perishlot.solvers.bridge.disk_cache import CacheSection
+from perishlot.solvers.bridge.evaluators.numpy_runner import NumpyRunner
 from perishlot.solvers.bridge.evaluators.steps import Program, packed, program_of, unpacked
 
 _MAP_SIZES = (64, 8, 1)
@@ -36,7 +36,9 @@ def machine_code() -> tuple[Callable[[Program], Runner] | None, set[str]]:
 class Vectorised:
     """`define` gives the inputs and the outputs. It is called only if the `shelf` lacks them."""
 
-    def __init__(self, define: Callable[[], tuple[list[Any], list[Any]]], shelf: Shelf) -> None:
+    def __init__(
+        self, define: Callable[[], tuple[list[Any], list[Any]]], shelf: CacheSection
+    ) -> None:
         self._define, self._shelf = define, shelf
         self._buffers: dict[int, tuple[Any, Any, Any]] = {}
         # Steps that are kept need to be read only once, ever.
@@ -44,7 +46,7 @@ class Vectorised:
 
     @classmethod
     def of(cls, inputs: list[Any], outputs: list[Any]) -> "Vectorised":
-        return cls(lambda: (inputs, outputs), Shelf())
+        return cls(lambda: (inputs, outputs), CacheSection())
 
     @cached_property
     def _built(self) -> Any:
@@ -71,7 +73,7 @@ class Vectorised:
         interpreted, known = machine_code()
         if interpreted and program.operations() <= known:
             return interpreted(program), 0
-        return Replay(program), _FEWEST_TO_REPLAY
+        return NumpyRunner(program), _FEWEST_TO_REPLAY
 
     def __call__(self, x: Array, params: Array, rows: Array | None = None) -> Array:
         """Each point takes its own row of `params`, or the one that `rows` names."""

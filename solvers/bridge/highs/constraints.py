@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.highs.programs import Program
+from perishlot.solvers.bridge.highs.programs import LinearProgram
 from perishlot.solvers.bridge.nlp_types import Bounds
 
 _TOLERANCE = 1e-7
@@ -16,7 +16,7 @@ _SLACK = 20
 _HIGHS_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6}
 
 
-class Linear(NamedTuple):
+class LinearConstraints(NamedTuple):
     """lower <= matrix·x <= upper."""
 
     matrix: Array
@@ -96,7 +96,7 @@ class Linear(NamedTuple):
 class Milp:
     """A mixed-integer linear program that grows by variables and rows, for HiGHS."""
 
-    def __init__(self, rows: Linear, bounds: Bounds, whole: Array) -> None:
+    def __init__(self, rows: LinearConstraints, bounds: Bounds, whole: Array) -> None:
         self._columns = [(bounds.lower, bounds.upper, whole, np.zeros(len(whole)))]
         self.size = len(whole)
         self._rows: list[tuple[Array, Array, float, float]] = []
@@ -127,7 +127,7 @@ class Milp:
         )
         entries = (np.concatenate(factors), np.concatenate(at), np.cumsum([0, *map(len, at)]))
         matrix = csr_array(entries, (len(at), self.size))
-        program = Program(
+        program = LinearProgram(
             matrix, np.array(least, float), np.array(most, float), lower, upper, whole > 0
         )
         x, bound, *_ = program.minimise(costs, time.time() + max(seconds, 0.01), **_HIGHS_OPTIONS)

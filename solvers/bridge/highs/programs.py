@@ -23,7 +23,7 @@ _LIMITS = {
 }
 
 
-class Outcome(NamedTuple):
+class HighsOutcome(NamedTuple):
     """The best point found, if any, and a bound below which there is none: infinite if infeasible.
 
     Only a program without whole numbers has `prices`, the duals of its rows. `failure` is HiGHS's
@@ -58,12 +58,12 @@ def _finishes(highs: Any, seconds: float) -> bool:
         highs.cancelSolve()
 
 
-def _outcome(highs: Any, is_integer: Array) -> Outcome:
+def _outcome(highs: Any, is_integer: Array) -> HighsOutcome:
     import highspy
 
     info, status, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
     if status.name == "kInfeasible":
-        return Outcome(None, np.inf)
+        return HighsOutcome(None, np.inf)
     x = None
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         x = np.where(is_integer, np.round(solution.col_value), solution.col_value)
@@ -71,16 +71,16 @@ def _outcome(highs: Any, is_integer: Array) -> Outcome:
     if not is_optimal and status.name not in _LIMITS:
         # HiGHS may also say `Optimal` of a point that breaks the constraints.
         cause = "Inaccurate" if status.name == "kOptimal" else highs.modelStatusToString(status)
-        return Outcome(x, -np.inf, failure=cause)
+        return HighsOutcome(x, -np.inf, failure=cause)
     if is_integer.any():
-        return Outcome(x, info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else -np.inf)
+        return HighsOutcome(x, info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else -np.inf)
     if not is_optimal:
-        return Outcome(x, -np.inf)
-    return Outcome(x, info.objective_function_value, np.array(solution.row_dual))
+        return HighsOutcome(x, -np.inf)
+    return HighsOutcome(x, info.objective_function_value, np.array(solution.row_dual))
 
 
 @dataclass(frozen=True)
-class Program:
+class LinearProgram:
     """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper, with some variables `whole`."""
 
     matrix: Any
@@ -90,7 +90,7 @@ class Program:
     upper: Array
     whole: Array
 
-    def with_rows(self, factors: Any, upper: Array) -> Program:
+    def with_rows(self, factors: Any, upper: Array) -> LinearProgram:
         """With factors·x ≤ upper too."""
         from scipy.sparse import csr_array, vstack
 
@@ -101,7 +101,7 @@ class Program:
             row_upper=np.append(self.row_upper, upper),
         )
 
-    def relaxed(self) -> Program:
+    def relaxed(self) -> LinearProgram:
         return replace(self, whole=np.zeros(len(self.whole), bool))
 
     def completed(self, x: Array | None, costs: Array, deadline: float) -> Array | None:
@@ -128,15 +128,19 @@ class Program:
 
     def minimise(
         self, costs: Array, deadline: float, start: Array | None = None, **options: Any
-    ) -> Outcome:
+    ) -> HighsOutcome:
         """Returns by the `deadline`, a `time.time()`, whatever HiGHS does with its `options`."""
         if not len(costs):
-            return Outcome(costs, 0.0, np.zeros(len(self.row_lower)))
+            return HighsOutcome(costs, 0.0, np.zeros(len(self.row_lower)))
         if (seconds := deadline - time.time()) <= 0:
-            return Outcome(None, -np.inf)
+            return HighsOutcome(None, -np.inf)
         highs = self._loaded(costs, _OPTIONS | options | {"time_limit": seconds})
         if highs is None:
-            return Outcome(None, -np.inf, failure="Model error")
+            return HighsOutcome(None, -np.inf, failure="Model error")
         if start is not None and self.whole.any():
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        return _outcome(highs, self.whole) if _finishes(highs, seconds) else Outcome(None, -np.inf)
+        return (
+            _outcome(highs, self.whole)
+            if _finishes(highs, seconds)
+            else HighsOutcome(None, -np.inf)
+        )

@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from perishlot.formulations.aliases import Array, Expr
-from perishlot.solvers.bridge.highs.programs import Program
+from perishlot.solvers.bridge.highs.programs import LinearProgram
 
 
 class VariableColumns(NamedTuple):
@@ -42,7 +42,7 @@ def _sides(pairs: list[Any]) -> Array:
     return np.where(np.isnan(sides), [-np.inf, np.inf], sides).T.copy()
 
 
-def compiled(model: Any, sums: Sequence[Expr]) -> tuple[Program, VariableColumns, Any]:
+def compiled(model: Any, sums: Sequence[Expr]) -> tuple[LinearProgram, VariableColumns, Any]:
     """A `model`'s constraints in the order of their definition, and its variables' columns.
 
     The sparse matrix that follows has a row of factors for each of the `sums`. Their constants are
@@ -72,5 +72,5 @@ def compiled(model: Any, sums: Sequence[Expr]) -> tuple[Program, VariableColumns
     row_lower, row_upper = _sides([(lower, upper) for lower, _, upper in rows]) - constants
     lower, upper = _sides([*(variable.bounds for variable in variables), (1, 1)])
     is_integer = np.array([*(not variable.is_continuous() for variable in variables), False])
-    program = Program(matrix[: len(rows)], row_lower, row_upper, lower, upper, is_integer)
+    program = LinearProgram(matrix[: len(rows)], row_lower, row_upper, lower, upper, is_integer)
     return program, VariableColumns(dict(by_name), len(lower)), matrix[len(rows) :]

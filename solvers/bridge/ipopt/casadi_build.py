@@ -7,29 +7,29 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge import nlp_types as ipopt_terms
-from perishlot.solvers.bridge.nlp_types import Bounds, Outcome, refusal
+from perishlot.solvers.bridge import nlp_types
+from perishlot.solvers.bridge.nlp_types import Bounds, IpoptOutcome, refusal
 
 NAME = "CasADi"
 
 _STATUSES = {
-    "Solve_Succeeded": ipopt_terms.SOLVED,
-    "Solved_To_Acceptable_Level": ipopt_terms.ACCEPTABLE,
-    "Infeasible_Problem_Detected": ipopt_terms.INFEASIBLE,
+    "Solve_Succeeded": nlp_types.SOLVED,
+    "Solved_To_Acceptable_Level": nlp_types.ACCEPTABLE,
+    "Infeasible_Problem_Detected": nlp_types.INFEASIBLE,
     "Search_Direction_Becomes_Too_Small": 3,
     "Diverging_Iterates": 4,
     "User_Requested_Stop": 5,
-    "Feasible_Point_Found": ipopt_terms.SQUARE_SOLVED,
+    "Feasible_Point_Found": nlp_types.SQUARE_SOLVED,
     "Maximum_Iterations_Exceeded": -1,
     "Restoration_Failed": -2,
     "Maximum_CpuTime_Exceeded": -4,
-    "Maximum_WallTime_Exceeded": ipopt_terms.OUT_OF_TIME,
+    "Maximum_WallTime_Exceeded": nlp_types.OUT_OF_TIME,
     "Invalid_Number_Detected": -13,
 }
 _QUIET = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "error_on_fail"), False)
 
 
-class _Function(casadi.Callback):  # type: ignore[misc]
+class _CallbackFunction(casadi.Callback):  # type: ignore[misc]
     """Each of the `outputs` is a pattern, and a function of the inputs that gives its nonzeros.
 
     CasADi would print an exception and go on, so it is kept in `errors`, and IPOPT gets NaN.
@@ -100,10 +100,10 @@ def _functions(of: Any, size: int, count: int, errors: list[BaseException]) -> d
     jacobian = _sparse((count, size), rows, columns, lambda x, _: of.jacobian(x))
     rows, columns = of.hessianstructure()
     return {
-        "nlp": _Function((size, 0), [f, g], errors),
-        "grad_f": _Function((size, 0), [f, gradient], errors),
-        "jac_g": _Function((size, 0), [g, jacobian], errors),
-        "hess_lag": _Function(
+        "nlp": _CallbackFunction((size, 0), [f, g], errors),
+        "grad_f": _CallbackFunction((size, 0), [f, gradient], errors),
+        "jac_g": _CallbackFunction((size, 0), [g, jacobian], errors),
+        "hess_lag": _CallbackFunction(
             (size, 0, 1, count), [_sparse((size, size), columns, rows, hessian)], errors
         ),
     }
@@ -122,7 +122,7 @@ def _check_options(options: Mapping[str, Any]) -> None:
 
 def solve(
     callbacks: Any, start: Array, variables: Bounds, constraints: Bounds, options: Mapping[str, Any]
-) -> Outcome:
+) -> IpoptOutcome:
     errors: list[BaseException] = []
     functions = _functions(callbacks, len(start), len(constraints.lower), errors)
     settings = {name: of for name, of in functions.items() if name != "nlp"}
@@ -139,8 +139,8 @@ def solve(
     if errors:
         raise errors[0]
     status = solver.stats()["return_status"]
-    return Outcome(
-        _STATUSES.get(status, ipopt_terms.FAILED),
+    return IpoptOutcome(
+        _STATUSES.get(status, nlp_types.FAILED),
         status.replace("_", " ").capitalize() + ".",
         found["x"],
         float(found["f"][0]),

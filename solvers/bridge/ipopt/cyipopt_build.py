@@ -9,7 +9,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.interrupts import interrupt_deferred
-from perishlot.solvers.bridge.nlp_types import Bounds, Outcome, refusal
+from perishlot.solvers.bridge.nlp_types import Bounds, IpoptOutcome, refusal
 
 NAME = "cyipopt"
 
@@ -54,7 +54,7 @@ class _Guarded:
 
 def solve(
     callbacks: Any, start: Array, variables: Bounds, constraints: Bounds, options: Mapping[str, Any]
-) -> Outcome:
+) -> IpoptOutcome:
     sizes = (len(start), len(constraints.lower))
     with interrupt_deferred() as deliver_interrupt:
         guarded = _Guarded(callbacks, deliver_interrupt)
@@ -68,4 +68,4 @@ def solve(
     if guarded.errors:
         raise guarded.errors[0]
     figures = (info[name] for name in ("obj_val", "mult_g", "mult_x_L", "mult_x_U"))
-    return Outcome(info["status"], info["status_msg"].decode(), x, *figures)
+    return IpoptOutcome(info["status"], info["status_msg"].decode(), x, *figures)

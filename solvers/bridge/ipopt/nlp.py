@@ -9,15 +9,15 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.highs.constraints import Linear
+from perishlot.solvers.bridge.highs.constraints import LinearConstraints
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
 from perishlot.solvers.bridge.nlp_types import (
     FAILED,
     INFEASIBLE,
     SOLVED,
     Bounds,
-    Outcome,
-    Settings,
+    IpoptOutcome,
+    IpoptSettings,
 )
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, bounds_of
 
@@ -26,7 +26,7 @@ _MOST_RESCALINGS = 4
 _TOO_COARSE = 100
 
 
-class _Function:
+class _SparseFunction:
     """A CasADi function that returns the nonzeros of its result."""
 
     def __init__(self, inputs: list[Any], output: Any) -> None:
@@ -57,16 +57,16 @@ class Nlp:
         self._x = casadi.reshape(casadi.SX(casadi.vcat(model.symbols)), len(model.symbols), 1)
         self._linear_rows: dict[tuple[int, ...], Array] = {}
         self.size = len(model.symbols)
-        self.objective, self.bodies = (_Function([self._x], of) for of in (self._f, self._g))
-        self.gradient = _Function([self._x], casadi.jacobian(self._f, self._x))
-        self.jacobian = _Function([self._x], casadi.jacobian(self._g, self._x))
+        self.objective, self.bodies = (_SparseFunction([self._x], of) for of in (self._f, self._g))
+        self.gradient = _SparseFunction([self._x], casadi.jacobian(self._f, self._x))
+        self.jacobian = _SparseFunction([self._x], casadi.jacobian(self._g, self._x))
 
     @cached_property
-    def hessian(self) -> _Function:
+    def hessian(self) -> _SparseFunction:
         weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multiplier", self._g.numel())
         lagrangian = weight * self._f + casadi.dot(multipliers, self._g)
         lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._x)[0])
-        return _Function([self._x, multipliers, weight], lower_triangle)
+        return _SparseFunction([self._x, multipliers, weight], lower_triangle)
 
     def is_plainly_infeasible(self, x: Array, bounds: Bounds) -> bool:
         """Whether the constraints that are linear in the free variables contradict each other."""
@@ -79,17 +79,19 @@ class Nlp:
         matrix = matrix[:, list(free)]
         offsets = self.bodies(x) - matrix @ x[list(free)]
         rows = self._linear_rows[free] & np.isfinite(offsets)
-        linear = Linear(matrix[rows], *((side - offsets)[rows] for side in self.row_bounds))
+        linear = LinearConstraints(
+            matrix[rows], *((side - offsets)[rows] for side in self.row_bounds)
+        )
         return linear.tightened(Bounds(*(side[list(free)] for side in bounds)), np.False_) is None
 
     def solve(
         self,
         start: Array,
         bounds: Bounds,
-        settings: Settings,
+        settings: IpoptSettings,
         sizes: Callable[[Array], Array] | None = None,
         row_bounds: Bounds | None = None,
-    ) -> Outcome:
+    ) -> IpoptOutcome:
         """`sizes` gives each variable's typical size near a point; constraints are scaled to match.
 
         Scales from a distant start can hide a violated constraint, so they must hold at the end.
@@ -105,13 +107,15 @@ class Nlp:
                 return outcome
         return replace(outcome, status=FAILED, message="The model's scales did not settle.")
 
-    def _solve_scaled(self, scaled: "_Scaled", rows: Bounds, settings: Settings) -> Outcome:
+    def _solve_scaled(
+        self, scaled: "_Scaled", rows: Bounds, settings: IpoptSettings
+    ) -> IpoptOutcome:
         start, bounds = scaled.start, scaled.bounds
         bodies = self.bodies(start)
         miss = np.maximum(rows.lower - bodies, bodies - rows.upper)
         violated = ~scaled.live_rows & ~(miss <= 1e-8 * np.maximum(np.abs(bodies), 1e-4))
         zeros = np.zeros(len(start))
-        outcome = Outcome(
+        outcome = IpoptOutcome(
             SOLVED,
             "No variable is free.",
             start,
@@ -217,7 +221,7 @@ class _Scaled:
         kept = self.free[of.rows] & self.free[of.columns]
         return numbers[of.rows[kept]], numbers[of.columns[kept]]
 
-    def solve(self, rows: Bounds, settings: Settings) -> Outcome:
+    def solve(self, rows: Bounds, settings: IpoptSettings) -> IpoptOutcome:
         found = run_ipopt(
             self,
             (self.start / self._size)[self.free],

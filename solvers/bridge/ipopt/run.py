@@ -15,7 +15,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.ipopt.log import relayed
-from perishlot.solvers.bridge.nlp_types import Bounds, Callbacks, Outcome, Settings
+from perishlot.solvers.bridge.nlp_types import Bounds, Callbacks, IpoptOutcome, IpoptSettings
 
 _DEFAULTS = {
     "print_level": 0,
@@ -71,8 +71,12 @@ class _Padded:
 
 
 def run_ipopt(
-    callbacks: Callbacks, start: Array, variables: Bounds, constraints: Bounds, settings: Settings
-) -> Outcome:
+    callbacks: Callbacks,
+    start: Array,
+    variables: Bounds,
+    constraints: Bounds,
+    settings: IpoptSettings,
+) -> IpoptOutcome:
     size, options = len(start), dict(settings.options)
     if settings.deadline < math.inf:
         allowed = min(float(options.get("max_wall_time", math.inf)), settings.time_left)
@@ -80,7 +84,7 @@ def run_ipopt(
     freedom = np.sum(variables.lower < variables.upper) - np.sum(np.equal(*constraints))
     spare = max(1 - int(freedom), 0)
     with SOLVER_LOCK, relayed(options, settings.log) as (options, report):
-        found: Outcome = _build().solve(
+        found: IpoptOutcome = _build().solve(
             _Padded(callbacks, size, spare, report),
             np.append(start, np.zeros(spare)),
             Bounds(
@@ -127,7 +131,7 @@ def ipopt_in_use() -> str:
         nothing,
         Bounds(nothing, nothing),
         Bounds(nothing, nothing),
-        Settings({}, log=log.append),
+        IpoptSettings({}, log=log.append),
     )
     version = re.search(r"Ipopt version ([\d.]+)", "".join(log))
     return f"IPOPT {version[1] if version else 'of unknown version'} through {_build().NAME}"

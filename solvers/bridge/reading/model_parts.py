@@ -93,13 +93,13 @@ def open_disjuncts(disjunction: Any) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Parts:
+class ModelParts:
     """What holds whenever a block does: itself, the Blocks in it, and the Disjuncts fixed True."""
 
     blocks: list[Any]
 
     @classmethod
-    def of(cls, block: Any) -> "Parts":
+    def of(cls, block: Any) -> "ModelParts":
         parts = cls(list(_holding_blocks(block)))
         for disjunction in parts.disjunctions:
             open_disjuncts(disjunction)
@@ -129,7 +129,7 @@ class Parts:
             raise UnsupportedModelError(f"{constraint.name} is a logical constraint: {where}")
 
 
-def parts_of_model(model: Any) -> Parts:
+def parts_of_model(model: Any) -> ModelParts:
     if not isinstance(model, BlockData):
         raise UnsupportedModelError(
             f"expected a ConcreteModel or a Block of pyomo.environ, not {type(model).__name__}"
@@ -138,4 +138,4 @@ def parts_of_model(model: Any) -> Parts:
         raise RuntimeError(
             f"the model {model.name} is not constructed; solve the result of its create_instance()"
         )
-    return Parts.of(model)
+    return ModelParts.of(model)

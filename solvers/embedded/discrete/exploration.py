@@ -13,7 +13,7 @@ from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError
 from perishlot.solvers.embedded.case_search import descend_from, improves
 from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.screen import Screen
-from perishlot.solvers.embedded.discrete.structure import Anatomy
+from perishlot.solvers.embedded.discrete.structure import ModelStructure
 from perishlot.solvers.embedded.discrete.surrogate import Proposal, Surrogate
 
 # A variable that many blocks share, such as a base cycle, is swept over these factors. Then the
@@ -29,7 +29,7 @@ _LONGEST_MILP = 10.0
 class Exploration:
     """`best` is the cheapest trial so far, and `x` the point from which to go on."""
 
-    def __init__(self, anatomy: Anatomy, screen: Screen, bounds: Bounds) -> None:
+    def __init__(self, anatomy: ModelStructure, screen: Screen, bounds: Bounds) -> None:
         self._anatomy, self._screen, self._bounds, self._whole = (
             anatomy,
             screen,

@@ -14,7 +14,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.embedded.blocks import is_pristine, responses
-from perishlot.solvers.embedded.discrete.structure import Anatomy
+from perishlot.solvers.embedded.discrete.structure import ModelStructure
 
 _NEWTON_STEPS = 6
 _TOLERANCE = 1e-7
@@ -46,7 +46,7 @@ class Screen:
     block's policy matters but by its cost, the screen `is_exact`.
     """
 
-    def __init__(self, anatomy: Anatomy) -> None:
+    def __init__(self, anatomy: ModelStructure) -> None:
         self._anatomy, whole = anatomy, anatomy.whole
         model, uses = whole.model, anatomy.shape.uses
         self._cycles = {id(of): model.position(of.T) for of in whole.items if not of.T.fixed}

@@ -12,7 +12,7 @@ from perishlot.solvers.embedded.case_search import Finding, descend_from, improv
 from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.exploration import Exploration
 from perishlot.solvers.embedded.discrete.screen import Screen
-from perishlot.solvers.embedded.discrete.structure import Anatomy
+from perishlot.solvers.embedded.discrete.structure import ModelStructure
 from perishlot.solvers.embedded.whole_model import WholeModel
 
 # The screen costs this many combinations in the time that IPOPT takes for one.
@@ -21,7 +21,7 @@ _SCREENED = 100
 _AGREEMENT = 1e-7
 
 
-class Limits(NamedTuple):
+class CombinationLimits(NamedTuple):
     """The most combinations that are all compared: of the blocks' cases, and of the decisions."""
 
     cases: float
@@ -81,7 +81,9 @@ def _each_by_screen(
     return Decided(trial, True, len(points)) if trial.cost <= allowed else None
 
 
-def _explored(anatomy: Anatomy, screen: Screen, bounds: Bounds, most_cases: float) -> Decided:
+def _explored(
+    anatomy: ModelStructure, screen: Screen, bounds: Bounds, most_cases: float
+) -> Decided:
     exploration = Exploration(anatomy, screen, bounds)
     exploration.run()
     best = exploration.best
@@ -91,8 +93,8 @@ def _explored(anatomy: Anatomy, screen: Screen, bounds: Bounds, most_cases: floa
     return Decided(best, False)
 
 
-def decide(whole: WholeModel, limits: Limits) -> Decided:
-    anatomy = Anatomy(whole)
+def decide(whole: WholeModel, limits: CombinationLimits) -> Decided:
+    anatomy = ModelStructure(whole)
     screen = Screen(anatomy)
     bounds = anatomy.linear.tightened(whole.bounds, anatomy.is_decision)
     if bounds is None:

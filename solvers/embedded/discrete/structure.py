@@ -8,7 +8,7 @@ from pyomo.core import Var
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import OWN_CONSTRAINTS
-from perishlot.solvers.bridge.highs.constraints import Linear
+from perishlot.solvers.bridge.highs.constraints import LinearConstraints
 from perishlot.solvers.bridge.reading.model_parts import components
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import is_item
@@ -45,7 +45,7 @@ def _is_ours(row: Any) -> bool:
     return is_item(row.parent_block()) and row.parent_component().local_name in OWN_CONSTRAINTS
 
 
-class Anatomy:
+class ModelStructure:
     """`rows` are the user's constraints, and `owners` the Disjunct of each.
 
     `policies` marks the blocks' own variables. A `plain` variable is continuous, and occurs only in
@@ -82,10 +82,10 @@ class Anatomy:
             self.plain &= ~entangled
         self.linear = self._linear()
 
-    def _linear(self) -> Linear:
+    def _linear(self) -> LinearConstraints:
         """One in a Disjunct is lifted by its indicator, as far as the variables' bounds require."""
         shape, found = self.shape, []
-        every = Linear(shape.slopes, *(side - shape.offsets for side in self.limits))
+        every = LinearConstraints(shape.slopes, *(side - shape.offsets for side in self.limits))
         least, most = (terms.sum(axis=1) for terms in every.term_ranges(self.whole.bounds))
         for k in np.flatnonzero(self.is_simple):
             line, lower, upper = (part[k] for part in every)
@@ -98,7 +98,9 @@ class Anatomy:
             if np.isfinite(most[k] - upper):
                 found.append((line + (most[k] - upper) * unit, -np.inf, most[k]))
         matrix = np.reshape([line for line, _, _ in found], (len(found), len(self.plain)))
-        return Linear(matrix, *(np.array([of[side] for of in found], float) for side in (1, 2)))
+        return LinearConstraints(
+            matrix, *(np.array([of[side] for of in found], float) for side in (1, 2))
+        )
 
     def groups(self) -> list[list[int]]:
         """The decisions, with binaries together of which exactly one is 1."""

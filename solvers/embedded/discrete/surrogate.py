@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.bridge.highs.constraints import Linear, Milp
+from perishlot.solvers.bridge.highs.constraints import LinearConstraints, Milp
 from perishlot.solvers.bridge.nlp_types import Bounds
 from perishlot.solvers.embedded.blocks import responses
 from perishlot.solvers.embedded.discrete.screen import Screen, Screened
-from perishlot.solvers.embedded.discrete.structure import Anatomy, shape_of
+from perishlot.solvers.embedded.discrete.structure import ModelStructure, shape_of
 
 # An integer is tabulated this far on either side of its value.
 _WINDOW = 7
@@ -24,7 +24,7 @@ _PENALTY = 100
 _LONGEST_MILP = 10.0
 
 
-class _Curve(NamedTuple):
+class _CostCurve(NamedTuple):
     """A block's cost, times its `weight`, against the input `slopes`·x + `offset`."""
 
     item: Any
@@ -40,7 +40,7 @@ class Proposal(NamedTuple):
 
 
 class Surrogate:
-    def __init__(self, anatomy: Anatomy, screen: Screen, bounds: Bounds) -> None:
+    def __init__(self, anatomy: ModelStructure, screen: Screen, bounds: Bounds) -> None:
         self._anatomy, self._screen, self._bounds = anatomy, screen, bounds
         self.groups = anatomy.groups()
         self._curves = [curve for item in anatomy.whole.items if (curve := self._curve_of(item))]
@@ -48,7 +48,7 @@ class Surrogate:
         limits = anatomy.limits
         self._tabulated = np.flatnonzero(~anatomy.is_simple & (limits.lower < limits.upper))
 
-    def _curve_of(self, item: Any) -> _Curve | None:
+    def _curve_of(self, item: Any) -> _CostCurve | None:
         anatomy, model = self._anatomy, self._anatomy.whole.model
         if (
             len(item.perishlot.linked) != 1
@@ -67,11 +67,13 @@ class Surrogate:
             or (link.uses[0] & ~(anatomy.plain | anatomy.is_decision)).any()
         ):
             return None
-        ranges = Linear(link.slopes, link.offsets, link.offsets).term_ranges(self._bounds)
+        ranges = LinearConstraints(link.slopes, link.offsets, link.offsets).term_ranges(
+            self._bounds
+        )
         low, high = (terms.sum() + link.offsets[0] for terms in ranges)
         if not np.isfinite([low, high]).all():
             return None
-        return _Curve(
+        return _CostCurve(
             item, weight, link.slopes[0], link.offsets[0], set(low + (high - low) * _FIRST_KNOTS)
         )
 
@@ -188,7 +190,7 @@ class Surrogate:
             milp.require([*picks, *misses], [*(bodies[1:] - bodies[0]), 1, -1], lower, upper)
 
 
-def _add_curve(milp: Milp, curve: _Curve, knots: Array, costs: Array) -> None:
+def _add_curve(milp: Milp, curve: _CostCurve, knots: Array, costs: Array) -> None:
     """One segment is picked, and a share of it is covered. A lone knot is one of no length."""
     usable = np.flatnonzero(np.isfinite(costs))
     ends = np.where(np.isin(usable + 1, usable), usable + 1, usable)

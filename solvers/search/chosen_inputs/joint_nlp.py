@@ -10,7 +10,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
-from perishlot.solvers.bridge.nlp_types import Bounds, Settings
+from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
 from perishlot.solvers.search.chosen_inputs.profile import Profile, places_of, values_at
 from perishlot.solvers.search.problems import SHORTAGE, SIDES, sides_of
 
@@ -40,7 +40,7 @@ class Polished(NamedTuple):
     idle: Array
 
 
-class _Limits(NamedTuple):
+class _LinearisedLimits(NamedTuple):
     """lower <= linear·z + on_log_q·(change in log Q) <= upper, for several limits of each row."""
 
     linear: Array
@@ -49,7 +49,7 @@ class _Limits(NamedTuple):
     upper: Array
 
 
-def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _Limits:
+def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _LinearisedLimits:
     """The sides of a case may move with a choice. They are followed along their tangents."""
     problems, index, twins = profile.problems, profile.points.index[at], profile.twins[at]
     nudges, x = profile.nudges[profile.solved[at]], profile.points.x[at]
@@ -77,7 +77,7 @@ def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _Limits:
         [np.where(is_equation, rooms[1], np.nan), np.where(is_equation, np.nan, rooms[1])]
     )
     on_log_q = np.tile([0.0, 0.0, 0.0, 1.0], (len(at), 2))
-    return _Limits(
+    return _LinearisedLimits(
         np.hstack(parts),
         on_log_q,
         np.where(np.isnan(lower), -np.inf, lower),
@@ -197,7 +197,7 @@ def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
             np.zeros(lower.size),
             Bounds(lower.ravel(), upper.ravel()),
             limits,
-            Settings(_OPTIONS),
+            IpoptSettings(_OPTIONS),
         )
         if outcome.solved:
             z = outcome.x.reshape(lower.shape)

@@ -42,7 +42,7 @@ class Choices(NamedTuple):
     idle: Array
 
 
-class _Scan:
+class _ChoiceScan:
     """A sample's `x` holds its places, and then its slopes by each."""
 
     def __init__(self, rows: Rows, level: Level, density: int) -> None:
@@ -133,7 +133,7 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
 def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
     """The best of each row that has any, with Q anywhere from `least` to `most`."""
     rows = rows.with_values(min_order=least, max_order=most, pack_size=np.nan)
-    row, places = _Scan(rows, level, density).starts()
+    row, places = _ChoiceScan(rows, level, density).starts()
     found = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
     found |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
     if len(row):

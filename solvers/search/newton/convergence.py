@@ -9,7 +9,12 @@ from perishlot.formulations.cycle.blocks.layouts import FIGURES
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.search import kernels
 from perishlot.solvers.search.newton.descent import descend
-from perishlot.solvers.search.newton.quadratic_model import MARGIN, Q_TOLERANCE, Local, size_of
+from perishlot.solvers.search.newton.quadratic_model import (
+    MARGIN,
+    Q_TOLERANCE,
+    QuadraticModel,
+    size_of,
+)
 from perishlot.solvers.search.newton.stacked_nlp import solve_alone, solve_together
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
 
@@ -48,7 +53,7 @@ def values_agree(coarse: Array, fine: Array) -> Array:
 
 def _newton_test(problems: Problems, index: Array, x: Array, taylor: Array) -> tuple[Array, Array]:
     """Whether each point is optimal, and the point after its last small correction."""
-    local = Local(problems, index, x, taylor)
+    local = QuadraticModel(problems, index, x, taylor)
     step, decrease = local.newton_step(np.full(len(index), _TEST_RADIUS))
     small = size_of(step) <= POLICY_AGREEMENT
     # In a flat direction the step is long but gains nothing.

@@ -13,7 +13,7 @@ from perishlot.solvers.search.kernels import COST, LOG_Q, MAGNITUDE
 from perishlot.solvers.search.newton.quadratic_model import (
     LONG_STEP,
     Q_TOLERANCE,
-    Local,
+    QuadraticModel,
     Region,
     size_of,
 )
@@ -74,7 +74,7 @@ def meet_order_limits(
         ]
         if not len(active):
             break
-        local = Local(problems, index[active], x[active], taylor[active])
+        local = QuadraticModel(problems, index[active], x[active], taylor[active])
         step, share = local.step_toward_q(radius[active])
         hopeful = share > _LEAST_MENDING
         active, step, trial = active[hopeful], step[hopeful], local.moved(step)[hopeful]
@@ -106,7 +106,7 @@ def descend(
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
-        local = Local(problems, index[active], x[active], taylor[active])
+        local = QuadraticModel(problems, index[active], x[active], taylor[active])
         step, decrease = local.newton_step(radius[active])
         size, trial = size_of(step), local.moved(step)
         settled = local.is_settled(step, decrease, tolerance) & (size < _INSIDE * radius[active])

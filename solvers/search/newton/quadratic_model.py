@@ -63,7 +63,7 @@ def scaled_hessian(hessian: Array, scale: Array) -> Array:
     return np.asarray(hessian * scale[:, [0, 0, 1]] * scale[:, [0, 1, 1]])
 
 
-class Local:
+class QuadraticModel:
     """`taylor` is the kernel's output at `x`. Steps are measured in units of `scale`."""
 
     def __init__(self, problems: Problems, index: Array, x: Array, taylor: Array) -> None:

@@ -7,9 +7,14 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
-from perishlot.solvers.bridge.nlp_types import Bounds, Settings
+from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
 from perishlot.solvers.search import kernels
-from perishlot.solvers.search.newton.quadratic_model import Q_BINDS, Local, scaled_hessian, size_of
+from perishlot.solvers.search.newton.quadratic_model import (
+    Q_BINDS,
+    QuadraticModel,
+    scaled_hessian,
+    size_of,
+)
 from perishlot.solvers.search.problems import CYCLE, Problems
 
 # A scaled distance to a bound that counts as none.
@@ -62,7 +67,7 @@ class _Stack:
         problems: Problems,
         rule: Rule,
         index: Array,
-        local: Local,
+        local: QuadraticModel,
         free: Array,
         imposed: Array,
     ) -> None:
@@ -131,7 +136,7 @@ class _Stack:
         return rows[self._in_hessian], columns[self._in_hessian]
 
 
-def _room(local: Local) -> tuple[Array, Array]:
+def _room(local: QuadraticModel) -> tuple[Array, Array]:
     """How far the two variables, T and log Q may fall and rise, in the stack's units."""
     units = np.column_stack([np.where(local.scale > 0, local.scale, 1), local.sides[:, CYCLE]])
     return (
@@ -147,7 +152,7 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
     needs no barrier iterations. The caller checks that this guess was right.
     """
     x, taylor = x.copy(), problems.evaluate("taylor", rule, index, x)
-    local = Local(problems, index, x, taylor)
+    local = QuadraticModel(problems, index, x, taylor)
     fall, rise = _room(local)
     near = np.array([_NO_ROOM, _NO_ROOM, _NO_ROOM, Q_BINDS])
     binds = (fall >= -near) | (rise <= near)
@@ -160,13 +165,15 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
     # A corner has nothing left to decide, and a flat or broken row would slow the others.
     at = np.flatnonzero((binds.sum(axis=1) < 2) & convex & np.isfinite(taylor).all(axis=1))
     if len(at):
-        local = Local(problems, index[at], x[at], taylor[at])
+        local = QuadraticModel(problems, index[at], x[at], taylor[at])
         free, imposed = ~binds[at, :2], binds[at, 2:]
         stack = _Stack(problems, rule, index[at], local, free, imposed)
         target = np.where(-fall < rise, fall, rise)[at, 2:][imposed]
         unbounded = np.full(free.sum(), np.inf)
         start, variables = np.zeros(free.sum()), Bounds(-unbounded, unbounded)
-        outcome = run_ipopt(stack, start, variables, Bounds(target, target), Settings(_TOGETHER))
+        outcome = run_ipopt(
+            stack, start, variables, Bounds(target, target), IpoptSettings(_TOGETHER)
+        )
         steps = stack.steps(outcome.x)
         kept = size_of(steps) < _LONGEST_POLISH
         x[at[kept]], taylor[at[kept]] = local.moved(steps)[kept], stack.taylor_at(outcome.x)[kept]
@@ -176,7 +183,7 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
 def solve_alone(problems: Problems, rule: Rule, problem: int, start: Array) -> Array:
     """One problem with all its inequalities."""
     index, x = np.array([problem]), start[None]
-    local = Local(problems, index, x, problems.evaluate("taylor", rule, index, x))
+    local = QuadraticModel(problems, index, x, problems.evaluate("taylor", rule, index, x))
     fall, rise = _room(local)
     free = (rise - fall)[:, :2] > _NO_ROOM
     if not free.any() or not np.isfinite(local.taylor).all():
@@ -188,7 +195,7 @@ def solve_alone(problems: Problems, rule: Rule, problem: int, start: Array) -> A
         np.zeros(free.sum()),
         Bounds(fall[:, :2][free], rise[:, :2][free]),
         Bounds(fall[:, 2:][imposed], rise[:, 2:][imposed]),
-        Settings(_ALONE),
+        IpoptSettings(_ALONE),
     )
     improved = outcome.solved and outcome.objective <= 0
     return np.asarray(local.moved(stack.steps(outcome.x))[0]) if improved else start

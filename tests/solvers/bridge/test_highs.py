@@ -18,7 +18,7 @@ def program_of(matrix, row_lower, row_upper, upper=1.0, is_integer=True):
     ones = np.ones(np.shape(matrix)[1])
     sides = (np.array(side, float) for side in (row_lower, row_upper))
     matrix = sparse.csr_array(np.array(matrix, float))
-    return highs.Program(matrix, *sides, 0 * ones, upper * ones, is_integer & (ones > 0))
+    return highs.LinearProgram(matrix, *sides, 0 * ones, upper * ones, is_integer & (ones > 0))
 
 
 def market_split():
@@ -51,15 +51,15 @@ def test_a_solver_that_overruns_is_cancelled(monkeypatch):
         cancelled = threading.Event()
         run, cancelSolve = cancelled.wait, cancelled.set
 
-    monkeypatch.setattr(highs.Program, "_loaded", lambda *_: Stuck)
+    monkeypatch.setattr(highs.LinearProgram, "_loaded", lambda *_: Stuck)
     monkeypatch.setattr(highs, "_GRACE_SECONDS", 0)
     outcome = program_of([[1]], [0], [1]).minimise(np.ones(1), time.time() + 0.05)
-    assert (outcome, Stuck.cancelled.is_set()) == (highs.Outcome(None, -np.inf), True)
+    assert (outcome, Stuck.cancelled.is_set()) == (highs.HighsOutcome(None, -np.inf), True)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_cancels_highs(monkeypatch):
-    loaded, solvers = highs.Program._loaded, []
+    loaded, solvers = highs.LinearProgram._loaded, []
 
     def interrupted_once_it_runs(*arguments):
         def interrupt(_):
@@ -71,7 +71,7 @@ def test_ctrl_c_cancels_highs(monkeypatch):
         solver.cbMipInterrupt += interrupt
         return solver
 
-    monkeypatch.setattr(highs.Program, "_loaded", interrupted_once_it_runs)
+    monkeypatch.setattr(highs.LinearProgram, "_loaded", interrupted_once_it_runs)
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
-from perishlot.solvers.bridge.nlp_types import Bounds, Settings
+from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
 
 CALLED = ["objective", "gradient", "jacobian", "hessian", "hessianstructure"]
 
@@ -30,7 +30,7 @@ def least_of_a_quartic(name, trouble):
 
     wide = Bounds(np.array([-9.0]), np.array([9.0]))
     callbacks = SimpleNamespace(**functions | {name: troubled})
-    return run_ipopt(callbacks, np.array([5.0]), wide, wide, Settings({})).x[0]
+    return run_ipopt(callbacks, np.array([5.0]), wide, wide, IpoptSettings({})).x[0]
 
 
 @pytest.fixture

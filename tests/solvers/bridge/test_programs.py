@@ -11,11 +11,11 @@ from support import run_python
 
 from perishlot.solvers.bridge.disk_cache import VARIABLE
 from perishlot.solvers.bridge.evaluators import vectorised
-from perishlot.solvers.bridge.evaluators.numpy_runner import Replay
+from perishlot.solvers.bridge.evaluators.numpy_runner import NumpyRunner
 from perishlot.solvers.bridge.evaluators.steps import packed, program_of, unpacked
 
 interpreter = pytest.importorskip("perishlot.solvers.bridge.evaluators.interpreter")
-RUNNERS = [interpreter.Interpreted, Replay]
+RUNNERS = [interpreter.Interpreted, NumpyRunner]
 X, P = casadi.SX.sym("x", 2), casadi.SX.sym("p", 3)
 EDGES = [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, -0.5, 5e-324, 1e-310, 1e300, math.inf, math.nan]
 

@@ -214,8 +214,8 @@ def test_the_unsolved_model_keeps_to_the_picking_rule(picking):
 
 
 def test_a_numerical_failure_is_not_called_a_lack_of_time(monkeypatch):
-    failed = highs.Outcome(None, -np.inf, failure="Solve error")
-    monkeypatch.setattr(highs.Program, "minimise", lambda *_, **__: failed)
+    failed = highs.HighsOutcome(None, -np.inf, failure="Solve error")
+    monkeypatch.setattr(highs.LinearProgram, "minimise", lambda *_, **__: failed)
     row = perishlot.plan_orders(**two_items(), gap=0, time_limit=AMPLE_TIME).suppliers.iloc[0]
     assert (row["status"], 0 < row["gap"] < 0.5) == ("feasible", True)
     assert row["message"].startswith("HiGHS had numerical trouble (Solve error)")
