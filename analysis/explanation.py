@@ -93,7 +93,7 @@ class Explanation:
         within = narrowed(self.choosing).rows
         low, high = within.choices[name][0]
         x = np.union1d(np.linspace(low, high, _CURVE_POINTS // 2), getattr(self.p, name))
-        found = solve_rows(within.take(np.zeros(len(x), int)).at({name: x})).best
+        found = solve_rows(within.take(np.zeros(len(x), int)).with_chosen({name: x})).best
         return (
             x,
             np.where(found["status"] == "optimal", self.objective(found), np.nan),

@@ -37,10 +37,10 @@ OUTLASTS = (
 )
 
 # The rows, what is said of them all, and the figure to add for each.
-Slip = tuple[Array, str, Array | None]
+RowWarning = tuple[Array, str, Array | None]
 
 
-def _times(items: Scenarios, best: Columns) -> Iterator[Slip]:
+def _times(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
     days = items.unit_days()
     known = is_set(days)
     for name, highest in _HIGHEST_RATES.items():
@@ -67,7 +67,7 @@ def _times(items: Scenarios, best: Columns) -> Iterator[Slip]:
     )
 
 
-def _money(items: Scenarios, best: Columns) -> Iterator[Slip]:
+def _money(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
     model, column = items.catalogue.models[items.models[0]], items.column
     for_profit, cost = best["goal"] == "profit", column("unit_cost")
     if "unit_cost" in model.inputs and not model.is_users:
@@ -94,7 +94,7 @@ def _money(items: Scenarios, best: Columns) -> Iterator[Slip]:
         )
 
 
-def _service(items: Scenarios, best: Columns) -> Iterator[Slip]:
+def _service(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
     column, asks = items.column, is_set(items.column("service_level"))
     has_sd = is_set(column("demand_sd"))
     yield asks & ~has_sd, NO_SPREAD, None
@@ -128,7 +128,7 @@ def _is_date(cell: object) -> bool:
     return isinstance(cell, datetime.date) or bool(_DATE.fullmatch(str(cell).strip()))
 
 
-def _whole_table(items: Scenarios) -> Iterator[Slip]:
+def _whole_table(items: Scenarios) -> Iterator[RowWarning]:
     is_last = np.arange(len(items)) == len(items) - 1
     yield is_last & _is_total(items), LIKE_TOTALS, None
     for column in items.extras.values():
@@ -147,7 +147,7 @@ def _whole_table(items: Scenarios) -> Iterator[Slip]:
 
 
 @np.errstate(all="ignore")
-def input_slips(items: Scenarios) -> Iterator[tuple[int, str]]:
+def input_warnings(items: Scenarios) -> Iterator[tuple[int, str]]:
     """By row, those that show without a solved cycle."""
     unsolved = {"T": np.full(len(items), np.nan)}
     for rows, kind, figures in (*_times(items, unsolved), *_whole_table(items)) if items else ():
@@ -156,8 +156,8 @@ def input_slips(items: Scenarios) -> Iterator[tuple[int, str]]:
 
 
 @np.errstate(all="ignore")
-def with_slips(results: Results) -> Results:
-    """The results with each slip in its row's message, and in `slips`."""
+def with_warnings(results: Results) -> Results:
+    """The results with each slip in its row's message, and in `warning_texts`."""
     scenarios, best = results.scenarios, results.best
     if not len(scenarios):
         return results
@@ -165,25 +165,27 @@ def with_slips(results: Results) -> Results:
     answered = np.isin(best["status"], ANSWERED)
     figures = ("T", "cost", "unit_cost_paid", "sold", "safety_stock")
     policy |= {n: np.where(answered, best[n], np.nan) for n in figures if n in best}
-    found = [(np.arange(len(scenarios)), slip) for slip in _whole_table(scenarios)]
+    found = [(np.arange(len(scenarios)), warning) for warning in _whole_table(scenarios)]
     for index in scenarios.by_model(~np.isin(best["status"], UNSOLVED)):
         items, theirs = scenarios.take(index), taken(policy | {"goal": best["goal"]}, index)
         found += [
-            (index, slip) for kind in (_times, _money, _service) for slip in kind(items, theirs)
+            (index, warning)
+            for kind in (_times, _money, _service)
+            for warning in kind(items, theirs)
         ]
-    slips: dict[str, dict[int, str]] = defaultdict(dict)
+    warning_texts: dict[str, dict[int, str]] = defaultdict(dict)
     messages = best["message"].copy()
     for index, (rows, kind, shown) in found:
         for at in np.flatnonzero(rows).tolist():
             row, text = int(index[at]), kind if shown is None else kind.format(shown[at])
-            slips[kind][row] = text
+            warning_texts[kind][row] = text
             messages[row] = "; ".join(filter(None, (messages[row], f"warning: {text}")))
-    return replace(results, best=best | {"message": messages}, slips=dict(slips))
+    return replace(results, best=best | {"message": messages}, warning_texts=dict(warning_texts))
 
 
-def warn_of_slips(results: Results) -> None:
+def issue_warnings(results: Results) -> None:
     """One warning for each kind, in the words of its first row."""
-    for texts in results.slips.values():
+    for texts in results.warning_texts.values():
         names, (first, *others) = results.scenarios.names[list(texts)], texts.values()
         which = "" if set(others) <= {first} else f" (figures of {names[0]})"
         warnings.warn(

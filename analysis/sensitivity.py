@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.input_warnings import warn_of_slips, with_slips
+from perishlot.analysis.input_warnings import issue_warnings, with_warnings
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.declarations import COSTLESS
 from perishlot.formulations.inputs.rows import CHOSEN
@@ -142,7 +142,7 @@ def sensitivity_of(
     results = solve_scenarios(batch, workers)
     best, faults = results.best, {row: of for row, of in results.faults.items() if row < count}
     if warns:
-        warn_of_slips(with_slips(Results(scenarios, {}, taken(best, np.arange(count)), {})))
+        issue_warnings(with_warnings(Results(scenarios, {}, taken(best, np.arange(count)), {})))
     found = result_columns(best)
 
     columns = {"name": batch.names} | {

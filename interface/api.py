@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.analysis.demand.for_items import load_with_sales
-from perishlot.analysis.input_warnings import warn_of_slips, with_slips
+from perishlot.analysis.input_warnings import issue_warnings, with_warnings
 from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, settings_from
@@ -50,8 +50,8 @@ def solve(item: Item) -> Solution:
         results = solve_scenarios(scenario_of(item), workers, every_case=True)
     if results.best["status"][0] == "invalid":
         raise ValueError(results.best["message"][0])
-    results = with_slips(results)
-    warn_of_slips(results)
+    results = with_warnings(results)
+    issue_warnings(results)
     return _solution(item, results.best, pd.DataFrame(results.case_columns()))
 
 
@@ -192,8 +192,10 @@ def solve_table(
     )
     scenarios = load_with_sales(table, sales, options, catalogue_of(models))
     with progress_bar() as progress, working(workers, executor, progress) as pool:
-        solved = with_slips(solve_scenarios(scenarios, pool, space=space, budget=budget, gap=gap))
-    warn_of_slips(solved)
+        solved = with_warnings(
+            solve_scenarios(scenarios, pool, space=space, budget=budget, gap=gap)
+        )
+    issue_warnings(solved)
     results = solved.table()
     if isinstance(table, pd.DataFrame) and not set(table.index.names) & set(results.columns):
         results.index = table.index

@@ -30,7 +30,7 @@ from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import Sales, items_in, read_sales, sales_of
-from perishlot.data.tables.plan.assembly import PlanInputs, setting_of, terms_by_item
+from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.tables.plan.suppliers import SupplierTerms
@@ -40,7 +40,7 @@ from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
 from perishlot.planning import Day, checked_days
 from perishlot.progress import progress_bar
-from perishlot.reporting.plan_notes import plan_slips
+from perishlot.reporting.plan_notes import warn_about_plan
 from perishlot.solvers.workers import Progress, Workers, working
 
 _MOST_FORECAST_DAYS = 1000
@@ -111,7 +111,7 @@ def checked_levels(levels: Sequence[float]) -> list[float]:
     return list(dict.fromkeys(np.array(found, float).tolist()))
 
 
-def _backtest_setting(
+def _backtest_inputs(
     items: PlanItems, sales: Sales, table: list[SupplierTerms] | None
 ) -> PlanInputs:
     """It spans all the days of the sales, and those that the last day's plan looks ahead."""
@@ -130,7 +130,7 @@ def _backtest_setting(
     items.values["demand_sd"] = np.sqrt(unit)
     days = sales.end - sales.first_day + MOST_DAYS
     none = {row: np.zeros(days) for row in range(len(unit))}
-    return setting_of(items, sales.first_day, days, none, {}, terms, strays, LONGEST_COVER)
+    return plan_inputs_of(items, sales.first_day, days, none, {}, terms, strays, LONGEST_COVER)
 
 
 def backtest_tables(
@@ -149,10 +149,10 @@ def backtest_tables(
     sales, titles = sales_of(items.keys, dated["sales"]), items.scenarios.names
     if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")
-    setting = _backtest_setting(items, sales, table)
-    plan_slips(setting)
+    plan_inputs = _backtest_inputs(items, sales, table)
+    warn_about_plan(plan_inputs)
     own_levels = items.scenarios.column("service_level")
-    notes = [*setting.strays, SOLD_OUT + ", which flatters both rules"]
+    notes = [*plan_inputs.strays, SOLD_OUT + ", which flatters both rules"]
     if None in levels and np.isnan(np.fmax(own_levels, items.values["safety_stock"])).all():
         notes.append(
             "with no service_level, orders cover only the mean; try --set service_level=95%"
@@ -160,7 +160,7 @@ def backtest_tables(
     note("; ".join(notes))
     rows = [row for row in range(len(titles)) if row not in items.not_carried]
     kept = {titles[row]: row for row in rows if row not in items.problems}
-    figures = replayed(setting.suppliers, sales, kept, levels, workers, progress)
+    figures = replayed(plan_inputs.suppliers, sales, kept, levels, workers, progress)
     too_short = (
         f"has no sales day to replay after a warm-up of {WARM_UP_DAYS} days from its first sale"
     )

@@ -18,7 +18,7 @@ from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableWarning, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
-from perishlot.data.tables.plan.assembly import PlanInputs, setting_of, terms_by_item
+from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
 from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.values.dates import read_day
@@ -27,7 +27,7 @@ from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
-from perishlot.reporting.plan_notes import left_out_lines, plan_slips
+from perishlot.reporting.plan_notes import left_out_lines, warn_about_plan
 from perishlot.reporting.plan_tables import Plan, plan_of
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
 from perishlot.solvers.workers import Workers, working
@@ -41,7 +41,7 @@ def checked_days(days: int, most: int = MOST_DAYS) -> int:
     return int(days)
 
 
-def read_setting(
+def read_plan_inputs(
     sources: PlanSources, start: Day, days: int, options: ReadOptions, models: Models
 ) -> PlanInputs:
     """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
@@ -56,21 +56,21 @@ def read_setting(
             demand = demand_by_item(items, dated["demand"], first, days, strays)
             items.drop_where_not_carried()
         terms = terms_by_item(items, table, strays)
-        setting = setting_of(items, first, days, demand, stock, terms, strays)
-    return replace(setting, suppliers=list(map(prepared, setting.suppliers)), notes=notes)
+        plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
+    return replace(plan_inputs, suppliers=list(map(prepared, plan_inputs.suppliers)), notes=notes)
 
 
-def solve_setting(
-    setting: PlanInputs, workers: Workers, gap: float, time_limit: float | None, started: float
+def solve_plan(
+    plan_inputs: PlanInputs, workers: Workers, gap: float, time_limit: float | None, started: float
 ) -> Plan:
     """By the `workers`, to a `gap` or until the `time_limit` after the time when it `started`."""
-    plans = plan_suppliers(setting.suppliers, workers, gap, time_limit, started)
-    return plan_of(setting, plans, gap)
+    plans = plan_suppliers(plan_inputs.suppliers, workers, gap, time_limit, started)
+    return plan_of(plan_inputs, plans, gap)
 
 
-def _warn_of(setting: PlanInputs) -> None:
-    plan_slips(setting)
-    if lines := left_out_lines(setting):
+def _warn_of(plan_inputs: PlanInputs) -> None:
+    warn_about_plan(plan_inputs)
+    if lines := left_out_lines(plan_inputs):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)
 
 
@@ -113,10 +113,10 @@ def plan_orders(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     sources = PlanSources(items, demand, stock, suppliers, sales)
-    setting = read_setting(sources, start, days, options, models)
-    _warn_of(setting)
+    plan_inputs = read_plan_inputs(sources, start, days, options, models)
+    _warn_of(plan_inputs)
     with progress_bar() as progress, working(workers, executor, progress) as pool:
-        return solve_setting(setting, pool, gap, time_limit, started)
+        return solve_plan(plan_inputs, pool, gap, time_limit, started)
 
 
 def plan_model(
@@ -140,15 +140,15 @@ def plan_model(
     `items`, `start`, `days`, `demand`, `stock`, `suppliers`, `sales`, `dates`, `time_zone`,
     `models`, `columns`, `defaults` and `settings` are as in `plan_orders`.
 
-    Days count from 0 at the start. `m.item[name]` has `order[day]`, `closing_stock[day]` and
-    `unmet[day]`. The objective weighs `m.required_unmet`, `m.shortfall` and `m.cost`.
+    Days count from 0 at the start. `model.item[name]` has `order[day]`, `closing_stock[day]` and
+    `unmet[day]`. The objective weighs `model.required_unmet`, `model.shortfall` and `model.cost`.
     """
     options = ReadOptions(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     sources = PlanSources(items, demand, stock, suppliers, sales)
-    setting = read_setting(sources, start, days, options, models)
-    _warn_of(setting)
-    m = ConcreteModel("dated plan")
-    define_plan(m, setting.suppliers)
-    return m
+    plan_inputs = read_plan_inputs(sources, start, days, options, models)
+    _warn_of(plan_inputs)
+    model = ConcreteModel("dated plan")
+    define_plan(model, plan_inputs.suppliers)
+    return model

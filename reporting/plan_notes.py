@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_slips
+from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_warnings
 from perishlot.data.display import first_few, readable
 from perishlot.data.sheet import SlipWarning
 from perishlot.data.tables.plan.assembly import PlanInputs
@@ -31,7 +31,7 @@ def _must_sell_from_spoiled_lots(goods: Goods, supplier: Supplier) -> bool:
     return bool((goods.survival[ages[ages < len(goods.survival)]] < _MOSTLY_GONE).any())
 
 
-def _slips(goods: Goods, supplier: Supplier) -> Iterator[str]:
+def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
     if not supplier.open_days(goods).any():
         yield "no new delivery can come within the plan; check lead_time and its unit"
     elif not goods.is_required and goods.rates.unmet < min(tier.price for tier in goods.tiers):
@@ -55,28 +55,28 @@ def _slips(goods: Goods, supplier: Supplier) -> Iterator[str]:
         yield "some stock is already past its life, and is thrown out unsold on the first day"
 
 
-def plan_slips(setting: PlanInputs) -> list[str]:
-    """Warns of what is probably a slip in the `setting`, and gives those lines."""
-    names, items = defaultdict(list), setting.items.scenarios
-    for supplier in setting.suppliers:
+def warn_about_plan(plan_inputs: PlanInputs) -> list[str]:
+    """Warns of what is probably a slip in the `plan_inputs`, and gives those lines."""
+    names, items = defaultdict(list), plan_inputs.items.scenarios
+    for supplier in plan_inputs.suppliers:
         for goods in supplier.goods:
-            for slip in () if goods.is_inactive else _slips(goods, supplier):
-                names[slip].append(goods.name)
-    for row, slip in input_slips(items):
-        names[slip].append(items.names[row])
-    lines = [f"{first_few(of)}: {slip}" for slip, of in names.items()]
+            for warning in () if goods.is_inactive else _item_warnings(goods, supplier):
+                names[warning].append(goods.name)
+    for row, warning in input_warnings(items):
+        names[warning].append(items.names[row])
+    lines = [f"{first_few(of)}: {warning}" for warning, of in names.items()]
     for line in lines:
         warnings.warn(line, SlipWarning, stacklevel=3)
     return lines
 
 
-def left_out_lines(setting: PlanInputs) -> list[str]:
+def left_out_lines(plan_inputs: PlanInputs) -> list[str]:
     names = defaultdict(list)
-    for left_out in setting.left_out.values():
+    for left_out in plan_inputs.left_out.values():
         for name, reason in left_out:
             names[reason].append(name)
     lines = [f"left out {first_few(of)}: {reason}" for reason, of in names.items()]
-    return lines + [f"passed over {problem}" for problem in setting.strays]
+    return lines + [f"passed over {problem}" for problem in plan_inputs.strays]
 
 
 def _spans(dates: pd.Series) -> str:

@@ -155,11 +155,13 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
     ]
 
 
-def _with_keys(titled: Plan, setting: PlanInputs) -> Plan:
+def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
     """Each title becomes the plain name, with a code or a location after the other columns."""
-    items, frames = setting.items, {}
+    items, frames = plan_inputs.items, {}
     row_of = {title: row for row, title in enumerate(items.scenarios.names)}
-    terms = {supplier.name: setting.terms[k] for k, supplier in enumerate(setting.suppliers)}
+    terms = {
+        supplier.name: plan_inputs.terms[k] for k, supplier in enumerate(plan_inputs.suppliers)
+    }
     for view in VIEWS:
         frame = frames[view] = getattr(titled, view).copy()
         if "name" in frame:
@@ -176,9 +178,9 @@ def _with_keys(titled: Plan, setting: PlanInputs) -> Plan:
     return replace(titled, **frames, titled=titled)
 
 
-def plan_of(setting: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
-    """The tables of the `plans` for a `setting`, which were to be within this `gap`."""
-    items = setting.items.scenarios
+def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
+    """The tables of the `plans` for a `plan_inputs`, which were to be within this `gap`."""
+    items = plan_inputs.items.scenarios
     found = {
         goods.name: (goods, ledger)
         for plan in plans
@@ -186,21 +188,23 @@ def plan_of(setting: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
     }
     ledgers = {name: found[name] for name in items.names if name in found}
     attention = [(name, *of) for name, pair in ledgers.items() for of in _attention(*pair)]
-    for row, last_sale in setting.items.inactive_since.items():
+    for row, last_sale in plan_inputs.items.inactive_since.items():
         if items.names[row] in ledgers:
             in_stock = ledgers[items.names[row]][1].morning_stock[0]
-            attention.append((items.names[row], last_sale - setting.start, "inactive", in_stock))
-    rows = [_supplier_row(of, setting.left_out.get(of.supplier.name, []), gap) for of in plans]
+            attention.append(
+                (items.names[row], last_sale - plan_inputs.start, "inactive", in_stock)
+            )
+    rows = [_supplier_row(of, plan_inputs.left_out.get(of.supplier.name, []), gap) for of in plans]
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
     titled = Plan(
-        _orders(plans, setting.start, items),
-        _days(ledgers, setting.start, setting.days),
-        _frame(rows, columns, setting.start),
+        _orders(plans, plan_inputs.start, items),
+        _days(ledgers, plan_inputs.start, plan_inputs.days),
+        _frame(rows, columns, plan_inputs.start),
         _frame(
-            sorted(attention, key=lambda of: of[1]), "name date problem quantity", setting.start
+            sorted(attention, key=lambda of: of[1]), "name date problem quantity", plan_inputs.start
         ),
-        setting.start,
+        plan_inputs.start,
         ledgers,
-        setting.notes,
+        plan_inputs.notes,
     )
-    return _with_keys(titled, setting)
+    return _with_keys(titled, plan_inputs)

@@ -40,7 +40,7 @@ OTHER_FIGURES = (*TOTALS, "banked", "unit_cost_paid")
 class Results:
     """`best` has an entry for each scenario, `cases` for each case, and both a `row`.
 
-    `slips` has, for each kind of warning, its text by row.
+    `warning_texts` has, for each kind of warning, its text by row.
     """
 
     scenarios: Scenarios
@@ -48,7 +48,7 @@ class Results:
     best: Columns
     cases: Columns
     limits: dict[str, Any] = field(default_factory=dict)
-    slips: dict[str, dict[int, str]] = field(default_factory=dict)
+    warning_texts: dict[str, dict[int, str]] = field(default_factory=dict)
 
     def columns(self) -> Columns:
         columns = {"name": self.scenarios.names, "model": self.scenarios.models}

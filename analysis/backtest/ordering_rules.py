@@ -55,13 +55,13 @@ def by_plan(supplier: Supplier) -> Array:
     at = [
         k
         for k, of in enumerate(supplier.goods)
-        if supplier.ties_items or not _can_wait(of, supplier)
+        if supplier.couples_items or not _can_wait(of, supplier)
     ]
     if at:
         open_items = replace(supplier, goods=tuple(supplier.goods[k] for k in at))
         orders[at] = first_orders(open_items, days=leads.max() + 1)
     due = orders * (np.arange(supplier.days) == leads[:, None])
-    return np.where(_is_short(supplier, due), orders, due) if supplier.ties_items else due
+    return np.where(_is_short(supplier, due), orders, due) if supplier.couples_items else due
 
 
 def by_reorder_point(supplier: Supplier) -> Array:

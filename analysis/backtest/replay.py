@@ -61,7 +61,7 @@ class Replay:
     def _horizon(self, goods: list[Goods]) -> int:
         supplier = replace(self.supplier, goods=tuple(goods))
         turnover = sum(of.demand.mean() * of.tiers[0].price for of in goods)
-        ends, longest = [], _LONGEST_TIED if supplier.ties_items else LONGEST_COVER
+        ends, longest = [], _LONGEST_TIED if supplier.couples_items else LONGEST_COVER
         # A waiver or a price break that is out of all reach must not lengthen the plan.
         free_from = supplier.free_from[0] if supplier.free_from[0] < _FAR_DAYS * turnover else 0
         value = max(supplier.least_value[0], free_from)

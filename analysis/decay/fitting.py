@@ -8,7 +8,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.decay.record_warnings import waste_slips
+from perishlot.analysis.decay.record_warnings import record_warnings
 from perishlot.analysis.decay.weibull import NoFitError, Records, fit_weibull
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
@@ -59,9 +59,9 @@ def _fit_one(waste: WasteRecords, rows: Array, confidence: float) -> dict[str, A
         row |= {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
     if spoiled < _FEW_SPOILED:
         notes.append(f"with fewer than {_FEW_SPOILED} spoiled units the intervals are rough")
-    slips = list(waste_slips(records, fit))
-    notes += [f"warning: {slip}" for slip in slips]
-    return row | {"status": "fitted", "message": "; ".join(notes), "slips": slips}
+    warning_texts = list(record_warnings(records, fit))
+    notes += [f"warning: {warning}" for warning in warning_texts]
+    return row | {"status": "fitted", "message": "; ".join(notes), "warning_texts": warning_texts}
 
 
 def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.DataFrame:
@@ -74,9 +74,9 @@ def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.Dat
     fits = [{"name": waste.names[rows[0]]} | _fit_one(waste, rows, confidence) for rows in groups]
     places = defaultdict(list)
     for fit in fits:
-        for slip in fit.get("slips", ()):
-            places[slip].append(fit["name"])
-    for slip, names in places.items():
-        warnings.warn(f"{first_few(names)}: {slip}", SlipWarning, stacklevel=3)
+        for warning in fit.get("warning_texts", ()):
+            places[warning].append(fit["name"])
+    for warning, names in places.items():
+        warnings.warn(f"{first_few(names)}: {warning}", SlipWarning, stacklevel=3)
     arrival = [_ON_ARRIVAL] * any(_ON_ARRIVAL in fit for fit in fits)
     return pd.DataFrame(fits, columns=[*_COLUMNS[:-1], *arrival, "message"])

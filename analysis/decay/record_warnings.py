@@ -40,7 +40,7 @@ def _inspection_counts(records: Records, fit: WeibullFit) -> str:
 
 
 @np.errstate(all="ignore")
-def waste_slips(records: Records, fit: WeibullFit) -> Iterator[str]:
+def record_warnings(records: Records, fit: WeibullFit) -> Iterator[str]:
     if np.isfinite(records.spoiled_by).all():
         yield (
             "no sound units are recorded; if some were sold or still sound, leaving them out "

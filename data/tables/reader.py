@@ -175,13 +175,13 @@ def read_table(
     words: HeaderWords,
     lacking: Lacking,
     later: Collection[str] = (),
-    whole: bool = True,
+    must_be_complete: bool = True,
     reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
     may_be_empty: bool = False,
 ) -> Table:
     """A column for one of the `later` inputs stays the user's own, and may also be adopted.
 
-    Unless the table has to be `whole`, the caller may still add the inputs that it lacks.
+    Unless the table has to be `must_be_complete`, the caller may still add the inputs that it lacks.
     """
     defaults = _defaults(options.settings.defaults, declared)
     sheet, vocabulary = _opened(source, declared, options, words, later)
@@ -197,7 +197,9 @@ def read_table(
         found_inputs = present - {"name"}
         missing = lacking({*present, *defaults, *matching.suggested.values()})
         advice = _advice(sheet, matching, missing)
-        if advice and (matching.doubts or not found_inputs or (whole and matching.was_refused)):
+        if advice and (
+            matching.doubts or not found_inputs or (must_be_complete and matching.was_refused)
+        ):
             raise advice
         sheet, units = column_units(sheet, matching, vocabulary.declared)
         if not len(sheet.places) and sheet.header_place != "header" and not may_be_empty:

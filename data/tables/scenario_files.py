@@ -127,7 +127,7 @@ def _read(
     source: Source,
     options: ReadOptions,
     catalogue: Catalogue,
-    whole: bool,
+    must_be_complete: bool,
     needs_demand: bool = True,
 ) -> Table:
     columns = scenario_columns(catalogue)
@@ -138,7 +138,7 @@ def _read(
         SCENARIO_WORDS,
         partial(_lacking, needs_demand),
         LATER_INPUTS,
-        whole,
+        must_be_complete,
     )
 
 
@@ -159,7 +159,7 @@ def scenario_frame(
     """Clean names and numbers. A cell that gave no value keeps its text, to be named later."""
     import pandas as pd
 
-    table = _read(source, options, catalogue, whole=False)
+    table = _read(source, options, catalogue, must_be_complete=False)
     scenarios = scenarios_in(table, catalogue)
     if len(scenarios) > 1 and TOTAL.fullmatch(scenarios.names[-1]):
         place = f"{table.place_word} {table.places[-1]}"

@@ -20,7 +20,7 @@ from perishlot.data.values.price_lists import read_breaks, take_list_prices
 from perishlot.data.values.units import Unit
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
-from perishlot.formulations.inputs.scenarios import is_set, repeated, stand_in
+from perishlot.formulations.inputs.scenarios import is_set, repeated, representative_value
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 NEEDS_TIME_UNIT = f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)}): that of demand"
@@ -133,7 +133,7 @@ def _store_numbers(declared: Input, numbers: Numbers, column: Array, found: Colu
         for row in np.flatnonzero(rows).tolist():
             found.misread[name][row] = Unreadable(as_text(column[row])).because(cause)
     is_range = is_set(ends[:, 1])
-    found.columns[name] = np.where(is_range, stand_in(ends), ends[:, 0])
+    found.columns[name] = np.where(is_range, representative_value(ends), ends[:, 0])
     if is_range.any():
         found.choices[name] = np.where(is_range[:, None], ends, np.nan)
 

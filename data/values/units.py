@@ -50,7 +50,7 @@ _CODE_OF_SIGN = {"€": "eur", "£": "gbp", "₹": "inr", "rs": "inr"}
 class Unit(NamedTuple):
     """`days` is the length of its time unit, or 0. `power` is 0 if it may be a rate or a duration.
 
-    `of` is "unit" or "order", if the words say what is counted. A time unit that `is_assumed` was
+    `counted` is "unit" or "order", if the words say what is counted. A time unit that `is_assumed` was
     not typed by the user, so it does not insist on a `time_unit`.
     """
 
@@ -59,7 +59,7 @@ class Unit(NamedTuple):
     percent: bool = False
     currency: str = ""
     measure: str = ""
-    of: str = ""
+    counted: str = ""
     is_assumed: bool = False
     zero_is_blank: bool = False
 
@@ -77,7 +77,7 @@ class Unit(NamedTuple):
             self.fits_in_time(declared)
             and (is_share or not self.percent)
             and (takes_money or not self.currency)
-            and (self.of != stray or declared.name in ("min_order", "max_order"))
+            and (self.counted != stray or declared.name in ("min_order", "max_order"))
         )
 
     def time_text(self, declared: Input) -> str:
@@ -122,9 +122,9 @@ def unit_of(words: Sequence[str]) -> tuple[Unit, list[str]]:
         elif word in CURRENCY_CODES or word in CURRENCY_SIGNS:
             unit = unit._replace(currency=_CODE_OF_SIGN.get(word, word))
         elif word in _MEASURES:
-            unit = unit._replace(measure=_MEASURES[word], of="unit")
+            unit = unit._replace(measure=_MEASURES[word], counted="unit")
         elif word in (*_GOODS, "order"):
-            unit = unit._replace(of="order" if word == "order" else "unit")
+            unit = unit._replace(counted="order" if word == "order" else "unit")
         elif word.isdigit():
             is_used = (after in _DAYS and 0 < int(word) < 1000) or (before, word) == ("^", "2")
             others += [] if is_used else [word]

@@ -56,7 +56,7 @@ class Clock:
         return (self.p.tail_decay + self.p.backlog_decay) * cycle + shown + self.rule.steepness
 
     def time(self, moment: Moment) -> Expr:
-        return moment.at(self.stock_time, self.shortage_time)
+        return moment.value(self.stock_time, self.shortage_time)
 
     def age(self, moment: Moment, regime: Regime) -> Expr:
         since = moment.since(self.timeline.decay_start)

@@ -117,8 +117,10 @@ def time_scales(p: Params) -> Scales:
     def time_to_sell(quantity: Array) -> Array:
         return _least(quantity / demand, np.sqrt(2 * quantity / rise))
 
-    rent = p.space_price * p.unit_volume + p.budget_price * p.unit_cost
-    keeping = p.holding_cost + 2 * rent + p.unit_cost * (p.holding_rate + p.interest_charged_rate)
+    limit_charge = p.space_price * p.unit_volume + p.budget_price * p.unit_cost
+    keeping = (
+        p.holding_cost + 2 * limit_charge + p.unit_cost * (p.holding_rate + p.interest_charged_rate)
+    )
     margin = p.price * ((p.goal == "profit") + p.interest_earned_rate * p.credit_period)
     spoiling = p.unit_cost + p.deterioration_cost
     lifetime = alpha ** (-1 / beta)

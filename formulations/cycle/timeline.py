@@ -25,7 +25,7 @@ class Moment(NamedTuple):
         pairs = zip(self, earlier, strict=True)
         return Moment(*(0 if mine is its else mine - its for mine, its in pairs))
 
-    def at(self, stock_time: Expr, shortage_time: Expr) -> Expr:
+    def value(self, stock_time: Expr, shortage_time: Expr) -> Expr:
         return self.offset + times(self.stock, stock_time) + times(self.shortage, shortage_time)
 
 

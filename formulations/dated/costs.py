@@ -45,7 +45,7 @@ class CostRates(NamedTuple):
             + self.unmet * unmet
         )
 
-    def of_keeping(self, left: Array) -> Array:
+    def keeping_cost(self, left: Array) -> Array:
         """The cost of keeping one unit of a lot until each morning, when its share `left` is."""
         return np.asarray(self.cost(held=np.cumsum(left, axis=-1) - left, wasted=1 - left))
 

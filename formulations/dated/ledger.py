@@ -22,7 +22,7 @@ from perishlot.formulations.dated.supplier import Supplier
 _SOLVER_TOLERANCE = 1e-7
 
 
-class Aims(NamedTuple):
+class Objectives(NamedTuple):
     """What a plan minimises, in order of priority."""
 
     unmet: float
@@ -102,7 +102,7 @@ class Ledger:
     """Arrays are by day, but for `movements`, which has a row for each `Movement`.
 
     The item's own `lots` come first, and then one for each of the new `orders`. `cost` is the money
-    spent, and `aims.cost` is that less any credit for stock that sells after the plan.
+    spent, and `objectives.cost` is that less any credit for stock that sells after the plan.
     """
 
     orders: Array
@@ -115,7 +115,7 @@ class Ledger:
     shortfall: Array
     outlay: Array
     cost: float
-    aims: Aims
+    objectives: Objectives
 
     @property
     def morning_stock(self) -> Array:
@@ -178,7 +178,7 @@ def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -
         np.count_nonzero(orders), outlay.sum(), closing.sum(), wasted.sum(), unmet.sum()
     )
     credit = 0.0 if goods.carry_over is None else goods.carry_over[orders > 0].max(initial=0)
-    aims = Aims(
+    objectives = Objectives(
         float(goods.is_required * unmet.sum()), float(shortfall.sum()), float(cost - credit)
     )
     return Ledger(
@@ -192,7 +192,7 @@ def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -
         shortfall,
         outlay,
         float(cost),
-        aims,
+        objectives,
     )
 
 
@@ -214,7 +214,7 @@ def fees_of(supplier: Supplier, ledgers: Sequence[Ledger]) -> Array:
     return supplier.fees(*deliveries(ledgers))
 
 
-def aims_of(supplier: Supplier, ledgers: Sequence[Ledger]) -> Aims:
+def objectives_of(supplier: Supplier, ledgers: Sequence[Ledger]) -> Objectives:
     """The sums over a `supplier`'s `ledgers`, with its fees."""
-    unmet, shortfall, cost = np.sum([ledger.aims for ledger in ledgers], axis=0).tolist()
-    return Aims(unmet, shortfall, cost + float(fees_of(supplier, ledgers).sum()))
+    unmet, shortfall, cost = np.sum([ledger.objectives for ledger in ledgers], axis=0).tolist()
+    return Objectives(unmet, shortfall, cost + float(fees_of(supplier, ledgers).sum()))

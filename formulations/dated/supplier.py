@@ -30,7 +30,7 @@ class Supplier:
         return len(self.delivers)
 
     @property
-    def ties_items(self) -> bool:
+    def couples_items(self) -> bool:
         return bool(self.fee.any() or self.least_value.any())
 
     def open_days(self, goods: Goods) -> Array:

@@ -85,7 +85,7 @@ def _first_valid(rows: Rows, names: list[str]) -> tuple[Array, dict[str, Array]]
             name: of @ [1 - share, share]
             for name, of, share in zip(names, ranges, shares, strict=True)
         }
-        valid = ~breaks_a_rule(rows.take(index).at(tried))
+        valid = ~breaks_a_rule(rows.take(index).with_chosen(tried))
         found[index[valid]] = True
         for name in names:
             values[name][index[valid]] = tried[name][valid]
@@ -96,15 +96,15 @@ def _valid_end(rows: Rows, name: str, end: Array) -> tuple[Array, Array]:
     """The furthest valid value toward an end, and whether the limit there is itself excluded."""
     others = [other for other in rows.choices if other != name]
     end, is_open = end.copy(), np.zeros(len(rows), bool)
-    index = np.flatnonzero(~_first_valid(rows.at({name: end}), others)[0])
+    index = np.flatnonzero(~_first_valid(rows.with_chosen({name: end}), others)[0])
     if len(index):
         rows = rows.take(index)
         inside, outside = rows.columns[name], end[index]
         for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
-            valid = _first_valid(rows.at({name: middle}), others)[0]
+            valid = _first_valid(rows.with_chosen({name: middle}), others)[0]
             inside, outside = np.where(valid, middle, inside), np.where(valid, outside, middle)
-        is_open[index] = breaks_a_rule(rows.at({name: outside}), only_strict=True)
+        is_open[index] = breaks_a_rule(rows.with_chosen({name: outside}), only_strict=True)
         clearance = _CLEARANCE * (rows.columns[name] - inside)
         end[index] = np.where(is_open[index], inside + clearance, inside)
     return end, is_open

@@ -53,7 +53,7 @@ class Rows:
         )
         return Rows(self.model, columns, choices)
 
-    def at(self, values: Columns) -> Rows:
+    def with_chosen(self, values: Columns) -> Rows:
         """With some chosen inputs settled. NaN leaves a row's value as it is."""
         settled = {
             name: np.where(np.isnan(of), self.columns[name], of) for name, of in values.items()
@@ -64,7 +64,7 @@ class Rows:
 
     def as_chosen(self, found: Columns) -> Rows:
         """With the chosen inputs at the values in an answer."""
-        return self.at({name: found[CHOSEN + name] for name in self.choices})
+        return self.with_chosen({name: found[CHOSEN + name] for name in self.choices})
 
     def by_choices(self) -> Iterator[tuple[Array, Rows]]:
         """The positions of the rows that choose the same inputs, and those rows."""

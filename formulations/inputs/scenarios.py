@@ -47,7 +47,7 @@ def blank(declared: Input, count: int) -> Array:
     return repeated(np.nan if declared.is_number else "" if declared.words else (), count)
 
 
-def stand_in(ranges: Array) -> Array:
+def representative_value(ranges: Array) -> Array:
     """For the checks that ask only whether an input is set, and not 0."""
     return np.where(np.abs(ranges[:, 0]) > ranges[:, 1], ranges[:, 0], ranges[:, 1])
 
@@ -148,7 +148,7 @@ def scenarios_from(model: Model, items: Sequence[Mapping[str, Any]]) -> Scenario
                     value.low,
                     value.high,
                 )
-                value = stand_in(choices[name][[row]])[0]
+                value = representative_value(choices[name][[row]])[0]
             given[name][row] = value
     names = repeated(model.name, len(items))
     return Scenarios(catalogue, names, names.copy(), given, np.arange(len(items)), choices=choices)

@@ -64,7 +64,7 @@ def report_page(
     )
     orders = order_list(results)
     needs_attention = ~solved
-    needs_attention[[row for rows in results.slips.values() for row in rows]] = True
+    needs_attention[[row for rows in results.warning_texts.values() for row in rows]] = True
     if NOTE in orders:
         orders[NOTE] = orders[NOTE].mask(needs_attention, "see above")
     return page(

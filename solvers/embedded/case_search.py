@@ -171,7 +171,7 @@ def _descend_in_packs(problem: Combinations, choice: CaseChoice, start: Array) -
 def move_between_cases(problem: Combinations) -> Finding:
     """A local optimum, from each block's own best case."""
     choice = tuple(int(np.argmin([option.cost for option in of])) for of in problem.options)
-    start = next(chain(problem.lever_starts, problem.starts(choice)))
+    start = next(chain(problem.linked_starts, problem.starts(choice)))
     return Finding(_descend_in_packs(problem, choice, start), False)
 
 

@@ -16,8 +16,8 @@ from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import Alone, variable_sizes
 from perishlot.solvers.embedded.case_options import Option, options_of
-from perishlot.solvers.embedded.linked_variables import Levers
-from perishlot.solvers.embedded.whole_model import WholeModel
+from perishlot.solvers.embedded.linked_variables import LinkedVariables
+from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 # For each block, the position of its case among its options.
 CaseChoice = tuple[int, ...]
@@ -56,46 +56,58 @@ class Combinations:
     A block in a Disjunct that does not hold orders nothing and costs nothing.
     """
 
-    def __init__(self, whole: WholeModel, point: Array, relaxed: Collection[int] = ()) -> None:
-        self._whole, self.model, self.settings = whole, whole.model, whole.settings
-        holding = [branch for branch in whole.branches if whole.holds(branch.disjunct, point)]
+    def __init__(
+        self, translated: TranslatedModel, point: Array, relaxed: Collection[int] = ()
+    ) -> None:
+        self._translated, self.model, self.settings = (
+            translated,
+            translated.model,
+            translated.settings,
+        )
+        holding = [
+            branch for branch in translated.branches if translated.holds(branch.disjunct, point)
+        ]
         self.items = [item for branch in holding for item in branch.items]
         self._shared = [row for branch in holding for row in branch.rows]
-        self._held = {at: round(point[at]) for at in whole.decisions if at not in relaxed}
-        for item in (of for of in whole.items if not any(of is item for item in self.items)):
+        self._held = {at: round(point[at]) for at in translated.decisions if at not in relaxed}
+        for item in (of for of in translated.items if not any(of is item for item in self.items)):
             own = (item.component(name) for name in (*DEFINED, "packs"))
             self._held |= {self.model.position(of): 0 for of in own if self.model.has(of)}
-        self.bounds = Bounds(*(side.copy() for side in whole.bounds))
+        self.bounds = Bounds(*(side.copy() for side in translated.bounds))
         for side in self.bounds:
             side[list(self._held)] = list(self._held.values())
         self._point = np.clip(point, *self.bounds)
-        alone = whole.alone(self.items, self._point)
+        alone = translated.alone(self.items, self._point)
         self.options = [self._options(*pair) for pair in zip(self.items, alone, strict=True)]
         packs = (item.component("packs") for item in self.items)
         self.integers = [self.model.position(of) for of in packs if self.model.has(of)]
 
     def _options(self, item: Any, alone: Alone | None) -> list[Option]:
-        whole = self._whole
-        cases = (of for of in open_disjuncts(item.cases) if whole.holds(of, self._point))
+        translated = self._translated
+        cases = (of for of in open_disjuncts(item.cases) if translated.holds(of, self._point))
         linked = dict(
-            zip(item.perishlot.linked, whole.links[id(item)](self._point).elements(), strict=True)
+            zip(
+                item.perishlot.linked,
+                translated.links[id(item)](self._point).elements(),
+                strict=True,
+            )
         )
         has_demand = any(linked.get(name, 0) > 0 for name in ("demand_rate", "demand_slope"))
-        is_known = self._held.keys() >= set(whole.feeding(item))
+        is_known = self._held.keys() >= set(translated.feeding(item))
         return options_of(
-            item, alone, {id(of): whole.cases[id(of)] for of in cases}, is_known, has_demand
+            item, alone, {id(of): translated.cases[id(of)] for of in cases}, is_known, has_demand
         )
 
     @cached_property
-    def lever_starts(self) -> list[Array]:
-        return Levers(self.model, self.items, self._shared).starts(self._point)
+    def linked_starts(self) -> list[Array]:
+        return LinkedVariables(self.model, self.items, self._shared).starts(self._point)
 
     def chosen(self, choice: CaseChoice) -> list[Option]:
         return [options[k] for options, k in zip(self.options, choice, strict=True)]
 
     def _nlp(self, choice: CaseChoice) -> Nlp:
         own = [row for option in self.chosen(choice) for row in option.parts.constraints]
-        return self._whole.compiled(self._shared + own)
+        return self._translated.compiled(self._shared + own)
 
     @cached_property
     def _borders(self) -> tuple[Any, Bounds, Array, Array]:
@@ -157,7 +169,7 @@ class Combinations:
             self._with_policies(own, policies) for policies in (short, longest) if policies
         ]
         yield from (own, *stretched)
-        yield from self.lever_starts
+        yield from self.linked_starts
 
     def variations(self, trial: Trial) -> Iterator[Array]:
         """A solution with one block at a time moved to where it may have another optimum."""

@@ -25,22 +25,22 @@ def _is_policy(variable: Any) -> bool:
     return is_item(block) and variable.local_name not in block.perishlot.linked
 
 
-def _levers(items: list[Any], shared: list[Any]) -> list[Any]:
+def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
     """The free variables in the blocks' inputs, and those that equations tie to them."""
 
     def own_variables(expression: Any) -> dict[int, Any]:
         found = identify_variables(expression, include_fixed=False)
         return {id(of): of for of in found if of.is_continuous() and not _is_policy(of)}
 
-    levers: dict[int, Any] = {}
+    variables: dict[int, Any] = {}
     for item in items:
         for name in item.perishlot.linked:
-            levers |= own_variables(item.component(name))
-    ties = [own_variables(row.body) for row in shared if row.equality] if levers else []
-    while tied := [tie for tie in ties if 0 < len(tie.keys() & levers.keys()) < len(tie)]:
+            variables |= own_variables(item.component(name))
+    ties = [own_variables(row.body) for row in shared if row.equality] if variables else []
+    while tied := [tie for tie in ties if 0 < len(tie.keys() & variables.keys()) < len(tie)]:
         for tie in tied:
-            levers |= tie
-    return list(levers.values())
+            variables |= tie
+    return list(variables.values())
 
 
 def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
@@ -54,10 +54,10 @@ def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
     return np.asarray(unit * np.sinh(first + share * (last - first)))
 
 
-class Levers:
+class LinkedVariables:
     def __init__(self, model: SymbolicModel, items: list[Any], shared: list[Any]) -> None:
         self._model, self._items = model, [item for item in items if item.perishlot.linked]
-        self._positions = [model.position(of) for of in _levers(self._items, shared)]
+        self._positions = [model.position(of) for of in _linked_variables(self._items, shared)]
         self._inputs = [
             model.function(
                 [model.translate(item.component(name)) for name in item.perishlot.linked]

@@ -33,7 +33,7 @@ from perishlot.solvers.embedded.case_search import settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.search import CombinationLimits, decide
 from perishlot.solvers.embedded.pyomo_results import PyomoAnswer, Verdict, termination_of
-from perishlot.solvers.embedded.whole_model import BLOCK_OPTIONS, WholeModel
+from perishlot.solvers.embedded.translated_model import BLOCK_OPTIONS, TranslatedModel
 
 # The most combinations that are all compared, of the blocks' cases and of the user's decisions.
 _LIMITS = {"max_combinations": 64, "max_decisions": 128}
@@ -154,15 +154,15 @@ class CaseSolver(IpoptSolver):
         limits = CombinationLimits(
             *(float(options.pop(name, default)) for name, default in _LIMITS.items())
         )
-        whole = WholeModel(parts, replace(settings, options=options))
+        translated = TranslatedModel(parts, replace(settings, options=options))
         trial: Trial | None
-        if whole.decisions:
-            trial, complete, count = decide(whole, limits)
+        if translated.decisions:
+            trial, complete, count = decide(translated, limits)
             compared = (
                 f"all {count} combinations of the decisions that the linear constraints allow"
             )
         else:
-            problem = Combinations(whole, whole.model.current_values())
+            problem = Combinations(translated, translated.model.current_values())
             trial, complete = settle_cases(problem, limits.cases)
             count = math.prod(map(len, problem.options))
             compared = f"all {count} combinations of cases, each solved locally by IPOPT"
@@ -170,7 +170,7 @@ class CaseSolver(IpoptSolver):
         if trial is None or not trial.outcome.solved:
             return _without_solution(trial, complete, cut_short)
 
-        answer = _answer(whole, trial)
+        answer = _answer(translated, trial)
         working = [case.parent_block() for case in trial.cases if case.index() != IDLE]
         with assigned(answer.values()):
             doubt = next(doubts(working), None)
@@ -199,10 +199,16 @@ def _without_solution(trial: Trial | None, complete: bool, cut_short: bool) -> V
     return Verdict(termination, f"{message} {trial.outcome.message}" if trial else message)
 
 
-def _answer(whole: WholeModel, trial: Trial) -> PyomoAnswer:
+def _answer(translated: TranslatedModel, trial: Trial) -> PyomoAnswer:
     holding = set(map(id, trial.cases))
-    flags = [(case, id(case) in holding) for item in whole.items for case in item.case.values()]
-    flags += [(of, False) for parts in whole.cases.values() for of in parts.unfixed_disjuncts]
+    flags = [
+        (case, id(case) in holding) for item in translated.items for case in item.case.values()
+    ]
+    flags += [(of, False) for parts in translated.cases.values() for of in parts.unfixed_disjuncts]
     return PyomoAnswer(
-        whole.model, trial.constraints, trial.outcome, flags, whole.logic.stand_ins.values()
+        translated.model,
+        trial.constraints,
+        trial.outcome,
+        flags,
+        translated.logic.boolean_binaries.values(),
     )

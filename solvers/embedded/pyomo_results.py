@@ -32,14 +32,14 @@ def termination_of(outcome: nlp_types.IpoptOutcome) -> Any:
 class PyomoAnswer:
     """IPOPT's outcome for the constraints `rows`. `flags` pairs Disjuncts with their truth.
 
-    `stand_ins` pairs each BooleanVar that has no binary with the variable that stood for it.
+    `boolean_binaries` pairs each BooleanVar that has no binary with the variable that stood for it.
     """
 
     symbolic: SymbolicModel
     rows: list[Any]
     outcome: nlp_types.IpoptOutcome
     flags: list[tuple[Any, bool]] = field(default_factory=list)
-    stand_ins: Collection[tuple[Any, Any]] = ()
+    boolean_binaries: Collection[tuple[Any, Any]] = ()
 
     def values(self) -> list[tuple[Any, float]]:
         flags = [(disjunct.binary_indicator_var, int(holds)) for disjunct, holds in self.flags]
@@ -47,7 +47,7 @@ class PyomoAnswer:
         values = {
             id(of): (of, round(number) if of.is_integer() else number) for of, number in found
         }
-        for boolean, binary in self.stand_ins:
+        for boolean, binary in self.boolean_binaries:
             values[id(binary)] = boolean, bool(values.get(id(binary), (None, 0))[1])
         kept = (pair for pair in values.values() if not is_scratch(pair[0]))
         return [*kept, *((flag, on) for flag, on in flags if not flag.fixed)]

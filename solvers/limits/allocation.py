@@ -51,43 +51,45 @@ def _split(
     return [branch | {position: (low, middle)}, branch | {position: (middle, high)}]
 
 
-def _guesses(market: Subproblems) -> Array:
+def _guesses(subproblems: Subproblems) -> Array:
     """The prices that would be right if every item followed the EOQ formula."""
-    free = market.free
+    free = subproblems.free
     bounded = free.best["status"] == "optimal"
     ordering = free.best["ordering"][bounded].sum() or np.abs(free.costs).sum() or 1.0
-    use = np.maximum(free.uses[bounded].sum(axis=0), 1.1 * market.limits)
-    return np.asarray(np.nan_to_num(ordering / use * ((use / market.limits) ** 2 - 1), nan=1.0))
+    use = np.maximum(free.uses[bounded].sum(axis=0), 1.1 * subproblems.limits)
+    return np.asarray(
+        np.nan_to_num(ordering / use * ((use / subproblems.limits) ** 2 - 1), nan=1.0)
+    )
 
 
-def _search(market: Subproblems, gap: float) -> tuple[Array, float]:
+def _search(subproblems: Subproblems, gap: float) -> tuple[Array, float]:
     """The shadow prices, and a bound on the cost of any plan that fits."""
-    limits, guesses, prices = market.limits, _guesses(market), np.zeros(2)
+    limits, guesses, prices = subproblems.limits, _guesses(subproblems), np.zeros(2)
     numbers = count()
     waiting: list[tuple[float, int, OrderRanges]] = [(-np.inf, next(numbers), {})]
     closed = []
 
     def could_improve(bound: float) -> bool:
-        best = market.incumbent
+        best = subproblems.incumbent
         return not best or best.cost - bound > (gap - 0.9 * GAP_TOLERANCE) * abs(best.cost)
 
-    while waiting and could_improve(waiting[0][0]) and market.effort < _EFFORT:
+    while waiting and could_improve(waiting[0][0]) and subproblems.effort < _EFFORT:
         bound, _, branch = heapq.heappop(waiting)
-        market.seen.clear()
+        subproblems.seen.clear()
         try:
-            over, under = clear_limits(partial(market.respond, branch=branch), limits, guesses)
+            over, under = clear_limits(partial(subproblems.respond, branch=branch), limits, guesses)
         except CannotFitError:
             if not branch:
                 raise
             continue
-        tightest = max(market.seen, key=lambda plan: plan.bound(limits))
+        tightest = max(subproblems.seen, key=lambda response: response.bound(limits))
         bound = max(bound, tightest.bound(limits))
         if not branch:
-            is_full = not could_improve(under.bound(limits)) and under is market.incumbent
+            is_full = not could_improve(under.bound(limits)) and under is subproblems.incumbent
             prices = (under if is_full else tightest).prices
             guesses = np.where(prices > 0, _OVERSHOOT * prices, guesses)
         if could_improve(bound):
-            market.fill(under)
+            subproblems.fill(under)
         children = _split(over, under, limits, branch) if could_improve(bound) else []
         closed += [] if children else [bound]
         for child in children:
@@ -100,16 +102,20 @@ def allocate(
     parts: list[Batch], limits: Array, workers: Workers, free: Columns, wanted: float
 ) -> Allocation:
     """`free` holds the answers without limits, and `wanted` is the gap. A limit may be infinite."""
-    market = Subproblems(parts, limits, workers, free)
+    subproblems = Subproblems(parts, limits, workers, free)
     try:
-        prices, bound = _search(market, max(wanted, GAP_TOLERANCE))
+        prices, bound = _search(subproblems, max(wanted, GAP_TOLERANCE))
     except CannotFitError as error:
         unknown = np.full(2, np.nan)
-        least = market.respond(np.where(limits < np.inf, _RUINOUS * _guesses(market), 0), {}).use
+        least = subproblems.respond(
+            np.where(limits < np.inf, _RUINOUS * _guesses(subproblems), 0), {}
+        ).use
         return Allocation(
-            free, market.free.uses * np.nan, unknown, np.nan, np.fmin(least, error.least.use)
+            free, subproblems.free.uses * np.nan, unknown, np.nan, np.fmin(least, error.least.use)
         )
-    plan = market.incumbent
-    assert plan is not None  # clearing the limits ends on a plan that fits
-    gap = max(plan.cost - bound, 0) / max(abs(plan.cost), 1e-6 * np.abs(plan.costs).sum(), 1e-300)
-    return Allocation(plan.best, plan.uses, prices, gap)
+    response = subproblems.incumbent
+    assert response is not None  # clearing the limits ends on a plan that fits
+    gap = max(response.cost - bound, 0) / max(
+        abs(response.cost), 1e-6 * np.abs(response.costs).sum(), 1e-300
+    )
+    return Allocation(response.best, response.uses, prices, gap)

@@ -33,19 +33,19 @@ class Subproblems:
         self._volumes = np.zeros(free["row"].max() + 1)
         for positions, rows in parts:
             self._volumes[positions] = rows.p.unit_volume
-        self.free = self._plan(np.zeros(2), free)
+        self.free = self._response(np.zeros(2), free)
         self.seen: list[Response] = []
         self.incumbent: Response | None = None
         self.effort = 0.0
 
-    def _plan(self, prices: Array, best: Columns) -> Response:
+    def _response(self, prices: Array, best: Columns) -> Response:
         per_unit = np.column_stack([self._volumes[best["row"]], best["unit_cost_paid"]])
         uses = np.nan_to_num(per_unit * best["max_stock"][:, None], posinf=1e200)
         return Response(prices, best, np.nan_to_num(best["cost"]), uses)
 
     @cached_property
     def _menus(self) -> Response:
-        return self._plan(np.zeros(2), pack_menus(self._parts, self.free.best, self._workers))
+        return self._response(np.zeros(2), pack_menus(self._parts, self.free.best, self._workers))
 
     @cached_property
     def _without_menus(self) -> list[Batch]:
@@ -79,37 +79,41 @@ class Subproblems:
         return best
 
     def respond(self, prices: Array, branch: OrderRanges) -> Response:
-        plan = self.free
+        response = self.free
         if prices.any() or branch:
             answers = [self._from_menus(prices, branch)]
             answers += [self._solved(prices, branch)] if self._without_menus else []
-            plan = self._plan(prices, in_row_order(answers))
-            left_out = len(plan.costs) < len(self.free.costs)
-            if branch and (left_out or (plan.best["status"] == "infeasible").any()):
-                raise CannotFitError(plan)
-        self.seen.append(plan)
-        self._consider(plan)
-        return plan
+            response = self._response(prices, in_row_order(answers))
+            left_out = len(response.costs) < len(self.free.costs)
+            if branch and (left_out or (response.best["status"] == "infeasible").any()):
+                raise CannotFitError(response)
+        self.seen.append(response)
+        self._consider(response)
+        return response
 
-    def _consider(self, plan: Response) -> None:
+    def _consider(self, response: Response) -> None:
         # An item that the solver lost counts as taking no room, which proves nothing.
-        is_whole = np.isfinite(plan.best["cost"]).all()
-        is_better = not self.incumbent or (is_whole and plan.cost < self.incumbent.cost)
-        if plan.fits(self.limits).all() and is_better:
-            self.incumbent = plan
+        is_whole = np.isfinite(response.best["cost"]).all()
+        is_better = not self.incumbent or (is_whole and response.cost < self.incumbent.cost)
+        if response.fits(self.limits).all() and is_better:
+            self.incumbent = response
 
     def fill(self, base: Response) -> None:
         """Hands the room that a plan leaves to the items that gain most by an answer seen."""
-        plans = [base, *self.seen]
-        gains = base.costs - np.array([plan.costs for plan in plans])
-        needs = np.array([plan.uses for plan in plans]) - base.uses
+        responses = [base, *self.seen]
+        gains = base.costs - np.array([response.costs for response in responses])
+        needs = np.array([response.uses for response in responses]) - base.uses
         room, choice = self.limits * (1 + OVERRUN / 2) - base.use, np.zeros(len(base.costs), int)
-        plan_of, item_of = np.nonzero((gains > 0) & (needs <= room).all(axis=2))
-        worth = gains[plan_of, item_of] / np.maximum(needs[plan_of, item_of] @ base.prices, 1e-300)
+        response_of, item_of = np.nonzero((gains > 0) & (needs <= room).all(axis=2))
+        worth = gains[response_of, item_of] / np.maximum(
+            needs[response_of, item_of] @ base.prices, 1e-300
+        )
         for k in np.argsort(-worth):
-            plan, item = plan_of[k], item_of[k]
-            extra = needs[plan, item] - needs[choice[item], item]
-            if gains[plan, item] > gains[choice[item], item] and (extra <= room).all():
-                room, choice[item] = room - extra, plan
-        chosen = [taken(plans[plan].best, choice == plan) for plan in np.unique(choice)]
-        self._consider(self._plan(base.prices, in_row_order(chosen)))
+            response, item = response_of[k], item_of[k]
+            extra = needs[response, item] - needs[choice[item], item]
+            if gains[response, item] > gains[choice[item], item] and (extra <= room).all():
+                room, choice[item] = room - extra, response
+        chosen = [
+            taken(responses[response].best, choice == response) for response in np.unique(choice)
+        ]
+        self._consider(self._response(base.prices, in_row_order(chosen)))

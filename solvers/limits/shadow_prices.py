@@ -60,14 +60,14 @@ def _bracket(
 ) -> tuple[Response, Response]:
     """A plan that exceeds limit k, and one at a higher price that fits it."""
     price = guess
-    while not (plan := respond(price)).fits(limits)[k]:
+    while not (response := respond(price)).fits(limits)[k]:
         if price >= guess * _PROHIBITIVE:
-            raise CannotFitError(plan)
-        stuck = plan.use[k] > _STUCK * over.use[k]
+            raise CannotFitError(response)
+        stuck = response.use[k] > _STUCK * over.use[k]
         # As in the EOQ formula, stock falls with the square root of its rent.
-        needed = min(plan.use[k] / limits[k], _MOST_EXCESS) ** 2
-        over, price = plan, price * max(_MARGIN * needed, _LEAP * stuck)
-    return over, plan
+        needed = min(response.use[k] / limits[k], _MOST_EXCESS) ** 2
+        over, price = response, price * max(_MARGIN * needed, _LEAP * stuck)
+    return over, response
 
 
 def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[Response, Response]:
@@ -78,9 +78,9 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
     over, under = _bracket(respond, k, limits, over, guess)
     target = limits[k] * (1 - _FULL / 2)
 
-    def room(plan: Response) -> float:
+    def room(response: Response) -> float:
         """Nearly linear in the price."""
-        return float(np.minimum(target / plan.use[k], 1e6) ** 2 - 1)
+        return float(np.minimum(target / response.use[k], 1e6) ** 2 - 1)
 
     earlier, latest, smooth = over, under, True
     for _ in range(_MOST_STEPS):
@@ -97,12 +97,12 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
             price = rise / (slopes[0] - slopes[1])
             if not low < price < high:
                 price = (low + high) / 2
-        plan = respond(price)
-        same_side = under if plan.fits(limits)[k] else over
-        smooth = abs(room(plan)) < _PROGRESS * abs(room(same_side))
-        earlier, latest = latest, plan
-        over, under = (over, plan) if same_side is under else (plan, under)
-        step = abs(plan.use[k] - same_side.use[k])
+        response = respond(price)
+        same_side = under if response.fits(limits)[k] else over
+        smooth = abs(room(response)) < _PROGRESS * abs(room(same_side))
+        earlier, latest = latest, response
+        over, under = (over, response) if same_side is under else (response, under)
+        step = abs(response.use[k] - same_side.use[k])
         if at_kink and step <= _AT_JUMP * (over.use[k] - under.use[k]):
             break
     return over, under

@@ -33,11 +33,11 @@ class Joined(NamedTuple):
         return np.split(x, self.ends)[:-1]
 
 
-class Ties:
+class Coupling:
     """The supplier's block, compiled against variables that stand for each item's links."""
 
     def __init__(self, supplier: Supplier) -> None:
-        count, days = len(supplier.goods), range(supplier.days * supplier.ties_items)
+        count, days = len(supplier.goods), range(supplier.days * supplier.couples_items)
         with PauseGC():
             m = ConcreteModel()
             m.item = Block(range(count))
@@ -72,7 +72,7 @@ class Ties:
             np.concatenate([program.row_upper for program in tied_first]),
             np.concatenate([*(program.lower for program in programs), 0 * ones]),
             np.concatenate([*(program.upper for program in programs), ones]),
-            np.concatenate([*(program.whole for program in programs), ones > 0]),
+            np.concatenate([*(program.is_integer for program in programs), ones > 0]),
         )
         own = np.zeros((len(parts[0].objectives), self._own_count))
         own[COST] = self._costs

@@ -41,16 +41,16 @@ class Decomposition:
 
     def __init__(self, search: MilpSearch, quick: QuickBound, gap: float) -> None:
         self.search, self.gap, bounds = search, gap, quick.by_item(search.most[:, UNMET])
-        self.bound = max(float(bounds.sum()), quick.in_all(search.aims.unmet))
-        self._known = KnownPlans(search.ties, search.ledgers)
+        self.bound = max(float(bounds.sum()), quick.in_all(search.objectives.unmet))
+        self._known = KnownPlans(search.coupling, search.ledgers)
         self._items = range(len(search.ledgers))
         # The prices being tried, each item's bound at them, and the items still to be solved there.
-        self._prices: Array | None = search.ties.prices_for(quick.fee_shares, quick.rebate)
+        self._prices: Array | None = search.coupling.prices_for(quick.fee_shares, quick.rebate)
         self._bounds, self._waiting = bounds, list(self._items)
         self._unrelaxed = list(self._items)
         self._centre, self._highest = self._prices, -np.inf
-        self._item_gap = max(_ITEM_GAP * gap, _FINEST_TIED_GAP) if search.ties.count else gap
-        self._reach = _FIRST_REACH * search.aims.cost / len(self._items)
+        self._item_gap = max(_ITEM_GAP * gap, _FINEST_TIED_GAP) if search.coupling.count else gap
+        self._reach = _FIRST_REACH * search.objectives.cost / len(self._items)
         # The time that the relaxation may need, which is infinite once it is no longer wanted.
         self._relaxing_seconds = seconds_to_relax(
             search.supplier, [part.rest for part in search.settled]
@@ -58,16 +58,16 @@ class Decomposition:
 
     @property
     def is_done(self) -> bool:
-        cost = self.search.aims.cost
+        cost = self.search.objectives.cost
         return cost - self.bound <= self.gap * cost
 
     @property
     def is_exact(self) -> bool:
-        cost = self.search.aims.cost
+        cost = self.search.objectives.cost
         return cost - self.bound <= GAP_TOLERANCE / 2 * cost
 
     def _note(self, bound: float) -> None:
-        if is_at_most(bound, self.search.aims.cost, self.search.scale_of(COST)):
+        if is_at_most(bound, self.search.objectives.cost, self.search.scale_of(COST)):
             self.bound = max(self.bound, bound)
         else:
             self.search.failure = "Bound above a known plan"
@@ -92,18 +92,18 @@ class Decomposition:
         if x is None or prices is None:
             return
         self._note(bound * scale)
-        self._relaxing_seconds, self._centre = np.inf, scale * prices[: search.ties.count]
+        self._relaxing_seconds, self._centre = np.inf, scale * prices[: search.coupling.count]
         self._try(self._centre)
         # The relaxation's point is each item's best at these prices, if no other rows tie them.
         if np.isinf(search.most_in_all).all():
-            tied = joined.program.matrix[: search.ties.count]
+            tied = joined.program.matrix[: search.coupling.count]
             self._bounds[:] = [
                 terms.sum() for terms in joined.split((costs - self._centre @ tied) * x)
             ]
 
     def _relax_items(self, prices: Array, deadline: float) -> None:
         """Apart, their relaxations take a fraction of the time of the whole one."""
-        charges, constant = self.search.ties.lagrangian(prices)
+        charges, constant = self.search.coupling.lagrangian(prices)
         for item in list(self._unrelaxed):
             if self.is_done or time.time() >= deadline:
                 return
@@ -115,11 +115,11 @@ class Decomposition:
     def _solve_items(self, prices: Array, deadline: float) -> float:
         """Raises the bound, and gives the Lagrangian of the best plans known."""
         search, bounds = self.search, self._bounds
-        charges, constant = search.ties.lagrangian(prices)
+        charges, constant = search.coupling.lagrangian(prices)
         values = np.array(
             [priced_cost(self._known.best(k, charges[k]), charges[k]) for k in self._items]
         )
-        allowed = self._item_gap * np.array([ledger.aims.cost for ledger in search.ledgers])
+        allowed = self._item_gap * np.array([ledger.objectives.cost for ledger in search.ledgers])
         waiting = [item for item in self._waiting if values[item] - bounds[item] > allowed[item]]
         waiting.sort(key=lambda item: bounds[item] - values[item])
         too_large = []
@@ -138,7 +138,7 @@ class Decomposition:
             # One that ran out of time tries again, if the others leave it more.
             if time.time() >= until and (len(waiting) >= _GREED or time.time() >= deadline):
                 waiting.append(item)
-            if not search.ties.count:
+            if not search.coupling.count:
                 search.offer([*search.ledgers[:item], best, *search.ledgers[item + 1 :]])
         self._waiting = waiting + too_large
         return float(constant + values.sum())
@@ -146,7 +146,7 @@ class Decomposition:
     def _move_prices(self, prices: Array, value: float, deadline: float) -> None:
         """From prices whose Lagrangian has this value. They become None once settled."""
         search, self._prices, self._relaxing_seconds = self.search, None, np.inf
-        if len(self._items) <= _FEW_ITEMS or not search.ties.count:
+        if len(self._items) <= _FEW_ITEMS or not search.coupling.count:
             return
         if value > self._highest:
             self._centre, self._highest = prices, value
@@ -155,7 +155,7 @@ class Decomposition:
         step = self._known.next_prices(self._centre, self._reach, search.scale_of(COST), deadline)
         if step.prices is None and not step.failure:
             self._prices = prices  # out of time
-        elif step.bound - self._highest >= _SETTLED * (search.aims.cost - self.bound):
+        elif step.bound - self._highest >= _SETTLED * (search.objectives.cost - self.bound):
             self._try(step.prices)
         elif self._item_gap > _FINEST_TIED_GAP:
             self._item_gap = max(_ITEM_GAP * self._item_gap, _FINEST_TIED_GAP)
@@ -170,7 +170,7 @@ class Decomposition:
         while (prices := self._prices) is not None and not self.is_done and time.time() < until:
             self._relax_items(prices, until)
             value = self._solve_items(prices, until)
-            if search.ties.count:
+            if search.coupling.count:
                 search.offer(self._known.best_mix(search.scale_of(COST), deadline))
             if self._waiting or self.is_done:
                 break

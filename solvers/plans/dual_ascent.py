@@ -79,7 +79,7 @@ def _unit_costs(goods: Goods, supplier: Supplier, rebate: float) -> Array:
         average = (offer.offset + offer.price * bought) / sellable
         prices.append(average if offer.offset >= 0 else np.zeros(goods.days))
     price = (1 - rebate) * np.min(prices, axis=0)
-    costs = (price[:, None] + goods.rates.of_keeping(left)) * per_sale
+    costs = (price[:, None] + goods.rates.keeping_cost(left)) * per_sale
     return np.where((left > 0) & supplier.open_days(goods)[:, None], costs, math.inf)
 
 

@@ -211,7 +211,7 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
     widest = _WIDTH if days is None else _QUICK_WIDTH
     planner = _Planner(supplier, int(np.clip((deadline - time.time()) / seconds, 1, widest)))
     free, searched = planner.searched(is_open)
-    if not supplier.ties_items or not free.orders.any():
+    if not supplier.couples_items or not free.orders.any():
         return free.orders
     has_marks = bool(np.isfinite(planner.marks[:, 1]).any() or supplier.least_value.any())
     is_waivable = (supplier.free_from < math.inf).any()

@@ -20,7 +20,7 @@ from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.bridge.highs.programs import LinearProgram
 from perishlot.solvers.bridge.highs.pyomo_models import VariableColumns, compiled
 
-# The rows of `ItemBlock.objectives`. The first three are in the order of `Aims`.
+# The rows of `ItemBlock.objectives`. The first three are in the order of `Objectives`.
 UNMET, SHORTFALL, COST, EARLINESS = range(4)
 
 
@@ -61,9 +61,9 @@ class ItemProgram:
     def held(self, most: Array) -> ItemBlock:
         """With the `most` unmet demand and shortfall, where those are finite."""
         program = self.part.program
-        for aim in np.flatnonzero(np.isfinite(most)).tolist():
-            factors = self.part.objectives[aim]
-            program = held_to(program, factors, most[aim], self.goods.quantity_scale)
+        for objective in np.flatnonzero(np.isfinite(most)).tolist():
+            factors = self.part.objectives[objective]
+            program = held_to(program, factors, most[objective], self.goods.quantity_scale)
         return self.part._replace(program=program)
 
     def point(self, ledger: Ledger) -> Array:

@@ -8,7 +8,7 @@ from scipy import sparse
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import Ledger
 from perishlot.solvers.bridge.highs.programs import HighsOutcome, LinearProgram
-from perishlot.solvers.plans.coupling import Joined, Ties
+from perishlot.solvers.plans.coupling import Coupling, Joined
 from perishlot.solvers.plans.item_program import COST, ItemBlock, links_of
 
 _MOST_NODES = 200
@@ -18,27 +18,27 @@ def _choice_among(ledgers: Sequence[Ledger]) -> ItemBlock:
     ones, one = np.ones(len(ledgers)), np.ones(1)
     program = LinearProgram(sparse.csr_array(ones[None]), one, one, 0 * ones, ones, ones > 0)
     links = sparse.csr_array(np.array([links_of(ledger) for ledger in ledgers]).T)
-    return ItemBlock(program, np.array([ledger.aims for ledger in ledgers]).T, links)
+    return ItemBlock(program, np.array([ledger.objectives for ledger in ledgers]).T, links)
 
 
 def priced_cost(ledger: Ledger, charges: Array) -> float:
     """The cost of the plan in a `ledger`, with the `charges` for its links."""
-    return float(ledger.aims.cost + charges @ links_of(ledger))
+    return float(ledger.objectives.cost + charges @ links_of(ledger))
 
 
 class KnownPlans:
     """For each item, the plans found so far. Their costs are those of their ledgers."""
 
-    def __init__(self, ties: Ties, ledgers: Sequence[Ledger]) -> None:
-        self._ties, self._plans = ties, [[ledger] for ledger in ledgers]
+    def __init__(self, coupling: Coupling, ledgers: Sequence[Ledger]) -> None:
+        self._coupling, self._plans = coupling, [[ledger] for ledger in ledgers]
         days = len(ledgers[0].orders)
         usual_links = [np.repeat([1, ledger.outlay.max()], days) for ledger in ledgers]
-        self._row_sizes = ties.row_sizes(usual_links)
+        self._row_sizes = coupling.row_sizes(usual_links)
 
     def add(self, item: int, ledger: Ledger) -> None:
         """Keeps a `ledger` for an `item`, unless it is known."""
         if not any(
-            ledger.aims == known.aims and np.array_equal(ledger.orders, known.orders)
+            ledger.objectives == known.objectives and np.array_equal(ledger.orders, known.orders)
             for known in self._plans[item]
         ):
             self._plans[item].append(ledger)
@@ -48,7 +48,7 @@ class KnownPlans:
         return min(self._plans[item], key=lambda ledger: priced_cost(ledger, charges))
 
     def _master(self) -> Joined:
-        return self._ties.joined([_choice_among(plans) for plans in self._plans])
+        return self._coupling.joined([_choice_among(plans) for plans in self._plans])
 
     def best_mix(self, money_scale: float, deadline: float) -> list[Ledger] | None:
         """The cheapest that HiGHS finds by the `deadline`, counting in the `money_scale`."""
@@ -68,7 +68,7 @@ class KnownPlans:
         A row's price may move what the row is worth by the `reach`. HiGHS counts in the
         `money_scale`, and stops at the `deadline`.
         """
-        master, count = self._master(), self._ties.count
+        master, count = self._master(), self._coupling.count
         program = master.program
         slacks = sparse.eye_array(program.matrix.shape[0], count)
         zeros, steps = np.zeros(2 * count), reach / self._row_sizes
@@ -78,7 +78,7 @@ class KnownPlans:
             program.row_upper,
             np.append(program.lower, zeros),
             np.append(program.upper, zeros + np.inf),
-            np.append(program.whole, zeros > 0),
+            np.append(program.is_integer, zeros > 0),
         )
         costs = np.concatenate([master.objectives[COST], steps + centre, steps - centre])
         outcome = boxed.relaxed().minimise(costs / money_scale, deadline)

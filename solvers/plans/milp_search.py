@@ -15,12 +15,12 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import power_of_two_near
-from perishlot.formulations.dated.ledger import Ledger, aims_of, deliveries
+from perishlot.formulations.dated.ledger import Ledger, deliveries, objectives_of
 from perishlot.formulations.dated.settled import Settled
 from perishlot.formulations.dated.storage import excess_stock
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.bridge.highs.programs import HighsOutcome, LinearProgram
-from perishlot.solvers.plans.coupling import Joined, Ties
+from perishlot.solvers.plans.coupling import Coupling, Joined
 from perishlot.solvers.plans.effort import seconds_to_build
 from perishlot.solvers.plans.item_program import (
     COST,
@@ -70,22 +70,22 @@ class MilpSearch:
 
     def __init__(self, supplier: Supplier, settled: list[Settled], ledgers: list[Ledger]) -> None:
         self.supplier, self.settled, self.ledgers = supplier, settled, ledgers
-        self.aims, self.failure = aims_of(supplier, ledgers), ""
+        self.objectives, self.failure = objectives_of(supplier, ledgers), ""
         self.lacked_time = False
         self.most, self.most_in_all = np.full((len(ledgers), 2), np.inf), np.full(2, np.inf)
         self.scales = np.array([goods.quantity_scale for goods in supplier.goods])
         self._items: dict[int, ItemProgram] = {}
 
     @cached_property
-    def ties(self) -> Ties:
-        return Ties(self.supplier)
+    def coupling(self) -> Coupling:
+        return Coupling(self.supplier)
 
-    def scale_of(self, aim: int, item: int | None = None) -> float:
-        """What HiGHS counts an `aim` in, for one `item` or for all."""
-        if aim in (UNMET, SHORTFALL):
+    def scale_of(self, objective: int, item: int | None = None) -> float:
+        """What HiGHS counts an `objective` in, for one `item` or for all."""
+        if objective in (UNMET, SHORTFALL):
             return float(self.scales.min() if item is None else self.scales[item])
-        cost = self.aims.cost / (1 if item is None else len(self.ledgers))
-        return power_of_two_near(cost / _SCALED_COST) if aim == COST else 1.0
+        cost = self.objectives.cost / (1 if item is None else len(self.ledgers))
+        return power_of_two_near(cost / _SCALED_COST) if objective == COST else 1.0
 
     def seconds_to_build(self, items: Sequence[int]) -> float:
         """For those of the `items` that have no program yet."""
@@ -103,7 +103,7 @@ class MilpSearch:
 
     def is_allowed(self, item: int, ledger: Ledger) -> bool:
         """Whether an `item`'s `ledger` fits in store, and keeps to the aims that it is held to."""
-        is_held = is_at_most(np.array(ledger.aims[:2]), self.most[item], self.scales[item])
+        is_held = is_at_most(np.array(ledger.objectives[:2]), self.most[item], self.scales[item])
         return is_held and not excess_stock(self.supplier.goods[item], ledger).any()
 
     def offer(self, ledgers: list[Ledger] | None, accepts_equal: bool = False) -> None:
@@ -112,14 +112,20 @@ class MilpSearch:
             return
         if not all(self.is_allowed(item, ledger) for item, ledger in enumerate(ledgers)):
             return
-        aims = aims_of(self.supplier, ledgers)
-        is_better = aims.cost <= self.aims.cost * (1 + _LEAST_GAIN * (1 if accepts_equal else -1))
-        for aim in (SHORTFALL, UNMET):
-            new, old, scale = aims[aim], self.aims[aim], self.scale_of(aim)
+        objectives = objectives_of(self.supplier, ledgers)
+        is_better = objectives.cost <= self.objectives.cost * (
+            1 + _LEAST_GAIN * (1 if accepts_equal else -1)
+        )
+        for objective in (SHORTFALL, UNMET):
+            new, old, scale = (
+                objectives[objective],
+                self.objectives[objective],
+                self.scale_of(objective),
+            )
             if not (is_at_most(new, old, scale) and is_at_most(old, new, scale)):
                 is_better = new < old
         if is_better:
-            self.ledgers, self.aims = ledgers, aims
+            self.ledgers, self.objectives = ledgers, objectives
 
     def minimise(
         self,
@@ -147,24 +153,30 @@ class MilpSearch:
         return scale * self.minimise(program.relaxed(), costs, deadline, None, **RELAXING).bound
 
     def solve_item(
-        self, item: int, aim: int, charges: Array, start: Ledger, allowed: float, deadline: float
+        self,
+        item: int,
+        objective: int,
+        charges: Array,
+        start: Ledger,
+        allowed: float,
+        deadline: float,
     ) -> tuple[Ledger, float]:
-        """The best plan of one `item` for an `aim`, with the `charges` for its links, and a bound.
+        """The best plan of one `item` for an `objective`, with the `charges` for its links, and a bound.
 
         It goes on from a `start`, until the two are within what is `allowed` or the `deadline`.
         """
 
         def value(ledger: Ledger) -> float:
-            return float(ledger.aims[aim] + charges @ links_of(ledger))
+            return float(ledger.objectives[objective] + charges @ links_of(ledger))
 
-        best, bound, scale = start, -np.inf, self.scale_of(aim, item)
+        best, bound, scale = start, -np.inf, self.scale_of(objective, item)
         is_built = item in self._items or self._build(item, False, deadline)
         while is_built:
             model = self._items[item]
             program, objectives, links = model.held(self.most[item])
-            costs = (objectives[aim] + charges @ links) / scale
+            costs = (objectives[objective] + charges @ links) / scale
             options = {"mip_abs_gap": allowed / scale}
-            options |= (BRANCHING | self._item_options(allowed, best)) if aim == COST else {}
+            options |= (BRANCHING | self._item_options(allowed, best)) if objective == COST else {}
             outcome = self.minimise(program, costs, deadline, model.point(best), **options)
             bound = max(bound, outcome.bound * scale)
             if (x := outcome.x) is None:
@@ -183,29 +195,29 @@ class MilpSearch:
     @staticmethod
     def _item_options(allowed: float, start: Ledger) -> dict[str, Any]:
         """A rough solve ends within a few nodes, where presolve gains more than pack counts."""
-        return {"presolve": "on"} if allowed >= _ROUGH_GAP * start.aims.cost else {}
+        return {"presolve": "on"} if allowed >= _ROUGH_GAP * start.objectives.cost else {}
 
     @property
     def _leeway(self) -> float:
         """The share of the allowed gap that an item's picking rule may add, unmodelled."""
-        return 1.0 if self.supplier.ties_items else 0.01
+        return 1.0 if self.supplier.couples_items else 0.01
 
     def joined(self, deadline: float) -> Joined | None:
         """The MILP of all the items, if it can be built by the `deadline`."""
         items = range(len(self.ledgers))
         if not all(item in self._items or self._build(item, False, deadline) for item in items):
             return None
-        joined = self.ties.joined([self._items[item].held(self.most[item]) for item in items])
+        joined = self.coupling.joined([self._items[item].held(self.most[item]) for item in items])
         program = joined.program
-        for aim in np.flatnonzero(np.isfinite(self.most_in_all)).tolist():
-            most, scale = self.most_in_all[aim], self.scale_of(aim)
-            program = held_to(program, joined.objectives[aim], most, scale)
+        for objective in np.flatnonzero(np.isfinite(self.most_in_all)).tolist():
+            most, scale = self.most_in_all[objective], self.scale_of(objective)
+            program = held_to(program, joined.objectives[objective], most, scale)
         return joined._replace(program=program)
 
     def point(self) -> Array:
         """The best plan, as a point of the joined MILP."""
         points = (self._items[item].point(ledger) for item, ledger in enumerate(self.ledgers))
-        return np.concatenate([*points, self.ties.point(self.ledgers)])
+        return np.concatenate([*points, self.coupling.point(self.ledgers)])
 
     def ledgers_at(self, joined: Joined, x: Array) -> list[Ledger]:
         """What the orders at a point `x` of the `joined` MILP really do."""
@@ -216,23 +228,23 @@ class MilpSearch:
         differing = []
         for item, values in enumerate(joined.split(x)):
             model, ledger = self._items[item], ledgers[item]
-            planned = model.part.objectives[: len(ledger.aims)] @ values
-            scales = np.array([self.scale_of(aim, item) for aim in range(len(planned))])
-            agrees = is_at_most(np.array(ledger.aims), planned, scales, share=_LEAST_GAIN)
+            planned = model.part.objectives[: len(ledger.objectives)] @ values
+            scales = np.array([self.scale_of(objective, item) for objective in range(len(planned))])
+            agrees = is_at_most(np.array(ledger.objectives), planned, scales, share=_LEAST_GAIN)
             if not (model.is_exact or (agrees and self.is_allowed(item, ledger))):
                 differing.append(item)
         return differing
 
-    def solve_all(self, aim: int, bound: float, gap: float, deadline: float) -> float:
-        """Minimises an `aim` over all items together, and gives a better `bound` on it.
+    def solve_all(self, objective: int, bound: float, gap: float, deadline: float) -> float:
+        """Minimises an `objective` over all items together, and gives a better `bound` on it.
 
         It stops at the `deadline`, or within the `gap`, which is a share.
         """
-        scale = self.scale_of(aim)
+        scale = self.scale_of(objective)
         while joined := self.joined(deadline):
-            costs = joined.objectives[aim] / scale
+            costs = joined.objectives[objective] / scale
             options = {"mip_rel_gap": gap, "objective_target": bound / (1 - gap) / scale}
-            options |= BRANCHING if aim == COST else {}
+            options |= BRANCHING if objective == COST else {}
             until = deadline - (1 - _SOLVING_SHARE) * (deadline - time.time())
             outcome = self.minimise(joined.program, costs, until, self.point(), **options)
             bound = max(bound, outcome.bound * scale)
@@ -241,7 +253,7 @@ class MilpSearch:
             x = _exact(joined.program, outcome.x, costs, deadline)
             ledgers = self.ledgers_at(joined, x)
             self.offer(ledgers)
-            is_close = self.aims[aim] - bound <= gap * self.aims[aim]
+            is_close = self.objectives[objective] - bound <= gap * self.objectives[objective]
             differing = [] if is_close else self._differing(joined, x, ledgers)
             if not (differing and all(self._build(item, True, deadline) for item in differing)):
                 break

@@ -13,21 +13,21 @@ from perishlot.solvers.plans.tolerances import is_at_most
 _FINEST = GAP_TOLERANCE / 10
 
 
-def _values(search: MilpSearch, aim: int) -> Array:
-    return np.array([ledger.aims[aim] for ledger in search.ledgers])
+def _values(search: MilpSearch, objective: int) -> Array:
+    return np.array([ledger.objectives[objective] for ledger in search.ledgers])
 
 
-def _least_alone(search: MilpSearch, aim: int, floors: Array, deadline: float) -> Array:
+def _least_alone(search: MilpSearch, objective: int, floors: Array, deadline: float) -> Array:
     """A bound for each item, were it free of its supplier's terms. Its best plan is offered."""
     supplier, bounds, ledgers = search.supplier, floors.copy(), list(search.ledgers)
     no_charges = np.zeros(2 * supplier.days)
     for item, (ledger, scale) in enumerate(zip(search.ledgers, search.scales, strict=True)):
-        if not is_at_most(ledger.aims[aim], floors[item], scale):
+        if not is_at_most(ledger.objectives[objective], floors[item], scale):
             best, bound = search.solve_item(
-                item, aim, no_charges, ledger, _FINEST * scale, deadline
+                item, objective, no_charges, ledger, _FINEST * scale, deadline
             )
             bounds[item] = max(bound, floors[item])
-            if not is_at_most(ledger.aims[aim], best.aims[aim], scale):
+            if not is_at_most(ledger.objectives[objective], best.objectives[objective], scale):
                 ledgers[item] = best
     orders = up_to_minimum_value(supplier, np.array([ledger.orders for ledger in ledgers]))
     search.offer(
@@ -46,17 +46,17 @@ def hold_priorities(search: MilpSearch, floors: Array, deadline: float) -> bool:
     """
     is_proven = True
     search.most[:], search.most_in_all[:] = np.inf, np.inf
-    for aim in (UNMET, SHORTFALL):
-        bounds = floors[:, aim]
-        if not is_at_most(_values(search, aim), bounds, search.scales):
-            bounds = _least_alone(search, aim, bounds, deadline)
+    for objective in (UNMET, SHORTFALL):
+        bounds = floors[:, objective]
+        if not is_at_most(_values(search, objective), bounds, search.scales):
+            bounds = _least_alone(search, objective, bounds, deadline)
         bound = bounds.sum()
-        if not is_at_most(_values(search, aim), bounds, search.scales):
-            bound = search.solve_all(aim, bound, _FINEST, deadline)
-        if is_at_most(values := _values(search, aim), bounds, search.scales):
+        if not is_at_most(_values(search, objective), bounds, search.scales):
+            bound = search.solve_all(objective, bound, _FINEST, deadline)
+        if is_at_most(values := _values(search, objective), bounds, search.scales):
             # Where every item is at its own least, none can gain at another's expense.
-            search.most[:, aim] = values
+            search.most[:, objective] = values
         else:
-            search.most[:, aim] = search.most_in_all[aim] = values.sum()
-            is_proven &= is_at_most(values.sum(), bound, search.scale_of(aim))
+            search.most[:, objective] = search.most_in_all[objective] = values.sum()
+            is_proven &= is_at_most(values.sum(), bound, search.scale_of(objective))
     return is_proven

@@ -56,14 +56,14 @@ class SupplierPlan:
 
 def _gap(plans: Sequence[Planned], wanted: float) -> float:
     """A plan that may not serve as well as it could is never within the gap that is wanted."""
-    cost = sum(plan.aims.cost for plan in plans)
+    cost = sum(plan.objectives.cost for plan in plans)
     gap = max(1 - sum(plan.bound for plan in plans) / cost, 0.0) if cost > 0 else 0.0
     return gap if gap > wanted or all(plan.is_ranked for plan in plans) else 1.0
 
 
 def parts_of(supplier: Supplier, size: int = _GROUP) -> Iterator[Supplier]:
     """The groups of its items that can be planned apart."""
-    step = max(len(supplier.goods), 1) if supplier.ties_items else size
+    step = max(len(supplier.goods), 1) if supplier.couples_items else size
     for first in range(0, len(supplier.goods), step):
         yield replace(supplier, goods=supplier.goods[first : first + step])
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.ledger import Aims, Ledger, aims_of
+from perishlot.formulations.dated.ledger import Ledger, Objectives, objectives_of
 from perishlot.formulations.dated.settled import Settled, settled_part
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.gaps import GAP_TOLERANCE
@@ -35,7 +35,7 @@ class Planned:
     """
 
     ledgers: list[Ledger]
-    aims: Aims
+    objectives: Objectives
     bound: float
     is_ranked: bool
     failure: str = ""
@@ -51,10 +51,15 @@ def first_planned(supplier: Supplier, deadline: float) -> Planned:
     """A plan for the `supplier` and its bound. It is valid however soon the `deadline` is."""
     ledgers = first_plan(supplier, deadline)
     settled = [settled_part(goods, supplier) for goods in supplier.goods]
-    aims, scales = aims_of(supplier, ledgers), [[goods.quantity_scale] for goods in supplier.goods]
-    higher_aims = np.array([ledger.aims[:2] for ledger in ledgers])
-    is_ranked = is_at_most(higher_aims, _floors(supplier, settled), np.array(scales))
-    return Planned(ledgers, aims, quick_bound(supplier, settled).in_all(aims.unmet), is_ranked)
+    objectives, scales = (
+        objectives_of(supplier, ledgers),
+        [[goods.quantity_scale] for goods in supplier.goods],
+    )
+    higher_objectives = np.array([ledger.objectives[:2] for ledger in ledgers])
+    is_ranked = is_at_most(higher_objectives, _floors(supplier, settled), np.array(scales))
+    return Planned(
+        ledgers, objectives, quick_bound(supplier, settled).in_all(objectives.unmet), is_ranked
+    )
 
 
 def load_solver() -> None:
@@ -85,11 +90,15 @@ def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> 
     search.lacked_time |= time.time() >= deadline
     # The first plan settles each item's own ties. Others need free holding or an exact optimum.
     may_tie = progress.is_exact or not all(goods.rates.holding for goods in supplier.goods)
-    if progress.is_done and may_tie and (search.ledgers is not plan.ledgers or supplier.ties_items):
+    if (
+        progress.is_done
+        and may_tie
+        and (search.ledgers is not plan.ledgers or supplier.couples_items)
+    ):
         progress.prefer_later_orders(deadline)
     # HiGHS's bound holds for this plan's shortfall, which one with less unmet demand may exceed.
-    bound = progress.bound if is_ranked else min(plan.bound, search.aims.cost)
-    better = Planned(search.ledgers, search.aims, bound, is_ranked)
+    bound = progress.bound if is_ranked else min(plan.bound, search.objectives.cost)
+    better = Planned(search.ledgers, search.objectives, bound, is_ranked)
     if (progress.is_done and is_ranked) or not search.lacked_time:
         return replace(better, failure=search.failure, is_exhausted=True)
     search.lacked_time = False

@@ -89,7 +89,7 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
 
     chosen = _distinct(points, ranking) & contends
     if every_case:
-        chosen[least_of_each(problems.races(every_case)[points.index], ranking)] = True
+        chosen[least_of_each(problems.rival_groups(every_case)[points.index], ranking)] = True
 
     points, direction = points.take(chosen), direction[chosen]
     found = finish(problems, level, points.index, points.x, wanted=direction == 0)
@@ -103,7 +103,7 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
     return found | {
         "row": row[chosen],
         "order": order[chosen],
-        "race": problems.races(every_case)[points.index],
+        "rival_group": problems.rival_groups(every_case)[points.index],
         "case": problems.take(points.index).labels(),
         "tier_from": problems.tier_from[points.index],
         "direction": direction,
@@ -129,7 +129,7 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     found = _candidates(extended, points, level, every_case)
     winners = taken(found, _best_of_each(found["row"], found))
     winners["direction"][winners["undercut"]] = 1
-    best = verdicts.of_rows(problems, level.solve, winners)
+    best = verdicts.row_verdicts(problems, level.solve, winners)
     # A demand curve must hold wherever the search may go; a hazard only where it ends.
     longest = cycle_limits(rows.p)[1]
     ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
@@ -143,10 +143,10 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     best["message"][faulty] = [str(own.error(fault)) for fault in faults[faulty]]
     if not every_case:
         return Answers(best, {})
-    optima = taken(found, _best_of_each(found["race"], found))
+    optima = taken(found, _best_of_each(found["rival_group"], found))
     if is_first:  # the levels past the next compile for too long to spend on a loser
         best["unchecked"][optima["row"][~optima["verified"] & (optima["direction"] == 0)]] = True
-    return Answers(best, verdicts.of_cases(problems, optima))
+    return Answers(best, verdicts.case_verdicts(problems, optima))
 
 
 def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
@@ -154,7 +154,7 @@ def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) ->
     within, _, open_ends = narrowed(rows)
     choices = best_choices(within, level, density)
     values = values_chosen(within, choices)
-    best, cases = _solve_at(rows.at(values), level, every_case, density)
+    best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)
     verdicts.judge_choices(best, rows, values, choices, open_ends)
     for name, chosen in values.items():
         best[CHOSEN + name] = chosen

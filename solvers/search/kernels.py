@@ -39,7 +39,7 @@ def _disk_cache() -> DiskCache | None:
     return cache_for(sources, casadi.__version__, sys.version, platform.machine())
 
 
-def _shelf(build: str, layout: Layout, rule: Rule) -> CacheSection:
+def _section(build: str, layout: Layout, rule: Rule) -> CacheSection:
     """A user's functions may depend on anything at all, so their kernels are not kept."""
     if layout.model.is_users:
         return CacheSection()
@@ -53,9 +53,9 @@ class Kernel:
 
     def __init__(self, build: str, layout: Layout, rule: Rule) -> None:
         self._build, self._layout, self._rule = build, layout, rule
-        self._shelf = _shelf(build, layout, rule)
+        self._section = _section(build, layout, rule)
         self._functions: dict[tuple[Any, ...], Vectorised] = {}
-        self.param_names: tuple[str, ...] = self._shelf.kept(
+        self.param_names: tuple[str, ...] = self._section.kept(
             lambda: self._symbolic.param_names,
             lambda names: " ".join(names).encode(),
             lambda text: tuple(text.decode().split()),
@@ -70,7 +70,7 @@ class Kernel:
     def _vectorised(self, method: str, *arguments: Any) -> Vectorised:
         if (key := (method, *arguments)) not in self._functions:
             self._functions[key] = Vectorised(
-                lambda: getattr(self._symbolic, method)(*arguments), self._shelf.within(key)
+                lambda: getattr(self._symbolic, method)(*arguments), self._section.within(key)
             )
         return self._functions[key]
 

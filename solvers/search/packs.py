@@ -67,11 +67,11 @@ def in_whole_packs(
         found = found.joined(relaxed.take(whole))
         waiting = waiting.joined(relaxed.take(leading[~whole[leading]]))
 
-        race = problems.races(every_case)
+        rival_group = problems.rival_groups(every_case)
         # The best relaxed point goes first. Others matter only if they beat its rounded cost.
         rivals = found if done else found.joined(waiting)
-        ceiling = group_minimum(race[rivals.index], rivals.cost, race.max() + 1)
-        promising = waiting.cost <= ceiling[race[waiting.index]] + _CLOSE * waiting.magnitude
+        ceiling = group_minimum(rival_group[rivals.index], rivals.cost, rival_group.max() + 1)
+        promising = waiting.cost <= ceiling[rival_group[waiting.index]] + _CLOSE * waiting.magnitude
         if not promising.any() or done > _MOST_ROUNDS:
             break
         branches = _branches(problems, waiting.take(promising), last=done == _MOST_ROUNDS)

@@ -59,7 +59,7 @@ class _Group:
     size: int = 0
     _matrices: dict[tuple[str, ...], Array] = field(default_factory=dict)
 
-    def matrix(self, names: tuple[str, ...], of_rows: Columns) -> Array:
+    def matrix(self, names: tuple[str, ...], row_columns: Columns) -> Array:
         if names not in self._matrices:
             rows = np.concatenate([part["row"] for part in self.parts])
             matrix = np.empty((len(rows), len(names)), order="F")
@@ -69,7 +69,7 @@ class _Group:
                     for part, end in zip(self.parts, ends, strict=True):
                         matrix[end - len(part["row"]) : end, k] = part[name]
                 else:
-                    matrix[:, k] = of_rows[name][rows]
+                    matrix[:, k] = row_columns[name][rows]
             # An input that is not set is switched off by a factor 0, which infinity would survive.
             np.nan_to_num(matrix, copy=False, posinf=0.0)
             self._matrices[names] = np.ascontiguousarray(matrix)
@@ -141,7 +141,7 @@ class Problems:
     def _row_values(self) -> Columns:
         return row_values(self.rows.p)
 
-    def races(self, every_case: bool) -> Array:
+    def rival_groups(self, every_case: bool) -> Array:
         """Numbers that are equal for problems of which only the best matters."""
         return self.row * (self.order.max(initial=0) + 1) + self.order if every_case else self.row
 

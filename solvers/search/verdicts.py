@@ -152,7 +152,7 @@ def _overflows(problems: Problems, rule: Rule, row: int) -> bool:
     return bool(len(index) and not np.isfinite(cost).any())
 
 
-def of_rows(problems: Problems, rule: Rule, winners: Columns) -> Columns:
+def row_verdicts(problems: Problems, rule: Rule, winners: Columns) -> Columns:
     """One verdict for each row. `unchecked` marks those that a finer rule may settle."""
     rows = problems.rows
     judged = _judged(rows, winners, winners["row"], len(rows))
@@ -215,7 +215,7 @@ def judge_choices(
                     )
 
 
-def of_cases(problems: Problems, optima: Columns) -> Columns:
+def case_verdicts(problems: Problems, optima: Columns) -> Columns:
     """One verdict for each row and case, whether or not the case can occur."""
     problems = problems.take(np.flatnonzero(problems.surplus_to == 0))
     problems = problems.take(np.lexsort((problems.order, problems.row)))

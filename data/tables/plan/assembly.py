@@ -123,7 +123,7 @@ def _supplier(terms: SupplierTerms, goods: Sequence[Goods], start: int, days: in
     return Supplier(title, tuple(goods), delivers, fee, least_value, free_from)
 
 
-def setting_of(
+def plan_inputs_of(
     items: PlanItems,
     start: int,
     days: int,
@@ -150,7 +150,9 @@ def setting_of(
     used = list(dict.fromkeys(terms[row] for row in carried))
     suppliers = [_supplier(its_terms, goods[its_terms], start, days) for its_terms in used]
     for supplier in suppliers:
-        if supplier.ties_items and len(supplier.goods) > (most := MOST_TIED_ITEM_DAYS // at_once):
+        if supplier.couples_items and len(supplier.goods) > (
+            most := MOST_TIED_ITEM_DAYS // at_once
+        ):
             raise TableError(
                 f"{supplier.name} has {len(supplier.goods):,} items; with an ordering_cost or a "
                 f"min_order_value, the limit for {at_once} days is {most}. Plan fewer days, or "

@@ -205,7 +205,7 @@ def _region(
         # With no offset it only says that a phase has no negative length.
         if not is_zero(difference.offset):
             # Pyomo's bound tightening fails on a constraint with no variable, hence the 0.
-            yield difference.at(stock_time, shortage_time) + 0 * cycle_length >= 0
+            yield difference.value(stock_time, shortage_time) + 0 * cycle_length >= 0
 
 
 def _opaque(time: Expr, quantity: Expr) -> Expr:

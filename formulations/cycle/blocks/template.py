@@ -119,12 +119,14 @@ def build_template(layout: Layout, rule: Rule) -> Any:
             f"terms must always give the same names, unlike {min(strange)}"
         )
     block.figures = Expression(list(figures), initialize=figures)
-    rent = (p.space_price * p.unit_volume + p.budget_price * paid) * cycle.max_stock
-    block.charged_cost = Expression(expr=figures["cost"] + rent)
+    limit_charge = (p.space_price * p.unit_volume + p.budget_price * paid) * cycle.max_stock
+    block.charged_cost = Expression(expr=figures["cost"] + limit_charge)
     block.needed = Expression(expr=cycle.needed)
     # What spoils is a difference of two stocks, and carries their rounding.
     spoilage = 0.1 * (paid + p.deterioration_cost) * cycle.supplied / cycle.T
-    block.magnitude = Expression(expr=sum(abs(rate) for rate in rates.values()) + rent + spoilage)
+    block.magnitude = Expression(
+        expr=sum(abs(rate) for rate in rates.values()) + limit_charge + spoilage
+    )
     return block
 
 

@@ -57,122 +57,131 @@ def _lots(goods: Goods, supplier: Supplier) -> dict[LotKey, Array]:
     return own | {(day, k): goods.new_left[day] for day in days for k in range(len(goods.offers))}
 
 
-def define_orders(b: Any, goods: Goods, supplier: Supplier, new: list[LotKey]) -> None:
-    """Gives the block `b` of some `goods` the size of each `new` lot from their `supplier`."""
-    tiers, step = list(enumerate(goods.offers)), goods.pack or b.scale
+def define_orders(block: Any, goods: Goods, supplier: Supplier, new: list[LotKey]) -> None:
+    """Gives the block `block` of some `goods` the size of each `new` lot from their `supplier`."""
+    tiers, step = list(enumerate(goods.offers)), goods.pack or block.scale
     largest = [most_useful(goods, supplier, offer).tolist() for offer in goods.offers]
-    b.delivers = Var(new, domain=Binary)
+    block.delivers = Var(new, domain=Binary)
     # In packs, if the item has them.
-    b.size = Var(new, domain=NonNegativeIntegers if goods.pack else NonNegativeReals)
-    b.order_limits = ConstraintList()
+    block.size = Var(new, domain=NonNegativeIntegers if goods.pack else NonNegativeReals)
+    block.order_limits = ConstraintList()
     for day, tier in new:
-        offer, size, delivers = goods.offers[tier], b.size[day, tier], b.delivers[day, tier]
+        offer, size, delivers = goods.offers[tier], block.size[day, tier], block.delivers[day, tier]
         if offer.lowest:
-            b.order_limits.add(size >= offer.lowest / step * delivers)
+            block.order_limits.add(size >= offer.lowest / step * delivers)
         # Otherwise the bounds on the lot's sales and its spare part are the tighter ones.
         if offer.highest <= largest[tier][day]:
-            b.order_limits.add(size <= offer.highest / step * delivers)
-    b.open_days = days = sorted({day for day, _ in new})
+            block.order_limits.add(size <= offer.highest / step * delivers)
+    block.open_days = days = sorted({day for day, _ in new})
 
     def by_day(term: Callable[[LotKey, Tier], Expr]) -> Expression:
         def rule(_: Any, day: int) -> Expr:
-            return sum(term((day, k), offer) for k, offer in tiers if (day, k) in b.delivers)
+            return sum(term((day, k), offer) for k, offer in tiers if (day, k) in block.delivers)
 
         return Expression(range(goods.days), rule=rule)
 
-    b.has_delivery = by_day(lambda lot, _: b.delivers[lot])
-    b.order = by_day(lambda lot, _: step * b.size[lot])
-    b.outlay = by_day(
-        lambda lot, offer: offer.offset * b.delivers[lot] + offer.price * step * b.size[lot]
+    block.has_delivery = by_day(lambda lot, _: block.delivers[lot])
+    block.order = by_day(lambda lot, _: step * block.size[lot])
+    block.outlay = by_day(
+        lambda lot, offer: offer.offset * block.delivers[lot] + offer.price * step * block.size[lot]
     )
     if len(tiers) > 1:
-        b.one_tier = Constraint(days, rule=lambda b, day: b.has_delivery[day] <= 1)
+        block.one_tier = Constraint(days, rule=lambda block, day: block.has_delivery[day] <= 1)
 
 
-def define_sales(b: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey, Array]) -> None:
-    """Splits each of the `lots` of some `goods` into its sales and its spare part, in block `b`.
+def define_sales(block: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey, Array]) -> None:
+    """Splits each of the `lots` of some `goods` into its sales and its spare part, in block `block`.
 
     The `supplier`'s terms bound the spare part.
     """
-    demand, step = (goods.demand / b.scale).tolist(), (goods.pack or b.scale) / b.scale
-    unsold = [(most_unsold(goods, supplier, offer) / b.scale).tolist() for offer in goods.offers]
-    b.sale_days = {
+    demand, step = (goods.demand / block.scale).tolist(), (goods.pack or block.scale) / block.scale
+    unsold = [
+        (most_unsold(goods, supplier, offer) / block.scale).tolist() for offer in goods.offers
+    ]
+    block.sale_days = {
         lot: np.flatnonzero((goods.demand > 0) & (left[:-1] > 0)).tolist()
         for lot, left in lots.items()
     }
-    b.most_spare = {
-        (k, tier): goods.lots[k].quantity / b.scale if tier == OWN else unsold[tier][k]
+    block.most_spare = {
+        (k, tier): goods.lots[k].quantity / block.scale if tier == OWN else unsold[tier][k]
         for k, tier in lots
     }
-    sales = [(*lot, day) for lot, days in b.sale_days.items() for day in days]
-    b.sold = Var(sales, domain=NonNegativeReals)
-    b.spare = Var(list(lots), domain=NonNegativeReals)
-    b.lost = Var(range(goods.days), domain=NonNegativeReals)
-    b.lot_balance, b.only_if_delivered = ConstraintList(), ConstraintList()
+    sales = [(*lot, day) for lot, days in block.sale_days.items() for day in days]
+    block.sold = Var(sales, domain=NonNegativeReals)
+    block.spare = Var(list(lots), domain=NonNegativeReals)
+    block.lost = Var(range(goods.days), domain=NonNegativeReals)
+    block.lot_balance, block.only_if_delivered = ConstraintList(), ConstraintList()
     serving = defaultdict(list)
     for lot, left in lots.items():
         shares, is_own = left.tolist(), lot[1] == OWN
-        sold = {day: b.sold[(*lot, day)] for day in b.sale_days[lot]}
+        sold = {day: block.sold[(*lot, day)] for day in block.sale_days[lot]}
         taken = quicksum(1 / shares[day] * units for day, units in sold.items())
-        quantity = goods.lots[lot[0]].quantity / b.scale if is_own else step * b.size[lot]
-        b.lot_balance.add(taken + b.spare[lot] == quantity)
+        quantity = goods.lots[lot[0]].quantity / block.scale if is_own else step * block.size[lot]
+        block.lot_balance.add(taken + block.spare[lot] == quantity)
         for day, units in sold.items():
             serving[day].append(units)
         if not is_own:
-            delivers = b.delivers[lot]
-            b.only_if_delivered.add(b.spare[lot] <= b.most_spare[lot] * delivers)
+            delivers = block.delivers[lot]
+            block.only_if_delivered.add(block.spare[lot] <= block.most_spare[lot] * delivers)
             for day, units in sold.items():
-                b.only_if_delivered.add((None, -demand[day] * delivers + units, 0))
-    b.demand_balance = Constraint(
-        range(goods.days), rule=lambda b, day: quicksum(serving[day]) + b.lost[day] == demand[day]
+                block.only_if_delivered.add((None, -demand[day] * delivers + units, 0))
+    block.demand_balance = Constraint(
+        range(goods.days),
+        rule=lambda block, day: quicksum(serving[day]) + block.lost[day] == demand[day],
     )
 
 
-def _stock(b: Any, lots: dict[LotKey, Array], day: int, first_sale: int) -> Expr:
+def _stock(block: Any, lots: dict[LotKey, Array], day: int, first_sale: int) -> Expr:
     """What is there on a day for the sales from `first_sale` on, or never to be sold."""
     terms = []
     for lot, left in lots.items():
         if left[day]:
             shares = left.tolist()
-            later = (sale for sale in b.sale_days[lot] if sale >= first_sale)
-            terms += [shares[day] / shares[sale] * b.sold[(*lot, sale)] for sale in later]
-            terms.append(shares[day] * b.spare[lot])
+            later = (sale for sale in block.sale_days[lot] if sale >= first_sale)
+            terms += [shares[day] / shares[sale] * block.sold[(*lot, sale)] for sale in later]
+            terms.append(shares[day] * block.spare[lot])
     return quicksum(terms)
 
 
-def define_stock(b: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """The stock of block `b`, from its `lots` and the `settled` units, and its safety stock."""
+def define_stock(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
+    """The stock of block `block`, from its `lots` and the `settled` units, and its safety stock."""
     morning, closing = settled.morning_stock.tolist(), settled.closing_stock.tolist()
     # These are long, so each is built when it is first used.
-    b.morning_stock = Expression(
-        AnyIndex, rule=lambda b, day: morning[day] + b.scale * _stock(b, lots, day, day)
+    block.morning_stock = Expression(
+        AnyIndex, rule=lambda block, day: morning[day] + block.scale * _stock(block, lots, day, day)
     )
-    b.closing_stock = Expression(
-        AnyIndex, rule=lambda b, day: closing[day] + b.scale * _stock(b, lots, day, day + 1)
+    block.closing_stock = Expression(
+        AnyIndex,
+        rule=lambda block, day: closing[day] + block.scale * _stock(block, lots, day, day + 1),
     )
-    wanted, guarded = (settled.rest.safety / b.scale).tolist(), np.flatnonzero(settled.rest.safety)
-    b.below_safety = Var(guarded.tolist(), domain=NonNegativeReals)
-    b.safety = Constraint(
+    wanted, guarded = (
+        (settled.rest.safety / block.scale).tolist(),
+        np.flatnonzero(settled.rest.safety),
+    )
+    block.below_safety = Var(guarded.tolist(), domain=NonNegativeReals)
+    block.safety = Constraint(
         guarded.tolist(),
-        rule=lambda b, day: _stock(b, lots, day, day + 1) + b.below_safety[day] >= wanted[day],
+        rule=lambda block, day: (
+            _stock(block, lots, day, day + 1) + block.below_safety[day] >= wanted[day]
+        ),
     )
 
 
-def define_storage(b: Any, goods: Goods, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """Holds the `lots` of block `b` to the room that the `settled` units of the `goods` leave."""
-    b.storage = ConstraintList()
+def define_storage(block: Any, goods: Goods, settled: Settled, lots: dict[LotKey, Array]) -> None:
+    """Holds the `lots` of block `block` to the room that the `settled` units of the `goods` leave."""
+    block.storage = ConstraintList()
     if goods.storage_limit == math.inf:
         return
     own_stock = sum(lot.quantity * goods.left_of(lot) for lot in goods.lots) + np.zeros(1)
     for day, ceiling in enumerate(ceilings(goods).tolist()):
-        if day not in b.open_days and ceiling == math.inf:
+        if day not in block.open_days and ceiling == math.inf:
             continue
         # New lots fitted when the last of them came, so only the item's own can pass the limit.
         excess = min(ceiling - goods.storage_limit, float(own_stock.max()))
-        most = goods.storage_limit + excess * (1 - b.has_delivery[day])
-        room = (most - float(settled.morning_stock[day])) / b.scale
+        most = goods.storage_limit + excess * (1 - block.has_delivery[day])
+        room = (most - float(settled.morning_stock[day])) / block.scale
         if any(left[day] for left in lots.values()):
-            b.storage.add(_stock(b, lots, day, day) <= room)
+            block.storage.add(_stock(block, lots, day, day) <= room)
 
 
 def most_served(goods: Goods, lot: Lot, wanted: Array, weights: Array) -> float:
@@ -188,69 +197,77 @@ def most_served(goods: Goods, lot: Lot, wanted: Array, weights: Array) -> float:
     return total
 
 
-def define_pack_counts(b: Any, goods: Goods) -> None:
-    """Counts the packs of the `goods` to date, in block `b`.
+def define_pack_counts(block: Any, goods: Goods) -> None:
+    """Counts the packs of the `goods` to date, in block `block`.
 
     These change no answer, but tighten the bound and give HiGHS better variables to branch on.
     Until the next delivery, the packs so far must cover what the item's own lots cannot, even if
     every unit came as late as possible. Mixed-integer rounding makes that a whole number of packs.
     """
-    days = b.open_days if goods.pack else []
-    b.packs_so_far, b.pack_counts = Var(days, domain=NonNegativeIntegers), ConstraintList()
+    days = block.open_days if goods.pack else []
+    block.packs_so_far, block.pack_counts = Var(days, domain=NonNegativeIntegers), ConstraintList()
     weights, earlier = np.ones(goods.days), 0
     for day, end in zip(days, [*days[1:], goods.days], strict=False):
-        packs = sum(b.size[day, tier] for tier in range(len(goods.offers)))
-        b.pack_counts.add(b.packs_so_far[day] == earlier + packs)
-        earlier, left = b.packs_so_far[day], goods.new_left[day, day:end]
+        packs = sum(block.size[day, tier] for tier in range(len(goods.offers)))
+        block.pack_counts.add(block.packs_so_far[day] == earlier + packs)
+        earlier, left = block.packs_so_far[day], goods.new_left[day, day:end]
         weights[day:end] = 1 / np.maximum(left, _LEAST_COUNTED)
         wanted = goods.demand[:end] + (np.arange(end) == end - 1) * goods.safety[:end]
         served = sum(most_served(goods, lot, wanted, weights[:end]) for lot in goods.lots)
         needed = float(wanted @ weights[:end] - served) / goods.pack
         if needed > 0 and needed % 1 > _LEAST_COUNTED:
-            missed = quicksum(weight * b.lost[k] for k, weight in enumerate(weights[:end].tolist()))
-            missed += weights[end - 1] * b.below_safety[end - 1] if goods.safety[end - 1] else 0
-            last_pack = needed % 1 * goods.pack / b.scale
-            b.pack_counts.add(earlier + missed / last_pack >= math.ceil(needed))
+            missed = quicksum(
+                weight * block.lost[k] for k, weight in enumerate(weights[:end].tolist())
+            )
+            missed += weights[end - 1] * block.below_safety[end - 1] if goods.safety[end - 1] else 0
+            last_pack = needed % 1 * goods.pack / block.scale
+            block.pack_counts.add(earlier + missed / last_pack >= math.ceil(needed))
 
 
-def define_carry_over(b: Any, goods: Goods) -> None:
-    """In block `b`, one delivery of the `goods` is credited for what it sells after the plan."""
+def define_carry_over(block: Any, goods: Goods) -> None:
+    """In block `block`, one delivery of the `goods` is credited for what it sells after the plan."""
     credits = [0.0] * goods.days if goods.carry_over is None else goods.carry_over.tolist()
-    days = [day for day in b.open_days if credits[day]]
-    b.is_credited = Var(days, domain=NonNegativeReals)
-    b.credit_needs_delivery = Constraint(
-        days, rule=lambda b, day: b.is_credited[day] <= b.has_delivery[day]
+    days = [day for day in block.open_days if credits[day]]
+    block.is_credited = Var(days, domain=NonNegativeReals)
+    block.credit_needs_delivery = Constraint(
+        days, rule=lambda block, day: block.is_credited[day] <= block.has_delivery[day]
     )
     if days:
-        b.one_credit = Constraint(expr=quicksum(b.is_credited.values()) <= 1)
-    b.carry_over = Expression(expr=quicksum(credits[day] * b.is_credited[day] for day in days))
+        block.one_credit = Constraint(expr=quicksum(block.is_credited.values()) <= 1)
+    block.carry_over = Expression(
+        expr=quicksum(credits[day] * block.is_credited[day] for day in days)
+    )
 
 
-def define_aims(b: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """What block `b` minimises, for its `lots` and the `settled` units."""
+def define_objectives(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
+    """What block `block` minimises, for its `lots` and the `settled` units."""
     goods = settled.rest
-    terms = [goods.rates.cost(b.has_delivery[day], b.outlay[day]) for day in b.open_days]
+    terms = [
+        goods.rates.cost(block.has_delivery[day], block.outlay[day]) for day in block.open_days
+    ]
     for lot, left in lots.items():
-        keeping = b.scale * goods.rates.of_keeping(left)
+        keeping = block.scale * goods.rates.keeping_cost(left)
         per_sale = (keeping * units_per_sale(left)).tolist()
-        terms += [per_sale[day] * b.sold[(*lot, day)] for day in b.sale_days[lot]]
-        terms.append(float(keeping[-1]) * b.spare[lot])
-    unmet = b.scale * quicksum(b.lost.values())
-    b.required_unmet = Expression(expr=unmet if goods.is_required else 0)
-    b.shortfall = Expression(expr=b.scale * quicksum(b.below_safety.values()))
-    b.cost = Expression(expr=settled.cost + quicksum(terms) + goods.rates.cost(unmet=unmet))
-    weighted = (earliness(day, goods.days) / b.scale * b.order[day] for day in b.open_days)
-    b.earliness = Expression(expr=quicksum(weighted))
+        terms += [per_sale[day] * block.sold[(*lot, day)] for day in block.sale_days[lot]]
+        terms.append(float(keeping[-1]) * block.spare[lot])
+    unmet = block.scale * quicksum(block.lost.values())
+    block.required_unmet = Expression(expr=unmet if goods.is_required else 0)
+    block.shortfall = Expression(expr=block.scale * quicksum(block.below_safety.values()))
+    block.cost = Expression(expr=settled.cost + quicksum(terms) + goods.rates.cost(unmet=unmet))
+    weighted = (
+        earliness(day, goods.days) / block.scale * block.order[day] for day in block.open_days
+    )
+    block.earliness = Expression(expr=quicksum(weighted))
 
 
-def define_item(b: Any, goods: Goods, supplier: Supplier, settled: Settled) -> None:
-    """Fills the block `b` for `goods` from a `supplier`, of which some part is `settled`."""
-    rest, b.scale = settled.rest, goods.quantity_scale
+def define_item(block: Any, goods: Goods, supplier: Supplier, settled: Settled) -> None:
+    """Fills the block `block` for `goods` from a `supplier`, of which some part is `settled`."""
+    rest, block.scale = settled.rest, goods.quantity_scale
     lots = _lots(rest, supplier)
-    define_orders(b, rest, supplier, [lot for lot in lots if lot[1] != OWN])
-    define_sales(b, rest, supplier, lots)
-    define_stock(b, settled, lots)
-    define_storage(b, goods, settled, lots)
-    define_pack_counts(b, rest)
-    define_carry_over(b, rest)
-    define_aims(b, settled, lots)
+    define_orders(block, rest, supplier, [lot for lot in lots if lot[1] != OWN])
+    define_sales(block, rest, supplier, lots)
+    define_stock(block, settled, lots)
+    define_storage(block, goods, settled, lots)
+    define_pack_counts(block, rest)
+    define_carry_over(block, rest)
+    define_objectives(block, settled, lots)

@@ -26,8 +26,8 @@ from perishlot.cli.output import (
 )
 from perishlot.data.files.writing import replacing
 from perishlot.data.tables.plan.sources import PlanSources
-from perishlot.planning import read_setting, solve_setting
-from perishlot.reporting.plan_notes import attention_lines, left_out_lines, plan_slips
+from perishlot.planning import read_plan_inputs, solve_plan
+from perishlot.reporting.plan_notes import attention_lines, left_out_lines, warn_about_plan
 from perishlot.reporting.plan_tables import VIEWS, Plan
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
@@ -88,19 +88,21 @@ def run(arguments: Namespace) -> int:
     if is_page:
         check_output(arguments)
     options = read_options(arguments)
-    setting = read_setting(sources, arguments.start, arguments.days, options, arguments.models)
-    items, names = setting.items.scenarios, setting.items.keys.names
+    plan_inputs = read_plan_inputs(
+        sources, arguments.start, arguments.days, options, arguments.models
+    )
+    items, names = plan_inputs.items.scenarios, plan_inputs.items.keys.names
     check_pictures(arguments, [*items.names, *names])
     save_settings(arguments, options)
     note_own_columns(items)
-    left_out = left_out_lines(setting)
-    notes = [*left_out, *plan_slips(setting)]
+    left_out = left_out_lines(plan_inputs)
+    notes = [*left_out, *warn_about_plan(plan_inputs)]
     with workers_for(arguments) as workers:
         limits = (arguments.gap, arguments.time_limit, arguments.started)
-        plan = solve_setting(setting, workers, *limits)
+        plan = solve_plan(plan_inputs, workers, *limits)
     titled = plan.titled or plan
     if output:
-        for_people = partial(_for_people, setting.items.has_locations)
+        for_people = partial(_for_people, plan_inputs.items.has_locations)
         output.write(getattr(plan, arguments.view), for_people, sheets=_sheets(plan, notes))
     else:
         from perishlot.reporting.pages.plan import plan_page

@@ -21,20 +21,20 @@ def run(arguments: Namespace) -> int:
     check_output(arguments)
     scenarios = scenarios_named(arguments)
     check_pictures(arguments, scenarios.names)
-    from perishlot.analysis.input_warnings import warn_of_slips, with_slips
+    from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.reporting.pages.cycle import report_page
     from perishlot.solvers.results import solve_scenarios
 
     with workers_for(arguments) as workers:
         # The pictures need every case, which is worth finding at once if all items get them.
         every_case = not arguments.item and len(scenarios) <= arguments.pictures
-        results = with_slips(solve_scenarios(scenarios, workers, every_case))
+        results = with_warnings(solve_scenarios(scenarios, workers, every_case))
         source = source_name(arguments)
         page = report_page(results, workers, source, arguments.pictures, arguments.item)
     with replacing(arguments.output) as file:
         file.writelines(page)
     warn(fault_lines(scenarios, results.faults))
-    warn_of_slips(results)
+    issue_warnings(results)
     statuses = results.best["status"]
     advise(arguments, scenarios, statuses)
     return exit_status(statuses)

@@ -39,7 +39,7 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 
 def run(arguments: Namespace) -> int:
     output, scenarios = Output(arguments), scenarios_named(arguments)
-    from perishlot.analysis.input_warnings import warn_of_slips, with_slips
+    from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
 
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
         results = solve_scenarios(
             scenarios, workers, arguments.cases, arguments.space, arguments.budget, arguments.gap
         )
-    results = with_slips(results)
+    results = with_warnings(results)
     table = results.columns()
 
     def orders(columns: Columns) -> str:
@@ -96,6 +96,6 @@ def run(arguments: Namespace) -> int:
     warn(notes_on(table, ~np.isin(table["status"], ["optimal", "feasible", "invalid"])))
     is_close = results.limits.get("gap", 0) <= max(arguments.gap, GAP_TOLERANCE)
     warn(_limit_lines(results.limits, is_close))
-    warn_of_slips(results)
+    issue_warnings(results)
     advise(arguments, scenarios, table["status"])
     return exit_status(table["status"], "optimal", *["feasible"] * is_close)

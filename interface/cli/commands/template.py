@@ -14,7 +14,7 @@ from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.models import DEFAULT_MODEL
 
 
-def _stand_in(model: Model) -> dict[str, object]:
+def _generic_example(model: Model) -> dict[str, object]:
     """For a model without an example: the general one's, and a value for each input of its own."""
     own = {name: of.default for name, of in model.inputs.items() if name not in INPUTS}
     return own | dict.fromkeys(model.required, 1) | dict(DEFAULT_MODEL.example)
@@ -26,7 +26,7 @@ def _cell(value: object) -> object:
 
 def run(arguments: Namespace) -> int:
     model = model_named(arguments)
-    example = model.example or _stand_in(model)
+    example = model.example or _generic_example(model)
     row = {"name": "example", "model": model.name} | {
         name: _cell(example.get(name)) for name in model.inputs
     }

@@ -34,18 +34,18 @@ def machine_code() -> tuple[Callable[[Program], Runner] | None, set[str]]:
 
 
 class Vectorised:
-    """`define` gives the inputs and the outputs. It is called only if the `shelf` lacks them."""
+    """`define` gives the inputs and the outputs. It is called only if the `section` lacks them."""
 
     def __init__(
-        self, define: Callable[[], tuple[list[Any], list[Any]]], shelf: CacheSection
+        self, define: Callable[[], tuple[list[Any], list[Any]]], section: CacheSection
     ) -> None:
-        self._define, self._shelf = define, shelf
+        self._define, self._section = define, section
         self._buffers: dict[int, tuple[Any, Any, Any]] = {}
         # Steps that are kept need to be read only once, ever.
-        self._points_seen = _POINTS_BEFORE_READING if shelf.keeps else 0
+        self._points_seen = _POINTS_BEFORE_READING if section.keeps else 0
 
     @classmethod
-    def of(cls, inputs: list[Any], outputs: list[Any]) -> "Vectorised":
+    def from_expressions(cls, inputs: list[Any], outputs: list[Any]) -> "Vectorised":
         return cls(lambda: (inputs, outputs), CacheSection())
 
     @cached_property
@@ -56,7 +56,7 @@ class Vectorised:
     @cached_property
     def _function(self) -> Any:
         """Kept only where CasADi runs it: the interpreter needs nothing but the steps."""
-        return self._shelf.within("function").kept(
+        return self._section.within("function").kept(
             lambda: self._built,
             lambda of: of.serialize().encode(),
             lambda of: casadi.Function.deserialize(of.decode()),
@@ -65,7 +65,7 @@ class Vectorised:
     @cached_property
     def _runner(self) -> tuple[Runner | None, int]:
         """What is faster than CasADi, and from how many points on."""
-        program = self._shelf.within("steps").kept(
+        program = self._section.within("steps").kept(
             lambda: program_of(self._built), packed, unpacked
         )
         if program is None:

@@ -36,7 +36,7 @@ class LinearConstraints(NamedTuple):
         ends = [np.where(self.matrix == 0, 0, self.matrix * side) for side in bounds]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def tightened(self, bounds: Bounds, whole: Array | np.bool_) -> Bounds | None:
+    def tightened(self, bounds: Bounds, is_integer: Array | np.bool_) -> Bounds | None:
         """The bounds that each row implies from the others, or None if they contradict."""
         for _ in range(_MOST_PASSES):
             lower, upper = bounds
@@ -62,8 +62,8 @@ class LinearConstraints(NamedTuple):
                     np.where(sign * self.matrix < 0, implied, -np.inf).max(axis=0, initial=-np.inf),
                 )
             lower, upper = (
-                np.where(whole, np.ceil(lower), lower),
-                np.where(whole, np.floor(upper), upper),
+                np.where(is_integer, np.ceil(lower), lower),
+                np.where(is_integer, np.floor(upper), upper),
             )
             if (lower > upper).any():
                 return None
@@ -72,12 +72,12 @@ class LinearConstraints(NamedTuple):
             bounds = Bounds(lower, upper)
         return bounds
 
-    def whole_points(self, bounds: Bounds, whole: list[int], most: int) -> Array | None:
-        """All values of the variables `whole` that no row rules out, or None if there are more."""
+    def integer_points(self, bounds: Bounds, is_integer: list[int], most: int) -> Array | None:
+        """All values of the variables `is_integer` that no row rules out, or None if there are more."""
         (lower, upper), terms = self._slack(), self.term_ranges(bounds)
         points, bodies = np.zeros((1, 0)), np.zeros((1, len(lower)))
         left = np.ones(self.matrix.shape[1], bool)
-        for at in whole:
+        for at in is_integer:
             if not (bounds.upper[at] - bounds.lower[at] + 1) * len(points) <= _SLACK * most:
                 return None
             values, left[at] = np.arange(bounds.lower[at], bounds.upper[at] + 1), False
@@ -96,17 +96,17 @@ class LinearConstraints(NamedTuple):
 class Milp:
     """A mixed-integer linear program that grows by variables and rows, for HiGHS."""
 
-    def __init__(self, rows: LinearConstraints, bounds: Bounds, whole: Array) -> None:
-        self._columns = [(bounds.lower, bounds.upper, whole, np.zeros(len(whole)))]
-        self.size = len(whole)
+    def __init__(self, rows: LinearConstraints, bounds: Bounds, is_integer: Array) -> None:
+        self._columns = [(bounds.lower, bounds.upper, is_integer, np.zeros(len(is_integer)))]
+        self.size = len(is_integer)
         self._rows: list[tuple[Array, Array, float, float]] = []
         for line, lower, upper in zip(*rows, strict=True):
             self.require(np.flatnonzero(line), line[line != 0], lower, upper)
 
-    def add(self, costs: Array, upper: float = 1.0, whole: bool = True) -> Array:
+    def add(self, costs: Array, upper: float = 1.0, is_integer: bool = True) -> Array:
         """New variables from 0 to `upper`; gives their positions."""
         ones = np.ones(len(costs))
-        self._columns.append((0 * ones, upper * ones, whole * ones, costs))
+        self._columns.append((0 * ones, upper * ones, is_integer * ones, costs))
         self.size += len(costs)
         return np.arange(self.size - len(costs), self.size)
 
@@ -121,14 +121,14 @@ class Milp:
         """The best point found, its cost, and whether there is provably none."""
         from scipy.sparse import csr_array
 
-        lower, upper, whole, costs = map(np.concatenate, zip(*self._columns, strict=True))
+        lower, upper, is_integer, costs = map(np.concatenate, zip(*self._columns, strict=True))
         at, factors, least, most = zip(
             (np.zeros(0, int), np.zeros(0), 0, 0), *self._rows, strict=True
         )
         entries = (np.concatenate(factors), np.concatenate(at), np.cumsum([0, *map(len, at)]))
         matrix = csr_array(entries, (len(at), self.size))
         program = LinearProgram(
-            matrix, np.array(least, float), np.array(most, float), lower, upper, whole > 0
+            matrix, np.array(least, float), np.array(most, float), lower, upper, is_integer > 0
         )
         x, bound, *_ = program.minimise(costs, time.time() + max(seconds, 0.01), **_HIGHS_OPTIONS)
         return (None, np.inf, bound == np.inf) if x is None else (x, float(costs @ x), False)

@@ -81,14 +81,14 @@ def _outcome(highs: Any, is_integer: Array) -> HighsOutcome:
 
 @dataclass(frozen=True)
 class LinearProgram:
-    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper, with some variables `whole`."""
+    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper, with some variables `is_integer`."""
 
     matrix: Any
     row_lower: Array
     row_upper: Array
     lower: Array
     upper: Array
-    whole: Array
+    is_integer: Array
 
     def with_rows(self, factors: Any, upper: Array) -> LinearProgram:
         """With factors·x ≤ upper too."""
@@ -102,13 +102,13 @@ class LinearProgram:
         )
 
     def relaxed(self) -> LinearProgram:
-        return replace(self, whole=np.zeros(len(self.whole), bool))
+        return replace(self, is_integer=np.zeros(len(self.is_integer), bool))
 
     def completed(self, x: Array | None, costs: Array, deadline: float) -> Array | None:
         """The best point with the same whole numbers. It is a vertex, so it is exact too."""
         if x is None:
             return None
-        lower, upper = (np.where(self.whole, x, side) for side in (self.lower, self.upper))
+        lower, upper = (np.where(self.is_integer, x, side) for side in (self.lower, self.upper))
         return replace(self.relaxed(), lower=lower, upper=upper).minimise(costs, deadline).x
 
     def _loaded(self, costs: Array, options: dict[str, Any]) -> Any:
@@ -122,7 +122,7 @@ class LinearProgram:
         kinds = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
         limits = (self.lower, self.upper, self.row_lower, self.row_upper)
         entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-        is_integer = self.whole.astype(np.int32)
+        is_integer = self.is_integer.astype(np.int32)
         status = highs.passModel(*sizes, *kinds, costs, *limits, *entries, is_integer)
         return None if status == highspy.HighsStatus.kError else highs
 
@@ -137,10 +137,10 @@ class LinearProgram:
         highs = self._loaded(costs, _OPTIONS | options | {"time_limit": seconds})
         if highs is None:
             return HighsOutcome(None, -np.inf, failure="Model error")
-        if start is not None and self.whole.any():
+        if start is not None and self.is_integer.any():
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         return (
-            _outcome(highs, self.whole)
+            _outcome(highs, self.is_integer)
             if _finishes(highs, seconds)
             else HighsOutcome(None, -np.inf)
         )

@@ -21,13 +21,13 @@ class Logic:
     """Tseitin's encoding, on a model of its own so that the user's is left as it is.
 
     Every operator comes down to "at least so many of these", which gets one new variable.
-    `stand_ins` pairs each BooleanVar that has no binary of its own with the one that we gave it.
+    `boolean_binaries` pairs each BooleanVar that has no binary of its own with the one that we gave it.
     """
 
     def __init__(self) -> None:
         self._scratch = ConcreteModel(_SCRATCH)
         self._scratch.truth, self._scratch.logic = VarList(within=Binary), ConstraintList()
-        self.stand_ins: dict[int, tuple[Any, Any]] = {}
+        self.boolean_binaries: dict[int, tuple[Any, Any]] = {}
 
     @property
     def constraints(self) -> list[Any]:
@@ -70,9 +70,9 @@ class Logic:
         if node.is_variable_type() and hasattr(node, "get_associated_binary"):
             if (binary := node.get_associated_binary()) is not None:
                 return binary
-            if id(node) not in self.stand_ins:
-                self.stand_ins[id(node)] = node, self._scratch.truth.add()
-            return self.stand_ins[id(node)][1]
+            if id(node) not in self.boolean_binaries:
+                self.boolean_binaries[id(node)] = node, self._scratch.truth.add()
+            return self.boolean_binaries[id(node)][1]
         if isinstance(
             node, logical.ExactlyExpression | logical.AtLeastExpression | logical.AtMostExpression
         ):

@@ -99,7 +99,7 @@ class ModelParts:
     blocks: list[Any]
 
     @classmethod
-    def of(cls, block: Any) -> "ModelParts":
+    def under(cls, block: Any) -> "ModelParts":
         parts = cls(list(_holding_blocks(block)))
         for disjunction in parts.disjunctions:
             open_disjuncts(disjunction)
@@ -138,4 +138,4 @@ def parts_of_model(model: Any) -> ModelParts:
         raise RuntimeError(
             f"the model {model.name} is not constructed; solve the result of its create_instance()"
         )
-    return ModelParts.of(model)
+    return ModelParts.under(model)

@@ -29,40 +29,42 @@ _LONGEST_MILP = 10.0
 class Exploration:
     """`best` is the cheapest trial so far, and `x` the point from which to go on."""
 
-    def __init__(self, anatomy: ModelStructure, screen: Screen, bounds: Bounds) -> None:
-        self._anatomy, self._screen, self._bounds, self._whole = (
-            anatomy,
+    def __init__(self, structure: ModelStructure, screen: Screen, bounds: Bounds) -> None:
+        self._structure, self._screen, self._bounds, self._translated = (
+            structure,
             screen,
             bounds,
-            anatomy.whole,
+            structure.translated,
         )
-        self._surrogate = Surrogate(anatomy, screen, bounds)
+        self._surrogate = Surrogate(structure, screen, bounds)
         self._tried: set[tuple[float, ...]] = set()
         self.best: Trial | None = None
-        self.x = self._whole.model.current_values()
+        self.x = self._translated.model.current_values()
 
     def _nearest(self, x: Array, held: list[int]) -> Array | None:
         """The decisions nearest to x that the linear constraints allow, with those `held` kept."""
-        anatomy, decisions = self._anatomy, self._whole.decisions
+        structure, decisions = self._structure, self._translated.decisions
         bounds = Bounds(
             *(np.where(np.isin(np.arange(len(x)), held), x, side) for side in self._bounds)
         )
-        milp = Milp(anatomy.linear, bounds, anatomy.is_decision)
-        gaps = milp.add(np.ones(2 * len(decisions)), np.inf, whole=False).reshape(-1, 2)
+        milp = Milp(structure.linear, bounds, structure.is_decision)
+        gaps = milp.add(np.ones(2 * len(decisions)), np.inf, is_integer=False).reshape(-1, 2)
         for at, pair in zip(decisions, gaps, strict=True):
             milp.require([at, *pair], [1, 1, -1], x[at], x[at])
-        found, _, is_infeasible = milp.solve(min(self._whole.settings.time_left, _LONGEST_MILP))
+        found, _, is_infeasible = milp.solve(
+            min(self._translated.settings.time_left, _LONGEST_MILP)
+        )
         if is_infeasible and not held:
             raise InfeasibleModelError("The linear and logical constraints contradict each other.")
         return (
             None
             if found is None
-            else np.where(anatomy.plain | anatomy.is_decision, found[: len(x)], x)
+            else np.where(structure.plain | structure.is_decision, found[: len(x)], x)
         )
 
     def _try(self, x: Array | None) -> bool:
         """Solves for the continuous variables and the cases, and says if that is the best yet."""
-        if x is None or self._whole.settings.time_left <= 0:
+        if x is None or self._translated.settings.time_left <= 0:
             return False
         if (key := self._surrogate.identity(x)) in self._tried:
             return False
@@ -77,7 +79,7 @@ class Exploration:
         ):
             return False
         try:
-            trial = descend_from(Combinations(self._whole, screened.x[0]), screened.x[0])
+            trial = descend_from(Combinations(self._translated, screened.x[0]), screened.x[0])
         except InfeasibleModelError:
             return False
         if is_best := trial.outcome.solved and (self.best is None or improves(trial, self.best)):
@@ -88,13 +90,13 @@ class Exploration:
         """The integers that are not 0/1 may be anywhere at first, and are then rounded."""
         wide = [
             at
-            for at in self._whole.decisions
+            for at in self._translated.decisions
             if self._bounds.upper[at] - self._bounds.lower[at] > 1
         ]
         if wide:
             start = self._screen(self.x[None]).x[0]
             relaxed = descend_from(
-                Combinations(self._whole, start, relaxed=wide), start, in_packs=False
+                Combinations(self._translated, start, relaxed=wide), start, in_packs=False
             )
             if relaxed.outcome.solved:
                 self._try(self._nearest(relaxed.outcome.x, []))
@@ -111,7 +113,7 @@ class Exploration:
                 of.x[driver]: of for of in self._surrogate.proposals(np.unique(bases, axis=0))
             }
             values = np.array(sorted(found))
-            if len(values) < 2 or self._whole.settings.time_left <= 0:
+            if len(values) < 2 or self._translated.settings.time_left <= 0:
                 break
             estimates = np.array([found[value].estimate for value in values])
             gaps = np.argsort(np.minimum(estimates[:-1], estimates[1:]))[:_BEST_GAPS]
@@ -126,7 +128,7 @@ class Exploration:
     def _neighbours(self) -> Iterator[Array]:
         """The points with one group of decisions changed, then with two; the likeliest first."""
         surrogate = self._surrogate
-        effort = max(_NEIGHBOUR_EFFORT // max(len(self._whole.items), 1), 4)
+        effort = max(_NEIGHBOUR_EFFORT // max(len(self._translated.items), 1), 4)
         singles = surrogate.moved(self.x, surrogate.alternatives(self.x, reach=1)) - self.x
         steps = singles = singles[singles.any(axis=1)]
         for _ in range(2):
@@ -141,11 +143,11 @@ class Exploration:
     def _try_neighbours(self) -> bool:
         """Other decisions follow as far as the linear constraints require."""
         for point in self._neighbours():
-            if self._whole.settings.time_left <= 0:
+            if self._translated.settings.time_left <= 0:
                 break
             changed = np.flatnonzero(point != self.x).tolist()
             if self._try(
-                point if self._anatomy.linear.holds(point) else self._nearest(point, changed)
+                point if self._structure.linear.holds(point) else self._nearest(point, changed)
             ):
                 return True
         return False
@@ -158,7 +160,7 @@ class Exploration:
         self._try(start)
         self._try_relaxed()
         shared = [
-            at for at in self._screen.drivers[:1] if not self._anatomy.plain[at] and self.x[at]
+            at for at in self._screen.drivers[:1] if not self._structure.plain[at] and self.x[at]
         ]
         for driver in shared:
             self._try_proposals(self._swept(driver))

@@ -46,21 +46,23 @@ class Screen:
     block's policy matters but by its cost, the screen `is_exact`.
     """
 
-    def __init__(self, anatomy: ModelStructure) -> None:
-        self._anatomy, whole = anatomy, anatomy.whole
-        model, uses = whole.model, anatomy.shape.uses
-        self._cycles = {id(of): model.position(of.T) for of in whole.items if not of.T.fixed}
+    def __init__(self, structure: ModelStructure) -> None:
+        self._structure, translated = structure, structure.translated
+        model, uses = translated.model, structure.shape.uses
+        self._cycles = {id(of): model.position(of.T) for of in translated.items if not of.T.fixed}
         self._inputs = [casadi.SX(casadi.vcat(model.symbols)), casadi.SX.sym("none", 0)]
-        self._outputs = Vectorised.of(self._inputs, [model.cost, *map(model.body, anatomy.rows)])
-        self._known, self._left = (
-            anatomy.is_decision.copy(),
-            anatomy.limits.lower == anatomy.limits.upper,
+        self._outputs = Vectorised.from_expressions(
+            self._inputs, [model.cost, *map(model.body, structure.rows)]
         )
-        is_used, outputs = uses.any(axis=0) | anatomy.objective.uses[0], anatomy.policies.copy()
+        self._known, self._left = (
+            structure.is_decision.copy(),
+            structure.limits.lower == structure.limits.upper,
+        )
+        is_used, outputs = uses.any(axis=0) | structure.objective.uses[0], structure.policies.copy()
         outputs[list(self._cycles.values())] = False
         wanted = np.zeros(len(outputs), bool)
-        for item in whole.items:
-            wanted[whole.feeding(item)] = True
+        for item in translated.items:
+            wanted[translated.feeding(item)] = True
             policy = [
                 model.position(of)
                 for of in (item.T, item.t1, item.Q, item.max_stock)
@@ -82,15 +84,16 @@ class Screen:
             self._known[self.drivers[-1]] = True
             self._before += self._defined(~outputs)
         self.holds_cycle = {key: bool(self._known[at]) for key, at in self._cycles.items()}
-        self._known |= anatomy.policies
-        self._after = self._defined(~anatomy.policies)
+        self._known |= structure.policies
+        self._after = self._defined(~structure.policies)
 
-        costs = [model.position(item.cost) for item in whole.items if not item.cost.fixed]
-        counts = anatomy.objective.slopes[0, costs] > 0
+        costs = [model.position(item.cost) for item in translated.items if not item.cost.fixed]
+        counts = structure.objective.slopes[0, costs] > 0
         outputs[costs] &= ~counts | uses[:, costs].any(axis=0)
         # An equation in a Disjunct leaves its variable free whenever that does not hold.
         always = all(
-            whole.flag_of(anatomy.owners[of.row]) is None for of in self._before + self._after
+            translated.flag_of(structure.owners[of.row]) is None
+            for of in self._before + self._after
         )
         self.is_exact = bool(
             always
@@ -98,19 +101,19 @@ class Screen:
             and self._known.all()
             and not self.drivers
             and not (outputs & is_used).any()
-            and all(map(is_pristine, whole.items))
+            and all(map(is_pristine, translated.items))
             and all(self._is_single_valued(of) for of in self._before + self._after)
         )
 
     def _is_single_valued(self, equation: _Equation) -> bool:
-        return not self._anatomy.shape.bends[equation.row, equation.variable]
+        return not self._structure.shape.bends[equation.row, equation.variable]
 
     def _defined(self, allowed: Array) -> list[_Equation]:
         """The equations that have one unknown, in turn. Several Disjuncts may define the same."""
-        anatomy = self._anatomy
+        structure = self._structure
         found: list[_Equation] = []
         while True:
-            unknown = anatomy.shape.uses & ~self._known
+            unknown = structure.shape.uses & ~self._known
             rows = np.flatnonzero(
                 self._left & (unknown.sum(axis=1) == 1) & (unknown & allowed).any(axis=1)
             )
@@ -119,55 +122,61 @@ class Screen:
             for row, variable in zip(
                 rows.tolist(), unknown[rows].argmax(axis=1).tolist(), strict=True
             ):
-                body = anatomy.whole.model.body(anatomy.rows[row])
-                slope = casadi.jacobian(body, anatomy.whole.model.symbols[variable])
-                found.append(_Equation(row, variable, Vectorised.of(self._inputs, [body, slope])))
+                body = structure.translated.model.body(structure.rows[row])
+                slope = casadi.jacobian(body, structure.translated.model.symbols[variable])
+                found.append(
+                    _Equation(
+                        row, variable, Vectorised.from_expressions(self._inputs, [body, slope])
+                    )
+                )
                 self._left[row], self._known[variable] = False, True
 
     def _solve(self, equations: list[_Equation], x: Array) -> None:
-        anatomy, nothing = self._anatomy, np.zeros((len(x), 0))
+        structure, nothing = self._structure, np.zeros((len(x), 0))
         for equation in equations:
-            applies = anatomy.whole.holds(anatomy.owners[equation.row], x)
+            applies = structure.translated.holds(structure.owners[equation.row], x)
             for _ in range(1 if self._is_single_valued(equation) else _NEWTON_STEPS):
                 body, slope = equation.function(x, nothing).T
-                step = (anatomy.limits.upper[equation.row] - body) / slope
+                step = (structure.limits.upper[equation.row] - body) / slope
                 x[:, equation.variable] += np.where(applies & np.isfinite(step), step, 0)
 
     def __call__(self, points: Array, left_out: Collection[int] = ()) -> Screened:
         """The blocks `left_out`, by id, order nothing."""
-        whole, x = self._anatomy.whole, points.copy()
+        translated, x = self._structure.translated, points.copy()
         misfits, doubtful = np.zeros(len(x), int), np.zeros(len(x), bool)
         self._solve(self._before, x)
         asked: list[tuple[Any, Array]] = []
-        for branch in whole.branches:
+        for branch in translated.branches:
             for item in branch.items:
                 x[
                     :,
                     [
-                        whole.model.position(of)
+                        translated.model.position(of)
                         for of in map(item.component, DEFINED)
                         if not of.fixed
                     ],
                 ] = 0
                 if id(item) not in left_out:
-                    asked.append((item, np.flatnonzero(whole.holds(branch.disjunct, x))))
+                    asked.append((item, np.flatnonzero(translated.holds(branch.disjunct, x))))
         questions = [(item, self._question(item, x[at])) for item, at in asked]
         for (item, at), found in zip(asked, responses(questions), strict=True):
             solved = found["status"] == "optimal"
             misfits[at] += ~solved & (found["status"] != "idle")
             doubtful[at] |= ~np.isin(found["status"], ("optimal", "idle", "infeasible"))
             for name in ("T", "t1", *DEFINED, "packs", "run_time"):
-                if whole.model.has(item.component(name)):
-                    x[at[solved], whole.model.position(item.component(name))] = found[name][solved]
+                if translated.model.has(item.component(name)):
+                    x[at[solved], translated.model.position(item.component(name))] = found[name][
+                        solved
+                    ]
         self._solve(self._after, x)
         outputs = self._outputs(x, np.zeros((len(x), 0)))
         return Screened(x, outputs[:, 0], outputs[:, 1:], misfits, doubtful)
 
     def _question(self, item: Any, x: Array) -> Array:
         """A line for each point: the block's linked inputs, and then its T or NaN."""
-        whole = self._anatomy.whole
+        translated = self._structure.translated
         linked = (
-            np.array(whole.links[id(item)](x.T)).T
+            np.array(translated.links[id(item)](x.T)).T
             if len(x) and item.perishlot.linked
             else np.zeros((len(x), len(item.perishlot.linked)))
         )
@@ -181,11 +190,13 @@ class Screen:
 
     def fits(self, found: Screened) -> Array:
         """Whether each point keeps to every constraint that applies to it, and to its bounds."""
-        anatomy, fits = self._anatomy, found.misfits == 0
-        applies = np.array([anatomy.whole.holds(owner, found.x) for owner in anatomy.owners]).T
+        structure, fits = self._structure, found.misfits == 0
+        applies = np.array(
+            [structure.translated.holds(owner, found.x) for owner in structure.owners]
+        ).T
         for values, (lower, upper), counts in (
-            (found.bodies, anatomy.limits, applies.reshape(found.bodies.shape)),
-            (found.x, anatomy.whole.bounds, ~anatomy.policies),
+            (found.bodies, structure.limits, applies.reshape(found.bodies.shape)),
+            (found.x, structure.translated.bounds, ~structure.policies),
         ):
             slack = _TOLERANCE * (1 + np.abs(values))
             fits &= (

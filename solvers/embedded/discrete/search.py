@@ -13,7 +13,7 @@ from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.exploration import Exploration
 from perishlot.solvers.embedded.discrete.screen import Screen
 from perishlot.solvers.embedded.discrete.structure import ModelStructure
-from perishlot.solvers.embedded.whole_model import WholeModel
+from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 # The screen costs this many combinations in the time that IPOPT takes for one.
 _SCREENED = 100
@@ -36,23 +36,25 @@ class Decided(NamedTuple):
     combinations: int = 0
 
 
-def _settled(whole: WholeModel, x: Array, most_cases: float) -> Finding | None:
+def _settled(translated: TranslatedModel, x: Array, most_cases: float) -> Finding | None:
     """None for decisions under which some block has no case."""
     try:
-        return settle_cases(Combinations(whole, x), most_cases)
+        return settle_cases(Combinations(translated, x), most_cases)
     except InfeasibleModelError:
         return None
 
 
-def _each_by_ipopt(whole: WholeModel, screen: Screen, points: Array, most_cases: float) -> Decided:
+def _each_by_ipopt(
+    translated: TranslatedModel, screen: Screen, points: Array, most_cases: float
+) -> Decided:
     """The most promising come first, in case time runs out."""
     screened = screen(points)
     best, complete = None, True
     for k in np.lexsort((screened.cost, ~screen.fits(screened))):
-        if whole.settings.time_left <= 0:
+        if translated.settings.time_left <= 0:
             return Decided(best, False)
         if finding := _settled(
-            whole, np.where(np.isfinite(screened.x[k]), screened.x[k], points[k]), most_cases
+            translated, np.where(np.isfinite(screened.x[k]), screened.x[k], points[k]), most_cases
         ):
             complete &= finding.complete
             if finding.trial.outcome.solved and (best is None or improves(finding.trial, best)):
@@ -61,7 +63,7 @@ def _each_by_ipopt(whole: WholeModel, screen: Screen, points: Array, most_cases:
 
 
 def _each_by_screen(
-    whole: WholeModel, screen: Screen, points: Array, most_cases: float
+    translated: TranslatedModel, screen: Screen, points: Array, most_cases: float
 ) -> Decided | None:
     """None unless the screen is sure of every point, and IPOPT confirms its best."""
     screened = screen(points)
@@ -73,47 +75,50 @@ def _each_by_screen(
     best = fits[screened.cost[fits].argmin()]
     x, promised = screened.x[best], screened.cost[best]
     allowed = promised + _AGREEMENT * (
-        abs(promised) + sum(of.perishlot.magnitude for of in whole.items)
+        abs(promised) + sum(of.perishlot.magnitude for of in translated.items)
     )
-    trial = descend_from(Combinations(whole, x), x)
-    if trial.cost > allowed and (finding := _settled(whole, x, most_cases)):
+    trial = descend_from(Combinations(translated, x), x)
+    if trial.cost > allowed and (finding := _settled(translated, x, most_cases)):
         trial = finding.trial
     return Decided(trial, True, len(points)) if trial.cost <= allowed else None
 
 
 def _explored(
-    anatomy: ModelStructure, screen: Screen, bounds: Bounds, most_cases: float
+    structure: ModelStructure, screen: Screen, bounds: Bounds, most_cases: float
 ) -> Decided:
-    exploration = Exploration(anatomy, screen, bounds)
+    exploration = Exploration(structure, screen, bounds)
     exploration.run()
     best = exploration.best
-    if best and not screen.is_exact and anatomy.whole.settings.time_left > 0:
-        finding = _settled(anatomy.whole, best.outcome.x, most_cases)
+    if best and not screen.is_exact and structure.translated.settings.time_left > 0:
+        finding = _settled(structure.translated, best.outcome.x, most_cases)
         best = finding.trial if finding and improves(finding.trial, best) else best
     return Decided(best, False)
 
 
-def decide(whole: WholeModel, limits: CombinationLimits) -> Decided:
-    anatomy = ModelStructure(whole)
-    screen = Screen(anatomy)
-    bounds = anatomy.linear.tightened(whole.bounds, anatomy.is_decision)
+def decide(translated: TranslatedModel, limits: CombinationLimits) -> Decided:
+    structure = ModelStructure(translated)
+    screen = Screen(structure)
+    bounds = structure.linear.tightened(translated.bounds, structure.is_decision)
     if bounds is None:
         raise InfeasibleModelError("The linear and logical constraints contradict each other.")
     # Tightening allows for rounding, which only the whole numbers can drop again.
     bounds = Bounds(
-        *(np.where(anatomy.is_decision, *pair) for pair in zip(bounds, whole.bounds, strict=True))
+        *(
+            np.where(structure.is_decision, *pair)
+            for pair in zip(bounds, translated.bounds, strict=True)
+        )
     )
     most = int(min(limits.decisions * (_SCREENED if screen.is_exact else 1), 1e6))
-    values = anatomy.linear.whole_points(bounds, whole.decisions, most)
+    values = structure.linear.integer_points(bounds, translated.decisions, most)
     if values is None:
-        return _explored(anatomy, screen, bounds, limits.cases)
-    points = np.tile(whole.model.current_values(), (len(values), 1))
-    points[:, whole.decisions] = values
+        return _explored(structure, screen, bounds, limits.cases)
+    points = np.tile(translated.model.current_values(), (len(values), 1))
+    points[:, translated.decisions] = values
     if not len(points):
         return Decided(None, True)
-    if screen.is_exact and (found := _each_by_screen(whole, screen, points, limits.cases)):
+    if screen.is_exact and (found := _each_by_screen(translated, screen, points, limits.cases)):
         return found
-    cases = math.prod(len(item.case) for item in whole.branches[0].items)
+    cases = math.prod(len(item.case) for item in translated.branches[0].items)
     if len(points) <= limits.decisions and cases <= limits.cases:
-        return _each_by_ipopt(whole, screen, points, limits.cases)
-    return _explored(anatomy, screen, bounds, limits.cases)
+        return _each_by_ipopt(translated, screen, points, limits.cases)
+    return _explored(structure, screen, bounds, limits.cases)

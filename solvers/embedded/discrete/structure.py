@@ -12,7 +12,7 @@ from perishlot.solvers.bridge.highs.constraints import LinearConstraints
 from perishlot.solvers.bridge.reading.model_parts import components
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import is_item
-from perishlot.solvers.embedded.whole_model import WholeModel
+from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 
 class Shape(NamedTuple):
@@ -28,9 +28,9 @@ class Shape(NamedTuple):
         return np.asarray(~self.bends.any(axis=1))
 
 
-def shape_of(whole: WholeModel, expressions: list[Any], x: Array) -> Shape:
+def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> Shape:
     """A variable bends an expression if the slope by that variable is not constant."""
-    symbols = casadi.SX(casadi.vcat(whole.model.symbols))
+    symbols = casadi.SX(casadi.vcat(translated.model.symbols))
     column = casadi.reshape(casadi.SX(casadi.vcat(expressions)), len(expressions), 1)
     jacobian = casadi.jacobian(column, symbols)
     uses, bends = np.zeros((2, *jacobian.shape), bool)
@@ -52,18 +52,18 @@ class ModelStructure:
     linear constraints with decisions and other plain ones; `linear` has all such constraints.
     """
 
-    def __init__(self, whole: WholeModel) -> None:
-        self.whole, model = whole, whole.model
+    def __init__(self, translated: TranslatedModel) -> None:
+        self.translated, model = translated, translated.model
         owned = [
-            (of.disjunct, row) for of in whole.branches for row in of.rows if not _is_ours(row)
+            (of.disjunct, row) for of in translated.branches for row in of.rows if not _is_ours(row)
         ]
         self.owners, self.rows = [owner for owner, _ in owned], [row for _, row in owned]
         self.limits, x = bounds_of(self.rows), model.current_values()
-        self.shape = shape_of(whole, [model.body(row) for row in self.rows], x)
-        self.objective = shape_of(whole, [model.cost], x)
-        self.is_decision = np.isin(np.arange(len(x)), whole.decisions)
+        self.shape = shape_of(translated, [model.body(row) for row in self.rows], x)
+        self.objective = shape_of(translated, [model.cost], x)
+        self.is_decision = np.isin(np.arange(len(x)), translated.decisions)
         self.policies = np.zeros(len(x), bool)
-        for item in whole.items:
+        for item in translated.items:
             own = (
                 of
                 for of in components([item], Var)
@@ -86,10 +86,10 @@ class ModelStructure:
         """One in a Disjunct is lifted by its indicator, as far as the variables' bounds require."""
         shape, found = self.shape, []
         every = LinearConstraints(shape.slopes, *(side - shape.offsets for side in self.limits))
-        least, most = (terms.sum(axis=1) for terms in every.term_ranges(self.whole.bounds))
+        least, most = (terms.sum(axis=1) for terms in every.term_ranges(self.translated.bounds))
         for k in np.flatnonzero(self.is_simple):
             line, lower, upper = (part[k] for part in every)
-            if (flag := self.whole.flag_of(self.owners[k])) is None:
+            if (flag := self.translated.flag_of(self.owners[k])) is None:
                 found.append((line, lower, upper))
                 continue
             unit = np.arange(len(line)) == flag
@@ -104,7 +104,7 @@ class ModelStructure:
 
     def groups(self) -> list[list[int]]:
         """The decisions, with binaries together of which exactly one is 1."""
-        bounds, free, found = self.whole.bounds, set(self.whole.decisions), []
+        bounds, free, found = self.translated.bounds, set(self.translated.decisions), []
         for line, lower, upper in zip(*self.linear, strict=True):
             at = np.flatnonzero(line)
             is_choice = len(at) > 1 and lower == upper and (line[at] == upper).all()

@@ -40,16 +40,18 @@ class Proposal(NamedTuple):
 
 
 class Surrogate:
-    def __init__(self, anatomy: ModelStructure, screen: Screen, bounds: Bounds) -> None:
-        self._anatomy, self._screen, self._bounds = anatomy, screen, bounds
-        self.groups = anatomy.groups()
-        self._curves = [curve for item in anatomy.whole.items if (curve := self._curve_of(item))]
-        self._rents = np.where(anatomy.plain, anatomy.objective.slopes[0], 0)
-        limits = anatomy.limits
-        self._tabulated = np.flatnonzero(~anatomy.is_simple & (limits.lower < limits.upper))
+    def __init__(self, structure: ModelStructure, screen: Screen, bounds: Bounds) -> None:
+        self._structure, self._screen, self._bounds = structure, screen, bounds
+        self.groups = structure.groups()
+        self._curves = [
+            curve for item in structure.translated.items if (curve := self._curve_of(item))
+        ]
+        self._plain_costs = np.where(structure.plain, structure.objective.slopes[0], 0)
+        limits = structure.limits
+        self._tabulated = np.flatnonzero(~structure.is_simple & (limits.lower < limits.upper))
 
     def _curve_of(self, item: Any) -> _CostCurve | None:
-        anatomy, model = self._anatomy, self._anatomy.whole.model
+        structure, model = self._structure, self._structure.translated.model
         if (
             len(item.perishlot.linked) != 1
             or self._screen.holds_cycle.get(id(item), True)
@@ -57,14 +59,14 @@ class Surrogate:
         ):
             return None
         link = shape_of(
-            anatomy.whole,
+            structure.translated,
             [model.translate(item.component(item.perishlot.linked[0]))],
             model.current_values(),
         )
-        weight = anatomy.objective.slopes[0, model.position(item.cost)]
+        weight = structure.objective.slopes[0, model.position(item.cost)]
         if (
             not (link.is_linear[0] and weight > 0)
-            or (link.uses[0] & ~(anatomy.plain | anatomy.is_decision)).any()
+            or (link.uses[0] & ~(structure.plain | structure.is_decision)).any()
         ):
             return None
         ranges = LinearConstraints(link.slopes, link.offsets, link.offsets).term_ranges(
@@ -88,7 +90,7 @@ class Surrogate:
     def identity(self, x: Array) -> tuple[float, ...]:
         """Equal for points from which IPOPT would find the same solution."""
         inputs = (float(f"{of:.6g}") for of in self._inputs_at(x))
-        return (*np.round(x[self._anatomy.whole.decisions]).tolist(), *inputs)
+        return (*np.round(x[self._structure.translated.decisions]).tolist(), *inputs)
 
     def alternatives(self, x: Array, reach: int = _WINDOW) -> list[Array]:
         """For each group, a line for each value that it may take; its value at x is among them."""
@@ -125,7 +127,7 @@ class Surrogate:
         ]
         found = []
         for tables in zip(*(np.split(part, len(bases)) for part in screened), strict=True):
-            if self._anatomy.whole.settings.time_left <= 0:
+            if self._structure.translated.settings.time_left <= 0:
                 break
             found.append(
                 self._solved(
@@ -144,12 +146,12 @@ class Surrogate:
         curves: list[tuple[Array, Array]],
         most_changes: float,
     ) -> Proposal | None:
-        anatomy, base = self._anatomy, tables.x[0]
-        is_free = anatomy.plain | anatomy.is_decision
+        structure, base = self._structure, tables.x[0]
+        is_free = structure.plain | structure.is_decision
         bounds = Bounds(*(np.where(is_free, side, 0) for side in self._bounds))
-        milp = Milp(anatomy.linear, bounds, anatomy.is_decision)
-        milp.charge(self._rents)
-        cost = tables.cost - tables.x @ self._rents
+        milp = Milp(structure.linear, bounds, structure.is_decision)
+        milp.charge(self._plain_costs)
+        cost = tables.cost - tables.x @ self._plain_costs
         sizes = [np.nanmax(np.abs(costs), initial=0) for _, costs in curves]
         penalty = _PENALTY * (
             np.nanmedian(np.abs(np.nan_to_num(cost, posinf=np.nan, neginf=np.nan)))
@@ -170,7 +172,7 @@ class Surrogate:
             self._add_row(milp, picks, tables, row, penalty)
         for curve, (knots, costs) in zip(self._curves, curves, strict=True):
             _add_curve(milp, curve, knots, costs)
-        x, value, _ = milp.solve(min(anatomy.whole.settings.time_left, _LONGEST_MILP))
+        x, value, _ = milp.solve(min(structure.translated.settings.time_left, _LONGEST_MILP))
         return (
             None
             if x is None
@@ -181,12 +183,15 @@ class Surrogate:
         self, milp: Milp, picks: Array, tables: Screened, row: int, penalty: float
     ) -> None:
         """It is only an estimate, so it may be missed at a price."""
-        anatomy, bodies = self._anatomy, np.nan_to_num(tables.bodies[:, row], posinf=0, neginf=0)
-        if anatomy.whole.flag_of(anatomy.owners[row]) is None:
+        structure, bodies = (
+            self._structure,
+            np.nan_to_num(tables.bodies[:, row], posinf=0, neginf=0),
+        )
+        if structure.translated.flag_of(structure.owners[row]) is None:
             misses = milp.add(
-                np.full(2, penalty / (np.abs(bodies).max() + 1e-9)), np.inf, whole=False
+                np.full(2, penalty / (np.abs(bodies).max() + 1e-9)), np.inf, is_integer=False
             )
-            lower, upper = (side[row] - bodies[0] for side in anatomy.limits)
+            lower, upper = (side[row] - bodies[0] for side in structure.limits)
             milp.require([*picks, *misses], [*(bodies[1:] - bodies[0]), 1, -1], lower, upper)
 
 
@@ -195,7 +200,7 @@ def _add_curve(milp: Milp, curve: _CostCurve, knots: Array, costs: Array) -> Non
     usable = np.flatnonzero(np.isfinite(costs))
     ends = np.where(np.isin(usable + 1, usable), usable + 1, usable)
     picks = milp.add(curve.weight * costs[usable])
-    shares = milp.add(curve.weight * (costs[ends] - costs[usable]), whole=False)
+    shares = milp.add(curve.weight * (costs[ends] - costs[usable]), is_integer=False)
     milp.require(picks, 1, 1, 1)
     for pair in zip(shares, picks, strict=True):
         milp.require(pair, [1, -1], -np.inf, 0)

@@ -102,7 +102,7 @@ def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile
     nudges = np.where(places < 0.5, _NUDGE, -_NUDGE)
     every = np.concatenate([places, *(places + nudges * axis for axis in np.eye(choices))])
     copies = rows.take(np.tile(np.arange(count), choices + 1))
-    copies = copies.at(values_at(copies, every))
+    copies = copies.with_chosen(values_at(copies, every))
     problems = build_problems(copies)
     usable = (np.arange(len(copies)) < count) & ~breaks_a_rule(copies)
     points = approach(
@@ -110,7 +110,7 @@ def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile
     )
     points = points.take(least_of_each(problems.row[points.index], points.cost))
 
-    keys = 2 * problems.races(every_case=True) + (problems.surplus_to > 0)
+    keys = 2 * problems.rival_groups(every_case=True) + (problems.surplus_to > 0)
     in_order, stride = np.argsort(keys), 2 * (problems.order.max() + 1)
     wanted = keys[points.index, None] + stride * count * np.arange(1, choices + 1)
     twins = in_order[np.searchsorted(keys, wanted, sorter=in_order).clip(max=len(keys) - 1)]

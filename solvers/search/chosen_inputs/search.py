@@ -67,7 +67,7 @@ class _ChoiceScan:
         others = minima.take(np.flatnonzero(minima.cost > best.cost[minima.curve]))
         self._inner_minima.append(replace(others, curve=row[others.curve]))
         slope, valley = best.x[:, 2:3], best.x[:, 1] / _SAME_VALLEY
-        return replace(best, curve=row, at=outer, gradient=slope, valley=valley)
+        return replace(best, curve=row, coordinates=outer, gradient=slope, valley=valley)
 
     def starts(self) -> tuple[Array, Array]:
         """Rows, and places from which to polish them."""

@@ -53,14 +53,14 @@ def values_agree(coarse: Array, fine: Array) -> Array:
 
 def _newton_test(problems: Problems, index: Array, x: Array, taylor: Array) -> tuple[Array, Array]:
     """Whether each point is optimal, and the point after its last small correction."""
-    local = QuadraticModel(problems, index, x, taylor)
-    step, decrease = local.newton_step(np.full(len(index), _TEST_RADIUS))
+    quadratic = QuadraticModel(problems, index, x, taylor)
+    step, decrease = quadratic.newton_step(np.full(len(index), _TEST_RADIUS))
     small = size_of(step) <= POLICY_AGREEMENT
     # In a flat direction the step is long but gains nothing.
-    flat = np.abs(decrease) <= 1e-3 * local.noise
+    flat = np.abs(decrease) <= 1e-3 * quadratic.noise
     sound = np.isfinite(taylor).all(axis=1)
-    passed = local.is_settled(step, decrease, POLICY_AGREEMENT) | (flat & sound)
-    return passed, np.where((small & sound)[:, None], local.moved(step), x)
+    passed = quadratic.is_settled(step, decrease, POLICY_AGREEMENT) | (flat & sound)
+    return passed, np.where((small & sound)[:, None], quadratic.moved(step), x)
 
 
 def _snapped(problems: Problems, index: Array, x: Array) -> Array:
@@ -89,12 +89,14 @@ def policy_figures(problems: Problems, rule: Rule, index: Array, sides: Array) -
     p, row = problems.rows.p, problems.row[index]
     stock, shortage, cycle = sides.T
     t1 = np.where(p.shortages[row] == "start", shortage, stock)
-    rent = p.space_price[row] * p.unit_volume[row] + p.budget_price[row] * figures["unit_cost_paid"]
+    limit_charge = (
+        p.space_price[row] * p.unit_volume[row] + p.budget_price[row] * figures["unit_cost_paid"]
+    )
     return figures | {
         "T": cycle,
         "t1": np.minimum(t1, cycle),
         "stock_time": stock,
-        "charged_cost": figures["cost"] + rent * figures["max_stock"],
+        "charged_cost": figures["cost"] + limit_charge * figures["max_stock"],
     }
 
 

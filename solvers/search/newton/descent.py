@@ -74,10 +74,10 @@ def meet_order_limits(
         ]
         if not len(active):
             break
-        local = QuadraticModel(problems, index[active], x[active], taylor[active])
-        step, share = local.step_toward_q(radius[active])
+        quadratic = QuadraticModel(problems, index[active], x[active], taylor[active])
+        step, share = quadratic.step_toward_q(radius[active])
         hopeful = share > _LEAST_MENDING
-        active, step, trial = active[hopeful], step[hopeful], local.moved(step)[hopeful]
+        active, step, trial = active[hopeful], step[hopeful], quadratic.moved(step)[hopeful]
         found = problems.evaluate(kind, rule, index[active], trial)
         closer = miss(active, found[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
         x[active[closer]], taylor[active[closer]] = trial[closer], found[closer]
@@ -94,11 +94,11 @@ def descend(
     index: Array,
     x: Array,
     tolerance: float,
-    race: Array | None = None,
+    rival_group: Array | None = None,
 ) -> Points:
     """Stops at a step below `tolerance`; taking that step leaves an error near its square.
 
-    A start also stops once it is near its optimum, and far behind another of its `race`.
+    A start also stops once it is near its optimum, and far behind another of its `rival_group`.
     """
     x, taylor = meet_order_limits(problems, rule, index, Region(problems, index, x).clip(x))
     radius = np.full(len(index), _FIRST_RADIUS)
@@ -106,25 +106,29 @@ def descend(
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
-        local = QuadraticModel(problems, index[active], x[active], taylor[active])
-        step, decrease = local.newton_step(radius[active])
-        size, trial = size_of(step), local.moved(step)
-        settled = local.is_settled(step, decrease, tolerance) & (size < _INSIDE * radius[active])
-        settled |= (decrease <= local.noise) & (size > LONG_STEP)
+        quadratic = QuadraticModel(problems, index[active], x[active], taylor[active])
+        step, decrease = quadratic.newton_step(radius[active])
+        size, trial = size_of(step), quadratic.moved(step)
+        settled = quadratic.is_settled(step, decrease, tolerance) & (
+            size < _INSIDE * radius[active]
+        )
+        settled |= (decrease <= quadratic.noise) & (size > LONG_STEP)
         last = settled & (size <= tolerance)
         x[active[last]] = trial[last]
         taylor[active[last], COST] -= decrease[last]
-        taylor[active[last], LOG_Q] += (local.q_gradient * step).sum(axis=1)[last]
+        taylor[active[last], LOG_Q] += (quadratic.q_gradient * step).sum(axis=1)[last]
 
-        if race is not None:
-            leading = group_minimum(race, taylor[:, COST], race.max() + 1)[race[active]]
+        if rival_group is not None:
+            leading = group_minimum(rival_group, taylor[:, COST], rival_group.max() + 1)[
+                rival_group[active]
+            ]
             behind = taylor[active, COST] - _DOUBT * decrease > leading
-            near = local.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
+            near = quadratic.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
             settled |= behind & near
         going = ~settled & (radius[active] > _SPENT_RADIUS)
         active, size, decrease = active[going], size[going], decrease[going]
         trial, found = meet_order_limits(problems, rule, index[active], trial[going])
-        achieved = taylor[active, COST] - found[:, COST] + 4 * local.noise[going]
+        achieved = taylor[active, COST] - found[:, COST] + 4 * quadratic.noise[going]
         better = (achieved > 0) & np.isfinite(found).all(axis=1)
         x[active[better]], taylor[active[better]] = trial[better], found[better]
         wider = np.minimum(np.maximum(radius[active], 3 * size), _WIDEST_RADIUS)

@@ -67,20 +67,20 @@ class _Stack:
         problems: Problems,
         rule: Rule,
         index: Array,
-        local: QuadraticModel,
+        quadratic: QuadraticModel,
         free: Array,
         imposed: Array,
     ) -> None:
         self._evaluate, self._index = partial(problems.evaluate, "taylor", rule), index
-        self._local, self._free, self._imposed = local, free, imposed
-        self._seen, self._taylor = np.zeros(free.sum()), local.taylor
-        self._exact_at, self._exact = np.zeros(free.shape), local.taylor.copy()
+        self._quadratic, self._free, self._imposed = quadratic, free, imposed
+        self._seen, self._taylor = np.zeros(free.sum()), quadratic.taylor
+        self._exact_at, self._exact = np.zeros(free.shape), quadratic.taylor.copy()
         # Divided by its curvature, each row's gradient measures its distance from the optimum.
-        curvature = (np.abs(local.hessian[:, ::2]) * free).max(axis=1)
+        curvature = (np.abs(quadratic.hessian[:, ::2]) * free).max(axis=1)
         self._weight = 1 / np.maximum(
-            curvature, _LEAST_CURVATURE * local.taylor[:, kernels.MAGNITUDE] + 1e-300
+            curvature, _LEAST_CURVATURE * quadratic.taylor[:, kernels.MAGNITUDE] + 1e-300
         )
-        self._cycle_normal = local.scale / local.sides[:, [CYCLE]]
+        self._cycle_normal = quadratic.scale / quadratic.sides[:, [CYCLE]]
         self._in_jacobian = imposed[:, :, None] & free[:, None, :]
         self._in_hessian = free[:, [0, 1, 1]] & free[:, [0, 0, 1]]
         self._variable = np.cumsum(free).reshape(free.shape) - 1
@@ -92,31 +92,33 @@ class _Stack:
 
     def taylor_at(self, y: Array) -> Array:
         if not np.array_equal(y, self._seen):
-            self._seen, steps, local = y.copy(), self.steps(y), self._local
+            self._seen, steps, quadratic = y.copy(), self.steps(y), self._quadratic
             # Rows that have converged still twitch while the others go on.
             at = np.flatnonzero(~(size_of(steps - self._exact_at) <= _TWITCH))
             self._exact_at[at] = steps[at]
-            self._exact[at] = self._evaluate(self._index[at], (local.x + steps * local.scale)[at])
-            self._taylor = _carried(self._exact, (steps - self._exact_at) * local.scale)
+            self._exact[at] = self._evaluate(
+                self._index[at], (quadratic.x + steps * quadratic.scale)[at]
+            )
+            self._taylor = _carried(self._exact, (steps - self._exact_at) * quadratic.scale)
         return self._taylor
 
     def objective(self, x: Array) -> float:
-        change = self.taylor_at(x)[:, kernels.COST] - self._local.taylor[:, kernels.COST]
+        change = self.taylor_at(x)[:, kernels.COST] - self._quadratic.taylor[:, kernels.COST]
         return float((change * self._weight).sum())
 
     def gradient(self, x: Array) -> Array:
         gradient = (
-            self.taylor_at(x)[:, kernels.GRADIENT] * self._local.scale * self._weight[:, None]
+            self.taylor_at(x)[:, kernels.GRADIENT] * self._quadratic.scale * self._weight[:, None]
         )
         return np.asarray(gradient[self._free])
 
     def constraints(self, x: Array) -> Array:
         cycle = (self.steps(x) * self._cycle_normal).sum(axis=1)
-        log_q = self.taylor_at(x)[:, kernels.LOG_Q] - self._local.taylor[:, kernels.LOG_Q]
+        log_q = self.taylor_at(x)[:, kernels.LOG_Q] - self._quadratic.taylor[:, kernels.LOG_Q]
         return np.asarray(np.column_stack([cycle, log_q])[self._imposed])
 
     def jacobian(self, x: Array) -> Array:
-        q_gradient = self.taylor_at(x)[:, kernels.Q_GRADIENT] * self._local.scale
+        q_gradient = self.taylor_at(x)[:, kernels.Q_GRADIENT] * self._quadratic.scale
         return np.asarray(np.stack([self._cycle_normal, q_gradient], axis=1)[self._in_jacobian])
 
     def jacobianstructure(self) -> tuple[Array, Array]:
@@ -129,19 +131,25 @@ class _Stack:
         each[self._imposed] = multipliers
         hessian = taylor[:, kernels.HESSIAN] * (weight * self._weight)[:, None]
         hessian += each[:, 1:] * taylor[:, kernels.Q_HESSIAN]
-        return np.asarray(scaled_hessian(hessian, self._local.scale)[self._in_hessian])
+        return np.asarray(scaled_hessian(hessian, self._quadratic.scale)[self._in_hessian])
 
     def hessianstructure(self) -> tuple[Array, Array]:
         rows, columns = self._variable[:, [0, 1, 1]], self._variable[:, [0, 0, 1]]
         return rows[self._in_hessian], columns[self._in_hessian]
 
 
-def _room(local: QuadraticModel) -> tuple[Array, Array]:
+def _room(quadratic: QuadraticModel) -> tuple[Array, Array]:
     """How far the two variables, T and log Q may fall and rise, in the stack's units."""
-    units = np.column_stack([np.where(local.scale > 0, local.scale, 1), local.sides[:, CYCLE]])
+    units = np.column_stack(
+        [np.where(quadratic.scale > 0, quadratic.scale, 1), quadratic.sides[:, CYCLE]]
+    )
     return (
-        np.column_stack([(local.region.lower - local.sides) / units, local.q_room[:, 0]]),
-        np.column_stack([(local.region.upper - local.sides) / units, local.q_room[:, 1]]),
+        np.column_stack(
+            [(quadratic.region.lower - quadratic.sides) / units, quadratic.q_room[:, 0]]
+        ),
+        np.column_stack(
+            [(quadratic.region.upper - quadratic.sides) / units, quadratic.q_room[:, 1]]
+        ),
     )
 
 
@@ -152,11 +160,11 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
     needs no barrier iterations. The caller checks that this guess was right.
     """
     x, taylor = x.copy(), problems.evaluate("taylor", rule, index, x)
-    local = QuadraticModel(problems, index, x, taylor)
-    fall, rise = _room(local)
+    quadratic = QuadraticModel(problems, index, x, taylor)
+    fall, rise = _room(quadratic)
     near = np.array([_NO_ROOM, _NO_ROOM, _NO_ROOM, Q_BINDS])
     binds = (fall >= -near) | (rise <= near)
-    h00, h01, h11 = local.hessian.T
+    h00, h01, h11 = quadratic.hessian.T
     convex = np.select(
         [binds[:, 1], binds[:, 0], binds[:, 2:].any(axis=1)],
         [h00 > 0, h11 > 0, True],
@@ -165,9 +173,9 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
     # A corner has nothing left to decide, and a flat or broken row would slow the others.
     at = np.flatnonzero((binds.sum(axis=1) < 2) & convex & np.isfinite(taylor).all(axis=1))
     if len(at):
-        local = QuadraticModel(problems, index[at], x[at], taylor[at])
+        quadratic = QuadraticModel(problems, index[at], x[at], taylor[at])
         free, imposed = ~binds[at, :2], binds[at, 2:]
-        stack = _Stack(problems, rule, index[at], local, free, imposed)
+        stack = _Stack(problems, rule, index[at], quadratic, free, imposed)
         target = np.where(-fall < rise, fall, rise)[at, 2:][imposed]
         unbounded = np.full(free.sum(), np.inf)
         start, variables = np.zeros(free.sum()), Bounds(-unbounded, unbounded)
@@ -176,20 +184,23 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
         )
         steps = stack.steps(outcome.x)
         kept = size_of(steps) < _LONGEST_POLISH
-        x[at[kept]], taylor[at[kept]] = local.moved(steps)[kept], stack.taylor_at(outcome.x)[kept]
+        x[at[kept]], taylor[at[kept]] = (
+            quadratic.moved(steps)[kept],
+            stack.taylor_at(outcome.x)[kept],
+        )
     return x, taylor
 
 
 def solve_alone(problems: Problems, rule: Rule, problem: int, start: Array) -> Array:
     """One problem with all its inequalities."""
     index, x = np.array([problem]), start[None]
-    local = QuadraticModel(problems, index, x, problems.evaluate("taylor", rule, index, x))
-    fall, rise = _room(local)
+    quadratic = QuadraticModel(problems, index, x, problems.evaluate("taylor", rule, index, x))
+    fall, rise = _room(quadratic)
     free = (rise - fall)[:, :2] > _NO_ROOM
-    if not free.any() or not np.isfinite(local.taylor).all():
+    if not free.any() or not np.isfinite(quadratic.taylor).all():
         return start
-    imposed = np.array([[free.all(), local.q_limited[0]]])
-    stack = _Stack(problems, rule, index, local, free, imposed)
+    imposed = np.array([[free.all(), quadratic.q_limited[0]]])
+    stack = _Stack(problems, rule, index, quadratic, free, imposed)
     outcome = run_ipopt(
         stack,
         np.zeros(free.sum()),
@@ -198,4 +209,4 @@ def solve_alone(problems: Problems, rule: Rule, problem: int, start: Array) -> A
         IpoptSettings(_ALONE),
     )
     improved = outcome.solved and outcome.objective <= 0
-    return np.asarray(local.moved(stack.steps(outcome.x))[0]) if improved else start
+    return np.asarray(quadratic.moved(stack.steps(outcome.x))[0]) if improved else start

@@ -18,13 +18,17 @@ _END_ZONE = 1e3
 _LEVEL = 1e-7
 
 
-def approach(level: Level, density: int, racing: bool, problems: Problems, index: Array) -> Points:
-    """When `racing`, a point is given up once it cannot be its row's best."""
+def approach(
+    level: Level, density: int, best_only: bool, problems: Problems, index: Array
+) -> Points:
+    """When `best_only`, a point is given up once it cannot be its row's best."""
     # Rounding to whole packs can reverse the order, so each such problem needs its own best.
-    alone = (not racing) | ~np.isnan(problems.rows.p.pack_size[problems.row])
-    race = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)
-    owner, x = scan(problems, index, race[index], level.scan, density)
-    points = descend(problems, level.solve, owner, x, HANDOVER, race[owner] if racing else None)
+    alone = (not best_only) | ~np.isnan(problems.rows.p.pack_size[problems.row])
+    rival_group = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)
+    owner, x = scan(problems, index, rival_group[index], level.scan, density)
+    points = descend(
+        problems, level.solve, owner, x, HANDOVER, rival_group[owner] if best_only else None
+    )
     return points.take(np.isfinite(points.cost))
 
 

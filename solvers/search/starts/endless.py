@@ -17,9 +17,12 @@ def _fades_to_zero(p: Params) -> Array:
     """
     alpha, beta = p.deterioration_rate, p.deterioration_shape
     keeps = ((alpha == 0) | (beta <= 1)) & (alpha * (beta == 1) + p.stock_effect < p.tail_decay)
-    rent_free = (p.space_price == 0) & (p.budget_price == 0)
+    has_no_limit_price = (p.space_price == 0) & (p.budget_price == 0)
     return np.asarray(
-        (p.tail_decay > 0) & (keeps | (p.shortages == "end")) & np.isnan(p.pack_size) & rent_free
+        (p.tail_decay > 0)
+        & (keeps | (p.shortages == "end"))
+        & np.isnan(p.pack_size)
+        & has_no_limit_price
     )
 
 
@@ -43,8 +46,8 @@ def _never_stopping(p: Params) -> Array:
     )
     limit = vars(p) | {"ordering_cost": 0 * sold, "unit_cost": paid, "tiered": tiered}
     terms = standard_terms(SimpleNamespace(**totals), SimpleNamespace(**limit))
-    rent = (p.space_price * p.unit_volume + p.budget_price * paid) * stock
-    cost = sum(-rate if name in GAINS else rate for name, rate in terms.items()) + rent
+    limit_charge = (p.space_price * p.unit_volume + p.budget_price * paid) * stock
+    cost = sum(-rate if name in GAINS else rate for name, rate in terms.items()) + limit_charge
     # The run can stop once what is left of its stock will outlast the fading demand.
     share = 1 - np.nan_to_num(p.tail_decay / (decay + p.stock_effect))
     return np.where(share > 0, cost * share, np.inf)

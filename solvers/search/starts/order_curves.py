@@ -27,12 +27,12 @@ def _crossings(lines: Lines, grid: Samples, excess: Array) -> tuple[Array, Array
     """Where the `excess` of log Q over a limit changes sign, and the point nearest to that."""
     usable = np.flatnonzero(np.abs(excess) < _NEAR)
     nearest = usable[least_of_each(grid.curve[usable], np.abs(excess[usable]))]
-    owner, x = [grid.curve[nearest]], [grid.at[nearest]]
+    owner, x = [grid.curve[nearest]], [grid.coordinates[nearest]]
     for here, there in lines.neighbours():
         crossed = (excess[here] > 0) != (excess[there] > 0)
         here, there = here[crossed], there[crossed]
         share = np.nan_to_num(excess[here] / (excess[here] - excess[there]), nan=1.0)[:, None]
-        before, after = grid.at[here], grid.at[there]
+        before, after = grid.coordinates[here], grid.coordinates[there]
         # Q is near a power of the times, which may be orders of magnitude apart.
         between = before ** (1 - share) * after**share
         between = np.where(before * after > 0, between, before + share * (after - before))
@@ -59,7 +59,7 @@ def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samp
 
 
 def minima_on_order_limits(
-    problems: Problems, index: Array, race: Array, rule: Rule, lines: Lines, grid: Samples
+    problems: Problems, index: Array, rival_group: Array, rule: Rule, lines: Lines, grid: Samples
 ) -> Iterator[Samples]:
     """For the least and the most Q. Here and in `grid`, a curve is a position in `index`."""
     own = problems.take(index)
@@ -76,5 +76,5 @@ def minima_on_order_limits(
         yield found.take(grazing)
         # Q rises with stock_time, so a curve has one point for each shortage_time.
         order = np.lexsort((-found.x[:, STOCK], found.x[:, SHORTAGE], owner))
-        found = refined(found.take(order[np.isfinite(found.cost[order])]), sampler, race)
+        found = refined(found.take(order[np.isfinite(found.cost[order])]), sampler, rival_group)
         yield found.take(local_minima(found, _STARTS_PER_CURVE))

@@ -54,7 +54,7 @@ THOROUGH = Effort(0.05, trusting=False)
 
 @dataclass(frozen=True)
 class Samples:
-    """Points on curves. `gradient` is that of `cost` by the coordinates `at`.
+    """Points on curves. `gradient` is that of `cost` by the `coordinates`.
 
     The cost of a point that cannot be used is infinite. `x` holds whatever the caller needs later.
     Where a cost is itself the best of an inner search, `valley` places that best: samples that
@@ -62,7 +62,7 @@ class Samples:
     """
 
     curve: Array
-    at: Array
+    coordinates: Array
     cost: Array
     gradient: Array
     magnitude: Array
@@ -98,7 +98,7 @@ def _dot(first: Array, second: Array) -> Array:
 
 def _slopes(left: Samples, right: Samples) -> tuple[Array, Array]:
     """At both ends of each gap, for a step from its left end to its right."""
-    step = right.at - left.at
+    step = right.coordinates - left.coordinates
     return _dot(left.gradient, step), _dot(right.gradient, step)
 
 
@@ -168,18 +168,18 @@ class _Cubics:
 class _Leaders:
     """The least cost so far in each race, and the magnitude of that cost."""
 
-    def __init__(self, race: Array) -> None:
-        self._race = race
-        self._least, self._magnitude = np.full((2, race.max(initial=0) + 1), np.inf)
+    def __init__(self, rival_group: Array) -> None:
+        self._rival_group = rival_group
+        self._least, self._magnitude = np.full((2, rival_group.max(initial=0) + 1), np.inf)
 
     def enter(self, samples: Samples) -> None:
-        entered = self._race[samples.curve]
+        entered = self._rival_group[samples.curve]
         np.minimum.at(self._least, entered, samples.cost)
         leads = np.flatnonzero(samples.cost == self._least[entered])
         self._magnitude[entered[leads]] = samples.magnitude[leads]
 
-    def of(self, curve: Array) -> tuple[Array, Array]:
-        entered = self._race[curve]
+    def best_for(self, curve: Array) -> tuple[Array, Array]:
+        entered = self._rival_group[curve]
         return self._least[entered], self._magnitude[entered]
 
 
@@ -198,13 +198,15 @@ def _open_gaps(
     return np.asarray(is_open & (floor < best + effort.allowance * magnitude))
 
 
-def refined(samples: Samples, sampler: Sampler, race: Array, effort: Effort = THOROUGH) -> Samples:
+def refined(
+    samples: Samples, sampler: Sampler, rival_group: Array, effort: Effort = THOROUGH
+) -> Samples:
     """The samples and as many more as it takes to show the best minima of each race, in order.
 
-    Samples come curve by curve, each in order. `race` has a number for each curve, and curves with
+    Samples come curve by curve, each in order. `rival_group` has a number for each curve, and curves with
     equal numbers compete.
     """
-    parts, ranks, leaders = [samples], [np.arange(len(samples), dtype=float)], _Leaders(race)
+    parts, ranks, leaders = [samples], [np.arange(len(samples), dtype=float)], _Leaders(rival_group)
     # A gap runs from one of the `ends` to the one that comes `apart` places later.
     ends, rank, apart = samples, ranks[0], 1
     is_gap = samples.curve[:-1] == samples.curve[1:]
@@ -218,7 +220,7 @@ def refined(samples: Samples, sampler: Sampler, race: Array, effort: Effort = TH
         if done < _MOST_RIDGE_ROUNDS:
             error[np.abs(right.valley - left.valley) > 1] = np.inf
         leaders.enter(parts[-1])
-        best, magnitude = leaders.of(left.curve)
+        best, magnitude = leaders.best_for(left.curve)
         if done == 1 and not effort.trusting:
             # One test can miss steep decay that sets in late, so a gap that may win gets two.
             may_win = cubics.tangent_floor(np.inf) < best
@@ -234,8 +236,8 @@ def refined(samples: Samples, sampler: Sampler, race: Array, effort: Effort = TH
         aimed = cubics.is_bracket & (cubics.has_plain_shape(error[at]) if done else True)
         t = cubics.turning_point()
         t = np.where(aimed & (t > 0), t, 0.5).clip(clearance, 1 - clearance)
-        step = right.at - left.at
-        wanted = left.at + t[:, None] * step
+        step = right.coordinates - left.coordinates
+        wanted = left.coordinates + t[:, None] * step
         found = sampler(left.curve, wanted)
         parts.append(found)
         ranks.append(rank[at] + t * (rank[at + apart] - rank[at]))
@@ -244,7 +246,9 @@ def refined(samples: Samples, sampler: Sampler, race: Array, effort: Effort = TH
         # In theory it shrinks with the fourth power of the width. The square leaves a margin.
         error = np.concatenate([miss * t**2, miss * (1 - t) ** 2])
         # A sample that lands outside its gap shows that the curve has a break there.
-        strayed = by_row(np.add, np.abs(found.at - wanted)) > _STRAY * by_row(np.add, np.abs(step))
+        strayed = by_row(np.add, np.abs(found.coordinates - wanted)) > _STRAY * by_row(
+            np.add, np.abs(step)
+        )
         is_gap = ~np.concatenate([strayed, strayed])
         rank = np.concatenate([rank[at], ranks[-1], rank[at + apart]])
         ends, apart = left.joined(found, right), len(at)

@@ -40,8 +40,13 @@ _SAME_VALLEY, _SLIVER = 0.7, 0.02
 class _Scan:
     """A sample's `x` holds its two times and its log Q."""
 
-    def __init__(self, problems: Problems, index: Array, race: Array, rule: Rule) -> None:
-        self._problems, self._index, self._race, self._rule = problems, index, race, rule
+    def __init__(self, problems: Problems, index: Array, rival_group: Array, rule: Rule) -> None:
+        self._problems, self._index, self._rival_group, self._rule = (
+            problems,
+            index,
+            rival_group,
+            rule,
+        )
         # The best split of a line hides any other valley that the line crosses.
         self._other_valleys: list[Samples] = []
 
@@ -57,7 +62,11 @@ class _Scan:
 
     def _slope_in_log_t(self, index: Array, best: Samples) -> Array:
         """By the envelope theorem, that of whichever phase is free to take up a change in T."""
-        x, gradient, cycle = best.at.T.copy(), best.gradient.T.copy(), by_row(np.add, best.at)
+        x, gradient, cycle = (
+            best.coordinates.T.copy(),
+            best.gradient.T.copy(),
+            by_row(np.add, best.coordinates),
+        )
         lower, upper = (of.T[:2].copy() for of in self._problems.bounds(index))
         can_rise, can_fall = x < upper - _ON_BOUND * cycle, x > lower + _ON_BOUND * cycle
         shares = x * (can_rise & can_fall)
@@ -72,7 +81,10 @@ class _Scan:
         owner = lines.owner
         if len(grid) > len(owner):
             grid = refined(
-                grid, lambda line, x: self._sample(owner, line, x), self._race[owner], _SPLITS
+                grid,
+                lambda line, x: self._sample(owner, line, x),
+                self._rival_group[owner],
+                _SPLITS,
             )
             grid = grid.take(_one_at_least(grid.curve, local_minima(grid, _STARTS_PER_CASE)))
         least, most = self._problems.log_q_bounds.take(self._index[owner[grid.curve]], axis=0).T
@@ -84,12 +96,12 @@ class _Scan:
         self._other_valleys.append(replace(grid.take(others), curve=owner[grid.curve[others]]))
         best = grid.take(chosen)
         slope = self._slope_in_log_t(self._index[owner], best)
-        log_t, stock_share = np.log(lines.cycle), best.at[:, 0] / lines.cycle
+        log_t, stock_share = np.log(lines.cycle), best.coordinates[:, 0] / lines.cycle
         odds = np.log((stock_share + _SLIVER) / (1 - stock_share + _SLIVER))
         return replace(
             best,
             curve=owner,
-            at=log_t[:, None],
+            coordinates=log_t[:, None],
             gradient=slope[:, None],
             valley=odds / _SAME_VALLEY,
         )
@@ -101,7 +113,7 @@ class _Scan:
             more = replace(lines, owner=owner, cycle=np.exp(log_t[:, 0]))
             return self.profile(more, self.grid(more))
 
-        found = refined(self.profile(lines, grid), sample_lines, self._race)
+        found = refined(self.profile(lines, grid), sample_lines, self._rival_group)
         minima = local_minima(found, _STARTS_PER_CASE)
         best = group_minimum(found.curve, found.cost, len(self._index))
         wall = group_minimum(found.curve, found.cost + WALL * found.magnitude, len(self._index))
@@ -129,25 +141,25 @@ def _one_at_least(line: Array, minima: Array) -> Array:
 
 
 def scan(
-    problems: Problems, index: Array, race: Array, rule: Rule, density: float
+    problems: Problems, index: Array, rival_group: Array, rule: Rule, density: float
 ) -> tuple[Array, Array]:
     """Starts, as problems and points.
 
-    Problems with equal numbers in `race` compete, and only their winner is sure of its best start.
+    Problems with equal numbers in `rival_group` compete, and only their winner is sure of its best start.
     """
     starts = [(index[:0], np.empty((0, 2)))]
-    in_order = np.argsort(race, kind="stable")
+    in_order = np.argsort(rival_group, kind="stable")
     size = max(1, int(_PROBLEMS_AT_ONCE / density**2))
     for first in range(0, len(index), size):
         chosen = in_order[first : first + size]
-        part, races = index[chosen], np.unique(race[chosen], return_inverse=True)[1]
-        scanning = _Scan(problems, part, races, rule)
+        part, rival_groups = index[chosen], np.unique(rival_group[chosen], return_inverse=True)[1]
+        scanning = _Scan(problems, part, rival_groups, rule)
         lines = first_lines(problems, part, density)
         grid = scanning.grid(lines)
         found = scanning.minima(lines, grid)
         if problems.q_limited[part].any():
             on_grid = replace(grid, curve=lines.owner[grid.curve])
-            found += minima_on_order_limits(problems, part, races, rule, lines, on_grid)
+            found += minima_on_order_limits(problems, part, rival_groups, rule, lines, on_grid)
         starts += [(part[of.curve], of.x[:, :2]) for of in found]
     owners, points = zip(*starts, strict=True)
     return np.concatenate(owners), np.concatenate(points)

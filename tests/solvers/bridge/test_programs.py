@@ -87,7 +87,7 @@ def test_machine_code_is_given_no_index_outside_its_arrays(width, row):
 @pytest.mark.parametrize("name", ["exp", "sin", "arcsinh"])
 def test_an_operation_that_one_evaluator_lacks_goes_to_the_next(name):
     x = np.random.default_rng(0).normal(size=(2000, 2))
-    function = vectorised.Vectorised.of([X, P], [getattr(casadi, name)(X[0]) * P[1]])
+    function = vectorised.Vectorised.from_expressions([X, P], [getattr(casadi, name)(X[0]) * P[1]])
     found = function(x, np.full((2000, 3), 2.0))
     np.testing.assert_allclose(found[:, 0], 2 * getattr(np, name)(x[:, 0]), rtol=1e-14)
 

@@ -47,7 +47,7 @@ def _is_case(disjunct: Any) -> bool:
     return is_item(block) and disjunct.parent_component() is block.case and block.cases.active
 
 
-class WholeModel:
+class TranslatedModel:
     """`decisions` are the positions of the user's integers and indicators, but not of packs.
 
     `cases` has, by id, the parts of each case that is open to a block.
@@ -83,7 +83,7 @@ class WholeModel:
         items = [block for block in parts.blocks if is_item(block) and block.cases.active]
         in_cases: set[int] = set()
         for case in (case for item in items for case in open_disjuncts(item.cases)):
-            inside = self.cases[id(case)] = ModelParts.of(case)
+            inside = self.cases[id(case)] = ModelParts.under(case)
             inside.refuse_choices()
             self._refuse_objectives(inside)
             in_cases.update(map(id, inside.blocks))
@@ -98,7 +98,7 @@ class WholeModel:
         yield Branch(disjunct, own.constraints, items)
         for child in (of for of in own.unfixed_disjuncts if not _is_case(of)):
             self.logic.add_nesting(child, applies)
-            yield from self._branches(child, ModelParts.of(child))
+            yield from self._branches(child, ModelParts.under(child))
 
     def _place_variables(self) -> None:
         """Every variable gets its position now, so that all combinations share one vector."""
