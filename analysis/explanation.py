@@ -16,8 +16,8 @@ from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.search.driver import solve_rows
+from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.given_policies import evaluate_rows, stock_level
-from perishlot.solvers.search.problems import order_limits
 from perishlot.solvers.search.verdicts import inputs_of
 from perishlot.solvers.workers import working
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
         solve_table,
     )
     from perishlot.data.sheet import SlipWarning
+    from perishlot.formulations.definitions.choose import Choose
     from perishlot.formulations.definitions.declarations import Input
-    from perishlot.formulations.inputs.choices import Choose
     from perishlot.history import backtest, forecast_demand
     from perishlot.items import (
         BacklogProfit,
@@ -75,7 +75,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Choose": "formulations.inputs.choices",
+    "Choose": "formulations.definitions.choose",
     "Input": "formulations.definitions.declarations",
     "SlipWarning": "data.sheet",
     "Solution": "solution",

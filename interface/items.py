@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Self
 
 from perishlot.data.tables.reader import read_keywords
 from perishlot.formulations import models
+from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
-from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.inputs.scenarios import Fault, Scenarios, is_set, scenarios_from
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 
@@ -55,7 +55,7 @@ class Item:
         plain = {key: value for key, value in inputs.items() if key not in self._functions}
         nominal: Iterable[dict[str, float]] = [{}]
         if linked:
-            from perishlot.solvers.embedded.blocks import nominal_inputs
+            from perishlot.solvers.embedded.building import nominal_inputs
 
             nominal = nominal_inputs(linked)
         refusals = []
@@ -117,7 +117,7 @@ class Item:
 
         `nodes` is the number of quadrature nodes on each smooth piece of the cycle.
         """
-        from perishlot.solvers.embedded.blocks import item_block
+        from perishlot.solvers.embedded.building import item_block
 
         if nodes is not None and (not isinstance(nodes, int) or not 2 <= nodes <= 200):
             raise ValueError(f"nodes must be a whole number from 2 to 200, not {nodes!r}")

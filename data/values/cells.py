@@ -20,8 +20,8 @@ from perishlot.data.values.numerals import (
     parse_quantity,
 )
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import Input
-from perishlot.formulations.inputs.choices import Choose
 
 # For each column, the cells that gave no value, by row.
 Misread = dict[str, dict[int, Unreadable]]

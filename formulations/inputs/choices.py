@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -22,37 +20,6 @@ _PROBES = np.unique([*np.linspace(0, 1, 9), *np.geomspace(1e-6, 0.1, 6), 0.99])
 _BISECTIONS = 50
 # A range keeps this share of its width away from a value at which, say, demand vanishes.
 _CLEARANCE = 1e-8
-
-
-@dataclass(frozen=True)
-class Choose:
-    """An input whose best value between `low` and `high` is found along with the order.
-
-    An end may be text with a unit, as in a file's cell, where all this is `choose 5 to 40`.
-
-    >>> from perishlot import Choose, General, solve
-    >>> solve(General(demand_rate=300, ordering_cost=Choose(50, 200), holding_cost=3)).chosen
-    {'ordering_cost': 50.0}
-    """
-
-    low: float | str
-    high: float | str
-
-    def __post_init__(self) -> None:
-        for end in (self.low, self.high):
-            is_number = isinstance(end, Real) and not isinstance(end, bool) and math.isfinite(end)
-            if not (is_number or isinstance(end, str)):
-                raise ValueError(f"Choose needs two finite numbers, not {end!r}")
-        if (
-            not isinstance(self.low, str)
-            and not isinstance(self.high, str)
-            and self.low >= self.high
-        ):
-            raise ValueError(f"Choose({self.low}, {self.high}) must go from low to high")
-
-    def __str__(self) -> str:
-        low, high = (str(end).removesuffix(".0") for end in (self.low, self.high))
-        return f"choose {low} to {high}"
 
 
 def can_be_chosen(model: Model, name: str) -> bool:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, LIMITS, Input
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
-from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.inputs.rows import Rows
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import IDLE
 from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, ModelParts
-from perishlot.solvers.embedded.blocks import Alone, is_whole
+from perishlot.solvers.embedded.blocks import is_whole
+from perishlot.solvers.embedded.own_optima import Alone
 
 # A longest cycle that is this many times a case's own is no rival to it.
 _FAR = 1e3

@@ -14,9 +14,10 @@ from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, IpoptOutcome
 from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
-from perishlot.solvers.embedded.blocks import Alone, variable_sizes
+from perishlot.solvers.embedded.blocks import variable_sizes
 from perishlot.solvers.embedded.case_options import Option, options_of
 from perishlot.solvers.embedded.linked_variables import LinkedVariables
+from perishlot.solvers.embedded.own_optima import Alone
 from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 # For each block, the position of its case among its options.

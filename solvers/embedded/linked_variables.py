@@ -9,7 +9,8 @@ from pyomo.core.expr import identify_variables
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
-from perishlot.solvers.embedded.blocks import is_item, responses
+from perishlot.solvers.embedded.blocks import is_item
+from perishlot.solvers.embedded.own_optima import responses
 
 # Each lever is swept over this many values, with every block at its own optimum.
 _SWEEP = 49

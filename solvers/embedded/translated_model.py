@@ -15,7 +15,8 @@ from perishlot.solvers.bridge.reading.logic import Logic
 from perishlot.solvers.bridge.reading.model_parts import ModelParts, components, open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
-from perishlot.solvers.embedded.blocks import Alone, is_item, own_optima
+from perishlot.solvers.embedded.blocks import is_item
+from perishlot.solvers.embedded.own_optima import Alone, own_optima
 
 # A block starts near its optimum, and the terms that decide T may be a small part of its cost.
 BLOCK_OPTIONS = {

@@ -14,11 +14,12 @@ from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.grouping import by_row, concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search import verdicts
 from perishlot.solvers.search.chosen_inputs.search import best_choices, values_chosen
+from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import LEVELS, STRETCHED_LEVEL, Level, finish
 from perishlot.solvers.search.newton.descent import Points
 from perishlot.solvers.search.own_curves import curve_faults, is_rough
 from perishlot.solvers.search.packs import in_whole_packs
-from perishlot.solvers.search.problems import Problems, build_problems
+from perishlot.solvers.search.problems import Problems
 from perishlot.solvers.search.starts.approach import approach, direction_of, is_undercut
 
 # Costs closer than these shares of their magnitude tie, or are too close to rank before the check.

@@ -13,10 +13,11 @@ from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.driver import first_levels
+from perishlot.solvers.search.expansion import build_problems, order_limits
 from perishlot.solvers.search.kernels import COST, LOG_Q
 from perishlot.solvers.search.newton.convergence import LEVELS, policy_figures, values_agree
 from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
-from perishlot.solvers.search.problems import CYCLE, Problems, build_problems, order_limits
+from perishlot.solvers.search.problems import CYCLE, Problems
 from perishlot.solvers.search.verdicts import numbers_of
 
 _NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {

@@ -6,44 +6,31 @@ by bounds on the three SIDES: either time and their sum T. Order limits and tier
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import (
     FIGURES,
     Layout,
-    case_values,
-    covering,
-    layout_of,
     row_values,
 )
-from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
-from perishlot.formulations.cycle.cases import POINTS, Case, cases_of, joined_label
+from perishlot.formulations.cycle.buying import tier_label
+from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scales
-from perishlot.formulations.cycle.timeline import Timeline, conditions, timeline
-from perishlot.formulations.inputs.rows import Rows, structure_of
+from perishlot.formulations.cycle.scales import Scales
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.search.kernels import WIDTHS, kernel_for
 
 STOCK, SHORTAGE, CYCLE = range(3)
 SIDES = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
-_SIDE_OF = {(1, 0): STOCK, (0, 1): SHORTAGE, (1, 1): CYCLE}
 
-# Where the user sets no limit, T is searched this many times beyond the item's own time scales.
-SEARCH_RANGE = 1e9
-_ROUNDING = 1e-12
 # Differences of a cumulative hazard this large keep about four digits.
 _MOST_HAZARD = 1e12
-# From this many problems on, a kernel of their own saves more than it takes to load. A user's model
-# has to compile it in every run.
-_WORTH_LOADING, _WORTH_COMPILING = 1000, 8000
 
 
 def sides_of(x: Array) -> Array:
@@ -51,7 +38,7 @@ def sides_of(x: Array) -> Array:
 
 
 @dataclass
-class _Group:
+class KernelGroup:
     """The Param values of the problems that share a layout."""
 
     layout: Layout
@@ -85,7 +72,7 @@ class Problems:
 
     rows: Rows
     scales: Scales
-    groups: list[_Group]
+    groups: list[KernelGroup]
     row: Array
     order: Array
     case_label: Array
@@ -152,7 +139,7 @@ class Problems:
         return labels
 
     def _param_rows(
-        self, group: _Group, names: tuple[str, ...], index: Array
+        self, group: KernelGroup, names: tuple[str, ...], index: Array
     ) -> tuple[Array, Array]:
         """A table of Params, and the row in it of each of the problems `index`."""
         table, rows = group.matrix(names, self._row_values), self.slot[index]
@@ -164,7 +151,7 @@ class Problems:
         own[:, names.index("has_surplus")] = self.surplus_to[index] > 0
         return own, np.arange(len(index))
 
-    def _params(self, group: _Group, names: tuple[str, ...], index: Array) -> Array:
+    def _params(self, group: KernelGroup, names: tuple[str, ...], index: Array) -> Array:
         table, rows = self._param_rows(group, names, index)
         return table.take(rows, axis=0)
 
@@ -238,133 +225,3 @@ class Problems:
         return lambda z: np.concatenate(
             [function(z[at], params) for at, function, params in calls]
         )[back]
-
-
-def _polygon(case: Case, p: Params, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-    """The bounds narrowed to one case, and whether any point is left."""
-    lower, upper = lower.copy(), upper.copy()
-    possible = np.ones(len(lower), bool)
-    strict_limits = []
-    for (offset, stock, shortage), strict in conditions(case, p):
-        if (stock, shortage) == (0, 0):
-            possible &= offset > 0 if strict else offset >= 0
-        elif stock + shortage > 0:
-            side = _SIDE_OF[stock, shortage]
-            lower[:, side] = np.maximum(lower[:, side], -offset)
-        else:
-            side = _SIDE_OF[-stock, -shortage]
-            upper[:, side] = np.minimum(upper[:, side], offset)
-            strict_limits += [(side, offset)] * strict
-    # Make each bound attainable, given the other two.
-    lower[:, CYCLE] = np.maximum(lower[:, CYCLE], lower[:, STOCK] + lower[:, SHORTAGE])
-    upper[:, CYCLE] = np.minimum(upper[:, CYCLE], upper[:, STOCK] + upper[:, SHORTAGE])
-    for side, other in ((STOCK, SHORTAGE), (SHORTAGE, STOCK)):
-        lower[:, side] = np.maximum(lower[:, side], lower[:, CYCLE] - upper[:, other])
-        upper[:, side] = np.minimum(upper[:, side], upper[:, CYCLE] - lower[:, other])
-    possible &= (lower <= upper + _ROUNDING * lower[:, [CYCLE]]).all(axis=1)
-    for side, limit in strict_limits:
-        possible &= lower[:, side] < limit
-    return np.minimum(lower, upper), upper, possible
-
-
-def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tuple[Array, Array]:
-    """The least and most Q within a tier, moved inward to whole packs."""
-    least, most = np.maximum(p.min_order, lowest), np.minimum(p.max_order, highest)
-    packed = ~np.isnan(p.pack_size)
-    fewest_packs = np.maximum(np.ceil(least / p.pack_size * (1 - _ROUNDING)), 1)
-    most_packs = np.floor(most / p.pack_size * (1 + _ROUNDING))
-    return (
-        np.where(packed, fewest_packs * p.pack_size, least),
-        np.where(packed, most_packs * p.pack_size, most),
-    )
-
-
-def _tiers(p: Params, index: Array) -> list[Tier]:
-    breaks = np.array(p.price_breaks[index].tolist()).reshape(len(index), -1, 2)
-    pairs = [(breaks[:, k, 0], breaks[:, k, 1]) for k in range(breaks.shape[1])]
-    return tiers(p.unit_cost[index], pairs, p.discount[index] == "incremental")
-
-
-def _search_box(rows: Rows, scales: Scales) -> tuple[Array, Array]:
-    p = rows.p
-    shortest, longest = cycle_limits(p)
-    lower, upper = np.zeros((len(rows), 3)), np.full((len(rows), 3), np.inf)
-    lower[:, CYCLE] = np.where(shortest > 0, shortest, scales.shortest / SEARCH_RANGE)
-    upper[:, CYCLE] = np.where(longest < np.inf, longest, scales.longest * SEARCH_RANGE)
-    upper[:, STOCK] = np.minimum(p.shelf_life, scales.runaway)
-    upper[p.shortages == "none", SHORTAGE] = 0
-    return lower, upper
-
-
-def _alike(rows: Rows) -> Iterator[tuple[int, tuple[tuple[str, str], ...], Array]]:
-    for code in np.unique(rows.structure_codes).tolist():
-        for words, index in rows.word_groups(np.flatnonzero(rows.structure_codes == code)):
-            yield code, words, index
-
-
-def _expanded(rows: Rows, scales: Scales) -> Iterator[tuple[Layout, Timeline, Columns, Columns]]:
-    """For each structure, case and tier: the layout, timeline, problems' fields and prices."""
-    box_lower, box_upper = _search_box(rows, scales)
-    for code, words, index in _alike(rows):
-        needed = (*POINTS.values(), "min_order", "max_order", "pack_size")
-        p = SimpleNamespace(**{name: getattr(rows.p, name)[index] for name in needed})
-        price_tiers = _tiers(rows.p, index)
-        limits = [order_limits(p, tier.lowest, tier.highest) for tier in price_tiers]
-        box = box_lower[index], box_upper[index]
-        structure, features = structure_of(code)
-        for case_number, case in enumerate(cases_of(structure)):
-            lower, upper, possible = _polygon(case, p, *box)
-            laid_out = timeline(case, p)
-            layout = layout_of(rows.model, laid_out, len(price_tiers) > 1, features, words)
-            for number, (tier, (least, most)) in enumerate(zip(price_tiers, limits, strict=True)):
-                fields = {
-                    "row": index,
-                    # A break quantity belongs to the tier that it opens, so that one wins a tie.
-                    "order": np.full(len(index), (case_number + 1) * len(price_tiers) - number),
-                    "case_label": np.full(len(index), case.label, object),
-                    "possible": possible & (least <= most) & (least < tier.highest),
-                    "lower": lower,
-                    "upper": upper,
-                    "least_q": least,
-                    "most_q": most,
-                    "surplus_to": np.zeros(len(index)),
-                    "tier_from": tier.lowest + np.zeros(len(index)),
-                    "tier_to": tier.highest + np.zeros(len(index)),
-                }
-                prices = {"row": index, "tier_price": tier.price, "tier_offset": tier.offset}
-                prices |= {"order": 0, "has_surplus": 0}
-                yield layout, laid_out, fields, prices
-
-
-def _shared_layouts(sizes: Counter[Layout]) -> dict[Layout, Layout]:
-    """Layouts with few problems share one that covers them all, to save compiling."""
-    families = defaultdict(list)
-    for layout, size in sizes.items():
-        if 0 < size < (_WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING):
-            families[layout.family].append(layout)
-    shared = {layout: covering(rare) for rare in families.values() for layout in rare}
-    return {layout: shared.get(layout, layout) for layout in sizes}
-
-
-def build_problems(rows: Rows) -> Problems:
-    scales = time_scales(rows.p)
-    groups: dict[Layout, tuple[int, _Group]] = {}
-    collected = defaultdict(list)
-    expanded = list(_expanded(rows, scales))
-    sizes: Counter[Layout] = Counter()
-    for layout, _, fields, _ in expanded:
-        sizes[layout] += int(fields["possible"].sum())
-    shared = _shared_layouts(sizes)
-    for own, laid_out, fields, prices in expanded:
-        layout = shared[own]
-        number, group = groups.setdefault(layout, (len(groups), _Group(layout)))
-        count = len(fields["row"])
-        fields |= {"group": np.full(count, number), "slot": group.size + np.arange(count)}
-        group.parts.append(case_values(laid_out, layout) | prices)
-        group.size += count
-        for name, column in fields.items():
-            collected[name].append(column)
-    arrays = {name: np.concatenate(parts) for name, parts in collected.items()}
-    problems = Problems(rows, scales, [group for _, group in groups.values()], **arrays)
-    discarding = problems.with_surplus(problems.possible)
-    return problems.joined(discarding) if len(discarding) else problems

@@ -11,9 +11,10 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
 from perishlot.formulations.inputs.rows import CHOSEN, Rows
 from perishlot.solvers.search.chosen_inputs.search import Choices
+from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.kernels import COST
 from perishlot.solvers.search.newton.convergence import VALUE_AGREEMENT
-from perishlot.solvers.search.problems import CYCLE, STOCK, Problems, order_limits
+from perishlot.solvers.search.problems import CYCLE, STOCK, Problems
 
 NUMBERS = ("T", "t1", "stock_time", "charged_cost", *FIGURES)
 

@@ -16,11 +16,11 @@ from perishlot.data.headers.synonyms import DATED_WORDS
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.stock_dates import settle_stock_dates
 from perishlot.data.tables.dated.unused_columns import (
     ask_about_splits,
     ask_for_missing,
     item_names,
-    settle_stock_dates,
     unused_texts,
 )
 from perishlot.data.tables.dated.voids import void_lines

@@ -25,19 +25,7 @@ from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.validation import shown
 
-_EXPIRY = (
-    r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
-    r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"
-    r"|ablauf|verfall|haltbar|p[eé]remption|caducidad|scadenza"
-)
-_ARRIVAL = r"receiv|receipt|arriv|deliver|\beta\b|expected|incoming|goods in"
-# The dates of the paperwork, which tell nothing about the goods.
-_PAPERWORK = (
-    r"count|updat|modif|chang|print|export|report|check|\bas (of|at)\b|snapshot|\border|creat"
-    r"|\blast\b|review|audit|inventory|stock ?take|invoice"
-)
-_MADE = r"produc|manufact|\bmfg|pack|made|baked|harvest"
-_A_NUMBER = r"\b(id|no|nr|num|number|ref|code|sku|ean|lot|batch)\b"
+NUMBERING_WORDS = r"\b(id|no|nr|num|number|ref|code|sku|ean|lot|batch)\b"
 _OF_THE_TILL = (
     r"receipt|transaction|ticket|invoice|order|price|cost|total|tax|revenue|discount|value|hour"
     r"|time|year|month|week|day|till|register|table|customer|cashier"
@@ -48,7 +36,7 @@ _ADDS_UP = (
     rf"{_OF_THE_TILL}|pay|tender|channel|shift|period|employee|server|staff|type|status|source"
     r"|dining|promo|amount|sales|note|comment|batch|lot\b|method|client"
 )
-_A_VARIANT = rf"{_A_NUMBER}|variant|variation|size"
+_A_VARIANT = rf"{NUMBERING_WORDS}|variant|variation|size"
 _OTHER_LOCATION = rf"\b({'|'.join(LOCATION_WORDS)})( (name|id|code|number|no|nr))?$"
 _INSIDE = r"\b(bin|shelf|aisle|rack|storage)\b"
 _MOST_LOCATIONS = 2000
@@ -58,69 +46,18 @@ _RECURRING_SHARE = 0.2
 _SPLIT_SHARE = 0.25
 
 
-def _unused(table: Table, settings: Settings) -> Columns:
+def undecided_columns(table: Table, settings: Settings) -> Columns:
     """Those that hold anything, and on which the user has not decided."""
     idle = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
     return {header: cells for header, cells in idle.items() if sampled(cells)}
 
 
-def _adopt(table: Table, header: str, name: str) -> None:
-    table.adopted[header], table.texts[name] = name, table.extras[header]
-    note(f"read {shown(header)} as {name}")
-
-
-def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) -> None:
-    """Gives a `table` its `expiry_date` from a header like one, unless the `settings` keep that.
-
-    If it `may_ask`, it does so about such a header over anything but dates.
-    """
-    unused = _unused(table, settings)
-    likely = [header for header in unused if says(header, _EXPIRY)]
-    if "expiry_date" in table.texts or not likely:
-        return
-    dated = [header for header in likely if holds_dates(unused[header], or_numbers=True)]
-    if not (dated or may_ask):
-        return
-    if not dated:
-        raise question(likely[0], "tells of expiry, but only dates can be read as expiry_date")
-    if len(dated) > 1:
-        raise question(dated[0], f"is one of {len(dated)} that may be expiry_date", "expiry_date")
-    _adopt(table, dated[0], "expiry_date")
-
-
-def _may_be_compact_dates(header: str, cells: Array) -> bool:
-    """Such as 20270301. Lots are often numbered like that too."""
-    return not says(header, _A_NUMBER) and all(len(as_text(cell)) == 8 for cell in sampled(cells))
-
-
-def settle_stock_dates(table: Table, settings: Settings) -> None:
-    """Reads or asks about each column of dates in a stock `table` that the `settings` leave."""
-    adopt_expiry_date(table, settings)
-    unused = _unused(table, settings)
-    dated = [
-        header
-        for header, cells in unused.items()
-        if holds_dates(cells, or_numbers=_may_be_compact_dates(header, cells))
-        and not says(header, f"{_PAPERWORK}|{_EXPIRY}")
-        and not ("expiry_date" in table.texts and says(header, _MADE))
-    ]
-    arrivals = [header for header in dated if says(header, _ARRIVAL)]
-    if "date" not in table.texts and len(arrivals) == 1:
-        _adopt(table, arrivals[0], "date")
-    missing = [name for name in ("expiry_date", "date") if name not in table.texts]
-    for header in dated:
-        if header in table.adopted or (header in arrivals and "date" not in missing):
-            continue
-        if missing:
-            cause = "holds dates, which may say when a lot expires or when it arrives"
-            gives_age = header in arrivals or (says(header, _MADE) and "date" in missing)
-            raise question(header, cause, *(["date"] if gives_age else missing))
-
-
 def _likely_quantities(unused: Columns) -> list[str]:
     likely = []
     for header, cells in unused.items():
-        is_other = says(header, f"{_A_NUMBER}|{_OF_THE_TILL}") and not says(header, _A_QUANTITY)
+        is_other = says(header, f"{NUMBERING_WORDS}|{_OF_THE_TILL}") and not says(
+            header, _A_QUANTITY
+        )
         if holds_numbers(cells) and not is_other:
             numbers = pd.to_numeric(pd.Series(sampled(cells)), errors="coerce")
             is_running_number = numbers.is_monotonic_increasing and numbers.nunique() > 2
@@ -134,7 +71,7 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
     Lines without a quantity count one unit each, but not beside a column that may be it.
     """
     present = {*table.texts, *table.values, *(["name"] * (table.names is not None))}
-    unused = _unused(table, settings)
+    unused = undecided_columns(table, settings)
     dated = [header for header, cells in unused.items() if holds_dates(cells)]
     worded = [
         header for header in unused if header not in dated and not holds_numbers(unused[header])
@@ -169,7 +106,7 @@ def item_names(table: Table, days: Array, settings: Settings) -> Array:
     """
     assert table.names is not None
     phrases = [squashed(phrase) for phrase in DATED_WORDS["sales"].plain["name"].split(", ")]
-    unused = _unused(table, settings)
+    unused = undecided_columns(table, settings)
     rivals = [header for header in unused if squashed(header) in phrases]
     rivals.sort(key=lambda header: phrases.index(squashed(header)))
     if "name" in settings.columns.values() or table.header_of("name") or len(set(days)) < 2:
@@ -215,7 +152,7 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
 
     The `table` of sales or demand has these `keys` and `days`.
     """
-    unused, has_location = _unused(table, settings), bool(table.header_of("location"))
+    unused, has_location = undecided_columns(table, settings), bool(table.header_of("location"))
     has_location |= "location" in table.texts
     for header, cells in unused.items():
         is_place = says(header, _OTHER_LOCATION) and not says(header, _INSIDE)
@@ -244,5 +181,5 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
 
 def unused_texts(table: Table, settings: Settings) -> dict[str, set[str]]:
     """Some values of each column of a `table` that is unused, and not kept by the `settings`."""
-    unused = _unused(table, settings)
+    unused = undecided_columns(table, settings)
     return {header: set(map(as_text, sampled(cells))) for header, cells in unused.items()}

@@ -15,7 +15,7 @@ from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.date_columns import read_date_columns
 from perishlot.data.tables.dated.locations import at_each_location, titles_of
-from perishlot.data.tables.dated.unused_columns import adopt_expiry_date
+from perishlot.data.tables.dated.stock_dates import adopt_expiry_date
 from perishlot.data.tables.key_columns import ItemKeys, keys_of
 from perishlot.data.tables.names import code_key
 from perishlot.data.tables.reader import Table, default_for, read_table

@@ -33,9 +33,9 @@ from perishlot.formulations.cycle.production import Production
 from perishlot.formulations.cycle.quadrature import Rule, grading_for
 from perishlot.formulations.cycle.timeline import Regime, conditions, timeline
 from perishlot.formulations.cycle.totals import Cycle
+from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import CREDIT, INPUTS, LIMITS, Input
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.inputs.choices import Choose
 
 # The variables that a case defines, in the order of its constraints `totals`.
 DEFINED = ("Q", "max_stock", "cost")

@@ -8,9 +8,9 @@ import pandas as pd
 
 from perishlot.cli.commands.models import model_named
 from perishlot.cli.output import Output
+from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import INPUTS
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.inputs.choices import Choose
 from perishlot.formulations.models import DEFAULT_MODEL
 
 

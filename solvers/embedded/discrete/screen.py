@@ -13,8 +13,9 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
-from perishlot.solvers.embedded.blocks import is_pristine, responses
+from perishlot.solvers.embedded.blocks import is_pristine
 from perishlot.solvers.embedded.discrete.structure import ModelStructure
+from perishlot.solvers.embedded.own_optima import responses
 
 _NEWTON_STEPS = 6
 _TOLERANCE = 1e-7

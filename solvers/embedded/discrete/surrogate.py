@@ -11,9 +11,9 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints, Milp
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.embedded.blocks import responses
 from perishlot.solvers.embedded.discrete.screen import Screen, Screened
 from perishlot.solvers.embedded.discrete.structure import ModelStructure, shape_of
+from perishlot.solvers.embedded.own_optima import responses
 
 # An integer is tabulated this far on either side of its value.
 _WINDOW = 7

@@ -8,9 +8,10 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.grouping import least_of_each
+from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
-from perishlot.solvers.search.problems import Problems, build_problems
+from perishlot.solvers.search.problems import Problems
 from perishlot.solvers.search.starts.approach import HANDOVER, approach, direction_of, is_undercut
 from perishlot.solvers.search.starts.endless import endless_cost
 

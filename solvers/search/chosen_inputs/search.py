@@ -11,8 +11,8 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search.chosen_inputs.joint_nlp import polish
 from perishlot.solvers.search.chosen_inputs.profile import profile_at, values_at
+from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.newton.convergence import Level
-from perishlot.solvers.search.problems import order_limits
 from perishlot.solvers.search.starts.refinement import Effort, Samples, local_minima, refined
 
 _FIRST_PLACES = np.linspace(0, 1, 9)

@@ -4,9 +4,10 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.solvers.search.expansion import SEARCH_RANGE
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
-from perishlot.solvers.search.problems import SEARCH_RANGE, STOCK, Problems
+from perishlot.solvers.search.problems import STOCK, Problems
 from perishlot.solvers.search.starts.endless import endless_cost
 from perishlot.solvers.search.starts.scan import scan
 

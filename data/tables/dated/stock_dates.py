@@ -1,0 +1,86 @@
+"""Columns of a stock table that may say when a lot arrives or expires.
+
+Each is read if its header's words and its cells agree on what it is. Otherwise the user is asked.
+"""
+
+from perishlot.data.headers.column_contents import (
+    holds_dates,
+    question,
+    sampled,
+    says,
+)
+from perishlot.data.settings import Settings
+from perishlot.data.sheet import note
+from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS, undecided_columns
+from perishlot.data.tables.reader import Table
+from perishlot.data.values.cells import as_text
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs.validation import shown
+
+_EXPIRY = (
+    r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
+    r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"
+    r"|ablauf|verfall|haltbar|p[eé]remption|caducidad|scadenza"
+)
+_ARRIVAL = r"receiv|receipt|arriv|deliver|\beta\b|expected|incoming|goods in"
+# The dates of the paperwork, which tell nothing about the goods.
+_PAPERWORK = (
+    r"count|updat|modif|chang|print|export|report|check|\bas (of|at)\b|snapshot|\border|creat"
+    r"|\blast\b|review|audit|inventory|stock ?take|invoice"
+)
+_MADE = r"produc|manufact|\bmfg|pack|made|baked|harvest"
+
+
+def _adopt(table: Table, header: str, name: str) -> None:
+    table.adopted[header], table.texts[name] = name, table.extras[header]
+    note(f"read {shown(header)} as {name}")
+
+
+def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) -> None:
+    """Gives a `table` its `expiry_date` from a header like one, unless the `settings` keep that.
+
+    If it `may_ask`, it does so about such a header over anything but dates.
+    """
+    unused = undecided_columns(table, settings)
+    likely = [header for header in unused if says(header, _EXPIRY)]
+    if "expiry_date" in table.texts or not likely:
+        return
+    dated = [header for header in likely if holds_dates(unused[header], or_numbers=True)]
+    if not (dated or may_ask):
+        return
+    if not dated:
+        raise question(likely[0], "tells of expiry, but only dates can be read as expiry_date")
+    if len(dated) > 1:
+        raise question(dated[0], f"is one of {len(dated)} that may be expiry_date", "expiry_date")
+    _adopt(table, dated[0], "expiry_date")
+
+
+def _may_be_compact_dates(header: str, cells: Array) -> bool:
+    """Such as 20270301. Lots are often numbered like that too."""
+    return not says(header, NUMBERING_WORDS) and all(
+        len(as_text(cell)) == 8 for cell in sampled(cells)
+    )
+
+
+def settle_stock_dates(table: Table, settings: Settings) -> None:
+    """Reads or asks about each column of dates in a stock `table` that the `settings` leave."""
+    adopt_expiry_date(table, settings)
+    unused = undecided_columns(table, settings)
+    dated = [
+        header
+        for header, cells in unused.items()
+        if holds_dates(cells, or_numbers=_may_be_compact_dates(header, cells))
+        and not says(header, f"{_PAPERWORK}|{_EXPIRY}")
+        and not ("expiry_date" in table.texts and says(header, _MADE))
+    ]
+    arrivals = [header for header in dated if says(header, _ARRIVAL)]
+    if "date" not in table.texts and len(arrivals) == 1:
+        _adopt(table, arrivals[0], "date")
+    missing = [name for name in ("expiry_date", "date") if name not in table.texts]
+    for header in dated:
+        if header in table.adopted or (header in arrivals and "date" not in missing):
+            continue
+        if missing:
+            cause = "holds dates, which may say when a lot expires or when it arrives"
+            gives_age = header in arrivals or (says(header, _MADE) and "date" in missing)
+            raise question(header, cause, *(["date"] if gives_age else missing))

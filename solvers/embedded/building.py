@@ -1,0 +1,94 @@
+"""Builds an item's block, with its variables started at the item's own optimum."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from perishlot.formulations.aliases import Columns, Expr
+from perishlot.formulations.cycle.blocks.item_block import (
+    build_block,
+)
+from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.cycle.scales import cycle_limits, time_scales
+from perishlot.formulations.definitions.choose import Choose
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.inputs.choices import narrowed
+from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.inputs.scenarios import scenarios_from
+from perishlot.solvers.bridge.reading.symbolic_model import (
+    middle_value,
+)
+from perishlot.solvers.embedded.blocks import nominal_value
+from perishlot.solvers.search.driver import solve_rows
+from perishlot.solvers.search.given_policies import evaluate_rows
+from perishlot.solvers.search.newton.convergence import LEVELS
+
+# A block is not refined as it is solved, so it gets more nodes than a table starts with.
+_BLOCK_RULE = Rule(16)
+
+
+def nominal_inputs(linked: Mapping[str, Expr]) -> Iterator[dict[str, float]]:
+    """Values to build a block at, in order of preference, as the first may leave it no demand.
+
+    Whole numbers start in the middle of their ranges, where no input is switched off.
+    """
+    variables = [of for expression in linked.values() for of in identify_variables(expression)]
+    middles = {id(of): middle_value(of) for of in variables}
+    is_open = {id(of): of.value is None or (of.is_integer() and not of.fixed) for of in variables}
+    tops = {id(of): middles[id(of)] if of.ub is None else of.ub for of in variables}
+    for values in ({key: of for key, of in middles.items() if is_open[key]}, middles, tops):
+        yield {name: float(value(replace_expressions(of, values))) for name, of in linked.items()}
+
+
+def _start(rows: Rows, best: Columns) -> Columns:
+    """The item's own optimum or, if it has none, a policy on the scale of its inputs."""
+    if best["status"][0] == "optimal":
+        return best
+    cycle = np.minimum(time_scales(rows.p).stock, cycle_limits(rows.p)[1])
+    return evaluate_rows(rows, cycle, cycle / np.where(rows.p.shortages == "none", 1, 2))
+
+
+def item_block(
+    model: Model,
+    given: Mapping[str, Any],
+    linked: Mapping[str, Expr],
+    nodes: int | None,
+) -> Any:
+    rows = scenarios_from(model, [given]).rows(np.array([0]))
+    best = solve_rows(rows).best
+    if best["status"][0] == "invalid":
+        raise ValueError(best["message"][0])
+    if rows.choices:
+        ranges = narrowed(rows).rows.choices
+        linked = {**linked, **{name: Choose(*of[0].tolist()) for name, of in ranges.items()}}
+        given = {**given, **{name: float(best[CHOSEN + name][0]) for name in ranges}}
+    found = _start(rows.as_chosen(best), best)
+    start = {name: float(found[name][0]) for name in ("T", "t1", "Q", "max_stock", "cost")}
+    stocked = start["Q"] - float(found["backlog"][0])
+    start["run_time"] = stocked / float(rows.as_chosen(best).p.production_rate[0])
+    start["surplus"] = float(found["discarded"][0])
+    start["magnitude"] = sum(abs(float(found[name][0])) for name in term_names(found)) or 1.0
+    if not np.isfinite(list(start.values())).all():
+        raise ValueError(f"no block can be built: {best['message'][0]}")
+    level = int(best["level"][0])
+    rule: Rule = LEVELS[level].solve if level else _BLOCK_RULE
+    block = build_block(model, given, linked, start, rule._replace(nodes=nodes or rule.nodes))
+    holding = next((case for case in block.case.values() if holds_now(case)), None)
+    for case in block.case.values():
+        case.indicator_var.set_value(case is holding)
+    return block
+
+
+def holds_now(disjunct: Any, tolerance: float = 1e-9) -> bool:
+    """Whether the variables' current values lie in a case."""
+    block = disjunct.parent_block()
+    for group, size in ((disjunct.region, block.T.value), (disjunct.tier, block.Q.value)):
+        for row in group.values():
+            sides = [nominal_value(side) for side in row.expr.args]
+            if sides[0] > sides[1] + tolerance * size:
+                return False
+    return True
