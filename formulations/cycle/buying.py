@@ -15,6 +15,8 @@ _TINY = 1e-100
 
 @dataclass(frozen=True)
 class Tier:
+    """From a Q of `lowest` to `highest`, an order costs `offset + price * Q`."""
+
     lowest: Expr
     highest: Expr
     price: Expr
@@ -22,26 +24,31 @@ class Tier:
 
 
 def tiers(unit_cost: Expr, breaks: Sequence[tuple[Expr, Expr]], incremental: Expr) -> list[Tier]:
+    """The tiers that start at `unit_cost` and change at the `breaks`, in rising order.
+
+    Where `incremental` is 1, a break's price applies only to the units beyond it.
+    """
     ends = [quantity for quantity, _ in breaks] + [math.inf]
-    found = [Tier(0, ends[0], unit_cost, 0)]
+    price_tiers = [Tier(0, ends[0], unit_cost, 0)]
     for (quantity, price), end in zip(breaks, ends[1:], strict=True):
-        below = found[-1]
+        below = price_tiers[-1]
         offset = below.offset + times(incremental, (below.price - price) * quantity)
-        found.append(Tier(quantity, end, price, offset))
-    return found
+        price_tiers.append(Tier(quantity, end, price, offset))
+    return price_tiers
 
 
 def last_break(p: Params) -> Array:
-    """For each row, the quantity that opens its last tier, or 0 without breaks."""
+    """For each row of `p`, the quantity that opens its last tier, or 0 without breaks."""
     return np.array([breaks[-1][0] if breaks else 0.0 for breaks in p.price_breaks])
 
 
 def tier_label(lowest: float, highest: float) -> str:
+    """The range of Q from `lowest` to `highest`, as it stands in the name of a case."""
     if highest == math.inf:
         return f"Q >= {lowest:.12g}"
     return f"{lowest:.12g} <= Q < {highest:.12g}" if lowest else f"Q < {highest:.12g}"
 
 
 def unit_cost_paid(p: Params, quantity: Expr) -> Expr:
-    """The average paid for a unit of an order."""
+    """The average paid for a unit of an order of some `quantity`, in the tier that `p` has."""
     return p.tier_price + times(p.tier_offset, 1 / (quantity + _TINY)) if p.tiered else p.unit_cost

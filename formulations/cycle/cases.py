@@ -1,4 +1,9 @@
-"""A case is one ordering of the cycle's time points. Inside it every integrand is smooth."""
+"""The cases of a cycle. A case is one ordering of its time points.
+
+The payment date M, the end γ of the fresh period and the ends μ1 and μ2 of the demand plateau each
+put a kink in the cost. Within one ordering every integrand is smooth between the points, so
+quadrature converges fast and Newton's method applies. All orderings are listed and compared.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,6 +31,7 @@ class Structure(NamedTuple):
     points: tuple[str, ...]
 
     def follows_delivery(self, point: str) -> bool:
+        """Whether a time `point` counts from the delivery, and not from the cycle's start."""
         return point == "M" or (point == "gamma" and not self.cycle_ageing)
 
 
@@ -81,10 +87,12 @@ class Case:
 
 
 def joined_label(case_label: str, tier_label: str) -> str:
+    """The name of a case with this `case_label`, in the tier with this `tier_label`."""
     return tier_label if case_label == ONLY_CASE else f"{case_label}, {tier_label}"
 
 
 def _zones(structure: Structure, point: str) -> tuple[str, ...]:
+    """Where a time point can lie: in either phase, before the stock phase, or after all."""
     if point.startswith("mu") and structure.shortages != "none":
         return ("stock", "shortage", "late")
     if point == "gamma" and structure.cycle_ageing:
@@ -96,7 +104,9 @@ def _orderings(structure: Structure) -> Iterator[Case]:
     points = structure.points
     for zones in product(*(_zones(structure, point) for point in points)):
         stock, shortage, early, late = (
-            tuple(point for point, its in zip(points, zones, strict=True) if its == zone)
+            tuple(
+                point for point, placed_in in zip(points, zones, strict=True) if placed_in == zone
+            )
             for zone in ("stock", "shortage", "early", "late")
         )
         for order in permutations(stock):
@@ -108,4 +118,5 @@ def _orderings(structure: Structure) -> Iterator[Case]:
 
 @cache
 def cases_of(structure: Structure) -> tuple[Case, ...]:
+    """Every ordering of the time points that a `structure` has."""
     return tuple(_orderings(structure))

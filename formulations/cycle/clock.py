@@ -35,12 +35,15 @@ class Piece(NamedTuple):
         return self.part(0, clipped(elapsed - self.elapsed, self.length))
 
     def after(self, elapsed: Expr) -> "Piece":
+        """The part of it, perhaps none, after a time `elapsed` since delivery."""
         passed = clipped(elapsed - self.elapsed, self.length)
         return self.part(passed, self.length - passed)
 
 
 @dataclass(frozen=True)
 class Clock:
+    """Turns a case's `timeline` into times, ages and curves, for given lengths of the phases."""
+
     p: Params
     timeline: Timeline
     stock_time: Expr
@@ -56,24 +59,28 @@ class Clock:
         return (self.p.tail_decay + self.p.backlog_decay) * cycle + shown + self.rule.steepness
 
     def time(self, moment: Moment) -> Expr:
+        """The time of a `moment`, from the start of the cycle."""
         return moment.value(self.stock_time, self.shortage_time)
 
     def age(self, moment: Moment, regime: Regime) -> Expr:
+        """How long the goods have been decaying at a `moment` of a piece with this `regime`."""
         since = moment.since(self.timeline.decay_start)
         age = times(regime.decaying, self.time(since))
         # Solvers also evaluate a case outside its region, where a negative age would give NaN.
         return abs(age) if is_zero(since.offset) or is_zero(age) else positive_part(age)
 
     def stock_pieces(self) -> list[Piece]:
-        found, delivery = [], self.timeline.stock.knots[0]
+        """The smooth pieces of the stock phase, in order."""
+        pieces = []
+        delivery = self.timeline.stock.knots[0]
         for start, end, regime in self.timeline.stock.pieces():
             first_age = self.age(start, regime)
-            lengths = (self.time(of) for of in (start, start.since(delivery), end.since(start)))
-            opens, elapsed, length = lengths
-            found.append(
-                Piece(opens, elapsed, length, first_age, self.age(end, regime) - first_age, regime)
-            )
-        return found
+            opens = self.time(start)
+            elapsed = self.time(start.since(delivery))
+            length = self.time(end.since(start))
+            age_span = self.age(end, regime) - first_age
+            pieces.append(Piece(opens, elapsed, length, first_age, age_span, regime))
+        return pieces
 
     def demand(self, piece: Piece, position: Expr) -> tuple[Expr, Expr]:
         """D at a share `position` of the way through a piece, as a level and a fading exponent."""
@@ -89,4 +96,5 @@ class Clock:
         return hazard + self.p.stock_effect * (piece.elapsed + times(piece.length, position))
 
     def hazard_rise(self, piece: Piece) -> Expr:
+        """By how much H grows over a `piece`."""
         return self.hazard(piece, 1) - self.hazard(piece, 0)

@@ -28,6 +28,7 @@ OWN_TERM = "term:"
 
 
 def standard_terms(cycle: Any, p: Params) -> Terms:
+    """The revenue and the costs of one `cycle` of the general model, with the inputs `p`."""
     # A cost goal counts the units sold only where the size of the order changes their cost.
     bought_for_demand = times(p.tiered, cycle.sold + cycle.lost)
     spoiled_unit_cost = p.deterioration_cost + choose(p.maximises, 0, p.unit_cost)

@@ -12,10 +12,12 @@ _TINY_AGE = 1e-80
 
 
 def damped(amount: Expr, exponent: Expr) -> Expr:
+    """`amount`·exp(−`exponent`)."""
     return amount if is_zero(exponent) else amount * exp(-exponent)
 
 
 def linear_demand(p: Params, t: Expr, regime: Regime) -> Expr:
+    """a + b·t while demand is rising in this `regime`, and otherwise its plateau."""
     return p.demand_rate + times(p.demand_slope, choose(regime.rising, t, p.plateau_start))
 
 

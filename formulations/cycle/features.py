@@ -17,6 +17,7 @@ class Features(NamedTuple):
 
 
 def features_of(p: Params) -> Features:
+    """The features that the inputs `p` use, for one item or for a column of them."""
     market = (p.price_elasticity > 0) | (p.stock_effect > 0)
     return Features(market, p.production_rate < np.inf, p.leftovers == "discard")
 

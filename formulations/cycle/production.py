@@ -1,8 +1,12 @@
 """The stock phase when goods are made at a finite rate P: a run from s to τ, and then a descent.
 
 During the run I(t) = ∫ₛᵗ (P − D(x))·exp(H(x) − H(t)) dx. No exponent there is above 0, so even a
-run that dwarfs the goods' life stays finite. The time τ cuts one of the pieces. The totals
-have continuous slopes as it passes on, so it makes no cases of its own.
+run that dwarfs the goods' life stays finite. The time τ cuts one of the pieces. The totals have
+continuous slopes as it passes on, so it makes no cases of its own.
+
+The run ends where what it has made, less decay, just covers the rest of the phase. That equation is
+solved by Newton's method, written out as an expression so that it can be differentiated. Steep
+decay leaves only the last moments of a run in stock, so the Gauss-Legendre nodes are crowded there.
 """
 
 from collections.abc import Callable
@@ -69,10 +73,12 @@ class Production:
         """What is left at a piece's end of an inflow during it. `hazards` are H at its two ends."""
         weights, rise = gauss(len(panel.positions))[1], abs(hazards[1] - hazards[0]) + _OFFSET
         left, ideal = [], []
-        for at, slope in zip(*crowded(panel, 1 + self._steepening * rise / _GENTLE), strict=True):
-            survival = damped(slope, hazards[1] - self._clock.hazard(piece, at))
-            left.append(inflow(piece, at) * survival)
-            ideal.append(damped(slope, rise * (1 - at)))
+        for position, slope in zip(
+            *crowded(panel, 1 + self._steepening * rise / _GENTLE), strict=True
+        ):
+            survival = damped(slope, hazards[1] - self._clock.hazard(piece, position))
+            left.append(inflow(piece, position) * survival)
+            ideal.append(damped(slope, rise * (1 - position)))
         # Divided by its own error under constant decay, the rule is exact for that at any length.
         correction = (1 - exp(-rise)) / rise / dot(weights, ideal)
         return piece.length * dot(weights, left) * correction
@@ -112,15 +118,15 @@ class Production:
 
     def _levels(self) -> list[tuple[Piece, list[Expr], list[Expr]]]:
         """For each piece of the run: the times of its nodes, and I at each times its weight."""
-        clock, found = self._clock, []
+        clock, pieces = self._clock, []
         (inner,) = graded(Rule(self._nodes // 3 + 1), UNGRADED)
         (outer,) = graded(Rule(self._nodes), clock.p.grading)
         level: Expr = 0
-        for piece in (of.until(self.run_time) for of in self._pieces):
+        for piece in (whole_piece.until(self.run_time) for whole_piece in self._pieces):
             # Stock levels off after about one life of the goods.
             lives = log(1 + abs(clock.hazard_rise(piece)) / _GENTLE) / self._steepening
             positions, slopes = spread_out(outer, lives + _OFFSET)
-            stops = [(at, clock.hazard(piece, at)) for at in (0, *positions, 1)]
+            stops = [(position, clock.hazard(piece, position)) for position in (0, *positions, 1)]
             levels = []
             for (begin, before), (end, after) in pairwise(stops):
                 step = piece.part(times(begin, piece.length), (end - begin) * piece.length)
@@ -128,19 +134,31 @@ class Production:
                 level = kept + self._gained(self._net, step, inner, (before, after))
                 levels.append(level)
             weights = zip(gauss(self._nodes)[1], slopes, levels, strict=False)
-            weighted = [piece.length * (weight * slope * of) for weight, slope, of in weights]
-            found.append((piece, [piece.opens + piece.length * at for at in positions], weighted))
-        return found
+            weighted = [
+                piece.length * (weight * slope * node_level)
+                for weight, slope, node_level in weights
+            ]
+            pieces.append(
+                (piece, [piece.opens + piece.length * position for position in positions], weighted)
+            )
+        return pieces
 
     def integral(self, weight: Weight | None, counts: Counts, surplus: Expr = 0) -> Expr:
+        """∫ w·I over the pieces that `counts` marks, with w the `weight`, or 1 if there is none.
+
+        `surplus` is unused, as a production run leaves none.
+        """
         total = self._descent.integral(weight, counts)
-        for piece, at, levels in self._run:
-            within = sum(levels) if weight is None else dot(map(weight, at), levels)
+        for piece, times_at_nodes, levels in self._run:
+            within = sum(levels) if weight is None else dot(map(weight, times_at_nodes), levels)
             total = total + times(counts(piece.regime), within)
         return total
 
     def level_after(self, elapsed: Expr) -> Expr:
-        """Each of the two formulas is held at I(τ) where the other applies."""
+        """The stock at a time `elapsed` since the run began.
+
+        The rising and the falling formula are added up. Each stays at I(τ) where the other applies.
+        """
         apart = abs(elapsed - self.run_time)
         earlier, later = ((elapsed + self.run_time + sign * apart) / 2 for sign in (-1, 1))
         rising = self._left_of(self._net, [piece.until(earlier) for piece in self._pieces])

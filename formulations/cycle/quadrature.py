@@ -1,6 +1,10 @@
 """Gauss-Legendre rules on [0, 1], whose nodes stretch with the ends of a piece.
 
-A run on kept kernels needs the rules but not Pyomo, which is therefore imported only where used.
+A fixed number of nodes makes each integral a smooth function of the piece's ends, which IPOPT needs
+and an adaptive rule would not give. Where an integrand is steep or has an infinite slope, a change
+of variable moves the nodes there.
+
+A run on cached kernels needs the rules but not Pyomo, so Pyomo is imported only where it is used.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,7 +44,10 @@ class Panel(NamedTuple):
 
 @cache
 def gauss(nodes: int) -> tuple[list[float], list[float], list[list[float]]]:
-    """Nodes, weights, and the matrix that integrates from 0 to each node."""
+    """For a rule with so many `nodes`: their positions, their weights, and a matrix.
+
+    Row i of the matrix has the weights that integrate from 0 to node i.
+    """
     roots, weights = legendre.leggauss(nodes)
     values = legendre.legvander(roots, nodes - 1)
     integrals = legendre.legval(roots, legendre.legint(np.eye(nodes), lbnd=-1)).T
@@ -56,14 +63,19 @@ def grading_for(shape: Expr) -> tuple[Expr, Expr, Expr]:
 
 
 def _mapped(rule: Rule, place: Callable[[float], tuple[Expr, Expr]]) -> list[Panel]:
-    found = []
+    """The rule's panels under a change of variable. `place` gives its value and its slope."""
+    panels = []
     for panel in range(rule.panels):
         placed = [place((panel + u) / rule.panels) for u in gauss(rule.nodes)[0]]
-        found.append(Panel([at for at, _ in placed], [slope / rule.panels for _, slope in placed]))
-    return found
+        positions = [position for position, _ in placed]
+        slopes = [slope / rule.panels for _, slope in placed]
+        panels.append(Panel(positions, slopes))
+    return panels
 
 
 def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
+    """The panels of a `rule` under u → u^power, with the power that `grading` picks."""
+
     def place(u: float) -> tuple[Expr, Expr]:
         powers = list(zip(grading, GRADING_POWERS, strict=True))
         return (
@@ -95,10 +107,10 @@ def stretched(rule: Rule, stiffness: Expr, first_power: int = 1) -> list[Panel]:
 def crowded(panel: Panel, factor: Expr) -> Panel:
     """By a Möbius map, `factor` times as dense at 1 and as sparse at 0."""
     positions, slopes = [], []
-    for at, slope in zip(*panel, strict=True):
-        shrink = 1 / (1 + (factor - 1) * at)
+    for position, slope in zip(*panel, strict=True):
+        shrink = 1 / (1 + (factor - 1) * position)
         ratio = factor * shrink
-        positions.append(ratio * at)
+        positions.append(ratio * position)
         slopes.append(ratio * shrink * slope)
     return Panel(positions, slopes)
 
@@ -107,7 +119,10 @@ def spread_out(panel: Panel, span: Expr) -> Panel:
     """Spaced by equal ratios, so that they are exp(`span`) times as far apart at 1 as at 0."""
     from pyomo.core import exp
 
-    whole = exp(span) - 1
-    grown = [exp(span * at) for at in panel.positions]
-    slopes = [span / whole * of * slope for of, slope in zip(grown, panel.slopes, strict=True)]
-    return Panel([(of - 1) / whole for of in grown], slopes)
+    total_growth = exp(span) - 1
+    grown = [exp(span * position) for position in panel.positions]
+    slopes = [
+        span / total_growth * growth * slope
+        for growth, slope in zip(grown, panel.slopes, strict=True)
+    ]
+    return Panel([(growth - 1) / total_growth for growth in grown], slopes)

@@ -10,29 +10,38 @@ SAFETY_FIGURES = ("safety_stock", "safe_reorder_point")
 
 
 def safety_factor(service_level: Array | float) -> Array:
-    """z, or NaN where no level is set."""
-    levels, at = np.unique(service_level, return_inverse=True)
+    """The normal quantile z of each `service_level`, or NaN where none is set."""
+    levels, level_of_row = np.unique(service_level, return_inverse=True)
     factors = [NormalDist().inv_cdf(level) if 0 < level < 1 else np.nan for level in levels]
-    return np.asarray(np.array(factors)[at])
+    return np.asarray(np.array(factors)[level_of_row])
 
 
 def cycle_safety(p: Params, cycle: Array, reorder_point: Array) -> Columns:
-    """With a fixed cycle, no order can follow for a whole cycle, so that is at risk too."""
+    """The safety stock z·σ·√(time at risk), and the `reorder_point` with that added.
+
+    The time at risk is the lead time in `p`. If the length of the `cycle` is fixed, no order can
+    follow for a whole cycle, so that is at risk too.
+    """
     at_risk = np.nan_to_num(p.lead_time) + np.where(np.isnan(p.cycle_length), 0 * cycle, cycle)
     stock = safety_factor(p.service_level) * p.demand_sd * np.sqrt(at_risk)
     return dict(zip(SAFETY_FIGURES, (stock, reorder_point + stock), strict=True))
 
 
 def days_at_risk(is_open: Array, lead: int, life: float, has_demand: Array) -> Array:
-    """For each day: those with demand since the last order that could serve it was placed.
+    """For each day, how many days of demand its safety stock has to protect.
 
-    No more count than the goods live, since no stock is carried over from before that. A day with
-    no demand, or which no new delivery would live to see, has none: stock would protect nothing.
+    Those are the days with demand since the last order that could serve it was placed. `is_open`
+    marks the days of delivery, and an order is placed `lead` days before. No more days count than
+    the goods' `life`, since no stock is carried over from before that.
+
+    A day has no safety stock if it has no demand (`has_demand`), or if every possible delivery
+    would have expired by then.
     """
     days = np.arange(len(is_open))
-    latest = np.maximum.accumulate(np.where(is_open, days, -1))
-    since = np.maximum(latest - lead, days + 1 - min(life, len(days))).astype(int).clip(0)
-    counted = np.concatenate([[0], np.cumsum(has_demand)])
-    return np.asarray(
-        (counted[1:] - counted[since]) * (has_demand & (latest >= 0) & (days - latest < life))
-    )
+    last_delivery = np.maximum.accumulate(np.where(is_open, days, -1))
+    oldest_arrival = days + 1 - min(life, len(days))
+    first_at_risk = np.maximum(last_delivery - lead, oldest_arrival).astype(int).clip(0)
+    demand_days_before = np.concatenate([[0], np.cumsum(has_demand)])
+    at_risk = demand_days_before[1:] - demand_days_before[first_at_risk]
+    can_be_served = (last_delivery >= 0) & (days - last_delivery < life)
+    return np.asarray(at_risk * (has_demand & can_be_served))

@@ -1,4 +1,9 @@
-"""Where in time an item's optimum can lie: the user's limits, and the times its costs suggest."""
+"""Where in time an item's optimum can lie: the user's limits, and the times its costs suggest.
+
+Each cost is balanced against the ordering cost alone, as in the EOQ formula. Those times, and the
+times at which a curve changes, tell the search where to put its grid. So the search works alike in
+any unit of time. Every array has one entry for each row.
+"""
 
 from typing import NamedTuple
 
@@ -57,10 +62,11 @@ def hazard_after(p: Params, stock_time: Array) -> Array:
 
 @np.errstate(all="ignore")
 def runaway_time(p: Params) -> Array:
-    """A stock time by which it is clear whether a longer one pays, where that would go wrong.
+    """The longest stock time that is searched, for rows whose arithmetic would break down later.
 
-    A display has then sold all that it ever will of a unit, and its stock is 1e17 times the demand.
-    Demand that fades under production has then shrunk by as much.
+    With a display, it is the time at which the stock is 1e17 times the demand, and is found by
+    bisection. With production and fading demand, it is when demand has shrunk by as much. By then
+    it is clear whether a longer cycle pays. For any other row of `p` it is infinite.
     """
     is_endless = np.minimum(cycle_limits(p)[1], p.shelf_life) == np.inf
     fades = is_endless & (p.production_rate < np.inf) & (p.tail_decay > 0)
@@ -86,6 +92,7 @@ def runaway_time(p: Params) -> Array:
 
 
 def _usable(time: Array) -> Array:
+    """NaN for a time that is infinite or absurd."""
     return np.where(np.isfinite(time) & (time > _EARLIEST) & (time < _LATEST), time, np.nan)
 
 
@@ -97,20 +104,21 @@ def _most(*times: Array) -> Array:
     return np.asarray(np.fmax.reduce([_usable(time) for time in times]))
 
 
-def _or(time: Array, fallback: Array | float) -> Array:
+def _with_fallback(time: Array, fallback: Array | float) -> Array:
     return np.where(np.isnan(time), fallback, time)
 
 
 @np.errstate(all="ignore")
 def time_scales(p: Params) -> Scales:
+    """The times on which the costs and curves of each row of `p` act."""
     demand, rise = p.demand_rate * p.price_factor, np.maximum(p.demand_slope, 0) * p.price_factor
     # While goods are made, only what demand leaves of them piles up.
-    piling = 1 - demand / p.production_rate
+    share_piling_up = 1 - demand / p.production_rate
     alpha, beta = p.deterioration_rate, p.deterioration_shape
 
     def balance(rate: Array, power: Array | float = 1.0) -> Array:
         """When a cost of rate·t^power on each unit of demand adds up to the ordering cost."""
-        share = (power + 1) * p.ordering_cost / (rate * piling)
+        share = (power + 1) * p.ordering_cost / (rate * share_piling_up)
         flat = (share / demand) ** (1 / (power + 1))
         return _least(flat, (share / rise) ** (1 / (power + 2)))
 
@@ -153,7 +161,7 @@ def time_scales(p: Params) -> Scales:
     # With no ordering cost to balance, the earliest change of anything sets the scale.
     earliest = _least(*landmarks, cap, p.demand_rate / np.abs(p.demand_slope))
     stock = np.where(p.ordering_cost > 0, stock, _least(stock, earliest / 10))
-    stock = _or(stock, _or(shortage, _or(earliest, 1.0)))
-    shortage = _or(shortage, stock)
+    stock = _with_fallback(stock, _with_fallback(shortage, _with_fallback(earliest, 1.0)))
+    shortage = _with_fallback(shortage, stock)
     shortest, longest = _least(stock, shortage, cap), _most(stock, shortage, *landmarks)
     return Scales(stock, shortage, shortest, longest, runaway_time(p))

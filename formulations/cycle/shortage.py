@@ -1,4 +1,7 @@
-"""The integrals over the shortage phase."""
+"""The integrals over the shortage phase, by Gauss-Legendre quadrature on each smooth piece.
+
+With constant patience and linear demand the integrands are polynomials, and two nodes are exact.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -27,17 +30,20 @@ class _ShortagePanel(NamedTuple):
     nodes: list[_Node]
 
 
-def _integral(spans: list[_ShortagePanel], value: Callable[[_Node], Expr]) -> Expr:
-    return sum(times(span.length, dot(span.weights, map(value, span.nodes))) for span in spans)
+def _integral(panels: list[_ShortagePanel], value: Callable[[_Node], Expr]) -> Expr:
+    sums = (times(panel.length, dot(panel.weights, map(value, panel.nodes))) for panel in panels)
+    return sum(sums)
 
 
 class Shortage:
+    """The totals of one shortage: its `backlog`, the `lost` sales and the `waiting`."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        spans = list(self._spans(is_weighted=False))
-        self.backlog = _integral(spans, lambda node: node.staying)
-        self.lost = _integral(spans, lambda node: times(node.arriving, 1 - node.share))
-        self.waiting = _integral(spans, lambda node: node.staying * node.wait)
+        panels = list(self._panels(is_weighted=False))
+        self.backlog = _integral(panels, lambda node: node.staying)
+        self.lost = _integral(panels, lambda node: times(node.arriving, 1 - node.share))
+        self.waiting = _integral(panels, lambda node: node.staying * node.wait)
 
     def _rule(self, regime: Regime, is_weighted: bool) -> Rule:
         clock = self._clock
@@ -46,7 +52,7 @@ class Shortage:
             return clock.rule._replace(nodes=max(clock.rule.nodes, clock.rule.shortage_nodes))
         return Rule(2)  # exact, as the integrands are quadratic at most
 
-    def _spans(self, is_weighted: bool, until: Expr = None) -> Iterator[_ShortagePanel]:
+    def _panels(self, is_weighted: bool, until: Expr = None) -> Iterator[_ShortagePanel]:
         clock, phase = self._clock, self._clock.timeline.shortage
         for start, end, regime in phase.pieces():
             opens, length = clock.time(start), clock.time(end.since(start))
@@ -55,7 +61,8 @@ class Shortage:
                 whole, length = length, clipped(until - opens, length)
                 last_wait = last_wait + whole - length
             rule = self._rule(regime, is_weighted)
-            for panel in stretched(rule, clock.stiffness) if rule.stretched else graded(rule):
+            panels = stretched(rule, clock.stiffness) if rule.stretched else graded(rule)
+            for panel in panels:
                 nodes = []
                 for position, slope in zip(*panel, strict=True):
                     time, wait = opens + length * position, last_wait + length * (1 - position)
@@ -65,8 +72,10 @@ class Shortage:
                 yield _ShortagePanel(length, gauss(rule.nodes)[1], nodes)
 
     def integral(self, weight: Callable[[Expr], Expr]) -> Expr:
-        spans = list(self._spans(is_weighted=True))
-        return _integral(spans, lambda node: times(weight(node.time), node.staying))
+        """∫ w(t)·D(t)·B over the phase, with w the `weight`."""
+        panels = list(self._panels(is_weighted=True))
+        return _integral(panels, lambda node: times(weight(node.time), node.staying))
 
     def backlog_at(self, t: Expr) -> Expr:
-        return _integral(list(self._spans(False, until=t)), lambda node: node.staying)
+        """The backlog that has built up by the time `t`."""
+        return _integral(list(self._panels(False, until=t)), lambda node: node.staying)

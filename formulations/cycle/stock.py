@@ -1,4 +1,9 @@
-"""The integrals over the stock phase, after a delivery that arrives all at once."""
+"""The integrals over the stock phase, after a delivery that arrives all at once.
+
+The stock equation is linear, so an integrating factor solves it. What is left are integrals of
+known curves, which Gauss-Legendre quadrature takes on each smooth piece. No differential equation
+has to be discretised, so the only variables are the lengths of the two phases.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -30,8 +35,8 @@ class _StockPanel(NamedTuple):
         if weight is None:
             return values
         piece = self.piece
-        at = (weight(piece.opens + piece.length * position) for position in self.positions)
-        return [times(factor, value) for factor, value in zip(at, values, strict=True)]
+        factors = (weight(piece.opens + piece.length * position) for position in self.positions)
+        return [times(factor, value) for factor, value in zip(factors, values, strict=True)]
 
 
 def _panels(clock: Clock, regime: Regime) -> list[Panel]:
@@ -58,7 +63,9 @@ class Stock:
             pieces = [piece.after(after) for piece in pieces]
             # Summed piece by piece, the hazard is 0 in those that are over, and cannot overflow.
             risen = accumulate(map(clock.hazard_rise, pieces[:-1]), initial=0)
-            bases = [clock.hazard(of, 0) - so_far for of, so_far in zip(pieces, risen, strict=True)]
+            bases = [
+                clock.hazard(piece, 0) - so_far for piece, so_far in zip(pieces, risen, strict=True)
+            ]
         self._weights, self._running = gauss(clock.rule.nodes)[1:]
         self._spans = [
             span for pair in zip(pieces, bases, strict=True) for span in self._spans_of(*pair)
@@ -88,7 +95,9 @@ class Stock:
         weighted: Expr = 0
         for span in self._spans:
             piece, served = span.piece, self._sum(span, span.sales)
-            offsets = [sale * at for sale, at in zip(span.sales, span.positions, strict=True)]
+            offsets = [
+                sale * position for sale, position in zip(span.sales, span.positions, strict=True)
+            ]
             moment, on_credit = piece.length * self._sum(span, offsets), 1 - piece.regime.financed
             credit_left = self._clock.p.credit_period - piece.elapsed
             total = total + served
@@ -97,17 +106,20 @@ class Stock:
         return total, accrued, weighted
 
     def demand_integral(self, weight: Weight) -> Expr:
+        """∫ w·D over the phase, with w the `weight`."""
         return sum(self._sum(span, span.weighted(span.sales, weight)) for span in self._spans)
 
     def _within(self, weight: Weight | None) -> list[tuple[Expr, Expr]]:
         """For each span: ∫ w·I for its own demand, and ∫ w·S, which carries all later demand."""
-        found = []
+        integrals = []
         for span in self._spans:
             survival = span.weighted(span.survival, weight)
             rows = zip(span.needs, self._running, strict=True)
             inner = [need * dot(row, survival) for need, row in rows]
-            found.append((span.piece.length * self._sum(span, inner), self._sum(span, survival)))
-        return found
+            integrals.append(
+                (span.piece.length * self._sum(span, inner), self._sum(span, survival))
+            )
+        return integrals
 
     @cached_property
     def _unweighted(self) -> list[tuple[Expr, Expr]]:
@@ -125,4 +137,5 @@ class Stock:
         return total + times(surplus, kept)
 
     def level_after(self, elapsed: Expr) -> Expr:
+        """The stock at a time `elapsed` since the delivery."""
         return Stock(self._clock, elapsed).max_stock

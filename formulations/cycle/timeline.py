@@ -22,10 +22,12 @@ class Moment(NamedTuple):
     shortage: Expr = 0
 
     def since(self, earlier: Moment) -> Moment:
+        """The time from an `earlier` moment to this one."""
         pairs = zip(self, earlier, strict=True)
-        return Moment(*(0 if mine is its else mine - its for mine, its in pairs))
+        return Moment(*(0 if mine is theirs else mine - theirs for mine, theirs in pairs))
 
     def value(self, stock_time: Expr, shortage_time: Expr) -> Expr:
+        """The time, in a cycle with this `stock_time` and `shortage_time`."""
         return self.offset + times(self.stock, stock_time) + times(self.shortage, shortage_time)
 
 
@@ -46,12 +48,15 @@ class Phase:
     regimes: list[Regime]
 
     def pieces(self) -> list[tuple[Moment, Moment, Regime]]:
+        """The start, the end and the regime of each smooth piece."""
         ends = pairwise(self.knots)
         return [(*pair, regime) for pair, regime in zip(ends, self.regimes, strict=True)]
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """Both phases of a case, and the moment from which the goods decay."""
+
     stock: Phase
     shortage: Phase
     decay_start: Moment
@@ -74,6 +79,7 @@ def _moment(case: Case, point: str, p: Params) -> Moment:
 
 
 def timeline(case: Case, p: Params) -> Timeline:
+    """A `case` laid out in time, with its points where the inputs `p` put them."""
     shortages, _, points = case.structure
     s, e, u, v = phase_ends(int(shortages == "start"))
 
@@ -102,14 +108,14 @@ def conditions(case: Case, p: Params) -> list[tuple[Moment, bool]]:
     """The differences that may not be negative in this case, and whether each must exceed 0."""
     laid_out = timeline(case, p)
     delivery, stock_out = laid_out.stock.knots[0], laid_out.stock.knots[-1]
-    found = [
+    differences = [
         (end.since(start), False)
         for phase in (laid_out.stock, laid_out.shortage)
         for start, end in pairwise(phase.knots)
     ]
-    found += [(delivery.since(_moment(case, point, p)), False) for point in case.early]
+    differences += [(delivery.since(_moment(case, point, p)), False) for point in case.early]
     cycle_end = Moment(0, 1, int(case.structure.shortages != "none"))
     for point in case.late:
         last = cycle_end if point.startswith("mu") else stock_out
-        found.append((_moment(case, point, p).since(last), True))
-    return found
+        differences.append((_moment(case, point, p).since(last), True))
+    return differences

@@ -60,6 +60,7 @@ class Cycle:
         return self._clock.time(self._clock.timeline.stock.knots[0])
 
     def _add_display_sales(self) -> None:
+        """A display sells k·I(t) beyond the demand, and those sales earn interest too."""
         effect, on_credit = self._p.stock_effect, self.held - self.financed
         delivery = self._delivery
         moment = self._stock.integral(lambda t: t - delivery, lambda regime: 1 - regime.financed)
@@ -68,6 +69,7 @@ class Cycle:
         self.weighted = self.weighted + effect * (times(delivery, on_credit) + moment)
 
     def _surplus_left(self, elapsed: Expr) -> Expr:
+        """What decay has left of the surplus, this long after the delivery."""
         if is_zero(self._surplus):
             return 0
         pieces = (piece.until(elapsed) for piece in self._clock.stock_pieces())
@@ -93,7 +95,7 @@ class Cycle:
         return self._shortage.integral(weight)
 
     def levels_at(self, t: Expr) -> tuple[Expr, Expr]:
-        """The stock if t is in the stock phase, and the backlog if it is in the shortage."""
+        """At the time `t`: the stock if it is in the stock phase, and else the backlog."""
         elapsed, backlog = t - self._delivery, self._shortage.backlog_at(t)
         if self._p.produces and not is_zero(self.backlog):
             wait = self._clock.time(self._clock.timeline.shortage.knots[-1]) - t

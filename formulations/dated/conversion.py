@@ -33,7 +33,7 @@ class StockRow(NamedTuple):
 
 
 def whole_days(length: float, p: Params) -> float:
-    """Rounded up, and infinite or NaN if the length is."""
+    """A `length` in the time unit of `p` as days, rounded up. Infinity and NaN stay."""
     return float(np.ceil(length * DAYS_IN[p.time_unit] * (1 - ROUNDING)))
 
 
@@ -42,17 +42,21 @@ def _hazard_by_age(model: Model, p: Params, oldest: int, longest_life: float) ->
     hazard, days = np.full(oldest + 1, np.inf), DAYS_IN[p.time_unit]
     for age in range(int(min(oldest + 1, longest_life))):
         try:
-            found = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
+            at_age = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
         except (ValueError, OverflowError):
             break
-        if not (isinstance(found, int | float) and 0 <= found < math.inf):
+        if not (isinstance(at_age, int | float) and 0 <= at_age < math.inf):
             break
-        hazard[age] = found
+        hazard[age] = at_age
     return hazard
 
 
 def _lot(row: StockRow, life: float) -> Lot:
-    """Its own last day overrules the item's life, and gives its age if it has no date."""
+    """A row of stock as a lot.
+
+    A row's own last day overrules the item's `life`. If it has no date of arrival, that last day
+    also tells its age.
+    """
     arrival = row.arrival or 0
     if row.last_day is None:
         last_day = arrival + life - 1
@@ -71,7 +75,10 @@ def _spread(p: Params) -> float:
 
 
 def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[StockRow]) -> Goods:
-    """`p` has one item's inputs, those of a plan included."""
+    """The item with this `name` and `model`, with its `demand` by day and its `stock`.
+
+    `p` has its inputs, those of a plan included.
+    """
     days, life = len(demand), whole_days(p.shelf_life, p)
     lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
     lots = [lot for lot in lots if lot.arrival < days and lot.quantity]

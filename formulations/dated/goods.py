@@ -17,7 +17,7 @@ from perishlot.formulations.dated.picking import Picking
 
 # An order without packs stays this share below a break whose price it does not get.
 _BELOW_A_BREAK = 1e-6
-# Where the three aims have to be one number, each outweighs the next by this much.
+# Where the three objectives have to be one number, each outweighs the next by this much.
 PRIORITY = 1e3
 
 
@@ -112,16 +112,18 @@ class Goods:
         return np.where(ages < 0, 0.0, self.left_of(self.new_lot(0))[np.maximum(ages, 0)])
 
     def rounded_up(self, quantity: float) -> float:
+        """A `quantity` raised to whole packs, if the item has them."""
         return math.ceil(quantity / self.pack - ROUNDING) * self.pack if self.pack else quantity
 
     def rounded_down(self, quantity: float) -> float:
+        """A `quantity` lowered to whole packs, if the item has them."""
         is_cut = self.pack and quantity < math.inf
         return math.floor(quantity / self.pack + ROUNDING) * self.pack if is_cut else quantity
 
     @cached_property
     def offers(self) -> list[Tier]:
         """Each price tier that can be ordered in, narrowed to the quantities that can."""
-        found = []
+        offers = []
         for tier, above in zip(self.tiers, (*self.tiers[1:], None), strict=True):
             highest = tier.highest
             if above and above.offset == tier.offset and above.price != tier.price:
@@ -130,8 +132,8 @@ class Goods:
             lowest = self.rounded_up(max(tier.lowest, self.min_order, self.pack))
             highest = self.rounded_down(min(highest, self.max_order, self.storage_limit))
             if lowest <= highest:
-                found.append(Tier(lowest, highest, tier.price, tier.offset))
-        return found
+                offers.append(Tier(lowest, highest, tier.price, tier.offset))
+        return offers
 
     def quantity_worth(self, value: float, room: float = math.inf) -> float:
         """The least order with that value, or else the largest that fits in the `room`."""

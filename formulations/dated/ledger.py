@@ -99,10 +99,11 @@ class Shelf:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Arrays are by day, but for `movements`, which has a row for each `Movement`.
+    """What some `orders` do to an item, and what they cost.
 
-    The item's own `lots` come first, and then one for each of the new `orders`. `cost` is the money
-    spent, and `objectives.cost` is that less any credit for stock that sells after the plan.
+    Arrays are by day, except `movements`, which has a row for each `Movement`. `lots` has the
+    item's own lots, and then one for each new order. `cost` is the money spent. `objectives.cost`
+    is that less any credit for stock that sells after the plan.
     """
 
     orders: Array
@@ -182,17 +183,17 @@ def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -
         float(goods.is_required * unmet.sum()), float(shortfall.sum()), float(cost - credit)
     )
     return Ledger(
-        orders,
-        shelf.lots,
-        table,
-        sold,
-        closing,
-        wasted,
-        unmet,
-        shortfall,
-        outlay,
-        float(cost),
-        objectives,
+        orders=orders,
+        lots=shelf.lots,
+        movements=table,
+        total_sold=sold,
+        closing_stock=closing,
+        total_wasted=wasted,
+        unmet=unmet,
+        shortfall=shortfall,
+        outlay=outlay,
+        cost=float(cost),
+        objectives=objectives,
     )
 
 

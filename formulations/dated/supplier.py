@@ -43,6 +43,7 @@ class Supplier:
         return np.array([goods.outlay(row) for goods, row in zip(self.goods, orders, strict=True)])
 
     def fees(self, value: Array, has_delivery: Array) -> Array:
+        """By day, the fee for a delivery of this `value`, on the days with one (`has_delivery`)."""
         is_free = value >= self.free_from * (1 - ROUNDING)
         return np.where(has_delivery & ~is_free, self.fee, 0.0)
 
@@ -51,7 +52,10 @@ class Supplier:
         return np.asarray(has_delivery & (value < self.least_value * (1 - ROUNDING)))
 
     def dearest_unit(self, goods: Goods) -> float:
-        """About the most that one more unit of the `goods` could cost, to weigh the higher aims."""
+        """About the most that one more unit of the `goods` could cost.
+
+        The objectives that come before cost are weighted by a multiple of this.
+        """
         price, smallest = max(tier.price for tier in goods.tiers), max(goods.min_order, goods.pack)
         each_unit = goods.rates.cost(outlay=price, held=self.days, wasted=1)
         extra_order = goods.rates.ordering + smallest * each_unit

@@ -50,15 +50,17 @@ class Input:
 
 
 def named(inputs: Mapping[str, Input]) -> dict[str, Input]:
+    """The `inputs`, each with its key as its `name`."""
     return {name: replace(declared, name=name) for name, declared in inputs.items()}
 
 
 def spelling(name: str) -> str:
-    """Headers that differ only in case or underscores are the same column."""
+    """An input's `name` as headers are compared with it: without case or underscores."""
     return name.replace("_", "").casefold()
 
 
 def word(meaning: str, *words: str, default: str | None = None) -> Input:
+    """An input with this `meaning` that is one of some `words`. Its `default` is the first."""
     return Input(
         meaning, domain="word", default=words[0] if default is None else default, words=words
     )

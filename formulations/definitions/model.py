@@ -16,11 +16,14 @@ from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`inputs` are all that it takes, and `derived` gives other inputs of the cycle from those.
+    """A model: its inputs, the choices that it fixes, and its `own` functions.
 
-    `example` is a solvable item. A user's model has a `token`, which tells it from any other in
-    every process, so that its kernels compile once. Its functions `reads` those inputs, and give
-    `own_terms` beyond the standard ones; `reads` is None if they have not been looked into.
+    `inputs` are all that it takes, and `derived` gives other inputs of the cycle from those.
+    `example` is a solvable item.
+
+    Only a user's model has a `token`, which tells it from any other in every process, so that its
+    kernels compile once. `reads` names the inputs that its functions read, and is None if they have
+    not been inspected. `own_terms` are the costs that it has beyond the standard ones.
     """
 
     name: str
@@ -43,14 +46,16 @@ class Model:
         return bool(self.token)
 
     def may_read(self, name: str) -> bool:
+        """Whether the model's functions may read the input with this `name`."""
         return self.reads is None or name in self.reads
 
     def as_users(self, **changes: Any) -> Model:
+        """A copy with these `changes` and a new token, which is then compiled anew."""
         return replace(self, token=uuid.uuid4().hex, **changes)
 
     def params(self, values: Mapping[str, Any]) -> Params:
         """Every input of the cycle, from the values of this model's own."""
-        defaults = {name: of.default for name, of in {**INPUTS, **self.inputs}.items()}
+        defaults = {name: declared.default for name, declared in {**INPUTS, **self.inputs}.items()}
         p = SimpleNamespace(**{**defaults, **self.fixed, **values})
         for name, derive in self.derived.items():
             setattr(p, name, derive(p))

@@ -47,8 +47,12 @@ class OwnFunctions:
         return any(map(callable, vars(self).values()))
 
     def call(self, name: str, argument: Any, p: Params) -> Any:
+        """The result of the function with this `name` for an `argument` and the inputs `p`.
+
+        A failure, or a result of the wrong kind, is a ModelError that says what to change.
+        """
         try:
-            found = getattr(self, name)(argument, p)
+            result = getattr(self, name)(argument, p)
         except ModelError:
             raise
         except Exception as error:  # whatever the author's code raises, say whose it is
@@ -56,13 +60,14 @@ class OwnFunctions:
             cure = next((f". {cure}" for sign, cure in _CURES.items() if sign in text), "")
             cause = text.replace("'types.SimpleNamespace' object", "p").split(". ")[0][:160]
             raise self.error(f"{name} failed with {type(error).__name__}: {cause}{cure}") from error
-        if name == "terms" and not (isinstance(found, Mapping) and found):
+        if name == "terms" and not (isinstance(result, Mapping) and result):
             raise self.error("terms must return a dict of costs per cycle, by name")
-        for amount in found.values() if name == "terms" else [found]:
+        for amount in result.values() if name == "terms" else [result]:
             if not _is_expression(amount):
                 kind = type(amount).__name__
                 raise self.error(f"{name} must give a number or a Pyomo expression, not a {kind}")
-        return found
+        return result
 
     def error(self, cause: str) -> ModelError:
+        """An error with this `cause`, which names the model."""
         return ModelError(f"model {self.owner}: {cause}")

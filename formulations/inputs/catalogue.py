@@ -18,6 +18,8 @@ def _reading(declared: Input) -> tuple[object, ...]:
 
 @dataclass(frozen=True)
 class Catalogue:
+    """The `models` by name, and the `inputs` of all of them."""
+
     models: Mapping[str, Model]
     inputs: Mapping[str, Input]
 
@@ -27,6 +29,7 @@ class Catalogue:
         return cls({model.name: model}, {**BUILT_IN.inputs, **model.inputs})
 
     def extended(self, added: Iterable[Model]) -> Catalogue:
+        """With the `added` models too. Names and inputs that clash are refused."""
         models, inputs = dict(self.models), dict(self.inputs)
         for model in added:
             if models.get(self.name_of(model.name), model) != model:
@@ -34,7 +37,8 @@ class Catalogue:
             models[model.name] = model
             for name, declared in model.inputs.items():
                 twin = next(
-                    (of for of in inputs.values() if spelling(of.name) == spelling(name)), declared
+                    (known for known in inputs.values() if spelling(known.name) == spelling(name)),
+                    declared,
                 )
                 if _reading(twin) != _reading(declared):
                     raise model.own.error(
@@ -50,5 +54,7 @@ class Catalogue:
 
 
 BUILT_IN = Catalogue(
-    MODELS, INPUTS | {name: of for model in MODELS.values() for name, of in model.inputs.items()}
+    MODELS,
+    INPUTS
+    | {name: declared for model in MODELS.values() for name, declared in model.inputs.items()},
 )

@@ -1,4 +1,9 @@
-"""Inputs that are decisions, and the part of their ranges in which an item is valid."""
+"""The part of a chosen input's range in which an item is valid.
+
+The rules on values are tried at a few probes of each range. From a valid probe, bisection then
+finds the last valid value toward either end. Validity need not have a formula that way, but the
+valid part is taken to be one interval.
+"""
 
 from __future__ import annotations
 
@@ -42,21 +47,24 @@ class Narrowed(NamedTuple):
 
 def _first_valid(rows: Rows, names: list[str]) -> tuple[Array, dict[str, Array]]:
     """Whether some probe of the ranges is valid, and the one that is nearest their middles."""
-    found, values = np.zeros(len(rows), bool), {name: rows.columns[name].copy() for name in names}
+    is_found, values = (
+        np.zeros(len(rows), bool),
+        {name: rows.columns[name].copy() for name in names},
+    )
     for shares in product(sorted(_PROBES, key=lambda share: abs(share - 0.5)), repeat=len(names)):
-        index = np.flatnonzero(~found)
+        index = np.flatnonzero(~is_found)
         if not len(index):
             break
         ranges = (rows.choices[name][index] for name in names)
         tried = {
-            name: of @ [1 - share, share]
-            for name, of, share in zip(names, ranges, shares, strict=True)
+            name: ends @ [1 - share, share]
+            for name, ends, share in zip(names, ranges, shares, strict=True)
         }
         valid = ~breaks_a_rule(rows.take(index).with_chosen(tried))
-        found[index[valid]] = True
+        is_found[index[valid]] = True
         for name in names:
             values[name][index[valid]] = tried[name][valid]
-    return found, values
+    return is_found, values
 
 
 def _valid_end(rows: Rows, name: str, end: Array) -> tuple[Array, Array]:
@@ -79,7 +87,7 @@ def _valid_end(rows: Rows, name: str, end: Array) -> tuple[Array, Array]:
 
 @np.errstate(all="ignore")
 def narrowed(rows: Rows) -> Narrowed:
-    """For rows that all choose the same inputs. The valid part of a range is taken to be whole."""
+    """The `rows`, which all choose the same inputs, with their ranges cut to the valid part."""
     ranges = {}
     for name, stated in rows.choices.items():
         domain = rows.model.inputs[name].domain
@@ -94,6 +102,7 @@ def narrowed(rows: Rows) -> Narrowed:
         np.flatnonzero(valid),
     )
     for name, side in product(ranges, range(2)):
-        found = _valid_end(rows.take(index), name, ranges[name][index, side])
-        ranges[name][index, side], open_ends[name][index, side] = found
+        end, is_open = _valid_end(rows.take(index), name, ranges[name][index, side])
+        ranges[name][index, side] = end
+        open_ends[name][index, side] = is_open
     return Narrowed(rows, valid, open_ends)

@@ -47,7 +47,7 @@ _PREFIXES = ("chosen_", "space_", "budget_")
 
 
 class _Watched:
-    """Stands for `p`, and notes which of its attributes are read."""
+    """Takes the place of `p`, and notes which of its attributes are read."""
 
     def __init__(self, p: Params, read: set[str]) -> None:
         self._p, self._read = p, read
@@ -89,11 +89,13 @@ def inspected(model: Model) -> Model:
     for fault in (*_name_clashes(model), *_fixed_faults(model)):
         raise model.own.error(fault)
     read: set[str] = set()
-    functions = {name: of for name, of in vars(model.own).items() if callable(of)}
-    watched = {name: partial(_watching, of, read) for name, of in functions.items()}
+    functions = {name: function for name, function in vars(model.own).items() if callable(function)}
+    watched = {name: partial(_watching, function, read) for name, function in functions.items()}
     trial = replace(model, own=replace(model.own, **watched))  # type: ignore[arg-type]
     try:
-        model.params({name: np.ones(2) for name, of in model.inputs.items() if of.is_number})
+        model.params(
+            {name: np.ones(2) for name, declared in model.inputs.items() if declared.is_number}
+        )
     except Exception as error:  # whatever the author's code raises, say whose it is
         cause = f"derived failed with {type(error).__name__}: {error}. Use plain arithmetic there"
         raise model.own.error(cause) from error

@@ -48,30 +48,31 @@ class Rows:
         return p
 
     def take(self, index: Array) -> Rows:
-        columns, choices = (
-            {name: of[index] for name, of in its.items()} for its in (self.columns, self.choices)
-        )
+        """The rows at the positions `index`."""
+        columns = {name: column[index] for name, column in self.columns.items()}
+        choices = {name: ranges[index] for name, ranges in self.choices.items()}
         return Rows(self.model, columns, choices)
 
     def with_chosen(self, values: Columns) -> Rows:
-        """With some chosen inputs settled. NaN leaves a row's value as it is."""
+        """With some chosen inputs fixed at these `values`. NaN leaves a row's value as it is."""
         settled = {
-            name: np.where(np.isnan(of), self.columns[name], of) for name, of in values.items()
+            name: np.where(np.isnan(column), self.columns[name], column)
+            for name, column in values.items()
         }
-        stated = {f"stated:{name}": of for name, of in settled.items() if name in LIMITS}
-        left = {name: of for name, of in self.choices.items() if name not in values}
+        stated = {f"stated:{name}": column for name, column in settled.items() if name in LIMITS}
+        left = {name: ranges for name, ranges in self.choices.items() if name not in values}
         return Rows(self.model, self.columns | settled | stated, left)
 
-    def as_chosen(self, found: Columns) -> Rows:
-        """With the chosen inputs at the values in an answer."""
-        return self.with_chosen({name: found[CHOSEN + name] for name in self.choices})
+    def as_chosen(self, answers: Columns) -> Rows:
+        """With the chosen inputs at the values in the rows' `answers`."""
+        return self.with_chosen({name: answers[CHOSEN + name] for name in self.choices})
 
     def by_choices(self) -> Iterator[tuple[Array, Rows]]:
         """The positions of the rows that choose the same inputs, and those rows."""
         if not self.choices:
             yield np.arange(len(self)), self
             return
-        chooses = np.column_stack([~np.isnan(of[:, 0]) for of in self.choices.values()])
+        chooses = np.column_stack([~np.isnan(ranges[:, 0]) for ranges in self.choices.values()])
         kinds, kind = np.unique(chooses, axis=0, return_inverse=True)
         for number, flags in enumerate(kinds):
             index = np.flatnonzero(kind.ravel() == number)
@@ -79,13 +80,16 @@ class Rows:
             yield index, replace(rows, choices=dict(compress(rows.choices.items(), flags)))
 
     def with_values(self, **values: Array | float | str) -> Rows:
+        """With other `values` of some inputs: one for all rows, or one for each."""
         changed = {name: np.full(len(self), value) for name, value in values.items()}
         return replace(self, columns=self.columns | changed)
 
     def word_groups(self, index: Array) -> Iterator[tuple[tuple[tuple[str, str], ...], Array]]:
         """The rows `index`, grouped by those of their words that the model's functions read."""
         read = [
-            name for name, of in self.model.inputs.items() if of.words and self.model.may_read(name)
+            name
+            for name, declared in self.model.inputs.items()
+            if declared.words and self.model.may_read(name)
         ]
         groups = defaultdict(list)
         for row in index.tolist() if read else ():
@@ -110,6 +114,7 @@ class Rows:
 
 
 def structure_of(code: int) -> tuple[Structure, Features]:
+    """The structure and the features that a `code` of `Rows.structure_codes` stands for."""
     shortages, cycle_ageing, *present = np.unravel_index(code % math.prod(_DIGITS), _DIGITS)
     points, features = (
         tuple(compress(POINTS, present)),

@@ -44,15 +44,21 @@ def repeated(value: Any, count: int) -> Array:
 
 
 def blank(declared: Input, count: int) -> Array:
+    """A column of `count` empty cells for a `declared` input."""
     return repeated(np.nan if declared.is_number else "" if declared.words else (), count)
 
 
 def representative_value(ranges: Array) -> Array:
-    """For the checks that ask only whether an input is set, and not 0."""
-    return np.where(np.abs(ranges[:, 0]) > ranges[:, 1], ranges[:, 0], ranges[:, 1])
+    """The end of each of the `ranges` that is further from 0.
+
+    It represents a chosen input in the checks that ask only whether an input is set, and not 0.
+    """
+    low, high = ranges.T
+    return np.asarray(np.where(np.abs(low) > high, low, high))
 
 
 def is_set(column: Array) -> Array:
+    """For each cell of a `column`, whether it has a value."""
     return column.astype(bool) if column.dtype == object else ~np.isnan(column)
 
 
@@ -84,6 +90,7 @@ class Scenarios:
         return len(self.names)
 
     def column(self, name: str) -> Array:
+        """The values of the input with this `name`, which are blank where none is given."""
         return (
             self.given[name]
             if name in self.given
@@ -95,11 +102,13 @@ class Scenarios:
         return np.array([DAYS_IN.get(unit, np.nan) for unit in self.column("time_unit")])
 
     def cell(self, name: str, row: int) -> Any:
+        """The value or the range of the input with this `name` in one `row`."""
         if name in self.choices and not np.isnan(self.choices[name][row, 0]):
             return Choose(*self.choices[name][row].tolist())
         return self.given[name][row] if name in self.given else np.nan
 
     def take(self, index: Array) -> Scenarios:
+        """The items at the positions `index`."""
         misread = enumerate(index.tolist()) if self.misread else ()
         return replace(
             self,
@@ -121,7 +130,9 @@ class Scenarios:
             if name in self.given and name in model.inputs:
                 given = self.given[name][index]
                 columns[name] = np.where(is_set(given), given, columns[name])
-        choices = {name: of[index] for name, of in self.choices.items() if name in model.inputs}
+        choices = {
+            name: ranges[index] for name, ranges in self.choices.items() if name in model.inputs
+        }
         return Rows(model, columns | {f"stated:{name}": columns[name] for name in LIMITS}, choices)
 
     def by_model(self, chosen: Array) -> Iterator[Array]:
@@ -144,11 +155,9 @@ def scenarios_from(model: Model, items: Sequence[Mapping[str, Any]]) -> Scenario
     for row, item in enumerate(items):
         for name, value in item.items():
             if isinstance(value, Choose):
-                choices.setdefault(name, np.full((len(items), 2), np.nan))[row] = (
-                    value.low,
-                    value.high,
-                )
-                value = representative_value(choices[name][[row]])[0]
+                ranges = choices.setdefault(name, np.full((len(items), 2), np.nan))
+                ranges[row] = value.low, value.high
+                value = representative_value(ranges[[row]])[0]
             given[name][row] = value
     names = repeated(model.name, len(items))
     return Scenarios(catalogue, names, names.copy(), given, np.arange(len(items)), choices=choices)

@@ -22,6 +22,7 @@ def one_of(word: str, known: Iterable[str]) -> str:
 
 
 def shown(value: Any) -> str:
+    """A cell's `value` as a message quotes it, or nothing for an empty cell."""
     if isinstance(value, tuple):
         return "|".join(f"{quantity:.12g}:{price:.12g}" for quantity, price in value)
     if isinstance(value, float):
@@ -31,6 +32,7 @@ def shown(value: Any) -> str:
 
 
 def out_of_domain(declared: Input, values: Array) -> Iterator[tuple[Array, str]]:
+    """For each rule of a `declared` input's domain: which `values` break it, and the cause."""
     if declared.words:
         for word in set(values) - {"", *declared.words}:
             yield values == word, one_of(word, declared.words)
@@ -79,11 +81,9 @@ def _input_breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
 def _choice_breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
     count = np.zeros(len(items))
     for name in (name for name in items.choices if name in model.inputs):
-        (low, high), chosen, domain = (
-            items.choices[name].T,
-            _chooses(items, name),
-            model.inputs[name].domain,
-        )
+        low, high = items.choices[name].T
+        chosen = _chooses(items, name)
+        domain = model.inputs[name].domain
         count += chosen
         if not can_be_chosen(model, name):
             yield Breach(chosen, name, "cannot be chosen, as it is no part of the objective")
@@ -149,12 +149,12 @@ def _breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
 @np.errstate(all="ignore")
 def find_faults(scenarios: Scenarios) -> Faults:
     """Every fault of every row, with one cause at most for each cell."""
-    faults = {row: list(found) for row, found in scenarios.misread.items()}
+    faults = {row: list(row_faults) for row, row_faults in scenarios.misread.items()}
 
     def note(row: int, fault: Fault) -> None:
-        found = faults.setdefault(row, [])
-        if not any(earlier.column in ("", fault.column) for earlier in found):
-            found.append(fault)
+        row_faults = faults.setdefault(row, [])
+        if not any(earlier.column in ("", fault.column) for earlier in row_faults):
+            row_faults.append(fault)
 
     known = scenarios.catalogue.models
     causes = {name: one_of(name, known) for name in set(scenarios.models) - set(known)}
@@ -166,10 +166,13 @@ def find_faults(scenarios: Scenarios) -> Faults:
         model = known[items.models[0]]
         for rows, name, cause, _ in _breaches(model, items):
             if rows.any():
-                for at in np.flatnonzero(rows).tolist():
-                    note(int(index[at]), Fault(name, shown(items.cell(name, at)), cause))
+                for position in np.flatnonzero(rows).tolist():
+                    note(
+                        int(index[position]), Fault(name, shown(items.cell(name, position)), cause)
+                    )
     return faults
 
 
 def fault_message(place: str, faults: list[Fault]) -> str:
+    """One line for all the `faults` of the row at some `place`."""
     return f"{place}: " + "; ".join(map(str, faults))

@@ -80,6 +80,7 @@ def _feature_breaches(rows: Rows) -> Iterator[Breach]:
 
 
 def value_breaches(rows: Rows) -> Iterator[Breach]:
+    """Each rule on values, with those of the `rows` that break it."""
     p, model = rows.p, rows.model
     for name in (name for name, declared in model.inputs.items() if declared.domain == "positive"):
         is_read = name in model.required or model.inputs[name].default != 0
@@ -100,5 +101,6 @@ def value_breaches(rows: Rows) -> Iterator[Breach]:
 
 
 def breaks_a_rule(rows: Rows, only_strict: bool = False) -> Array:
-    broken = [of.rows for of in value_breaches(rows) if of.strict or not only_strict]
+    """For each of the `rows`, whether it breaks a rule, or with `only_strict` a strict one."""
+    broken = [breach.rows for breach in value_breaches(rows) if breach.strict or not only_strict]
     return np.asarray(np.any([np.zeros(len(rows), bool), *broken], axis=0))

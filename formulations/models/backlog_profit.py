@@ -16,6 +16,7 @@ from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:
+    """The paper's revenue and costs of one `cycle`, with the inputs `p`."""
     return {
         "revenue": p.price * cycle.sold,
         "ordering": p.ordering_cost,

@@ -17,6 +17,7 @@ from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:
+    """The paper's costs of one `cycle`, with the inputs `p`."""
     banked = cycle.weighted + cycle.final_demand * cycle.T * cycle.credit_left
     return {
         "ordering": p.ordering_cost,
@@ -28,6 +29,7 @@ def terms(cycle: Any, p: Params) -> Terms:
 
 
 def demand_slope(p: Params) -> Expr:
+    """The slope b of D(t) = a·(1 − d·t), from the inputs `p`."""
     return -p.demand_rate * p.demand_decline
 
 

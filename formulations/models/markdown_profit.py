@@ -17,6 +17,7 @@ from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:
+    """The paper's revenue and costs of one `cycle`, with the inputs `p`."""
     banked = cycle.weighted + cycle.served * cycle.credit_left
     return {
         "revenue": p.price * cycle.sold,

@@ -15,6 +15,7 @@ from perishlot.formulations.definitions.define import define_model
 
 
 def terms(cycle: Any, p: Params) -> Terms:
+    """The paper's costs of one `cycle`, with the inputs `p`."""
     return {
         "ordering": p.ordering_cost,
         "deterioration": p.deterioration_cost * cycle.deteriorated,

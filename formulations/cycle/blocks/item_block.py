@@ -1,4 +1,9 @@
-"""One item as a Pyomo Block, with a Disjunct for each case."""
+"""One item as a Pyomo Block, with a Disjunct for each case.
+
+The block has the variables T, t1, Q, max_stock and cost. Each Disjunct has the inequalities of its
+case and price tier, and equations that give Q, max_stock and cost from T and t1. Those equations
+hold the Gauss-Legendre sums of `totals.py`, which are smooth within a case.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -80,6 +85,7 @@ _UNSET = ("lead_time", "demand_sd", "service_level")
 
 
 def _stays_unset(name: str, block: Any, new: float) -> bool:
+    """Pyomo's validator for the Param of an input that the block was built without."""
     if new != _placeholder(INPUTS[name]):
         raise ValueError(
             f"this block was built without {name}, which shapes its cases and constraints; "
@@ -137,14 +143,14 @@ def _demand_inputs(block: Any, model: Model) -> list[Expr]:
 
 def _may_idle(block: Any, model: Model, linked: Mapping[str, Expr]) -> bool:
     """Whether the user's variables can take all the demand away, even those that are now fixed."""
-    if not {"demand_rate", "demand_slope"} & {
-        name for name, of in linked.items() if not isinstance(of, Choose)
-    }:
+    expressions = {name for name, link in linked.items() if not isinstance(link, Choose)}
+    if not expressions & {"demand_rate", "demand_slope"}:
         return False
-    least = (
-        compute_bounds_on_expr(of, ignore_fixed=True)[0] for of in _demand_inputs(block, model)
+    lower_bounds = (
+        compute_bounds_on_expr(demand, ignore_fixed=True)[0]
+        for demand in _demand_inputs(block, model)
     )
-    return all(of is None or of <= 0 for of in least)
+    return all(bound is None or bound <= 0 for bound in lower_bounds)
 
 
 def _define_variables(
@@ -167,7 +173,11 @@ def _define_variables(
 def _define_limits(
     block: Any, p: Params, stock_time: Expr, used: list[str], may_idle: bool
 ) -> Callable[[], list[Expr]]:
-    """Gives those that a block without demand is spared, for its other cases to hold."""
+    """Adds the limits on time and on the order.
+
+    A block without demand orders nothing, so it cannot keep to a least order. The function that is
+    returned makes those constraints, for each of the block's other cases to hold.
+    """
     block.phases = Constraint(
         expr=block.t1 == block.T if p.shortages == "none" else block.t1 <= block.T
     )
@@ -201,6 +211,7 @@ def _define_limits(
 def _region(
     case: Case, p: Params, cycle_length: Expr, stock_time: Expr, shortage_time: Expr
 ) -> Iterator[Expr]:
+    """The inequalities under which a case holds."""
     for difference, _ in conditions(case, p):
         # With no offset it only says that a phase has no negative length.
         if not is_zero(difference.offset):
@@ -218,6 +229,7 @@ def _opaque(time: Expr, quantity: Expr) -> Expr:
 
 
 def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
+    """Gives a Disjunct a constraint of this name, with one row for each relation."""
     disjunct.add_component(name, Constraint(range(len(relations))))
     for number, relation in enumerate(relations):
         disjunct.component(name)[number] = relation
@@ -225,7 +237,9 @@ def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
 
 def _define_idle(block: Any, model: Model) -> None:
     idle = block.case[IDLE]
-    _numbered(idle, "region", [of + 0 * block.T <= 0 for of in _demand_inputs(block, model)])
+    _numbered(
+        idle, "region", [demand + 0 * block.T <= 0 for demand in _demand_inputs(block, model)]
+    )
     _numbered(idle, "tier", [])
     idle.totals = Constraint(DEFINED)
     for name in DEFINED:
@@ -235,6 +249,7 @@ def _define_idle(block: Any, model: Model) -> None:
 
 
 def _define_run(disjunct: Any, production: Production, p: Params, last: Regime) -> None:
+    """The equation that ends a production run, and the limit that it sets on demand."""
     block = disjunct.parent_block()
     disjunct.run_ends = Constraint(expr=production.overrun() == 0)
     block.BigM[disjunct.run_ends] = (-2 * block.run_time.ub, 2 * block.run_time.ub)
@@ -251,13 +266,13 @@ def _define_cases(
     p: Params,
     phases: tuple[Expr, Expr],
     rule: Rule,
-    floors: Callable[[], list[Expr]],
+    least_order_limits: Callable[[], list[Expr]],
     may_idle: bool,
 ) -> None:
     record = block.perishlot
-    has = {*record.numbers, *model.fixed, *model.derived}
-    has |= {"credit_period"} if has & set(CREDIT) - set(model.inputs) else set()
-    points = tuple(point for point, name in POINTS.items() if name in has)
+    input_names = {*record.numbers, *model.fixed, *model.derived}
+    input_names |= {"credit_period"} if input_names & set(CREDIT) - set(model.inputs) else set()
+    points = tuple(point for point, name in POINTS.items() if name in input_names)
     opens_short = p.shortages == "start"
     cases = cases_of(Structure(p.shortages, opens_short and p.ageing == "cycle", points))
     price_tiers = _define_tiers(block, p)
@@ -271,7 +286,9 @@ def _define_cases(
     )
     # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
-    stock_time, shortage_time = (0 if is_zero(of) else _opaque(of, block.Q) for of in phases)
+    stock_time, shortage_time = (
+        0 if is_zero(length) else _opaque(length, block.Q) for length in phases
+    )
     surplus, run_time = block.component("surplus"), block.component("run_time")
     run_time = None if run_time is None else _opaque(run_time, block.Q)
     for case in cases:
@@ -285,7 +302,7 @@ def _define_cases(
             in_tier = [] if tier is price_tiers[0] else [tier.lowest <= block.Q]
             in_tier += [] if tier is price_tiers[-1] else [tier.highest >= block.Q]
             _numbered(disjunct, "tier", in_tier)
-            _numbered(disjunct, "order_limits", floors())
+            _numbered(disjunct, "order_limits", least_order_limits())
             if not model.own.demand_curve:
                 disjunct.demand_lasts = Constraint(
                     expr=linear_demand(p, block.T, last) + 0 * block.T >= 0
@@ -311,7 +328,11 @@ def build_block(
     start: Mapping[str, float],
     rule: Rule,
 ) -> Any:
-    """`given` has a value for each input that is set, `linked` an expression or range for some."""
+    """The block of one item of a `model`, integrated by the quadrature `rule`.
+
+    `given` has a value for each input that is set, and `linked` a Pyomo expression or a range for
+    some of them. `start` has the variables' starting values, which also set their bounds.
+    """
     block = Block(concrete=True)
     used = _define_inputs(block, model, given, linked)
     words = {name: word for name, word in given.items() if not model.inputs[name].is_number}
@@ -339,7 +360,8 @@ def build_block(
         "end": (block.t1, block.T - block.t1),
         "start": (block.T - block.t1, block.t1),
     }[p.shortages]
-    if has_response and p.responds_linearly and {"price", *_FEATURE_INPUTS[:2]} & set(linked):
+    response_inputs = {"price", "price_elasticity", "reference_price"}
+    if has_response and p.responds_linearly and response_inputs & set(linked):
         block.demand_remains = Constraint(expr=p.price_factor + 0 * block.T >= 0)
     floors = _define_limits(block, p, phases[0], [*used, *model.fixed, *model.derived], may_idle)
     _define_cases(block, model, p, phases, rule, floors, may_idle)

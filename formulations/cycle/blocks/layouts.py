@@ -16,7 +16,11 @@ FIGURES = ("Q", "max_stock", "cost", *TOTALS, "banked", "unit_cost_paid", *TERMS
 
 
 class Layout(NamedTuple):
-    """`words` holds the choices that a user's functions read, as (input, word) pairs."""
+    """What shapes a template: how many pieces each phase has, and which features are in use.
+
+    `fades` says that demand fades in some piece, and `tiered` that there are price breaks. `words`
+    holds the choices that a user's functions read, as (input, word) pairs.
+    """
 
     model: Model
     stock_pieces: int
@@ -28,7 +32,7 @@ class Layout(NamedTuple):
 
     @property
     def family(self) -> "Layout":
-        """What must be equal for one layout to stand for another."""
+        """What layouts must have in common for one of them to cover the others."""
         features = self.features._replace(market=False)
         return Layout(
             self.model, 0, min(self.shortage_pieces, 1), False, self.tiered, features, self.words
@@ -42,6 +46,10 @@ def layout_of(
     features: Features,
     words: tuple[tuple[str, str], ...],
 ) -> Layout:
+    """The least layout for a case of a `model` with this `timeline`.
+
+    `tiered`, `features` and `words` are as in `Layout`.
+    """
     stock, shortage = timeline.stock.regimes, timeline.shortage.regimes
     fades = any(regime.fading for regime in stock + shortage)
     return Layout(model, len(stock), len(shortage), fades, tiered, features, words)
@@ -58,10 +66,12 @@ def row_values(p: Params) -> dict[str, Expr]:
 def covering(layouts: list[Layout]) -> Layout:
     """The least layout that can stand for all these, which must be of one `family`."""
     return layouts[0]._replace(
-        stock_pieces=max(of.stock_pieces for of in layouts),
-        shortage_pieces=max(of.shortage_pieces for of in layouts),
-        fades=any(of.fades for of in layouts),
-        features=layouts[0].features._replace(market=any(of.features.market for of in layouts)),
+        stock_pieces=max(layout.stock_pieces for layout in layouts),
+        shortage_pieces=max(layout.shortage_pieces for layout in layouts),
+        fades=any(layout.fades for layout in layouts),
+        features=layouts[0].features._replace(
+            market=any(layout.features.market for layout in layouts)
+        ),
     )
 
 
@@ -77,7 +87,7 @@ def case_values(timeline: Timeline, layout: Layout) -> dict[str, Expr]:
     ):
         spare = pieces - len(phase.regimes)
         for k, knot in enumerate(phase.knots[:1] * spare + phase.knots[1:-1]):
-            values |= {f"{name}{k}_{part}": of for part, of in knot._asdict().items()}
+            values |= {f"{name}{k}_{part}": factor for part, factor in knot._asdict().items()}
         for k, regime in enumerate(phase.regimes[:1] * spare + phase.regimes):
             values |= {f"{name}{k}_{flag}": on for flag, on in regime._asdict().items()}
     return values

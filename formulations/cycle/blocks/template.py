@@ -24,6 +24,7 @@ from perishlot.formulations.definitions.own_functions import CURVES
 
 
 def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> Timeline:
+    """A timeline whose cuts and regimes are Params, so that it can stand for any case."""
     model = layout.model
     inputs = {*model.inputs, *model.derived, *(set(model.fixed) - {"shortages"})}
 
@@ -33,8 +34,8 @@ def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> T
     def knot(name: str, start: Moment) -> Moment:
         """A cut may move with a phase's length only if the start of its phase does."""
         factors = (
-            0 if is_zero(of) else param(f"{name}_{part}")
-            for part, of in (("stock", start.stock), ("shortage", start.shortage))
+            0 if is_zero(factor) else param(f"{name}_{part}")
+            for part, factor in (("stock", start.stock), ("shortage", start.shortage))
         )
         return Moment(param(f"{name}_offset"), next(factors), next(factors))
 
@@ -60,6 +61,7 @@ def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> T
 
 
 def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
+    """Gives the block its variables and Params, and builds the cycle on them."""
     model = layout.model
     block.stock_time, block.shortage_time = Var(), Var()
 
@@ -100,7 +102,7 @@ def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
 def build_template(layout: Layout, rule: Rule) -> Any:
     """Variables `stock_time` and `shortage_time`, and every figure as an expression of them.
 
-    `charged_cost` adds the rent that shared limits put on stock. `magnitude` is the sum of the
+    `charged_cost` adds the dual prices of shared limits on stock. `magnitude` is the sum of the
     terms' sizes, which says how much of the cost is rounding noise.
     """
     block = ConcreteModel()
@@ -143,6 +145,8 @@ def build_curves(layout: Layout, rule: Rule) -> Any:
     block, own = ConcreteModel(), layout.model.own
     p, _ = _open_cycle(block, layout, rule)
     arguments = zip(CURVES, (block.shortage_time, block.stock_time), strict=True)
-    curves = [own.call(name, at, p) if getattr(own, name) else 0 for name, at in arguments]
+    curves = [
+        own.call(name, argument, p) if getattr(own, name) else 0 for name, argument in arguments
+    ]
     block.figures = Expression(range(2), initialize=dict(enumerate(curves)))
     return block

@@ -10,8 +10,8 @@ a lot of its own, for the same reason. Any lot may serve any day, so the block i
 `picking_milp.py` adds the item's picking rule.
 
 The variables count in the block's `scale`, which is about a day's demand, so that the solver sees
-the same numbers in any unit. `order`, `morning_stock`, `closing_stock` and the aims are in the
-user's units. Sales that are settled have no variables.
+the same numbers in any unit. `order`, `morning_stock`, `closing_stock` and the objectives are in
+the user's units. Sales that are settled have no variables.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ def _lots(goods: Goods, supplier: Supplier) -> dict[LotKey, Array]:
 
 
 def define_orders(block: Any, goods: Goods, supplier: Supplier, new: list[LotKey]) -> None:
-    """Gives the block `block` of some `goods` the size of each `new` lot from their `supplier`."""
+    """Gives the `block` of some `goods` the size of each `new` lot from their `supplier`."""
     tiers, step = list(enumerate(goods.offers)), goods.pack or block.scale
     largest = [most_useful(goods, supplier, offer).tolist() for offer in goods.offers]
     block.delivers = Var(new, domain=Binary)
@@ -90,7 +90,8 @@ def define_orders(block: Any, goods: Goods, supplier: Supplier, new: list[LotKey
 
 
 def define_sales(block: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey, Array]) -> None:
-    """Splits each of the `lots` of some `goods` into its sales and its spare part, in block `block`.
+    """Splits each of the `lots` of some `goods` into its sales and its spare part, in block
+    `block`.
 
     The `supplier`'s terms bound the spare part.
     """
@@ -144,7 +145,7 @@ def _stock(block: Any, lots: dict[LotKey, Array], day: int, first_sale: int) -> 
 
 
 def define_stock(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """The stock of block `block`, from its `lots` and the `settled` units, and its safety stock."""
+    """The stock of the `block`, from its `lots` and the `settled` units, and its safety stock."""
     morning, closing = settled.morning_stock.tolist(), settled.closing_stock.tolist()
     # These are long, so each is built when it is first used.
     block.morning_stock = Expression(
@@ -168,7 +169,7 @@ def define_stock(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> Non
 
 
 def define_storage(block: Any, goods: Goods, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """Holds the `lots` of block `block` to the room that the `settled` units of the `goods` leave."""
+    """Holds the `lots` of the `block` to the room that the `settled` units of the `goods` leave."""
     block.storage = ConstraintList()
     if goods.storage_limit == math.inf:
         return
@@ -198,7 +199,7 @@ def most_served(goods: Goods, lot: Lot, wanted: Array, weights: Array) -> float:
 
 
 def define_pack_counts(block: Any, goods: Goods) -> None:
-    """Counts the packs of the `goods` to date, in block `block`.
+    """Counts the packs of the `goods` to date, in the `block`.
 
     These change no answer, but tighten the bound and give HiGHS better variables to branch on.
     Until the next delivery, the packs so far must cover what the item's own lots cannot, even if
@@ -225,7 +226,7 @@ def define_pack_counts(block: Any, goods: Goods) -> None:
 
 
 def define_carry_over(block: Any, goods: Goods) -> None:
-    """In block `block`, one delivery of the `goods` is credited for what it sells after the plan."""
+    """In the `block`, one delivery of the `goods` is credited for what it sells after the plan."""
     credits = [0.0] * goods.days if goods.carry_over is None else goods.carry_over.tolist()
     days = [day for day in block.open_days if credits[day]]
     block.is_credited = Var(days, domain=NonNegativeReals)
@@ -240,7 +241,7 @@ def define_carry_over(block: Any, goods: Goods) -> None:
 
 
 def define_objectives(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
-    """What block `block` minimises, for its `lots` and the `settled` units."""
+    """What the `block` minimises, for its `lots` and the `settled` units."""
     goods = settled.rest
     terms = [
         goods.rates.cost(block.has_delivery[day], block.outlay[day]) for day in block.open_days
@@ -261,7 +262,7 @@ def define_objectives(block: Any, settled: Settled, lots: dict[LotKey, Array]) -
 
 
 def define_item(block: Any, goods: Goods, supplier: Supplier, settled: Settled) -> None:
-    """Fills the block `block` for `goods` from a `supplier`, of which some part is `settled`."""
+    """Fills the `block` for `goods` from a `supplier`, of which some part is `settled`."""
     rest, block.scale = settled.rest, goods.quantity_scale
     lots = _lots(rest, supplier)
     define_orders(block, rest, supplier, [lot for lot in lots if lot[1] != OWN])

@@ -33,7 +33,7 @@ def _define_turns(block: Any, goods: Goods, tiers: dict[LotKey, list[LotKey]]) -
 
 
 def define_picking(block: Any, goods: Goods) -> None:
-    """Adds the rule to the block `block` of some `goods`, which are without their settled part."""
+    """Adds the rule to the `block` of some `goods`, which are without their settled part."""
     # The price tiers of a day are one lot on the shelf. It goes by the key of the first.
     tiers = {(k, OWN): [(k, OWN)] for k in range(len(goods.lots))}
     tiers |= {(day, 0): [(day, k) for k in range(len(goods.offers))] for day in block.open_days}

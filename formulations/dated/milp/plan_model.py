@@ -25,7 +25,7 @@ from perishlot.formulations.dated.supplier import Supplier
 
 
 def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> None:
-    """Fills the block `block` of a `supplier`. Its `cost` is that of its deliveries alone.
+    """Fills the `block` of a `supplier`. Its `cost` is that of its deliveries alone.
 
     Of the blocks of its `items`, it uses only `open_days`, `has_delivery` and `outlay`.
     """
@@ -57,7 +57,7 @@ def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> Non
 
 
 def define_plan(model: Any, suppliers: Sequence[Supplier]) -> None:
-    """Fills a user's model `model` for all `suppliers`, with the three aims in one objective."""
+    """Fills a user's `model` for all `suppliers`, with the three objectives as one weighted sum."""
     model.item = Block([goods.name for supplier in suppliers for goods in supplier.goods])
     model.supplier = Block([supplier.name for supplier in suppliers])
     for supplier in suppliers:
