@@ -20,6 +20,7 @@ _UNUSED_SECONDS = 30 * 86400
 
 
 def digest(*parts: bytes) -> bytes:
+    """A checksum of some `parts`, which also depends on where each of them ends."""
     return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).digest()
 
 
@@ -62,7 +63,7 @@ class DiskCache:
         return None
 
     def write(self, key: bytes, content: bytes) -> None:
-        """Others see the old entry or the new, never a part."""
+        """Stores the `content` under a `key`. Other processes never see a half-written entry."""
         if not (path := self._path(key)):
             return
         with suppress(OSError):
@@ -81,7 +82,7 @@ class DiskCache:
 def cache_for(sources: list[Path], *versions: str) -> DiskCache | None:
     """For entries that these source files make, with libraries of these versions."""
     try:
-        return DiskCache(digest(*(of.read_bytes() for of in sources), repr(versions).encode()))
+        return DiskCache(digest(*(path.read_bytes() for path in sources), repr(versions).encode()))
     except OSError:  # an installation without its source
         return None
 
@@ -98,6 +99,7 @@ class CacheSection:
         return bool(self.cache and _root())
 
     def within(self, key: object) -> "CacheSection":
+        """The part of this section whose keys go on with `key`."""
         return CacheSection(self.cache, f"{self.key}/{key}")
 
     def kept(
@@ -106,13 +108,17 @@ class CacheSection:
         pack: Callable[[Kept], bytes],
         unpack: Callable[[bytes], Kept],
     ) -> Kept:
+        """The section's own entry. If there is none, `make` builds it, and it is stored.
+
+        `pack` turns it into bytes, and `unpack` turns those back.
+        """
         if not (self.cache and self.keeps):
             return make()
         if (content := self.cache.read(self.key.encode())) is not None:
             return unpack(content)
-        found = make()
-        self.cache.write(self.key.encode(), pack(found))
-        return found
+        made = make()
+        self.cache.write(self.key.encode(), pack(made))
+        return made
 
 
 def _remove_old_editions(root: Path) -> None:

@@ -14,18 +14,36 @@ SUCCESSES = (SOLVED, ACCEPTABLE, SQUARE_SOLVED)
 
 
 class Callbacks(Protocol):
-    """The functions that IPOPT calls; `hessian` gives the lower triangle."""
+    """The functions that IPOPT calls, under the names that cyipopt gives them."""
 
-    def objective(self, x: Array) -> float: ...
-    def gradient(self, x: Array) -> Array: ...
-    def constraints(self, x: Array) -> Array: ...
-    def jacobian(self, x: Array) -> Array: ...
-    def jacobianstructure(self) -> tuple[Array, Array]: ...
-    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array: ...
-    def hessianstructure(self) -> tuple[Array, Array]: ...
+    def objective(self, x: Array) -> float:
+        """The objective at `x`."""
+
+    def gradient(self, x: Array) -> Array:
+        """The objective's gradient at `x`."""
+
+    def constraints(self, x: Array) -> Array:
+        """The body of each constraint at `x`."""
+
+    def jacobian(self, x: Array) -> Array:
+        """The entries of the constraints' Jacobian at `x`."""
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        """The row and the column of each entry of the Jacobian."""
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        """The lower triangle at `x` of the Hessian of the Lagrangian.
+
+        That is `weight` times the objective, plus the `multipliers` times the constraints.
+        """
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        """The row and the column of each entry of the Hessian."""
 
 
 class Bounds(NamedTuple):
+    """The least and the most of each variable or constraint."""
+
     lower: Array
     upper: Array
 
@@ -43,11 +61,14 @@ class IpoptSettings:
         return self.deadline - time.monotonic()
 
     def with_defaults(self, options: Mapping[str, Any]) -> Self:
+        """With these `options` too, where the user has not set them."""
         return replace(self, options={**options, **self.options})
 
 
 @dataclass(frozen=True)
 class IpoptOutcome:
+    """Where IPOPT ended, with the multipliers of the constraints and of the variables' bounds."""
+
     status: int
     message: str
     x: Array
@@ -62,4 +83,5 @@ class IpoptOutcome:
 
 
 def refusal(name: str, value: Any) -> ValueError:
+    """The error for an option with this `name` and `value`."""
     return ValueError(f"IPOPT does not accept the option {name} = {value!r}")

@@ -43,12 +43,15 @@ def compiled() -> tuple[Any, Any]:
     if not (address := engine.get_function_address(loop.NAME)):
         raise OSError("LLVM did not load the loop")
     kinds = [
-        ctypes.c_int64 if of is loop.COUNT else ctypes.c_void_p for of in loop.ARGUMENTS.values()
+        ctypes.c_int64 if kind is loop.COUNT else ctypes.c_void_p
+        for kind in loop.ARGUMENTS.values()
     ]
     return ctypes.CFUNCTYPE(None, *kinds)(address), engine
 
 
 class Interpreted:
+    """A program that is called with points, a table of Params, and each point's row in that."""
+
     def __init__(self, program: Program) -> None:
         self._program, self._steps = program, in_forms(program)
 

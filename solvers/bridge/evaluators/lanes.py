@@ -40,6 +40,7 @@ class Lanes:
 
     @classmethod
     def all_of(cls, builder: Any, number: Any) -> Lanes:
+        """The same `number` in every lane, written with this `builder`."""
         index = ir.IntType(32)
         first = builder.insert_element(NUMBERS(ir.Undefined), number, index(0))
         return cls(builder, builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None)))
@@ -68,12 +69,16 @@ class Lanes:
         return Lanes(self.builder, self.builder.fneg(self.value))
 
     def constant(self, number: float) -> Lanes:
+        """A fixed `number` in every lane."""
         return Lanes(self.builder, self._operand(number))
 
     def where(
         self, relation: str, other: Lanes | float, then: Lanes | float, otherwise: Lanes | float
     ) -> Lanes:
-        """NaN stands in no relation to anything."""
+        """In each lane, `then` if this stands in the `relation` to `other`, and else `otherwise`.
+
+        NaN stands in no relation to anything.
+        """
         mask = self.builder.fcmp_ordered(relation, self.value, self._operand(other))
         return Lanes(
             self.builder, self.builder.select(mask, *map(self._operand, (then, otherwise)))
@@ -86,6 +91,7 @@ class Lanes:
         return Lanes(self.builder, self.builder.bitcast(changed, NUMBERS))
 
     def intrinsic(self, name: str) -> Lanes:
+        """The result of LLVM's own function with this `name`."""
         kind = ir.FunctionType(NUMBERS, [NUMBERS])
         function = self.builder.module.declare_intrinsic(f"llvm.{name}.v{LANES}f64", fnty=kind)
         return Lanes(self.builder, self.builder.call(function, [self.value]))
@@ -109,8 +115,8 @@ def _rounded(x: Lanes) -> Lanes:
     return x + _ROUNDER - _ROUNDER
 
 
-def _power_of_two(whole: Lanes) -> Lanes:
-    return (whole + (_ROUNDER + _BIAS)).on_bits("shl", _FRACTION_BITS)
+def _power_of_two(integer: Lanes) -> Lanes:
+    return (integer + (_ROUNDER + _BIAS)).on_bits("shl", _FRACTION_BITS)
 
 
 def exp(x: Lanes) -> Lanes:
@@ -136,8 +142,8 @@ def log(x: Lanes) -> Lanes:
     s = f / (f + 2)
     square = s * s
     correction = s * (f - square * _polynomial(square, _LOG_SERIES)) - k * _LN2_TAIL
-    found = x.where("<", math.inf, k * _LN2_HEAD + (f - correction), x)
-    return x.where("<=", 0, x.where("==", 0, -math.inf, math.nan), found)
+    logarithm = x.where("<", math.inf, k * _LN2_HEAD + (f - correction), x)
+    return x.where("<=", 0, x.where("==", 0, -math.inf, math.nan), logarithm)
 
 
 def power(base: Lanes, exponent: Lanes) -> Lanes:
@@ -145,8 +151,8 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
     size = exp(exponent * log(abs(base)))
     half = exponent * 0.5
     unless_even = exponent.where("==", _rounded(exponent), -size, math.nan)
-    found = base.where("<", 0, half.where("==", _rounded(half), size, unless_even), size)
-    return exponent.where("==", 0, 1, base.where("==", 1, 1, found))
+    signed = base.where("<", 0, half.where("==", _rounded(half), size, unless_even), size)
+    return exponent.where("==", 0, 1, base.where("==", 1, 1, signed))
 
 
 OPERATORS: dict[str, Callable[..., Lanes]] = {

@@ -127,6 +127,7 @@ class _Loop:
 
 
 def source(triple: str) -> str:
+    """The loop in LLVM's language, for the kind of machine that `triple` names."""
     module = ir.Module()
     module.triple = triple
     _Loop(module)

@@ -1,5 +1,6 @@
 """A program run by NumPy: each step is one operation over all the points."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,13 @@ _UFUNCS: dict[str, Any] = {
 
 def _slots(count: int, points: int) -> Array:
     """Each takes an odd number of whole cache lines, which keeps them from evicting each other."""
-    return scratch(count, (-(-points // _LINE) | 1) * _LINE)[:, :points]
+    odd_lines = math.ceil(points / _LINE) | 1
+    return scratch(count, odd_lines * _LINE)[:, :points]
 
 
 class NumpyRunner:
+    """A program that is called with points, a table of Params, and each point's row in that."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
         actions = [(_UFUNCS[name], name in BINARY) for name in OPERATIONS]
@@ -51,9 +55,11 @@ class NumpyRunner:
         self._constants = [np.array(value) for value in program.constants.tolist()]
 
     def __call__(self, x: Array, params: Array, rows: Array) -> Array:
-        pieces = -(-len(x) // _MOST_POINTS)
+        pieces = math.ceil(len(x) / _MOST_POINTS)
         parts = zip(np.array_split(x, pieces), np.array_split(rows, pieces), strict=True)
-        return np.concatenate([self._run(some, params.take(of, axis=0)) for some, of in parts])
+        return np.concatenate(
+            [self._run(some, params.take(some_rows, axis=0)) for some, some_rows in parts]
+        )
 
     def _run(self, x: Array, params: Array) -> Array:
         program = self._program

@@ -19,6 +19,8 @@ _COMMON = ("add", "sub", "mul")
 
 
 class Form(NamedTuple):
+    """An `operation`, where its two operands come from, and whether it `stores` its result."""
+
     operation: str
     first: int = SLOT
     second: int = SLOT

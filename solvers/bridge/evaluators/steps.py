@@ -41,6 +41,7 @@ class Program(NamedTuple):
         return self.first_output + self.outputs
 
     def operations(self) -> set[str]:
+        """The names of those that its steps use."""
         return {OPERATIONS[kind] for kind in np.flatnonzero(np.bincount(self.steps[:, 0]))}
 
 
@@ -80,6 +81,7 @@ def program_of(function: Any) -> Program | None:
 
 
 def packed(program: Program | None) -> bytes:
+    """A `program` as bytes, for the cache."""
     if program is None:
         return b""
     sizes = np.array([*program[:3], len(program.constants)], np.int64)
@@ -87,6 +89,7 @@ def packed(program: Program | None) -> bytes:
 
 
 def unpacked(content: bytes) -> Program | None:
+    """The program whose bytes are this `content`."""
     if not content:
         return None
     sizes = np.frombuffer(content, np.int64, 4)

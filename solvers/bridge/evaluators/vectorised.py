@@ -1,4 +1,8 @@
-"""A CasADi function of one point, applied to many points in one call."""
+"""A CasADi function of one point, applied to many points in one call.
+
+CasADi's own evaluator pays its overhead at each step of each point. For many points it is far
+faster to run each step on all of them: as machine code where LLVM is installed, or else by NumPy.
+"""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -14,7 +18,7 @@ from perishlot.solvers.bridge.evaluators.steps import Program, packed, program_o
 
 _MAP_SIZES = (64, 8, 1)
 # NumPy pays once for each step, and CasADi once for each step and point.
-_FEWEST_TO_REPLAY = 160
+_FEWEST_FOR_NUMPY = 160
 # Reading a function's steps costs about as much as this many points do in CasADi.
 _POINTS_BEFORE_READING = 1500
 
@@ -46,6 +50,7 @@ class Vectorised:
 
     @classmethod
     def from_expressions(cls, inputs: list[Any], outputs: list[Any]) -> "Vectorised":
+        """For `outputs` that are CasADi expressions of the `inputs`. Nothing is cached."""
         return cls(lambda: (inputs, outputs), CacheSection())
 
     @cached_property
@@ -58,8 +63,8 @@ class Vectorised:
         """Kept only where CasADi runs it: the interpreter needs nothing but the steps."""
         return self._section.within("function").kept(
             lambda: self._built,
-            lambda of: of.serialize().encode(),
-            lambda of: casadi.Function.deserialize(of.decode()),
+            lambda function: function.serialize().encode(),
+            lambda content: casadi.Function.deserialize(content.decode()),
         )
 
     @cached_property
@@ -73,7 +78,7 @@ class Vectorised:
         interpreted, known = machine_code()
         if interpreted and program.operations() <= known:
             return interpreted(program), 0
-        return NumpyRunner(program), _FEWEST_TO_REPLAY
+        return NumpyRunner(program), _FEWEST_FOR_NUMPY
 
     def __call__(self, x: Array, params: Array, rows: Array | None = None) -> Array:
         """Each point takes its own row of `params`, or the one that `rows` names."""

@@ -1,4 +1,9 @@
-"""Linear constraints: what they imply, their whole-number points, and HiGHS's best of those."""
+"""Linear constraints: the bounds that they imply, their integer points, and the best of those.
+
+Bounds are tightened by interval propagation, as in a solver's presolve. Integer points are listed
+one variable at a time, and a partial point is dropped once some row can no longer hold. Both rule
+out most of a user's combinations at far less cost than IPOPT would.
+"""
 
 import time
 from typing import Any, NamedTuple
@@ -11,7 +16,7 @@ from perishlot.solvers.bridge.nlp_types import Bounds
 
 _TOLERANCE = 1e-7
 _MOST_PASSES = 8
-# Partial points may outnumber whole ones by this much before the listing is given up.
+# Partial points may outnumber complete ones by this much before the listing is given up.
 _SLACK = 20
 _HIGHS_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6}
 
@@ -23,48 +28,59 @@ class LinearConstraints(NamedTuple):
     lower: Array
     upper: Array
 
-    def _slack(self) -> tuple[Array, Array]:
-        sizes = (1 + np.abs(np.nan_to_num(side, posinf=0, neginf=0)) for side in self[1:])
-        return self.lower - _TOLERANCE * next(sizes), self.upper + _TOLERANCE * next(sizes)
+    def _widened_limits(self) -> tuple[Array, Array]:
+        """The rows' lower and upper limits, with room for rounding."""
+
+        def tolerance(limits: Array) -> Array:
+            return np.asarray(_TOLERANCE * (1 + np.abs(np.nan_to_num(limits, posinf=0, neginf=0))))
+
+        return self.lower - tolerance(self.lower), self.upper + tolerance(self.upper)
 
     def holds(self, x: Array) -> bool:
-        (lower, upper), bodies = self._slack(), self.matrix @ x
+        """Whether every row holds at the point `x`."""
+        lower, upper = self._widened_limits()
+        bodies = self.matrix @ x
         return bool(((lower <= bodies) & (bodies <= upper)).all())
 
     def term_ranges(self, bounds: Bounds) -> tuple[Array, Array]:
-        """The least and the most of each entry times its variable."""
+        """By row and variable: the least and the most of each term, within the `bounds`."""
         ends = [np.where(self.matrix == 0, 0, self.matrix * side) for side in bounds]
         return np.minimum(*ends), np.maximum(*ends)
 
+    def _implied_by(self, terms: Array, limits: Array, sign: int) -> Bounds:
+        """The bounds that one side of the rows puts on each variable.
+
+        `sign` is 1 for upper `limits` and -1 for lower ones. `terms` are by row and variable, each
+        at the value that leaves the others the most room.
+        """
+        is_infinite = np.isinf(terms)
+        finite_terms = np.where(is_infinite, 0, terms)
+        another_is_infinite = is_infinite.sum(axis=1, keepdims=True) > is_infinite
+        finite_others = finite_terms.sum(axis=1, keepdims=True) - finite_terms
+        other_terms = np.where(another_is_infinite, -sign * np.inf, finite_others)
+        implied = (limits[:, None] - other_terms) / self.matrix
+        return Bounds(
+            np.where(sign * self.matrix < 0, implied, -np.inf).max(axis=0, initial=-np.inf),
+            np.where(sign * self.matrix > 0, implied, np.inf).min(axis=0, initial=np.inf),
+        )
+
     def tightened(self, bounds: Bounds, is_integer: Array | np.bool_) -> Bounds | None:
-        """The bounds that each row implies from the others, or None if they contradict."""
+        """The `bounds` narrowed to what the rows imply, or None if they contradict each other.
+
+        The bounds of a variable that `is_integer` are rounded inward.
+        """
+        row_lower, row_upper = self._widened_limits()
         for _ in range(_MOST_PASSES):
             lower, upper = bounds
-            for terms, limit, sign in zip(
-                self.term_ranges(bounds), self._slack()[::-1], (1, -1), strict=True
-            ):
-                endless = np.isinf(terms)
-                finite = np.where(endless, 0, terms)
-                others = np.where(
-                    endless.sum(axis=1, keepdims=True) > endless,
-                    -sign * np.inf,
-                    finite.sum(axis=1, keepdims=True) - finite,
-                )
-                if (sign * (limit - terms.sum(axis=1)) < 0).any():
+            least_terms, most_terms = self.term_ranges(bounds)
+            for terms, limits, sign in ((least_terms, row_upper, 1), (most_terms, row_lower, -1)):
+                if (sign * (limits - terms.sum(axis=1)) < 0).any():
                     return None
-                implied = (limit[:, None] - others) / self.matrix
-                upper = np.fmin(
-                    upper,
-                    np.where(sign * self.matrix > 0, implied, np.inf).min(axis=0, initial=np.inf),
-                )
-                lower = np.fmax(
-                    lower,
-                    np.where(sign * self.matrix < 0, implied, -np.inf).max(axis=0, initial=-np.inf),
-                )
-            lower, upper = (
-                np.where(is_integer, np.ceil(lower), lower),
-                np.where(is_integer, np.floor(upper), upper),
-            )
+                implied = self._implied_by(terms, limits, sign)
+                lower = np.fmax(lower, implied.lower)
+                upper = np.fmin(upper, implied.upper)
+            lower = np.where(is_integer, np.ceil(lower), lower)
+            upper = np.where(is_integer, np.floor(upper), upper)
             if (lower > upper).any():
                 return None
             if np.array_equal([lower, upper], bounds):
@@ -72,23 +88,30 @@ class LinearConstraints(NamedTuple):
             bounds = Bounds(lower, upper)
         return bounds
 
-    def integer_points(self, bounds: Bounds, is_integer: list[int], most: int) -> Array | None:
-        """All values of the variables `is_integer` that no row rules out, or None if there are more."""
-        (lower, upper), terms = self._slack(), self.term_ranges(bounds)
-        points, bodies = np.zeros((1, 0)), np.zeros((1, len(lower)))
-        left = np.ones(self.matrix.shape[1], bool)
-        for at in is_integer:
-            if not (bounds.upper[at] - bounds.lower[at] + 1) * len(points) <= _SLACK * most:
+    def integer_points(self, bounds: Bounds, integers: list[int], most: int) -> Array | None:
+        """All values of the variables `integers`, within their `bounds`, that no row rules out.
+
+        The result is by point and integer variable, or None if there are more than `most` points.
+        """
+        lower, upper = self._widened_limits()
+        least_terms, most_terms = self.term_ranges(bounds)
+        points = np.zeros((1, 0))
+        # By point and row: the sum of the terms of the variables that have a value so far.
+        bodies = np.zeros((1, len(lower)))
+        is_open = np.ones(self.matrix.shape[1], bool)
+        for variable in integers:
+            low, high = bounds.lower[variable], bounds.upper[variable]
+            if not (high - low + 1) * len(points) <= _SLACK * most:
                 return None
-            values, left[at] = np.arange(bounds.lower[at], bounds.upper[at] + 1), False
-            points = np.column_stack(
-                [points.repeat(len(values), axis=0), np.tile(values, len(points))]
-            )
-            bodies = bodies.repeat(len(values), axis=0) + np.outer(
-                points[:, -1], self.matrix[:, at]
-            )
-            least, greatest = (of[:, left].sum(axis=1) for of in terms)
-            fits = ((bodies + least <= upper) & (bodies + greatest >= lower)).all(axis=1)
+            values = np.arange(low, high + 1)
+            is_open[variable] = False
+            new_values = np.tile(values, len(points))
+            points = np.column_stack([points.repeat(len(values), axis=0), new_values])
+            new_terms = np.outer(new_values, self.matrix[:, variable])
+            bodies = bodies.repeat(len(values), axis=0) + new_terms
+            least = bodies + least_terms[:, is_open].sum(axis=1)
+            greatest = bodies + most_terms[:, is_open].sum(axis=1)
+            fits = ((least <= upper) & (greatest >= lower)).all(axis=1)
             points, bodies = points[fits], bodies[fits]
         return points if len(points) <= most else None
 
@@ -104,7 +127,10 @@ class Milp:
             self.require(np.flatnonzero(line), line[line != 0], lower, upper)
 
     def add(self, costs: Array, upper: float = 1.0, is_integer: bool = True) -> Array:
-        """New variables from 0 to `upper`; gives their positions."""
+        """New variables from 0 to `upper` with these `costs`, and their positions.
+
+        They are continuous unless `is_integer`.
+        """
         ones = np.ones(len(costs))
         self._columns.append((0 * ones, upper * ones, is_integer * ones, costs))
         self.size += len(costs)
@@ -114,19 +140,23 @@ class Milp:
         """Costs on the first variables."""
         self._columns[0][3][:] = costs
 
-    def require(self, at: Any, factors: Any, lower: float, upper: float) -> None:
-        self._rows.append((np.asarray(at, int), np.zeros(len(at)) + factors, lower, upper))
+    def require(self, variables: Any, factors: Any, lower: float, upper: float) -> None:
+        """Adds the row `lower` <= Σ `factors`·`variables` <= `upper`."""
+        self._rows.append(
+            (np.asarray(variables, int), np.zeros(len(variables)) + factors, lower, upper)
+        )
 
     def solve(self, seconds: float) -> tuple[Array | None, float, bool]:
         """The best point found, its cost, and whether there is provably none."""
         from scipy.sparse import csr_array
 
         lower, upper, is_integer, costs = map(np.concatenate, zip(*self._columns, strict=True))
-        at, factors, least, most = zip(
-            (np.zeros(0, int), np.zeros(0), 0, 0), *self._rows, strict=True
-        )
-        entries = (np.concatenate(factors), np.concatenate(at), np.cumsum([0, *map(len, at)]))
-        matrix = csr_array(entries, (len(at), self.size))
+        # An empty row keeps the arrays defined where there is no other.
+        empty_row = (np.zeros(0, int), np.zeros(0), 0, 0)
+        variables, factors, least, most = zip(empty_row, *self._rows, strict=True)
+        row_starts = np.cumsum([0, *map(len, variables)])
+        entries = (np.concatenate(factors), np.concatenate(variables), row_starts)
+        matrix = csr_array(entries, (len(variables), self.size))
         program = LinearProgram(
             matrix, np.array(least, float), np.array(most, float), lower, upper, is_integer > 0
         )

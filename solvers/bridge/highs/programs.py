@@ -1,4 +1,8 @@
-"""Mixed-integer linear programs as sparse arrays, and HiGHS on those."""
+"""Mixed-integer linear programs as sparse arrays, and HiGHS on those.
+
+HiGHS gets arrays, and not a Pyomo model, since a plan solves thousands of variants of one program.
+It runs in a thread, so that a deadline or Ctrl-C holds even when HiGHS does not look at its clock.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,7 @@ _LIMITS = {
 class HighsOutcome(NamedTuple):
     """The best point found, if any, and a bound below which there is none: infinite if infeasible.
 
-    Only a program without whole numbers has `prices`, the duals of its rows. `failure` is HiGHS's
+    Only a program without integers has `prices`, the duals of its rows. `failure` is HiGHS's
     own word for what went wrong. It is empty if HiGHS finished or reached a limit.
     """
 
@@ -81,7 +85,7 @@ def _outcome(highs: Any, is_integer: Array) -> HighsOutcome:
 
 @dataclass(frozen=True)
 class LinearProgram:
-    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper, with some variables `is_integer`."""
+    """row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper. `is_integer` marks the integers."""
 
     matrix: Any
     row_lower: Array
@@ -102,10 +106,14 @@ class LinearProgram:
         )
 
     def relaxed(self) -> LinearProgram:
+        """The same program with every variable continuous."""
         return replace(self, is_integer=np.zeros(len(self.is_integer), bool))
 
     def completed(self, x: Array | None, costs: Array, deadline: float) -> Array | None:
-        """The best point with the same whole numbers. It is a vertex, so it is exact too."""
+        """The best point for these `costs` that has the same integers as `x`, by the `deadline`.
+
+        It is a vertex of a linear program, so its continuous variables are exact too.
+        """
         if x is None:
             return None
         lower, upper = (np.where(self.is_integer, x, side) for side in (self.lower, self.upper))
@@ -122,8 +130,8 @@ class LinearProgram:
         kinds = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
         limits = (self.lower, self.upper, self.row_lower, self.row_upper)
         entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-        is_integer = self.is_integer.astype(np.int32)
-        status = highs.passModel(*sizes, *kinds, costs, *limits, *entries, is_integer)
+        integrality = self.is_integer.astype(np.int32)
+        status = highs.passModel(*sizes, *kinds, costs, *limits, *entries, integrality)
         return None if status == highspy.HighsStatus.kError else highs
 
     def minimise(

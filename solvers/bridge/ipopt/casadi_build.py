@@ -62,8 +62,8 @@ class _CallbackFunction(casadi.Callback):  # type: ignore[misc]
 
     def eval_buffer(self, inputs: Sequence[Any], results: Sequence[Any]) -> int:
         given = [
-            np.frombuffer(of).copy() if of else np.zeros(size)
-            for of, size in zip(inputs, self._sizes, strict=True)
+            np.frombuffer(buffer).copy() if buffer else np.zeros(size)
+            for buffer, size in zip(inputs, self._sizes, strict=True)
         ]
         for result, (_, compute) in zip(results, self._outputs, strict=True):
             if result:
@@ -85,20 +85,22 @@ def _sparse(
     return pattern, lambda *inputs: entries(*inputs)[order]
 
 
-def _functions(of: Any, size: int, count: int, errors: list[BaseException]) -> dict[str, Any]:
+def _functions(
+    callbacks: Any, size: int, count: int, errors: list[BaseException]
+) -> dict[str, Any]:
     def hessian(x: Array, _: Array, weight: Array, multipliers: Array) -> Array:
-        of.intermediate()
-        return np.asarray(of.hessian(x, multipliers, float(weight[0])))
+        callbacks.intermediate()
+        return np.asarray(callbacks.hessian(x, multipliers, float(weight[0])))
 
     dense = casadi.Sparsity.dense
     f, g = (
-        (dense(1, 1), lambda x, _: of.objective(x)),
-        (dense(count, 1), lambda x, _: of.constraints(x)),
+        (dense(1, 1), lambda x, _: callbacks.objective(x)),
+        (dense(count, 1), lambda x, _: callbacks.constraints(x)),
     )
-    gradient = (dense(size, 1), lambda x, _: of.gradient(x))
-    rows, columns = of.jacobianstructure()
-    jacobian = _sparse((count, size), rows, columns, lambda x, _: of.jacobian(x))
-    rows, columns = of.hessianstructure()
+    gradient = (dense(size, 1), lambda x, _: callbacks.gradient(x))
+    rows, columns = callbacks.jacobianstructure()
+    jacobian = _sparse((count, size), rows, columns, lambda x, _: callbacks.jacobian(x))
+    rows, columns = callbacks.hessianstructure()
     return {
         "nlp": _CallbackFunction((size, 0), [f, g], errors),
         "grad_f": _CallbackFunction((size, 0), [f, gradient], errors),
@@ -123,9 +125,10 @@ def _check_options(options: Mapping[str, Any]) -> None:
 def solve(
     callbacks: Any, start: Array, variables: Bounds, constraints: Bounds, options: Mapping[str, Any]
 ) -> IpoptOutcome:
+    """Runs IPOPT with these `options`. The other arguments are those of `run_ipopt`."""
     errors: list[BaseException] = []
     functions = _functions(callbacks, len(start), len(constraints.lower), errors)
-    settings = {name: of for name, of in functions.items() if name != "nlp"}
+    settings = {name: function for name, function in functions.items() if name != "nlp"}
     settings |= _QUIET | {"no_nlp_grad": True, "inputs_check": False, "ipopt": dict(options)}
     x = casadi.MX.sym("x", len(start))
     f, g = functions["nlp"](x, casadi.MX(0, 1))
@@ -135,16 +138,16 @@ def solve(
         _check_options(options)
         raise
     limits = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*variables, *constraints), strict=True))
-    found = {name: of.full().ravel() for name, of in solver(x0=start, **limits).items()}
+    solution = {name: column.full().ravel() for name, column in solver(x0=start, **limits).items()}
     if errors:
         raise errors[0]
     status = solver.stats()["return_status"]
     return IpoptOutcome(
         _STATUSES.get(status, nlp_types.FAILED),
         status.replace("_", " ").capitalize() + ".",
-        found["x"],
-        float(found["f"][0]),
-        found["lam_g"],
-        np.maximum(-found["lam_x"], 0),
-        np.maximum(found["lam_x"], 0),
+        solution["x"],
+        float(solution["f"][0]),
+        solution["lam_g"],
+        np.maximum(-solution["lam_x"], 0),
+        np.maximum(solution["lam_x"], 0),
     )

@@ -55,6 +55,7 @@ class _Guarded:
 def solve(
     callbacks: Any, start: Array, variables: Bounds, constraints: Bounds, options: Mapping[str, Any]
 ) -> IpoptOutcome:
+    """Runs IPOPT with these `options`. The other arguments are those of `run_ipopt`."""
     sizes = (len(start), len(constraints.lower))
     with interrupt_deferred() as deliver_interrupt:
         guarded = _Guarded(callbacks, deliver_interrupt)

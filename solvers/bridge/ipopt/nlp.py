@@ -1,4 +1,9 @@
-"""Any smooth Pyomo NLP, compiled for IPOPT with exact sparse first and second derivatives."""
+"""Any smooth Pyomo NLP, compiled for IPOPT with exact sparse first and second derivatives.
+
+CasADi differentiates the translated model. Items in one model may differ in size by many orders of
+magnitude, so each variable is divided by its typical size, and each constraint by its steepest
+slope. If those sizes have changed much by the end, the solve is repeated with the new ones.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,7 +37,9 @@ class _SparseFunction:
     def __init__(self, inputs: list[Any], output: Any) -> None:
         self._function = casadi.Function("part", inputs, [output])
         self._buffer, self._run = self._function.buffer()
-        self.rows, self.columns = (np.array(of, int) for of in output.sparsity().get_triplet())
+        self.rows, self.columns = (
+            np.array(positions, int) for positions in output.sparsity().get_triplet()
+        )
 
     def __call__(self, *arguments: Array) -> Array:
         held = [np.ascontiguousarray(argument, float) for argument in arguments]
@@ -57,7 +64,9 @@ class Nlp:
         self._x = casadi.reshape(casadi.SX(casadi.vcat(model.symbols)), len(model.symbols), 1)
         self._linear_rows: dict[tuple[int, ...], Array] = {}
         self.size = len(model.symbols)
-        self.objective, self.bodies = (_SparseFunction([self._x], of) for of in (self._f, self._g))
+        self.objective, self.bodies = (
+            _SparseFunction([self._x], expression) for expression in (self._f, self._g)
+        )
         self.gradient = _SparseFunction([self._x], casadi.jacobian(self._f, self._x))
         self.jacobian = _SparseFunction([self._x], casadi.jacobian(self._g, self._x))
 
@@ -74,15 +83,18 @@ class Nlp:
         if free not in self._linear_rows:
             bends = casadi.which_depends(self._g, self._x[list(free)], 2, True) if free else []
             self._linear_rows[free] = ~np.array(bends or [False] * len(self.constraints), bool)
-        x, matrix = np.clip(x, *bounds), np.zeros((len(self.constraints), self.size))
-        matrix[self.jacobian.rows, self.jacobian.columns] = self.jacobian(x)
-        matrix = matrix[:, list(free)]
-        offsets = self.bodies(x) - matrix @ x[list(free)]
+        x = np.clip(x, *bounds)
+        columns = list(free)
+        # By constraint and free variable.
+        slopes = np.zeros((len(self.constraints), self.size))
+        slopes[self.jacobian.rows, self.jacobian.columns] = self.jacobian(x)
+        slopes = slopes[:, columns]
+        offsets = self.bodies(x) - slopes @ x[columns]
         rows = self._linear_rows[free] & np.isfinite(offsets)
-        linear = LinearConstraints(
-            matrix[rows], *((side - offsets)[rows] for side in self.row_bounds)
-        )
-        return linear.tightened(Bounds(*(side[list(free)] for side in bounds)), np.False_) is None
+        lower, upper = (side - offsets for side in self.row_bounds)
+        linear = LinearConstraints(slopes[rows], lower[rows], upper[rows])
+        free_bounds = Bounds(bounds.lower[columns], bounds.upper[columns])
+        return linear.tightened(free_bounds, is_integer=np.False_) is None
 
     def solve(
         self,
@@ -92,9 +104,11 @@ class Nlp:
         sizes: Callable[[Array], Array] | None = None,
         row_bounds: Bounds | None = None,
     ) -> IpoptOutcome:
-        """`sizes` gives each variable's typical size near a point; constraints are scaled to match.
+        """A local optimum from a `start`, within the `bounds`, by IPOPT with these `settings`.
 
-        Scales from a distant start can hide a violated constraint, so they must hold at the end.
+        `sizes` gives each variable's typical size near a point. `row_bounds` replace the
+        constraints' own. Scales from a distant start can hide a violated constraint, so they must
+        still hold at the end.
         """
         rows, start = row_bounds or self.row_bounds, np.clip(start, *bounds)
         scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None)
@@ -200,29 +214,34 @@ class _Scaled:
         return np.asarray((self.nlp.bodies(self._point(x)) / self._row_size)[self.live_rows])
 
     def jacobian(self, x: Array) -> Array:
-        of = self.nlp.jacobian
-        entries = of(self._point(x)) * self._size[of.columns] / self._row_size[of.rows]
+        jacobian = self.nlp.jacobian
+        entries = (
+            jacobian(self._point(x)) * self._size[jacobian.columns] / self._row_size[jacobian.rows]
+        )
         return np.asarray(entries[self._in_jacobian])
 
     def jacobianstructure(self) -> tuple[Array, Array]:
-        of, kept = self.nlp.jacobian, self._in_jacobian
-        return (np.cumsum(self.live_rows) - 1)[of.rows[kept]], (np.cumsum(self.free) - 1)[
-            of.columns[kept]
-        ]
+        jacobian, kept = self.nlp.jacobian, self._in_jacobian
+        row_numbers = np.cumsum(self.live_rows) - 1
+        variable_numbers = np.cumsum(self.free) - 1
+        return row_numbers[jacobian.rows[kept]], variable_numbers[jacobian.columns[kept]]
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
-        of, each = self.nlp.hessian, self._spread(multipliers, self.live_rows) / self._row_size
-        entries = of(self._point(x), each, np.array([weight / self._cost_size]))
-        entries *= self._size[of.rows] * self._size[of.columns]
-        return np.asarray(entries[self.free[of.rows] & self.free[of.columns]])
+        hessian, row_multipliers = (
+            self.nlp.hessian,
+            self._spread(multipliers, self.live_rows) / self._row_size,
+        )
+        entries = hessian(self._point(x), row_multipliers, np.array([weight / self._cost_size]))
+        entries *= self._size[hessian.rows] * self._size[hessian.columns]
+        return np.asarray(entries[self.free[hessian.rows] & self.free[hessian.columns]])
 
     def hessianstructure(self) -> tuple[Array, Array]:
-        of, numbers = self.nlp.hessian, np.cumsum(self.free) - 1
-        kept = self.free[of.rows] & self.free[of.columns]
-        return numbers[of.rows[kept]], numbers[of.columns[kept]]
+        hessian, numbers = self.nlp.hessian, np.cumsum(self.free) - 1
+        kept = self.free[hessian.rows] & self.free[hessian.columns]
+        return numbers[hessian.rows[kept]], numbers[hessian.columns[kept]]
 
     def solve(self, rows: Bounds, settings: IpoptSettings) -> IpoptOutcome:
-        found = run_ipopt(
+        outcome = run_ipopt(
             self,
             (self.start / self._size)[self.free],
             Bounds(*((side / self._size)[self.free] for side in self.bounds)),
@@ -231,12 +250,12 @@ class _Scaled:
         )
         per_variable = self._cost_size / self._size
         return replace(
-            found,
-            x=np.clip(self._point(found.x), *self.bounds),
-            objective=found.objective * self._cost_size,
-            multipliers=self._spread(found.multipliers, self.live_rows)
+            outcome,
+            x=np.clip(self._point(outcome.x), *self.bounds),
+            objective=outcome.objective * self._cost_size,
+            multipliers=self._spread(outcome.multipliers, self.live_rows)
             * self._cost_size
             / self._row_size,
-            lower_multipliers=self._spread(found.lower_multipliers, self.free) * per_variable,
-            upper_multipliers=self._spread(found.upper_multipliers, self.free) * per_variable,
+            lower_multipliers=self._spread(outcome.lower_multipliers, self.free) * per_variable,
+            upper_multipliers=self._spread(outcome.upper_multipliers, self.free) * per_variable,
         )

@@ -28,7 +28,6 @@ _DEFAULTS = {
     "option_file_name": "",
 }
 
-_NO_LIMITS = (-np.inf, np.inf)
 
 # Neither IPOPT's linear solver nor the building of CasADi expressions is thread-safe.
 SOLVER_LOCK = threading.RLock()
@@ -77,27 +76,36 @@ def run_ipopt(
     constraints: Bounds,
     settings: IpoptSettings,
 ) -> IpoptOutcome:
-    size, options = len(start), dict(settings.options)
+    """Minimises the NLP that the `callbacks` evaluate, from a `start`, with these `settings`.
+
+    `variables` and `constraints` are the bounds on each.
+    """
+    size = len(start)
+    options = dict(settings.options)
     if settings.deadline < math.inf:
         allowed = min(float(options.get("max_wall_time", math.inf)), settings.time_left)
         options["max_wall_time"] = max(allowed, 1e-9)
-    freedom = np.sum(variables.lower < variables.upper) - np.sum(np.equal(*constraints))
-    spare = max(1 - int(freedom), 0)
+    free_variables = np.sum(variables.lower < variables.upper)
+    equations = np.sum(constraints.lower == constraints.upper)
+    spare = max(1 - int(free_variables - equations), 0)
+    padded_bounds = Bounds(
+        np.append(variables.lower, np.full(spare, -np.inf)),
+        np.append(variables.upper, np.full(spare, np.inf)),
+    )
     with SOLVER_LOCK, relayed(options, settings.log) as (options, report):
-        found: IpoptOutcome = _build().solve(
+        outcome: IpoptOutcome = _build().solve(
             _Padded(callbacks, size, spare, report),
             np.append(start, np.zeros(spare)),
-            Bounds(
-                *(
-                    np.append(of, np.full(spare, end))
-                    for of, end in zip(variables, _NO_LIMITS, strict=True)
-                )
-            ),
+            padded_bounds,
             constraints,
             {name: _plain(value) for name, value in (_DEFAULTS | options).items()},
         )
-    by_variable = ("x", "lower_multipliers", "upper_multipliers")
-    return replace(found, **{name: getattr(found, name)[:size] for name in by_variable})
+    return replace(
+        outcome,
+        x=outcome.x[:size],
+        lower_multipliers=outcome.lower_multipliers[:size],
+        upper_multipliers=outcome.upper_multipliers[:size],
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -120,7 +128,10 @@ def _build() -> Any:
 
 
 def ipopt_in_use() -> str:
-    """Its version, from the log of a problem with nothing in it, and the way to it."""
+    """IPOPT's version, and the library that it is called through.
+
+    Only its log tells the version, so this solves an empty problem.
+    """
     nothing, log = np.zeros(0), list[str]()
     empty: Any = SimpleNamespace(objective=lambda _: 0.0)
     for name in ("gradient", "constraints", "jacobian", "hessian"):

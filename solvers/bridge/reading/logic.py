@@ -21,7 +21,8 @@ class Logic:
     """Tseitin's encoding, on a model of its own so that the user's is left as it is.
 
     Every operator comes down to "at least so many of these", which gets one new variable.
-    `boolean_binaries` pairs each BooleanVar that has no binary of its own with the one that we gave it.
+    `boolean_binaries` pairs each BooleanVar that has no binary of its own with the one that we gave
+    it.
     """
 
     def __init__(self) -> None:
@@ -40,14 +41,19 @@ class Logic:
             self._scratch.logic.add(relation)
 
     def add_disjunction(self, disjunction: Any, applies: Expr) -> None:
-        """`applies` is 1, or the binary of the Disjunct that holds it."""
-        total = sum(of.binary_indicator_var for of in disjunction.disjuncts)
+        """Requires one Disjunct of a `disjunction` to hold, where `applies` is 1.
+
+        `applies` is the number 1, or the binary of the Disjunct that the disjunction stands in.
+        """
+        total = sum(disjunct.binary_indicator_var for disjunct in disjunction.disjuncts)
         self._add(total == applies if disjunction.xor else total >= applies, disjunction)
 
     def add_nesting(self, disjunct: Any, applies: Expr) -> None:
+        """Lets a `disjunct` hold only where `applies` is 1."""
         self._add(disjunct.binary_indicator_var <= applies, disjunct)
 
     def add_constraint(self, constraint: Any, applies: Expr) -> None:
+        """Requires a logical `constraint` to hold where `applies` is 1."""
         try:
             self._add(self._truth(constraint.expr) >= applies, constraint)
         except UnsupportedModelError as error:
@@ -78,21 +84,26 @@ class Logic:
         ):
             if not is_fixed(node.args[0]):
                 raise UnsupportedModelError("the count must be a number, not a variable")
-            count, truths = int(value(node.args[0])), [self._truth(of) for of in node.args[1:]]
+            count, truths = (
+                int(value(node.args[0])),
+                [self._truth(argument) for argument in node.args[1:]],
+            )
             if isinstance(node, logical.AtMostExpression):
                 return 1 - self._at_least(count + 1, truths)
             is_exact = isinstance(node, logical.ExactlyExpression)
             return self._exactly(count, truths) if is_exact else self._at_least(count, truths)
         operators = {
-            logical.NotExpression: lambda of: 1 - of[0],
-            logical.AndExpression: lambda of: self._at_least(len(of), of),
-            logical.OrExpression: lambda of: self._at_least(1, of),
-            logical.ImplicationExpression: lambda of: self._at_least(1, [1 - of[0], of[1]]),
-            logical.XorExpression: lambda of: self._exactly(1, of),
-            logical.EquivalenceExpression: lambda of: 1 - self._exactly(1, of),
+            logical.NotExpression: lambda parts: 1 - parts[0],
+            logical.AndExpression: lambda parts: self._at_least(len(parts), parts),
+            logical.OrExpression: lambda parts: self._at_least(1, parts),
+            logical.ImplicationExpression: lambda parts: self._at_least(
+                1, [1 - parts[0], parts[1]]
+            ),
+            logical.XorExpression: lambda parts: self._exactly(1, parts),
+            logical.EquivalenceExpression: lambda parts: 1 - self._exactly(1, parts),
         }
         if type(node) not in operators:
             raise UnsupportedModelError(
                 f"{node} is not made of Boolean variables alone; put a relation in a Disjunct"
             )
-        return operators[type(node)]([self._truth(of) for of in node.args])
+        return operators[type(node)]([self._truth(argument) for argument in node.args])

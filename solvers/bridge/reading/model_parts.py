@@ -46,6 +46,7 @@ class InfeasibleModelError(Exception):
 
 
 def components(blocks: Iterable[Any], kind: Any) -> list[Any]:
+    """The active components of one `kind` that stand directly in some `blocks`."""
     return [
         part
         for block in blocks
@@ -54,6 +55,7 @@ def components(blocks: Iterable[Any], kind: Any) -> list[Any]:
 
 
 def is_forced(disjunct: Any, to: bool) -> bool:
+    """Whether the indicator of a `disjunct` is fixed `to` this truth value."""
     return bool(disjunct.indicator_var.fixed and disjunct.indicator_var.value is to)
 
 
@@ -75,13 +77,15 @@ def _holding_blocks(block: Any) -> Iterator[Any]:
 
 
 def open_disjuncts(disjunction: Any) -> list[Any]:
-    """Those that may hold, given the indicators that are fixed."""
+    """The Disjuncts of a `disjunction` that may hold, given the indicators that are fixed."""
     forced = [disjunct for disjunct in disjunction.disjuncts if is_forced(disjunct, True)]
     if len(forced) > 1 and disjunction.xor:
         raise InfeasibleModelError(
             f"Only one disjunct of {disjunction.name} may hold, but {len(forced)} are fixed True."
         )
-    left = forced or [of for of in disjunction.disjuncts if not is_forced(of, False)]
+    left = forced or [
+        disjunct for disjunct in disjunction.disjuncts if not is_forced(disjunct, False)
+    ]
     if not left:
         raise InfeasibleModelError(f"Every disjunct of {disjunction.name} is fixed False.")
     for disjunct in left:
@@ -100,6 +104,7 @@ class ModelParts:
 
     @classmethod
     def under(cls, block: Any) -> "ModelParts":
+        """The parts that hold with a `block`. Anything that cannot be solved is refused here."""
         parts = cls(list(_holding_blocks(block)))
         for disjunction in parts.disjunctions:
             open_disjuncts(disjunction)
@@ -115,10 +120,17 @@ class ModelParts:
 
     @property
     def unfixed_disjuncts(self) -> list[Any]:
-        return [of for of in components(self.blocks, Disjunct) if not of.indicator_var.fixed]
+        return [
+            disjunct
+            for disjunct in components(self.blocks, Disjunct)
+            if not disjunct.indicator_var.fixed
+        ]
 
     def refuse_choices(self) -> None:
-        """For where nothing is decided. Any unfixed Disjunct is then free to be False."""
+        """Refuses open disjunctions and logic, for a solver that decides neither.
+
+        A Disjunct that belongs to no disjunction is left alone, since it can simply be False.
+        """
         where = "SolverFactory('perishlot') takes that, unless it stands inside a block's case"
         for disjunction in self.disjunctions:
             if not is_forced(open_disjuncts(disjunction)[0], True):
@@ -130,6 +142,7 @@ class ModelParts:
 
 
 def parts_of_model(model: Any) -> ModelParts:
+    """The parts of a user's `model`, which must be a constructed one."""
     if not isinstance(model, BlockData):
         raise UnsupportedModelError(
             f"expected a ConcreteModel or a Block of pyomo.environ, not {type(model).__name__}"

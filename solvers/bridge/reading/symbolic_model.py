@@ -21,7 +21,10 @@ _FIXED_TOLERANCE = 1e-8
 
 
 def check_domain(variable: Any) -> None:
-    """IPOPT sees neither a fixed variable nor one that nothing uses."""
+    """Refuses a `variable` whose bounds contradict each other or its fixed value.
+
+    IPOPT would not notice, as it sees neither a fixed variable nor one that nothing uses.
+    """
     lower, upper = (float(side[0]) for side in bounds_of([variable]))
     if not variable.fixed:
         if lower > upper:
@@ -36,6 +39,7 @@ def check_domain(variable: Any) -> None:
 
 
 def assign(values: Iterable[tuple[Any, Any]]) -> None:
+    """Gives each variable in the pairs `values` its number."""
     for variable, number in values:
         variable.set_value(number, skip_validation=True)
 
@@ -75,12 +79,15 @@ class SymbolicModel:
         self.cost = self.sense * self.body(objectives[0]) if objectives else casadi.SX(0)
 
     def has(self, variable: Any) -> bool:
+        """Whether a `variable` has a position in the vector yet."""
         return id(variable) in self._positions
 
     def holding(self, x: Array, positions: Iterable[int]) -> AbstractContextManager[None]:
-        return assigned([(self.variables[at], float(x[at])) for at in positions])
+        """A context in which the variables at some `positions` have their values in `x`."""
+        return assigned([(self.variables[position], float(x[position])) for position in positions])
 
     def position(self, variable: Any) -> int:
+        """Where a `variable` stands in the vector. A new one is added at the end."""
         if id(variable) not in self._positions:
             if not (variable.is_continuous() or (self._takes_integers and variable.is_integer())):
                 raise UnsupportedModelError(
@@ -103,6 +110,7 @@ class SymbolicModel:
         return float(value(node))
 
     def body(self, part: Any) -> Any:
+        """The translated expression of a `part`: a constraint or an objective."""
         if id(part) not in self._bodies:
             try:
                 expression = part.body if part.ctype is Constraint else part.expr
@@ -113,28 +121,33 @@ class SymbolicModel:
 
     def function(self, *outputs: list[Any]) -> Any:
         """A CasADi function from the variables so far to some lists of translated expressions."""
-        columns = [casadi.SX(casadi.vcat(of)) for of in (self.symbols, *outputs)]
+        columns = [casadi.SX(casadi.vcat(expressions)) for expressions in (self.symbols, *outputs)]
         return casadi.Function("part", columns[:1], columns[1:])
 
     def bounds(self) -> Bounds:
+        """Those of the variables, by position."""
         return bounds_of(self.variables)
 
     def current_values(self) -> Array:
+        """The vector at which the user's variables now stand."""
         return np.array([starting_value(variable) for variable in self.variables], float)
 
 
 def starting_value(variable: Any) -> float:
+    """A `variable`'s value within its bounds, or a middling one if it has none."""
     if variable.value is None:
         return middle_value(variable)
     return float(np.clip(variable.value, *(side[0] for side in bounds_of([variable]))))
 
 
 def middle_value(variable: Any) -> float:
+    """The middle of a `variable`'s bounds, or a value near 1 if they are far apart."""
     lower, upper = (float(side[0]) for side in bounds_of([variable]))
     return (lower + upper) / 2 if upper - lower < _WIDEST_HINT else min(max(1.0, lower), upper)
 
 
 def bounds_of(parts: list[Any]) -> Bounds:
+    """Those of some `parts`, which are variables or constraints. None becomes infinity."""
     lower = np.array([-np.inf if part.lb is None else part.lb for part in parts], float)
     upper = np.array([np.inf if part.ub is None else part.ub for part in parts], float)
     return Bounds(

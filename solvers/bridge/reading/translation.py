@@ -43,10 +43,12 @@ class UnsupportedModelError(ValueError):
 
 
 class Translator:
-    """Translates each shared subexpression once. `leaf` gives the stand-in for a Var or Param.
+    """Translates each shared subexpression once.
 
-    `positive_bases` writes x^y as exp(y·log x) when y is not constant. Its derivatives then
-    reuse one exponential where they would need three powers.
+    `leaf` gives the symbol or the number for a Var or Param.
+
+    `positive_bases` writes x^y as exp(y·log x) when y is not constant. Its derivatives then reuse
+    one exponential where they would need three powers.
     """
 
     def __init__(self, leaf: Callable[[Expr], Any], positive_bases: bool = False) -> None:
@@ -67,7 +69,7 @@ class Translator:
                     pending.pop()
                     continue
                 if kind in native_numeric_types:
-                    found = self._constant(node)
+                    translated = self._constant(node)
                 elif kind in _OPERATIONS or node.is_expression_type():
                     parts = node.args
                     if missing := [part for part in parts if id(part) not in done]:
@@ -75,14 +77,14 @@ class Translator:
                         continue
                     values = [done[id(part)] for part in parts]
                     operation = _OPERATIONS.get(kind)
-                    found = (
+                    translated = (
                         reduce(operation, values)
                         if operation and values
                         else self._combine(node, values)
                     )
                 else:
-                    found = casadi.SX(self._leaf(node))
-                done[id(pending.pop())] = found
+                    translated = casadi.SX(self._leaf(node))
+                done[id(pending.pop())] = translated
                 hold(node)
         return done[id(root)]
 

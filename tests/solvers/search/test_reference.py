@@ -41,7 +41,7 @@ def test_single_items_meet_the_reference(name):
 
 def test_answers_do_not_depend_on_order_chunks_or_evaluator(monkeypatch):
     monkeypatch.setattr(workers, "CHUNK_ROWS", 7)
-    monkeypatch.setattr(vectorised, "_FEWEST_TO_REPLAY", 1)
+    monkeypatch.setattr(vectorised, "_FEWEST_FOR_NUMPY", 1)
     monkeypatch.setattr(vectorised, "machine_code", lambda: (None, set()))
     monkeypatch.setattr(kernels, "_kernel", kernels.lru_cache(kernels.Kernel))
     rows, expected = reference("five_models")
