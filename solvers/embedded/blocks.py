@@ -1,4 +1,4 @@
-"""What the batch driver knows about blocks: their starts, possible cases and accuracy."""
+"""Our blocks as they stand in a user's model: their inputs, their sizes and their accuracy."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -33,29 +33,38 @@ def nominal_value(expression: Expr) -> float:
 
 
 def is_item(block: Any) -> bool:
+    """Whether a Pyomo `block` is one that `item.block()` built."""
     return isinstance(getattr(block, "perishlot", None), Record)
 
 
 def variable_sizes(model: SymbolicModel, items: list[Any], x: Array) -> Array:
-    """The typical size of each variable; those of items differ by many orders of magnitude."""
+    """The typical size of each variable of a `model` near `x`.
+
+    Those of the `items` differ by many orders of magnitude, so each follows its own block.
+    """
     sizes = np.maximum(np.abs(x), 1)
-    at = {id(variable): k for k, variable in enumerate(model.variables[: len(x)])}
+    positions = {id(variable): k for k, variable in enumerate(model.variables[: len(x)])}
+
+    def size_now(variable: Any) -> float:
+        position = positions.get(id(variable))
+        return abs(starting_value(variable) if position is None else float(x[position]))
+
     for item in items:
-        now = {
-            name: abs(x[at[id(variable)]] if id(variable) in at else starting_value(variable))
-            for name, variable in (("T", item.T), ("Q", item.Q), ("cost", item.cost))
+        time = size_now(item.T)
+        quantity = max(size_now(item.Q), 1e-8 * item.perishlot.bounds["Q"][1])
+        typical = {
+            **dict.fromkeys(("T", "t1", "run_time"), time),
+            **dict.fromkeys(("Q", "max_stock", "surplus"), quantity),
+            "cost": max(size_now(item.cost), item.perishlot.magnitude),
         }
-        cost = max(now["cost"], item.perishlot.magnitude)
-        quantity = max(now["Q"], 1e-8 * item.perishlot.bounds["Q"][1])
-        typical = (item.T, now["T"]), (item.t1, now["T"]), (item.cost, cost)
-        extra = (item.component("run_time"), now["T"]), (item.component("surplus"), quantity)
-        for variable, size in (*typical, *extra, (item.Q, quantity), (item.max_stock, quantity)):
-            if id(variable) in at:
-                sizes[at[id(variable)]] = size
+        for name, size in typical.items():
+            if (position := positions.get(id(item.component(name)))) is not None:
+                sizes[position] = size
     return np.asarray(sizes)
 
 
 def current_inputs(item: Any) -> dict[str, Any]:
+    """The inputs of the block `item`, with its Params and variables as they stand."""
     record = item.perishlot
     inputs = record.words | {name: nominal_value(item.component(name)) for name in record.numbers}
     if "price_breaks" in inputs:
@@ -65,7 +74,7 @@ def current_inputs(item: Any) -> dict[str, Any]:
 
 
 def as_it_stands(model: Model) -> Model:
-    """An item's own functions may use a Param that has changed, so they compile anew."""
+    """A block's `model`, made new if its own functions may use a Param that has changed."""
     return model.as_users() if model.reads is None else model
 
 
@@ -77,16 +86,16 @@ def current_rows(items: list[Any]) -> Iterator[tuple[list[Any], Rows]]:
     for model, group in groups.items():
         scenarios = scenarios_from(as_it_stands(model), [current_inputs(item) for item in group])
         faults = find_faults(scenarios)
-        for row, found in faults.items():
+        for row, row_faults in faults.items():
             if not group[row].perishlot.linked:
-                raise ValueError(fault_message(group[row].name, found))
+                raise ValueError(fault_message(group[row].name, row_faults))
         valid = [row for row in range(len(group)) if row not in faults]
         if valid:
             yield [group[row] for row in valid], scenarios.rows(np.array(valid))
 
 
-def is_whole(item: Any) -> bool:
-    """Whether the user has deactivated none of its constraints."""
+def has_all_constraints(item: Any) -> bool:
+    """Whether the user has deactivated none of the constraints of the block `item`."""
     return all(row.active for row in item.component_data_objects(Constraint, descend_into=Disjunct))
 
 
@@ -97,7 +106,7 @@ def is_pristine(item: Any) -> bool:
     bounds = item.perishlot.bounds
     return (
         all(row.active and row.parent_component().local_name in OWN_CONSTRAINTS for row in rows)
-        and not any(of.fixed for of in variables)
+        and not any(variable.fixed for variable in variables)
         and all(item.component(name).bounds == pair for name, pair in bounds.items())
     )
 

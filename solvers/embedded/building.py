@@ -32,16 +32,24 @@ _BLOCK_RULE = Rule(16)
 
 
 def nominal_inputs(linked: Mapping[str, Expr]) -> Iterator[dict[str, float]]:
-    """Values to build a block at, in order of preference, as the first may leave it no demand.
+    """Values of the `linked` inputs to build a block at, in order of preference.
 
-    Whole numbers start in the middle of their ranges, where no input is switched off.
+    The first are those at the variables' current values, which may leave the block no demand.
+    Then the variables go to the middle of their ranges, and then to the top. Integers start in
+    the middle at once, since there they switch no input off.
     """
-    variables = [of for expression in linked.values() for of in identify_variables(expression)]
-    middles = {id(of): middle_value(of) for of in variables}
-    is_open = {id(of): of.value is None or (of.is_integer() and not of.fixed) for of in variables}
-    tops = {id(of): middles[id(of)] if of.ub is None else of.ub for of in variables}
-    for values in ({key: of for key, of in middles.items() if is_open[key]}, middles, tops):
-        yield {name: float(value(replace_expressions(of, values))) for name, of in linked.items()}
+    middles, tops, where_unset = {}, {}, {}
+    for expression in linked.values():
+        for variable in identify_variables(expression):
+            middle = middles[id(variable)] = middle_value(variable)
+            tops[id(variable)] = middle if variable.ub is None else variable.ub
+            if variable.value is None or (variable.is_integer() and not variable.fixed):
+                where_unset[id(variable)] = middle
+    for values in (where_unset, middles, tops):
+        yield {
+            name: float(value(replace_expressions(expression, values)))
+            for name, expression in linked.items()
+        }
 
 
 def _start(rows: Rows, best: Columns) -> Columns:
@@ -58,20 +66,24 @@ def item_block(
     linked: Mapping[str, Expr],
     nodes: int | None,
 ) -> Any:
+    """The block of an item of a `model`, with so many quadrature `nodes` if that is not None.
+
+    `given` has the values of its inputs, and `linked` the Pyomo expressions of some of them.
+    """
     rows = scenarios_from(model, [given]).rows(np.array([0]))
     best = solve_rows(rows).best
     if best["status"][0] == "invalid":
         raise ValueError(best["message"][0])
     if rows.choices:
         ranges = narrowed(rows).rows.choices
-        linked = {**linked, **{name: Choose(*of[0].tolist()) for name, of in ranges.items()}}
+        linked = {**linked, **{name: Choose(*ends[0].tolist()) for name, ends in ranges.items()}}
         given = {**given, **{name: float(best[CHOSEN + name][0]) for name in ranges}}
-    found = _start(rows.as_chosen(best), best)
-    start = {name: float(found[name][0]) for name in ("T", "t1", "Q", "max_stock", "cost")}
-    stocked = start["Q"] - float(found["backlog"][0])
+    policy = _start(rows.as_chosen(best), best)
+    start = {name: float(policy[name][0]) for name in ("T", "t1", "Q", "max_stock", "cost")}
+    stocked = start["Q"] - float(policy["backlog"][0])
     start["run_time"] = stocked / float(rows.as_chosen(best).p.production_rate[0])
-    start["surplus"] = float(found["discarded"][0])
-    start["magnitude"] = sum(abs(float(found[name][0])) for name in term_names(found)) or 1.0
+    start["surplus"] = float(policy["discarded"][0])
+    start["magnitude"] = sum(abs(float(policy[name][0])) for name in term_names(policy)) or 1.0
     if not np.isfinite(list(start.values())).all():
         raise ValueError(f"no block can be built: {best['message'][0]}")
     level = int(best["level"][0])

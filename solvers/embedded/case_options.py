@@ -9,7 +9,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import IDLE
 from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, ModelParts
-from perishlot.solvers.embedded.blocks import is_whole
+from perishlot.solvers.embedded.blocks import has_all_constraints
 from perishlot.solvers.embedded.own_optima import Alone
 
 # A longest cycle that is this many times a case's own is no rival to it.
@@ -44,8 +44,8 @@ class Option:
     @property
     def rivals(self) -> list[Array]:
         """The policies near which a coupled model may have another optimum."""
-        found = self.optima if len(self.optima) > 1 else []
-        return found if self.longest is None else [*found, self.short, self.longest]
+        optima = self.optima if len(self.optima) > 1 else []
+        return optima if self.longest is None else [*optima, self.short, self.longest]
 
 
 def _check_bounds(item: Any, best: Any) -> None:
@@ -62,11 +62,14 @@ def _check_bounds(item: Any, best: Any) -> None:
 def options_of(
     item: Any, alone: Alone | None, allowed: dict[int, ModelParts], is_known: bool, has_demand: bool
 ) -> list[Option]:
-    """`allowed` has the parts of the cases that are open, by id. `is_known` says that no continuous
-    variable feeds the block's inputs, so that a case which cannot occur alone cannot occur at all.
+    """The cases that the block `item` may be in, each with a policy to start from.
+
+    `alone` is its optimum by itself. `allowed` has the parts of the cases that are open, by id.
+    `is_known` says that no continuous variable feeds the block's inputs. A case that cannot occur
+    alone then cannot occur at all, and a block that `has_demand` cannot be idle.
     """
     disjuncts = [case for label, case in item.case.items() if label != IDLE]
-    self_contained = is_known and is_whole(item)
+    self_contained = is_known and has_all_constraints(item)
     fallback, longest = np.array([item.T.value, item.t1.value], float), math.inf
     if alone and alone.best["status"] == "optimal":
         fallback, longest = np.array([alone.best["T"], alone.best["t1"]]), alone.longest
@@ -87,12 +90,12 @@ def options_of(
             options.append(Option(disjunct, allowed[id(disjunct)], cost, policy, stretched, optima))
     if IDLE in item.case and id(item.case[IDLE]) in allowed and not (is_known and alone):
         idle = Option(
-            item.case[IDLE],
-            allowed[id(item.case[IDLE])],
-            math.inf if alone else 0,
-            fallback,
-            None,
-            [],
+            disjunct=item.case[IDLE],
+            parts=allowed[id(item.case[IDLE])],
+            cost=math.inf if alone else 0,
+            policy=fallback,
+            longest=None,
+            optima=[],
         )
         options = [idle] if is_known and not has_demand else [*options, idle]
     if not options:

@@ -1,4 +1,9 @@
-"""Settles the cases of many coupled blocks: all combinations if they are few, else by moves."""
+"""Settles the cases of many coupled blocks.
+
+If the combinations of cases are few, IPOPT solves each of them from several starts. Otherwise a
+local search begins at each block's own best case, and moves a block to the next case whenever its
+optimum lies on their border. Whole packs are settled by branch and bound.
+"""
 
 import heapq
 import math
@@ -12,7 +17,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.solvers.embedded.combinations import CaseChoice, Combinations, Narrowing, Trial
 
 # A relative distance from a case, and a distance from a whole number, that count as none.
-_ON_BORDER = _WHOLE = 1e-6
+_ON_BORDER = _INTEGRAL = 1e-6
 _MOST_ROUNDS = 30
 # A gain above this share of the cost is no mere rounding of the same optimum.
 _ANOTHER_OPTIMUM = 1e-8
@@ -21,13 +26,14 @@ _PACK_EFFORT = 300
 
 
 class Finding(NamedTuple):
-    """`complete` says that nothing was left untried or unsettled."""
+    """The best `trial` of a search. It is `complete` if nothing was left untried or unsettled."""
 
     trial: Trial
     complete: bool
 
 
 def improves(trial: Trial, on: Trial, share: float = 1e-11) -> bool:
+    """Whether a `trial` costs less than the one it is `on`, by more than this `share`."""
     return trial.cost < on.cost - share * abs(trial.cost)
 
 
@@ -42,9 +48,11 @@ def _in_whole_packs(
         counts = np.maximum(
             rounding(trial.outcome.x[problem.integers]), problem.bounds.lower[problem.integers]
         )
-        return solve(trial, {at: (n, n) for at, n in zip(problem.integers, counts, strict=True)})
+        return solve(
+            trial, {position: (n, n) for position, n in zip(problem.integers, counts, strict=True)}
+        )
 
-    roundings = (np.round, lambda n: np.floor(n + _WHOLE), lambda n: np.ceil(n - _WHOLE))
+    roundings = (np.round, lambda n: np.floor(n + _INTEGRAL), lambda n: np.ceil(n - _INTEGRAL))
     best = min((rounded(root, rounding) for rounding in roundings), key=lambda trial: trial.cost)
     numbers, complete = count(), True
     waiting: list[tuple[float, int, Trial, Narrowing]] = [(root.cost, next(numbers), root, {})]
@@ -54,13 +62,15 @@ def _in_whole_packs(
         _, _, node, narrowing = heapq.heappop(waiting)
         packs = node.outcome.x[problem.integers]
         fraction = np.abs(packs - np.round(packs))
-        if fraction.max() < _WHOLE:
+        if fraction.max() < _INTEGRAL:
             best = min(best, rounded(node, np.round), key=lambda trial: trial.cost)
             continue
-        at, amount = problem.integers[fraction.argmax()], packs[fraction.argmax()]
-        low, high = narrowing.get(at, (problem.bounds.lower[at], problem.bounds.upper[at]))
+        position, amount = problem.integers[fraction.argmax()], packs[fraction.argmax()]
+        low, high = narrowing.get(
+            position, (problem.bounds.lower[position], problem.bounds.upper[position])
+        )
         for pair in ((low, math.floor(amount)), (math.ceil(amount), high)):
-            narrower = {**narrowing, at: pair}
+            narrower = {**narrowing, position: pair}
             child = solve(node, narrower)
             complete &= child.is_settled
             if child.outcome.solved:
@@ -87,12 +97,16 @@ def _best_of(problem: Combinations, choice: CaseChoice, narrowing: Narrowing) ->
 
 
 def compare_all(problem: Combinations) -> Finding:
+    """The best over every combination of the cases of a `problem`."""
+
     def solve(near: Trial, narrowing: Narrowing) -> Trial:
         trial = problem.solve(near.choice, near.outcome.x, narrowing)
         if not any(option.rivals for option in problem.chosen(near.choice)):
             return trial
         # Fewer or more packs may be best at quite another policy.
-        return min(trial, _best_of(problem, near.choice, narrowing), key=lambda of: of.cost)
+        return min(
+            trial, _best_of(problem, near.choice, narrowing), key=lambda candidate: candidate.cost
+        )
 
     findings: list[Finding] = []
     if problem.settings.deadline < math.inf and problem.items:
@@ -104,7 +118,9 @@ def compare_all(problem: Combinations) -> Finding:
         cutoff = min((finding.trial.cost for finding in findings), default=math.inf)
         findings.append(_in_whole_packs(problem, _best_of(problem, choice, {}), solve, cutoff))
     best = min(findings, key=lambda finding: (finding.trial.cost, finding.complete))
-    return Finding(best.trial, all(of.complete for of in findings) and not problem.is_late)
+    return Finding(
+        best.trial, all(finding.complete for finding in findings) and not problem.is_late
+    )
 
 
 def _first_feasible(
@@ -170,7 +186,9 @@ def _descend_in_packs(problem: Combinations, choice: CaseChoice, start: Array) -
 
 def move_between_cases(problem: Combinations) -> Finding:
     """A local optimum, from each block's own best case."""
-    choice = tuple(int(np.argmin([option.cost for option in of])) for of in problem.options)
+    choice = tuple(
+        int(np.argmin([option.cost for option in options])) for options in problem.options
+    )
     start = next(chain(problem.linked_starts, problem.starts(choice)))
     return Finding(_descend_in_packs(problem, choice, start), False)
 
@@ -186,5 +204,9 @@ def descend_from(problem: Combinations, start: Array, in_packs: bool = True) -> 
 
 
 def settle_cases(problem: Combinations, most_combinations: float) -> Finding:
+    """Compares all the cases of a `problem` if they make at most `most_combinations`.
+
+    Otherwise it moves between them.
+    """
     is_few = math.prod(map(len, problem.options)) <= most_combinations
     return compare_all(problem) if is_few else move_between_cases(problem)

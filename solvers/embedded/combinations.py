@@ -52,9 +52,10 @@ class Trial:
 
 
 class Combinations:
-    """At the decisions in `point`, but for those that are `relaxed`. Its other values are a start.
+    """The user's model with its decisions fixed at a `point`, to be solved case by case.
 
-    A block in a Disjunct that does not hold orders nothing and costs nothing.
+    The decisions that are `relaxed` stay continuous. The point's other values are a start. A block
+    in a Disjunct that does not hold orders nothing and costs nothing.
     """
 
     def __init__(
@@ -70,10 +71,17 @@ class Combinations:
         ]
         self.items = [item for branch in holding for item in branch.items]
         self._shared = [row for branch in holding for row in branch.rows]
-        self._held = {at: round(point[at]) for at in translated.decisions if at not in relaxed}
-        for item in (of for of in translated.items if not any(of is item for item in self.items)):
-            own = (item.component(name) for name in (*DEFINED, "packs"))
-            self._held |= {self.model.position(of): 0 for of in own if self.model.has(of)}
+        self._held = {
+            position: round(point[position])
+            for position in translated.decisions
+            if position not in relaxed
+        }
+        held_items = set(map(id, self.items))
+        for item in translated.items:
+            if id(item) not in held_items:
+                for variable in map(item.component, (*DEFINED, "packs")):
+                    if self.model.has(variable):
+                        self._held[self.model.position(variable)] = 0
         self.bounds = Bounds(*(side.copy() for side in translated.bounds))
         for side in self.bounds:
             side[list(self._held)] = list(self._held.values())
@@ -81,11 +89,13 @@ class Combinations:
         alone = translated.alone(self.items, self._point)
         self.options = [self._options(*pair) for pair in zip(self.items, alone, strict=True)]
         packs = (item.component("packs") for item in self.items)
-        self.integers = [self.model.position(of) for of in packs if self.model.has(of)]
+        self.integers = [
+            self.model.position(variable) for variable in packs if self.model.has(variable)
+        ]
 
     def _options(self, item: Any, alone: Alone | None) -> list[Option]:
         translated = self._translated
-        cases = (of for of in open_disjuncts(item.cases) if translated.holds(of, self._point))
+        cases = (case for case in open_disjuncts(item.cases) if translated.holds(case, self._point))
         linked = dict(
             zip(
                 item.perishlot.linked,
@@ -96,7 +106,11 @@ class Combinations:
         has_demand = any(linked.get(name, 0) > 0 for name in ("demand_rate", "demand_slope"))
         is_known = self._held.keys() >= set(translated.feeding(item))
         return options_of(
-            item, alone, {id(of): translated.cases[id(of)] for of in cases}, is_known, has_demand
+            item,
+            alone,
+            {id(case): translated.cases[id(case)] for case in cases},
+            is_known,
+            has_demand,
         )
 
     @cached_property
@@ -104,6 +118,7 @@ class Combinations:
         return LinkedVariables(self.model, self.items, self._shared).starts(self._point)
 
     def chosen(self, choice: CaseChoice) -> list[Option]:
+        """Each block's option under a `choice` of cases."""
         return [options[k] for options, k in zip(self.options, choice, strict=True)]
 
     def _nlp(self, choice: CaseChoice) -> Nlp:
@@ -112,11 +127,16 @@ class Combinations:
 
     @cached_property
     def _borders(self) -> tuple[Any, Bounds, Array, Array]:
+        """The inequalities that bound each option.
+
+        The parts are a function for their bodies and scales, their bounds, the option that each
+        belongs to, and where each block's options end.
+        """
         rows, owners, sizes = [], [], []
         every = [
             (item, option)
-            for item, of in zip(self.items, self.options, strict=True)
-            for option in of
+            for item, options in zip(self.items, self.options, strict=True)
+            for option in options
         ]
         for number, (item, option) in enumerate(every):
             for group, size in ((option.disjunct.region, item.T), (option.disjunct.tier, item.Q)):
@@ -128,7 +148,7 @@ class Combinations:
             function,
             bounds_of(rows),
             np.array(owners, int),
-            np.cumsum([len(of) for of in self.options]),
+            np.cumsum([len(options) for options in self.options]),
         )
 
     def distances(self, x: Array) -> list[Array]:
@@ -136,7 +156,7 @@ class Combinations:
         function, bounds, owners, ends = self._borders
         if not self.items:
             return []
-        bodies, sizes = (np.array(of).ravel() for of in function(x))
+        bodies, sizes = (np.array(column).ravel() for column in function(x))
         sizes = np.maximum(sizes, 1e-300)
         outside = np.zeros(ends[-1])
         np.fmax.at(
@@ -161,11 +181,17 @@ class Combinations:
         return x
 
     def starts(self, choice: CaseChoice) -> Iterator[Array]:
-        """All blocks at their own optima, at short cycles and at their longest; then the levers."""
+        """Points to solve a `choice` of cases from.
+
+        They have all blocks at their own optima, at short cycles and at their longest. Then come
+        those that spread over the linked variables.
+        """
         chosen, now = self.chosen(choice), self._point
         own = self._with_policies(now, {k: option.policy for k, option in enumerate(chosen)})
         short = {k: option.short for k, option in enumerate(chosen)}
-        longest = {k: of.longest for k, of in enumerate(chosen) if of.longest is not None}
+        longest = {
+            k: option.longest for k, option in enumerate(chosen) if option.longest is not None
+        }
         stretched = [
             self._with_policies(own, policies) for policies in (short, longest) if policies
         ]
@@ -198,7 +224,10 @@ class Combinations:
     def solve(
         self, choice: CaseChoice, start: Array, narrowing: Narrowing, confined: bool = True
     ) -> Trial:
-        """If not `confined`, each block keeps its case's formulas but may leave its region."""
+        """IPOPT on one `choice` of cases, from a `start`, with the bounds of a `narrowing`.
+
+        If it is not `confined`, each block keeps its case's formulas but may leave its region.
+        """
         cases = [option.disjunct for option in self.chosen(choice)]
 
         def unsolved(status: int, message: str) -> Trial:
@@ -214,7 +243,7 @@ class Combinations:
             bounds.lower[position], bounds.upper[position] = pair
         rows = Bounds(*(side.copy() for side in nlp.row_bounds))
         if not confined:
-            borders = {id(of) for case in cases for of in (case.region, case.tier)}
+            borders = {id(group) for case in cases for group in (case.region, case.tier)}
             lifted = [id(row.parent_component()) in borders for row in nlp.constraints]
             rows.lower[lifted], rows.upper[lifted] = -np.inf, np.inf
         start = self._consistent(nlp, choice, start)

@@ -1,4 +1,9 @@
-"""Starts that spread over the user's variables that feed a block's inputs, such as a price."""
+"""Starts that spread over the decision variables that feed a block's inputs, such as a price.
+
+The objective may have several optima in such a variable. So each is swept over its range, with
+every block at its own optimum, and IPOPT starts from the dips. A Latin hypercube adds starts for
+when the constraints rule those out.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,12 +17,12 @@ from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
 from perishlot.solvers.embedded.blocks import is_item
 from perishlot.solvers.embedded.own_optima import responses
 
-# Each lever is swept over this many values, with every block at its own optimum.
+# Each variable is swept over this many values, with every block at its own optimum.
 _SWEEP = 49
 # Constraints may rule out the sweep's minima, so this many starts spread out regardless.
 _SPREAD = 6
 _MOST_MINIMA = 4
-# A lever without bounds is swept this many times beyond its starting size.
+# A variable without bounds is swept this many times beyond its starting size.
 _REACH = 30
 
 
@@ -30,8 +35,12 @@ def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
     """The free variables in the blocks' inputs, and those that equations tie to them."""
 
     def own_variables(expression: Any) -> dict[int, Any]:
-        found = identify_variables(expression, include_fixed=False)
-        return {id(of): of for of in found if of.is_continuous() and not _is_policy(of)}
+        occurring = identify_variables(expression, include_fixed=False)
+        return {
+            id(variable): variable
+            for variable in occurring
+            if variable.is_continuous() and not _is_policy(variable)
+        }
 
     variables: dict[int, Any] = {}
     for item in items:
@@ -45,7 +54,7 @@ def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
 
 
 def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
-    """From 0 to 1 over a lever's range: by equal ratios where that spans decades."""
+    """From 0 to 1 over a variable's range: by equal ratios where that spans decades."""
     reach = _REACH * max(abs(now), 1)
     low, high = max(lower, now - _REACH * reach), min(upper, now + _REACH * reach)
     if high - low <= 2 * reach:
@@ -56,9 +65,13 @@ def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
 
 
 class LinkedVariables:
+    """The continuous variables in the inputs of some `items`, and those tied to them."""
+
     def __init__(self, model: SymbolicModel, items: list[Any], shared: list[Any]) -> None:
         self._model, self._items = model, [item for item in items if item.perishlot.linked]
-        self._positions = [model.position(of) for of in _linked_variables(self._items, shared)]
+        self._positions = [
+            model.position(variable) for variable in _linked_variables(self._items, shared)
+        ]
         self._inputs = [
             model.function(
                 [model.translate(item.component(name)) for name in item.perishlot.linked]
@@ -72,8 +85,8 @@ class LinkedVariables:
         usable = np.ones(len(points), bool)
         lines = (np.array(function(points.T)).T for function in self._inputs)
         questions = [
-            (item, np.column_stack([of, np.nan * of[:, 0]]))
-            for item, of in zip(self._items, lines, strict=True)
+            (item, np.column_stack([inputs, np.nan * inputs[:, 0]]))
+            for item, inputs in zip(self._items, lines, strict=True)
         ]
         for item, best in zip(self._items, responses(questions), strict=True):
             usable &= ~np.isin(best["status"], ("invalid", "idle"))
@@ -85,14 +98,16 @@ class LinkedVariables:
         return np.where(usable & np.isfinite(cost), cost, np.inf)
 
     def _moved(self, point: Array, positions: list[int], shares: Array) -> Array:
-        """Copies of a point, with a column of `shares` for each lever in `positions`."""
+        """Copies of a point, with a column of `shares` for each variable in `positions`."""
         points, bounds = np.tile(point, (len(shares), 1)), self._model.bounds()
-        for at, share in zip(positions, shares.T, strict=True):
-            points[:, at] = _value_at(share, point[at], bounds.lower[at], bounds.upper[at])
+        for position, share in zip(positions, shares.T, strict=True):
+            points[:, position] = _value_at(
+                share, point[position], bounds.lower[position], bounds.upper[position]
+            )
         return points
 
     def _spread(self, start: Array) -> Iterator[tuple[float, Array]]:
-        """A Latin hypercube: each lever takes the middle of each equal part of its range once."""
+        """A Latin hypercube: each variable takes the middle of each equal part of its range."""
         middles = np.tile((np.arange(_SPREAD) + 0.5) / _SPREAD, (len(self._positions), 1))
         points = self._moved(
             start, self._positions, np.random.default_rng(0).permuted(middles.T, axis=0)
@@ -100,15 +115,18 @@ class LinkedVariables:
         return zip(self._respond(points).tolist(), points, strict=True)
 
     def starts(self, start: Array) -> list[Array]:
-        """The most promising first. Levers are swept one by one, each from the best so far."""
+        """Points near a `start`, with the most promising first.
+
+        The variables are swept one by one, each from the best point so far.
+        """
         if not self._positions:
             return []
         spread = [pair for pair in self._spread(start) if pair[0] < np.inf]
         now = start[None].copy()
         best = min([(self._respond(now)[0], now[0]), *spread], key=lambda pair: pair[0])
         minima = []
-        for at in self._positions:
-            points = self._moved(best[1], [at], np.linspace(0, 1, _SWEEP)[:, None])
+        for position in self._positions:
+            points = self._moved(best[1], [position], np.linspace(0, 1, _SWEEP)[:, None])
             cost = np.concatenate([[np.inf], self._respond(points), [np.inf]])
             dips = np.flatnonzero((cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:]))
             minima += [(cost[k + 1], points[k]) for k in dips]

@@ -21,26 +21,35 @@ from perishlot.solvers.search.driver import local_optima, solve_rows
 def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:
     """Blocks of one model, each under its own lines of linked inputs and then T."""
     each = scenarios_from(
-        as_it_stands(items[0].perishlot.model), [current_inputs(of) for of in items]
+        as_it_stands(items[0].perishlot.model), [current_inputs(item) for item in items]
     )
-    owner = np.repeat(np.arange(len(items)), [len(of) for of in lines])
+    owner = np.repeat(np.arange(len(items)), [len(item_lines) for item_lines in lines])
     scenarios = each.take(owner)
-    for k, (item, its) in enumerate(zip(items, lines, strict=True)):
-        for name, values in zip(item.perishlot.linked, its.T, strict=False):
+    for k, (item, own_lines) in enumerate(zip(items, lines, strict=True)):
+        for name, values in zip(item.perishlot.linked, own_lines.T, strict=False):
             scenarios.given[name][owner == k] = values
     return scenarios
 
 
 def _answers(items: list[Any], lines: list[Array]) -> Columns:
-    scenarios, cycle = _scenarios_at(items, lines), np.concatenate([of[:, -1] for of in lines])
-    found = {
+    """The optimum of each block under each of its lines, end to end."""
+    scenarios, cycle = (
+        _scenarios_at(items, lines),
+        np.concatenate([item_lines[:, -1] for item_lines in lines]),
+    )
+    answers = {
         name: np.full(len(cycle), np.nan) for name in ("T", "t1", *DEFINED, "packs", "run_time")
     }
-    may_idle = np.repeat([IDLE in item.case for item in items], [len(of) for of in lines])
+    may_idle = np.repeat(
+        [IDLE in item.case for item in items], [len(item_lines) for item_lines in lines]
+    )
     demands = (scenarios.column(name) for name in ("demand_rate", "demand_slope"))
     is_idle = may_idle & ~(np.fmax(*demands) > 0)
-    is_sound = np.concatenate([np.isfinite(of[:, :-1]).all(axis=1) for of in lines]) & ~is_idle
-    found["status"] = np.where(is_idle, "idle", "invalid").astype(object)
+    is_sound = (
+        np.concatenate([np.isfinite(item_lines[:, :-1]).all(axis=1) for item_lines in lines])
+        & ~is_idle
+    )
+    answers["status"] = np.where(is_idle, "idle", "invalid").astype(object)
     valid = np.setdiff1d(np.flatnonzero(is_sound), list(find_faults(scenarios))).astype(int)
     if len(valid):
         rows = scenarios.rows(valid)
@@ -53,34 +62,38 @@ def _answers(items: list[Any], lines: list[Array]) -> Columns:
         best["status"][clashes] = "infeasible"
         best["packs"] = best["Q"] / rows.p.pack_size
         best["run_time"] = (best["Q"] - best["backlog"]) / rows.p.production_rate
-        for name in found:
-            found[name][valid] = best[name]
-    return found
+        for name in answers:
+            answers[name][valid] = best[name]
+    return answers
+
+
+def _distinct_lines(lines: Array) -> tuple[Array, Array]:
+    """The distinct ones among some lines, and the position there of each line."""
+    # NaN never equals itself, so it would keep equal lines apart.
+    comparable = np.nan_to_num(lines, nan=-np.inf, neginf=-np.inf)
+    distinct, positions = np.unique(comparable, axis=0, return_inverse=True)
+    return np.where(distinct == -np.inf, np.nan, distinct), positions.ravel()
 
 
 def responses(questions: list[tuple[Any, Array]]) -> list[Columns]:
-    """Each block's own optimum under lines of values: its linked inputs, and then T or NaN.
+    """Each block's own optimum under many values of its linked inputs.
 
-    The status is `idle` where no demand is left.
+    Each of the `questions` is a block and its lines. A line has a value for each linked input, and
+    then T, or NaN if T is free. The status is `idle` where no demand is left.
     """
-    groups, found = defaultdict(list), {}
+    numbers_by_model = defaultdict(list)
     for number, (item, _) in enumerate(questions):
-        groups[item.perishlot.model].append(number)
-    for numbers in groups.values():
-        # NaN never equals itself, so it would keep equal lines apart.
-        distinct = [
-            np.unique(
-                np.nan_to_num(questions[k][1], nan=-np.inf, neginf=-np.inf),
-                axis=0,
-                return_inverse=True,
-            )
-            for k in numbers
-        ]
-        lines = [np.where(of == -np.inf, np.nan, of) for of, _ in distinct]
-        answers, first = _answers([questions[k][0] for k in numbers], lines), 0
-        for number, (its, which) in zip(numbers, distinct, strict=True):
-            found[number], first = taken(answers, first + which.ravel()), first + len(its)
-    return [found[number] for number in range(len(questions))]
+        numbers_by_model[item.perishlot.model].append(number)
+    replies = {}
+    for numbers in numbers_by_model.values():
+        distinct = [_distinct_lines(questions[number][1]) for number in numbers]
+        items = [questions[number][0] for number in numbers]
+        answers = _answers(items, [lines for lines, _ in distinct])
+        first = 0
+        for number, (lines, positions) in zip(numbers, distinct, strict=True):
+            replies[number] = taken(answers, first + positions)
+            first += len(lines)
+    return [replies[number] for number in range(len(questions))]
 
 
 class Alone(NamedTuple):
@@ -93,13 +106,17 @@ class Alone(NamedTuple):
 
 
 def own_optima(items: list[Any]) -> dict[int, Alone]:
-    """By id of block, for those whose inputs are valid as they stand."""
-    found = {}
+    """Each of the blocks `items` solved alone, by its id, if its inputs are valid as they stand."""
+    optima_by_block = {}
     for group, rows in current_rows(items):
         (best, cases), optima = solve_rows(rows, every_case=True), local_optima(rows)
         longest = np.where(rows.p.shortages == "none", rows.p.shelf_life, np.inf)
         longest = np.minimum(longest, cycle_limits(rows.p)[1])
         for row, item in enumerate(group):
-            own = (taken(of, of["row"] == row) for of in (cases, optima))
-            found[id(item)] = Alone(taken(best, row), next(own), next(own), longest[row])
-    return found
+            optima_by_block[id(item)] = Alone(
+                best=taken(best, row),
+                cases=taken(cases, cases["row"] == row),
+                optima=taken(optima, optima["row"] == row),
+                longest=longest[row],
+            )
+    return optima_by_block

@@ -138,7 +138,10 @@ class IpoptSolver:
         )
         termination = termination_of(outcome)
         answer = PyomoAnswer(
-            symbolic, nlp.constraints, outcome, [(of, False) for of in parts.unfixed_disjuncts]
+            symbolic,
+            nlp.constraints,
+            outcome,
+            [(disjunct, False) for disjunct in parts.unfixed_disjuncts],
         )
         is_error = termination == TerminationCondition.error
         return Verdict(termination, outcome.message, None if is_error else answer)
@@ -204,7 +207,11 @@ def _answer(translated: TranslatedModel, trial: Trial) -> PyomoAnswer:
     flags = [
         (case, id(case) in holding) for item in translated.items for case in item.case.values()
     ]
-    flags += [(of, False) for parts in translated.cases.values() for of in parts.unfixed_disjuncts]
+    flags += [
+        (disjunct, False)
+        for parts in translated.cases.values()
+        for disjunct in parts.unfixed_disjuncts
+    ]
     return PyomoAnswer(
         translated.model,
         trial.constraints,

@@ -25,6 +25,7 @@ _SUCCESSES = (TerminationCondition.optimal, TerminationCondition.locallyOptimal)
 
 
 def termination_of(outcome: nlp_types.IpoptOutcome) -> Any:
+    """Pyomo's termination condition for IPOPT's `outcome`."""
     return _TERMINATIONS.get(outcome.status, TerminationCondition.error)
 
 
@@ -32,7 +33,7 @@ def termination_of(outcome: nlp_types.IpoptOutcome) -> Any:
 class PyomoAnswer:
     """IPOPT's outcome for the constraints `rows`. `flags` pairs Disjuncts with their truth.
 
-    `boolean_binaries` pairs each BooleanVar that has no binary with the variable that stood for it.
+    `boolean_binaries` pairs each BooleanVar that has no binary with the variable that we gave it.
     """
 
     symbolic: SymbolicModel
@@ -42,10 +43,12 @@ class PyomoAnswer:
     boolean_binaries: Collection[tuple[Any, Any]] = ()
 
     def values(self) -> list[tuple[Any, float]]:
+        """Each of the user's variables and indicators, with its value."""
         flags = [(disjunct.binary_indicator_var, int(holds)) for disjunct, holds in self.flags]
-        found = zip(self.symbolic.variables, self.outcome.x.tolist(), strict=True)
+        solved = zip(self.symbolic.variables, self.outcome.x.tolist(), strict=True)
         values = {
-            id(of): (of, round(number) if of.is_integer() else number) for of, number in found
+            id(variable): (variable, round(number) if variable.is_integer() else number)
+            for variable, number in solved
         }
         for boolean, binary in self.boolean_binaries:
             values[id(binary)] = boolean, bool(values.get(id(binary), (None, 0))[1])
@@ -71,6 +74,7 @@ class PyomoAnswer:
         }
 
     def load(self, model: Any) -> None:
+        """Puts the values into the variables of the `model`, and the duals into its suffixes."""
         assign(self.values())
         for name, pairs in self.suffixes().items():
             suffix = model.component(name)
@@ -79,7 +83,7 @@ class PyomoAnswer:
                 suffix.update(pairs)
 
     def store(self, model: Any, results: Any) -> None:
-        """For a later `model.solutions.load_from(results)`."""
+        """Keeps them in the `results`, for a later `model.solutions.load_from(results)`."""
         solution, symbols = Solution(), SymbolMap()
         solution._cuid = False
         for name, pairs in {"Value": self.values(), **self.suffixes()}.items():
@@ -95,11 +99,14 @@ class PyomoAnswer:
 
 @dataclass(frozen=True)
 class Verdict:
+    """How a solve ended, and the `answer` if there is one."""
+
     termination: Any
     message: str
     answer: PyomoAnswer | None = None
 
     def results(self, model: Any, load: bool) -> Any:
+        """Pyomo's results object for a `model`. With `load`, its variables get the answer."""
         results = SolverResults()
         solver, problem = results.solver, results.problem
         solver.termination_condition, solver.message = self.termination, self.message

@@ -49,7 +49,7 @@ def _is_case(disjunct: Any) -> bool:
 
 
 class TranslatedModel:
-    """`decisions` are the positions of the user's integers and indicators, but not of packs.
+    """`decisions` are the positions of the user's integers and indicators, but not those of packs.
 
     `cases` has, by id, the parts of each case that is open to a block.
     """
@@ -67,7 +67,11 @@ class TranslatedModel:
         self._place_variables()
         packs = {id(item.component("packs")) for item in self.items}
         variables = enumerate(self.model.variables)
-        self.decisions = [at for at, of in variables if of.is_integer() and id(of) not in packs]
+        self.decisions = [
+            position
+            for position, variable in variables
+            if variable.is_integer() and id(variable) not in packs
+        ]
         self.bounds = self.model.bounds()
         self.nlp = lru_cache(max(_BLOCKS_KEPT // max(len(self.items), 1), 4))(self._compile)
         self._rows: dict[int, Any] = {}
@@ -97,7 +101,7 @@ class TranslatedModel:
         for constraint in components(own.blocks, LogicalConstraint):
             self.logic.add_constraint(constraint, applies)
         yield Branch(disjunct, own.constraints, items)
-        for child in (of for of in own.unfixed_disjuncts if not _is_case(of)):
+        for child in (nested for nested in own.unfixed_disjuncts if not _is_case(nested)):
             self.logic.add_nesting(child, applies)
             yield from self._branches(child, ModelParts.under(child))
 
@@ -135,7 +139,10 @@ class TranslatedModel:
         return self.model.position(disjunct.binary_indicator_var)
 
     def holds(self, disjunct: Any, x: Array) -> Array:
-        """For one point or many. One that is no decision may hold."""
+        """Whether a `disjunct` holds at `x`, which is one point or many.
+
+        A Disjunct whose indicator is no decision counts as holding.
+        """
         flag = self.flag_of(disjunct)
         return np.ones(x.shape[:-1], bool) if flag is None else np.asarray(x[..., flag] > 0.5)
 
@@ -143,6 +150,7 @@ class TranslatedModel:
         return Nlp(self.model, [self._rows[key] for key in rows])
 
     def compiled(self, rows: list[Any]) -> Nlp:
+        """The NLP with the constraints `rows`. The latest ones are kept."""
         self._rows.update({id(row): row for row in rows})
         return self.nlp(tuple(map(id, rows)))
 
@@ -164,7 +172,9 @@ class TranslatedModel:
         """Each block by itself, with its inputs as they are at x."""
         keys = [(id(item), *casadi.DM(self.links[id(item)](x)).elements()) for item in items]
         new = [(key, item) for key, item in zip(keys, items, strict=True) if key not in self._alone]
-        with self.model.holding(x, {at for _, item in new for at in self.feeding(item)}):
-            found = own_optima([item for _, item in new])
-        self._alone |= {key: found.get(id(item)) for key, item in new}
+        with self.model.holding(
+            x, {position for _, item in new for position in self.feeding(item)}
+        ):
+            optima = own_optima([item for _, item in new])
+        self._alone |= {key: optima.get(id(item)) for key, item in new}
         return [self._alone[key] for key in keys]

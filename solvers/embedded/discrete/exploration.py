@@ -1,4 +1,9 @@
-"""A good choice among more combinations of decisions than can all be tried."""
+"""A good choice among more combinations of decisions than can all be tried.
+
+A MILP surrogate proposes decisions, and IPOPT solves the real model there. Each solve makes the
+surrogate exact at one more point. When it proposes nothing new, a local search changes one or two
+decisions at a time. The result is a local optimum, and is reported as one.
+"""
 
 import math
 from collections.abc import Iterator
@@ -49,17 +54,17 @@ class Exploration:
         )
         milp = Milp(structure.linear, bounds, structure.is_decision)
         gaps = milp.add(np.ones(2 * len(decisions)), np.inf, is_integer=False).reshape(-1, 2)
-        for at, pair in zip(decisions, gaps, strict=True):
-            milp.require([at, *pair], [1, 1, -1], x[at], x[at])
-        found, _, is_infeasible = milp.solve(
+        for decision, pair in zip(decisions, gaps, strict=True):
+            milp.require([decision, *pair], [1, 1, -1], x[decision], x[decision])
+        nearest, _, is_infeasible = milp.solve(
             min(self._translated.settings.time_left, _LONGEST_MILP)
         )
         if is_infeasible and not held:
             raise InfeasibleModelError("The linear and logical constraints contradict each other.")
         return (
             None
-            if found is None
-            else np.where(structure.plain | structure.is_decision, found[: len(x)], x)
+            if nearest is None
+            else np.where(structure.plain | structure.is_decision, nearest[: len(x)], x)
         )
 
     def _try(self, x: Array | None) -> bool:
@@ -89,9 +94,9 @@ class Exploration:
     def _try_relaxed(self) -> None:
         """The integers that are not 0/1 may be anywhere at first, and are then rounded."""
         wide = [
-            at
-            for at in self._translated.decisions
-            if self._bounds.upper[at] - self._bounds.lower[at] > 1
+            decision
+            for decision in self._translated.decisions
+            if self._bounds.upper[decision] - self._bounds.lower[decision] > 1
         ]
         if wide:
             start = self._screen(self.x[None]).x[0]
@@ -102,26 +107,28 @@ class Exploration:
                 self._try(self._nearest(relaxed.outcome.x, []))
 
     def _swept(self, driver: int) -> list[Proposal]:
+        """The surrogate's proposals over the range of one shared variable, the best first."""
         factors = _SWEEP
-        found: dict[float, Proposal] = {}
+        proposals: dict[float, Proposal] = {}
         for _ in range(_ZOOMS + 1):
             bases = np.tile(self.x, (len(factors), 1))
             bases[:, driver] = (self.x[driver] * factors).clip(
                 *(side[driver] for side in self._bounds)
             )
-            found |= {
-                of.x[driver]: of for of in self._surrogate.proposals(np.unique(bases, axis=0))
+            proposals |= {
+                proposal.x[driver]: proposal
+                for proposal in self._surrogate.proposals(np.unique(bases, axis=0))
             }
-            values = np.array(sorted(found))
+            values = np.array(sorted(proposals))
             if len(values) < 2 or self._translated.settings.time_left <= 0:
                 break
-            estimates = np.array([found[value].estimate for value in values])
+            estimates = np.array([proposals[value].estimate for value in values])
             gaps = np.argsort(np.minimum(estimates[:-1], estimates[1:]))[:_BEST_GAPS]
             factors = (values[gaps] + values[gaps + 1]) / 2 / self.x[driver]
-        return sorted(found.values(), key=lambda proposal: proposal.estimate)
+        return sorted(proposals.values(), key=lambda proposal: proposal.estimate)
 
     def _try_proposals(self, proposals: list[Proposal]) -> bool:
-        distinct = {self._surrogate.identity(of.x): of for of in proposals[::-1]}
+        distinct = {self._surrogate.identity(proposal.x): proposal for proposal in proposals[::-1]}
         ranked = sorted(distinct.values(), key=lambda proposal: proposal.estimate)
         return sum(self._try(proposal.x) for proposal in ranked[:_MOST_PROPOSALS]) > 0
 
@@ -153,6 +160,7 @@ class Exploration:
         return False
 
     def run(self) -> None:
+        """Searches until nothing new improves on `best`, or time runs out."""
         start = self._nearest(self.x, [])
         if start is None:
             return
@@ -160,7 +168,9 @@ class Exploration:
         self._try(start)
         self._try_relaxed()
         shared = [
-            at for at in self._screen.drivers[:1] if not self._structure.plain[at] and self.x[at]
+            driver
+            for driver in self._screen.drivers[:1]
+            if not self._structure.plain[driver] and self.x[driver]
         ]
         for driver in shared:
             self._try_proposals(self._swept(driver))

@@ -41,69 +41,92 @@ class _Equation(NamedTuple):
 
 
 class Screen:
-    """`drivers` are the variables that nothing defines, though blocks depend on them.
+    """Costs points by solving the user's equations in turn, and each block alone.
 
-    They keep their values, and so does any other variable that is left. If there are none, and no
-    block's policy matters but by its cost, the screen `is_exact`.
+    `drivers` are the variables that blocks depend on, but that no equation defines. They keep their
+    values, and so does any other variable that is left. If there are none, and no block's policy
+    matters except by its cost, the screen `is_exact`.
     """
 
     def __init__(self, structure: ModelStructure) -> None:
-        self._structure, translated = structure, structure.translated
-        model, uses = translated.model, structure.shape.uses
-        self._cycles = {id(of): model.position(of.T) for of in translated.items if not of.T.fixed}
+        self._structure = structure
+        translated = structure.translated
+        model = translated.model
+        # By id of block, the position of its T.
+        self._cycles = {
+            id(item): model.position(item.T) for item in translated.items if not item.T.fixed
+        }
         self._inputs = [casadi.SX(casadi.vcat(model.symbols)), casadi.SX.sym("none", 0)]
         self._outputs = Vectorised.from_expressions(
             self._inputs, [model.cost, *map(model.body, structure.rows)]
         )
-        self._known, self._left = (
-            structure.is_decision.copy(),
-            structure.limits.lower == structure.limits.upper,
-        )
-        is_used, outputs = uses.any(axis=0) | structure.objective.uses[0], structure.policies.copy()
-        outputs[list(self._cycles.values())] = False
-        wanted = np.zeros(len(outputs), bool)
-        for item in translated.items:
-            wanted[translated.feeding(item)] = True
-            policy = [
-                model.position(of)
-                for of in (item.T, item.t1, item.Q, item.max_stock)
-                if not of.fixed
-            ]
-            if id(item) in self._cycles and is_used[policy].any():
-                wanted[self._cycles[id(item)]] = True
+        self._known = structure.is_decision.copy()
+        self._unused_equations = structure.limits.lower == structure.limits.upper
+        # By variable: whether the user's model has it, and whether a block's optimum gives it.
+        is_used = structure.shape.uses.any(axis=0) | structure.objective.uses[0]
+        is_block_output = structure.policies.copy()
+        is_block_output[list(self._cycles.values())] = False
 
         self.drivers: list[int] = []
-        self._before = self._defined(~outputs)
-        while (wanted & ~self._known & ~outputs).any():
-            open_rows = uses[self._left & ~(uses & outputs).any(axis=1)]
-            unknown = (
-                ~self._known
-                & ~outputs
-                & (wanted | open_rows[(open_rows & wanted & ~self._known).any(axis=1)].any(axis=0))
-            )
-            self.drivers.append(int(np.where(unknown, open_rows.sum(axis=0), -1).argmax()))
+        self._before = self._defined(~is_block_output)
+        is_wanted = self._wanted_before_blocks(is_used)
+        while (is_wanted & ~self._known & ~is_block_output).any():
+            self.drivers.append(self._next_driver(is_wanted, is_block_output))
             self._known[self.drivers[-1]] = True
-            self._before += self._defined(~outputs)
-        self.holds_cycle = {key: bool(self._known[at]) for key, at in self._cycles.items()}
+            self._before += self._defined(~is_block_output)
+        self.holds_cycle = {key: bool(self._known[cycle]) for key, cycle in self._cycles.items()}
         self._known |= structure.policies
         self._after = self._defined(~structure.policies)
+        self.is_exact = self._is_exact(is_used, is_block_output)
 
-        costs = [model.position(item.cost) for item in translated.items if not item.cost.fixed]
-        counts = structure.objective.slopes[0, costs] > 0
-        outputs[costs] &= ~counts | uses[:, costs].any(axis=0)
+    def _wanted_before_blocks(self, is_used: Array) -> Array:
+        """Marks the blocks' inputs, and the T of each block whose policy the user's model uses."""
+        translated = self._structure.translated
+        is_wanted = np.zeros(len(is_used), bool)
+        for item in translated.items:
+            is_wanted[translated.feeding(item)] = True
+            policy = [
+                translated.model.position(variable)
+                for variable in (item.T, item.t1, item.Q, item.max_stock)
+                if not variable.fixed
+            ]
+            if id(item) in self._cycles and is_used[policy].any():
+                is_wanted[self._cycles[id(item)]] = True
+        return is_wanted
+
+    def _next_driver(self, is_wanted: Array, is_block_output: Array) -> int:
+        """Of the unknowns that lead to a wanted variable, the one in the most equations."""
+        uses = self._structure.shape.uses
+        # By equation and variable, for the equations that can be solved before the blocks are.
+        equations = uses[self._unused_equations & ~(uses & is_block_output).any(axis=1)]
+        has_wanted_unknown = (equations & is_wanted & ~self._known).any(axis=1)
+        leads_to_wanted = is_wanted | equations[has_wanted_unknown].any(axis=0)
+        is_candidate = leads_to_wanted & ~self._known & ~is_block_output
+        return int(np.where(is_candidate, equations.sum(axis=0), -1).argmax())
+
+    def _is_exact(self, is_used: Array, is_block_output: Array) -> bool:
+        structure = self._structure
+        translated = structure.translated
+        equations = self._before + self._after
+        costs = [
+            translated.model.position(item.cost) for item in translated.items if not item.cost.fixed
+        ]
+        is_minimised = structure.objective.slopes[0, costs] > 0
+        # A block's own optimum is the model's too, if all that counts of it is a low cost.
+        matters_otherwise = is_block_output & is_used
+        matters_otherwise[costs] &= ~is_minimised | structure.shape.uses[:, costs].any(axis=0)
         # An equation in a Disjunct leaves its variable free whenever that does not hold.
-        always = all(
-            translated.flag_of(structure.owners[of.row]) is None
-            for of in self._before + self._after
+        always_hold = all(
+            translated.flag_of(structure.owners[equation.row]) is None for equation in equations
         )
-        self.is_exact = bool(
-            always
-            and counts.all()
+        return bool(
+            always_hold
+            and is_minimised.all()
             and self._known.all()
             and not self.drivers
-            and not (outputs & is_used).any()
+            and not matters_otherwise.any()
             and all(map(is_pristine, translated.items))
-            and all(self._is_single_valued(of) for of in self._before + self._after)
+            and all(map(self._is_single_valued, equations))
         )
 
     def _is_single_valued(self, equation: _Equation) -> bool:
@@ -112,25 +135,27 @@ class Screen:
     def _defined(self, allowed: Array) -> list[_Equation]:
         """The equations that have one unknown, in turn. Several Disjuncts may define the same."""
         structure = self._structure
-        found: list[_Equation] = []
+        equations: list[_Equation] = []
         while True:
             unknown = structure.shape.uses & ~self._known
             rows = np.flatnonzero(
-                self._left & (unknown.sum(axis=1) == 1) & (unknown & allowed).any(axis=1)
+                self._unused_equations
+                & (unknown.sum(axis=1) == 1)
+                & (unknown & allowed).any(axis=1)
             )
             if not len(rows):
-                return found
+                return equations
             for row, variable in zip(
                 rows.tolist(), unknown[rows].argmax(axis=1).tolist(), strict=True
             ):
                 body = structure.translated.model.body(structure.rows[row])
                 slope = casadi.jacobian(body, structure.translated.model.symbols[variable])
-                found.append(
+                equations.append(
                     _Equation(
                         row, variable, Vectorised.from_expressions(self._inputs, [body, slope])
                     )
                 )
-                self._left[row], self._known[variable] = False, True
+                self._unused_equations[row], self._known[variable] = False, True
 
     def _solve(self, equations: list[_Equation], x: Array) -> None:
         structure, nothing = self._structure, np.zeros((len(x), 0))
@@ -149,26 +174,22 @@ class Screen:
         asked: list[tuple[Any, Array]] = []
         for branch in translated.branches:
             for item in branch.items:
-                x[
-                    :,
-                    [
-                        translated.model.position(of)
-                        for of in map(item.component, DEFINED)
-                        if not of.fixed
-                    ],
-                ] = 0
+                totals = (
+                    variable for variable in map(item.component, DEFINED) if not variable.fixed
+                )
+                x[:, list(map(translated.model.position, totals))] = 0
                 if id(item) not in left_out:
                     asked.append((item, np.flatnonzero(translated.holds(branch.disjunct, x))))
-        questions = [(item, self._question(item, x[at])) for item, at in asked]
-        for (item, at), found in zip(asked, responses(questions), strict=True):
-            solved = found["status"] == "optimal"
-            misfits[at] += ~solved & (found["status"] != "idle")
-            doubtful[at] |= ~np.isin(found["status"], ("optimal", "idle", "infeasible"))
+        questions = [(item, self._question(item, x[active])) for item, active in asked]
+        for (item, active), answers in zip(asked, responses(questions), strict=True):
+            solved = answers["status"] == "optimal"
+            misfits[active] += ~solved & (answers["status"] != "idle")
+            doubtful[active] |= ~np.isin(answers["status"], ("optimal", "idle", "infeasible"))
             for name in ("T", "t1", *DEFINED, "packs", "run_time"):
                 if translated.model.has(item.component(name)):
-                    x[at[solved], translated.model.position(item.component(name))] = found[name][
-                        solved
-                    ]
+                    x[active[solved], translated.model.position(item.component(name))] = answers[
+                        name
+                    ][solved]
         self._solve(self._after, x)
         outputs = self._outputs(x, np.zeros((len(x), 0)))
         return Screened(x, outputs[:, 0], outputs[:, 1:], misfits, doubtful)
@@ -189,18 +210,18 @@ class Screen:
         )
         return np.column_stack([linked, cycle])
 
-    def fits(self, found: Screened) -> Array:
+    def fits(self, screened: Screened) -> Array:
         """Whether each point keeps to every constraint that applies to it, and to its bounds."""
-        structure, fits = self._structure, found.misfits == 0
+        structure, fits = self._structure, screened.misfits == 0
         applies = np.array(
-            [structure.translated.holds(owner, found.x) for owner in structure.owners]
+            [structure.translated.holds(owner, screened.x) for owner in structure.owners]
         ).T
         for values, (lower, upper), counts in (
-            (found.bodies, structure.limits, applies.reshape(found.bodies.shape)),
-            (found.x, structure.translated.bounds, ~structure.policies),
+            (screened.bodies, structure.limits, applies.reshape(screened.bodies.shape)),
+            (screened.x, structure.translated.bounds, ~structure.policies),
         ):
             slack = _TOLERANCE * (1 + np.abs(values))
             fits &= (
                 ((values >= lower - slack) & (values <= upper + slack)) | ~counts.astype(bool)
             ).all(axis=1)
-        return np.asarray(fits & np.isfinite(found.cost))
+        return np.asarray(fits & np.isfinite(screened.cost))

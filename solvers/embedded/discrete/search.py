@@ -1,4 +1,9 @@
-"""Settles a user's decisions: every combination if they are few, and otherwise an exploration."""
+"""Settles a user's decisions: their integers, and the indicators of their Disjuncts.
+
+The linear constraints are used to list the combinations that are possible. If the screen costs them
+exactly, it ranks thousands, and IPOPT confirms the best. Otherwise IPOPT solves each of a few.
+Where there are too many for either, the `exploration` searches among them.
+"""
 
 import math
 from typing import NamedTuple
@@ -75,7 +80,7 @@ def _each_by_screen(
     best = fits[screened.cost[fits].argmin()]
     x, promised = screened.x[best], screened.cost[best]
     allowed = promised + _AGREEMENT * (
-        abs(promised) + sum(of.perishlot.magnitude for of in translated.items)
+        abs(promised) + sum(item.perishlot.magnitude for item in translated.items)
     )
     trial = descend_from(Combinations(translated, x), x)
     if trial.cost > allowed and (finding := _settled(translated, x, most_cases)):
@@ -96,12 +101,13 @@ def _explored(
 
 
 def decide(translated: TranslatedModel, limits: CombinationLimits) -> Decided:
+    """The best decisions of a `translated` model. All are compared within the `limits`."""
     structure = ModelStructure(translated)
     screen = Screen(structure)
     bounds = structure.linear.tightened(translated.bounds, structure.is_decision)
     if bounds is None:
         raise InfeasibleModelError("The linear and logical constraints contradict each other.")
-    # Tightening allows for rounding, which only the whole numbers can drop again.
+    # Tightening allows for rounding, which only the integers can drop again.
     bounds = Bounds(
         *(
             np.where(structure.is_decision, *pair)
@@ -116,8 +122,8 @@ def decide(translated: TranslatedModel, limits: CombinationLimits) -> Decided:
     points[:, translated.decisions] = values
     if not len(points):
         return Decided(None, True)
-    if screen.is_exact and (found := _each_by_screen(translated, screen, points, limits.cases)):
-        return found
+    if screen.is_exact and (decided := _each_by_screen(translated, screen, points, limits.cases)):
+        return decided
     cases = math.prod(len(item.case) for item in translated.branches[0].items)
     if len(points) <= limits.decisions and cases <= limits.cases:
         return _each_by_ipopt(translated, screen, points, limits.cases)

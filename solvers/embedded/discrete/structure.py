@@ -16,7 +16,11 @@ from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 
 class Shape(NamedTuple):
-    """Of some expressions: which variables each `uses` and `bends` with, and its tangent plane."""
+    """How some expressions depend on the variables. The first three are by expression and variable.
+
+    An expression `uses` a variable that occurs in it, and `bends` with one by which its slope is
+    not constant. `slopes` and `offsets` give its linear part.
+    """
 
     uses: Array
     bends: Array
@@ -29,13 +33,13 @@ class Shape(NamedTuple):
 
 
 def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> Shape:
-    """A variable bends an expression if the slope by that variable is not constant."""
+    """That of some `expressions` of a `translated` model, with the offsets taken at `x`."""
     symbols = casadi.SX(casadi.vcat(translated.model.symbols))
     column = casadi.reshape(casadi.SX(casadi.vcat(expressions)), len(expressions), 1)
     jacobian = casadi.jacobian(column, symbols)
     uses, bends = np.zeros((2, *jacobian.shape), bool)
     entries = jacobian.sparsity().get_triplet()
-    uses[entries], bends[entries] = True, [not of.is_constant() for of in jacobian.nonzeros()]
+    uses[entries], bends[entries] = True, [not slope.is_constant() for slope in jacobian.nonzeros()]
     values, slopes = casadi.Function("shape", [symbols], [column, jacobian])(x)
     slopes = np.where(bends, 0, np.array(slopes).reshape(uses.shape))
     return Shape(uses, bends, slopes, np.array(values).ravel() - slopes @ x)
@@ -55,7 +59,10 @@ class ModelStructure:
     def __init__(self, translated: TranslatedModel) -> None:
         self.translated, model = translated, translated.model
         owned = [
-            (of.disjunct, row) for of in translated.branches for row in of.rows if not _is_ours(row)
+            (branch.disjunct, row)
+            for branch in translated.branches
+            for row in branch.rows
+            if not _is_ours(row)
         ]
         self.owners, self.rows = [owner for owner, _ in owned], [row for _, row in owned]
         self.limits, x = bounds_of(self.rows), model.current_values()
@@ -65,17 +72,17 @@ class ModelStructure:
         self.policies = np.zeros(len(x), bool)
         for item in translated.items:
             own = (
-                of
-                for of in components([item], Var)
-                if model.has(of) and of.local_name not in item.perishlot.linked
+                variable
+                for variable in components([item], Var)
+                if model.has(variable) and variable.local_name not in item.perishlot.linked
             )
             self.policies[[model.position(variable) for variable in own]] = True
 
         self.plain = ~(self.policies | self.is_decision | self.objective.bends[0])
+        # A variable that shares a row with anything else is not plain, and so on in turn.
         while True:
-            self.is_simple = self.shape.is_linear & ~(
-                self.shape.uses & ~(self.plain | self.is_decision)
-            ).any(axis=1)
+            uses_others = (self.shape.uses & ~(self.plain | self.is_decision)).any(axis=1)
+            self.is_simple = self.shape.is_linear & ~uses_others
             entangled = self.plain & self.shape.uses[~self.is_simple].any(axis=0)
             if not entangled.any():
                 break
@@ -83,32 +90,32 @@ class ModelStructure:
         self.linear = self._linear()
 
     def _linear(self) -> LinearConstraints:
-        """One in a Disjunct is lifted by its indicator, as far as the variables' bounds require."""
-        shape, found = self.shape, []
+        """The simple rows. One in a Disjunct gets a big-M term, from the variables' bounds."""
+        shape, rows = self.shape, []
         every = LinearConstraints(shape.slopes, *(side - shape.offsets for side in self.limits))
         least, most = (terms.sum(axis=1) for terms in every.term_ranges(self.translated.bounds))
         for k in np.flatnonzero(self.is_simple):
             line, lower, upper = (part[k] for part in every)
             if (flag := self.translated.flag_of(self.owners[k])) is None:
-                found.append((line, lower, upper))
+                rows.append((line, lower, upper))
                 continue
             unit = np.arange(len(line)) == flag
             if np.isfinite(lower - least[k]):
-                found.append((line - (lower - least[k]) * unit, least[k], np.inf))
+                rows.append((line - (lower - least[k]) * unit, least[k], np.inf))
             if np.isfinite(most[k] - upper):
-                found.append((line + (most[k] - upper) * unit, -np.inf, most[k]))
-        matrix = np.reshape([line for line, _, _ in found], (len(found), len(self.plain)))
+                rows.append((line + (most[k] - upper) * unit, -np.inf, most[k]))
+        matrix = np.reshape([line for line, _, _ in rows], (len(rows), len(self.plain)))
         return LinearConstraints(
-            matrix, *(np.array([of[side] for of in found], float) for side in (1, 2))
+            matrix, *(np.array([row[side] for row in rows], float) for side in (1, 2))
         )
 
     def groups(self) -> list[list[int]]:
         """The decisions, with binaries together of which exactly one is 1."""
-        bounds, free, found = self.translated.bounds, set(self.translated.decisions), []
+        bounds, free, groups = self.translated.bounds, set(self.translated.decisions), []
         for line, lower, upper in zip(*self.linear, strict=True):
-            at = np.flatnonzero(line)
-            is_choice = len(at) > 1 and lower == upper and (line[at] == upper).all()
-            if is_choice and free.issuperset(at) and (bounds.lower[at] == 0).all():
-                found.append(at.tolist())
-                free -= set(at)
-        return found + [[at] for at in sorted(free)]
+            variables = np.flatnonzero(line)
+            is_choice = len(variables) > 1 and lower == upper and (line[variables] == upper).all()
+            if is_choice and free.issuperset(variables) and (bounds.lower[variables] == 0).all():
+                groups.append(variables.tolist())
+                free -= set(variables)
+        return groups + [[position] for position in sorted(free)]

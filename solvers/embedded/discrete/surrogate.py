@@ -1,4 +1,4 @@
-"""A mixed-integer linear stand-in for a model near one point, whose optimum is worth a try.
+"""A mixed-integer linear surrogate for a model near one point, whose optimum is worth a try.
 
 The user's linear constraints hold exactly. A block whose one linked input is a sum, like a site's
 demand, gets a piecewise linear cost. All else is tabulated by the screen, one decision at a time.
@@ -35,11 +35,15 @@ class _CostCurve(NamedTuple):
 
 
 class Proposal(NamedTuple):
+    """A point to try, and what the surrogate expects it to cost."""
+
     x: Array
     estimate: float
 
 
 class Surrogate:
+    """Builds and solves the MILP. `groups` are the decisions that change together."""
+
     def __init__(self, structure: ModelStructure, screen: Screen, bounds: Bounds) -> None:
         self._structure, self._screen, self._bounds = structure, screen, bounds
         self.groups = structure.groups()
@@ -89,17 +93,17 @@ class Surrogate:
 
     def identity(self, x: Array) -> tuple[float, ...]:
         """Equal for points from which IPOPT would find the same solution."""
-        inputs = (float(f"{of:.6g}") for of in self._inputs_at(x))
+        inputs = (float(f"{value:.6g}") for value in self._inputs_at(x))
         return (*np.round(x[self._structure.translated.decisions]).tolist(), *inputs)
 
     def alternatives(self, x: Array, reach: int = _WINDOW) -> list[Array]:
         """For each group, a line for each value that it may take; its value at x is among them."""
-        found = []
+        alternatives = []
         for group in self.groups:
             low, high = self._bounds.lower[group[0]], self._bounds.upper[group[0]]
             values = np.arange(max(low, x[group[0]] - reach), min(high, x[group[0]] + reach) + 1)
-            found.append(np.eye(len(group)) if len(group) > 1 else values[:, None])
-        return found
+            alternatives.append(np.eye(len(group)) if len(group) > 1 else values[:, None])
+        return alternatives
 
     def moved(self, x: Array, alternatives: list[Array]) -> Array:
         """The point itself, and then with each alternative of each group in turn."""
@@ -115,21 +119,26 @@ class Surrogate:
         points = np.concatenate([self.moved(base, alternatives) for base in bases])
         screened = self._screen(points, {id(curve.item) for curve in self._curves})
         knots = [np.unique(np.round(sorted(curve.knots), 9)) for curve in self._curves]
-        lines = [np.column_stack([of, np.nan * of]) for of in knots]
+        lines = [np.column_stack([inputs, np.nan * inputs]) for inputs in knots]
         answers = responses(
-            [(curve.item, of) for curve, of in zip(self._curves, lines, strict=True)]
+            [
+                (curve.item, curve_lines)
+                for curve, curve_lines in zip(self._curves, lines, strict=True)
+            ]
         )
         costs = [
             np.where(
-                of["status"] == "idle", 0, np.where(of["status"] == "optimal", of["cost"], np.nan)
+                answer["status"] == "idle",
+                0,
+                np.where(answer["status"] == "optimal", answer["cost"], np.nan),
             )
-            for of in answers
+            for answer in answers
         ]
-        found = []
+        proposals = []
         for tables in zip(*(np.split(part, len(bases)) for part in screened), strict=True):
             if self._structure.translated.settings.time_left <= 0:
                 break
-            found.append(
+            proposals.append(
                 self._solved(
                     Screened(*tables),
                     alternatives,
@@ -137,7 +146,7 @@ class Surrogate:
                     most_changes,
                 )
             )
-        return [proposal for proposal in found if proposal]
+        return [proposal for proposal in proposals if proposal]
 
     def _solved(
         self,
@@ -146,6 +155,10 @@ class Surrogate:
         curves: list[tuple[Array, Array]],
         most_changes: float,
     ) -> Proposal | None:
+        """The optimum of the MILP for one base, which is the first point of the tables.
+
+        A binary picks each alternative, at the change in cost that the screen found for it.
+        """
         structure, base = self._structure, tables.x[0]
         is_free = structure.plain | structure.is_decision
         bounds = Bounds(*(np.where(is_free, side, 0) for side in self._bounds))
@@ -153,19 +166,16 @@ class Surrogate:
         milp.charge(self._plain_costs)
         cost = tables.cost - tables.x @ self._plain_costs
         sizes = [np.nanmax(np.abs(costs), initial=0) for _, costs in curves]
-        penalty = _PENALTY * (
-            np.nanmedian(np.abs(np.nan_to_num(cost, posinf=np.nan, neginf=np.nan)))
-            + sum(sizes)
-            + 1e-9
-        )
+        finite_costs = np.nan_to_num(cost, posinf=np.nan, neginf=np.nan)
+        penalty = _PENALTY * (np.nanmedian(np.abs(finite_costs)) + sum(sizes) + 1e-9)
         cost = np.where(np.isfinite(cost), cost, penalty) + penalty * tables.misfits
         picks = milp.add(cost[1:] - cost[0])
         kept, first = [], 0
         for group, values in zip(self.groups, alternatives, strict=True):
             own, first = picks[first : first + len(values)], first + len(values)
             milp.require(own, 1, 1, 1)
-            for at, column in zip(group, values.T, strict=True):
-                milp.require([at, *own], [-1, *column], 0, 0)
+            for decision, column in zip(group, values.T, strict=True):
+                milp.require([decision, *own], [-1, *column], 0, 0)
             kept += own[(values == base[group]).all(axis=1)].tolist()
         milp.require(kept, 1, len(self.groups) - most_changes, np.inf)
         for row in self._tabulated.tolist():
@@ -204,6 +214,6 @@ def _add_curve(milp: Milp, curve: _CostCurve, knots: Array, costs: Array) -> Non
     milp.require(picks, 1, 1, 1)
     for pair in zip(shares, picks, strict=True):
         milp.require(pair, [1, -1], -np.inf, 0)
-    at = np.flatnonzero(curve.slopes)
-    factors = [*-curve.slopes[at], *knots[usable], *(knots[ends] - knots[usable])]
-    milp.require([*at, *picks, *shares], factors, curve.offset, curve.offset)
+    variables = np.flatnonzero(curve.slopes)
+    factors = [*-curve.slopes[variables], *knots[usable], *(knots[ends] - knots[usable])]
+    milp.require([*variables, *picks, *shares], factors, curve.offset, curve.offset)
