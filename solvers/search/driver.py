@@ -1,4 +1,9 @@
-"""Solve every case of every row, compare, and refine the quadrature until the winner holds."""
+"""Solve every case of every row, compare, and refine the quadrature until the winner holds.
+
+Each row begins with the coarsest quadrature that may do. Its cases are scanned, the local minima
+are converged, and the best is checked under a finer rule. Only a row that fails the check goes on
+to the next level, so easy rows do not pay for hard ones.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -45,18 +50,24 @@ class Answers(NamedTuple):
     cases: Columns
 
     def renumbered(self, positions: Array) -> "Answers":
-        return Answers(*(of and of | {"row": positions[of["row"]]} for of in self))
+        """With each row's number replaced by its entry in `positions`."""
+        best, cases = (
+            columns | {"row": positions[columns["row"]]} if columns else {} for columns in self
+        )
+        return Answers(best, cases)
 
     @staticmethod
     def joined(parts: list["Answers"]) -> "Answers":
+        """Those of several `parts`, in the order of their rows."""
         return Answers(*(in_row_order([part[k] for part in parts]) for k in range(2)))
 
 
 @np.errstate(all="ignore")
 def first_levels(rows: Rows) -> Array:
-    """Plain rules miss a fading tail or a thin backlog in a cycle that is very long.
+    """For each of the `rows`, the first level of quadrature that may be accurate.
 
-    Functions that were given to one item compile at each solve, so they skip the coarsest level.
+    Plain rules miss a fading tail or a thin backlog in a very long cycle. Functions that were given
+    to one item compile at each solve, so those rows skip the coarsest level.
     """
     p = rows.p
     stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
@@ -93,15 +104,15 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
         chosen[least_of_each(problems.rival_groups(every_case)[points.index], ranking)] = True
 
     points, direction = points.take(chosen), direction[chosen]
-    found = finish(problems, level, points.index, points.x, wanted=direction == 0)
+    figures = finish(problems, level, points.index, points.x, wanted=direction == 0)
     uncapped = cycle_limits(problems.rows.p)[1][row[chosen]] == np.inf
     shown = problems.rows.p.stock_effect[row[chosen]] > 0
-    runaway = uncapped & ~shown & ~(found["max_stock"] <= _RUNAWAY_STOCK * found["served"])
-    direction = np.where(runaway & ~found["verified"], 1, direction)
+    runaway = uncapped & ~shown & ~(figures["max_stock"] <= _RUNAWAY_STOCK * figures["served"])
+    direction = np.where(runaway & ~figures["verified"], 1, direction)
     # A display's gain is a small difference, which a coarse rule may only imagine.
-    direction[shown & (found["cost"] < 0) & ~found["roughly_right"]] = 0
-    cost = np.where(np.isfinite(found["charged_cost"]), found["charged_cost"], points.cost)
-    return found | {
+    direction[shown & (figures["cost"] < 0) & ~figures["roughly_right"]] = 0
+    cost = np.where(np.isfinite(figures["charged_cost"]), figures["charged_cost"], points.cost)
+    return figures | {
         "row": row[chosen],
         "order": order[chosen],
         "rival_group": problems.rival_groups(every_case)[points.index],
@@ -114,11 +125,13 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
     }
 
 
-def _best_of_each(group: Array, found: Columns) -> Array:
+def _best_of_each(group: Array, candidates: Columns) -> Array:
     """On a tie a checked point wins, and then the first case."""
-    least = group_minimum(group, found["ranking"], group.max(initial=-1) + 1)
-    beaten = found["ranking"] > least[group] + found["tie"]
-    return least_of_each(group, beaten, found["direction"] == 0, ~found["verified"], found["order"])
+    least = group_minimum(group, candidates["ranking"], group.max(initial=-1) + 1)
+    beaten = candidates["ranking"] > least[group] + candidates["tie"]
+    return least_of_each(
+        group, beaten, candidates["direction"] == 0, ~candidates["verified"], candidates["order"]
+    )
 
 
 def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
@@ -127,8 +140,8 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     search = partial(approach, level, density, not every_case)
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
-    found = _candidates(extended, points, level, every_case)
-    winners = taken(found, _best_of_each(found["row"], found))
+    candidates = _candidates(extended, points, level, every_case)
+    winners = taken(candidates, _best_of_each(candidates["row"], candidates))
     winners["direction"][winners["undercut"]] = 1
     best = verdicts.row_verdicts(problems, level.solve, winners)
     # A demand curve must hold wherever the search may go; a hazard only where it ends.
@@ -144,7 +157,7 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     best["message"][faulty] = [str(own.error(fault)) for fault in faults[faulty]]
     if not every_case:
         return Answers(best, {})
-    optima = taken(found, _best_of_each(found["rival_group"], found))
+    optima = taken(candidates, _best_of_each(candidates["rival_group"], candidates))
     if is_first:  # the levels past the next compile for too long to spend on a loser
         best["unchecked"][optima["row"][~optima["verified"] & (optima["direction"] == 0)]] = True
     return Answers(best, verdicts.case_verdicts(problems, optima))
@@ -177,9 +190,10 @@ def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tup
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
-    """With `every_case`, the losing cases are solved to full accuracy too.
+    """The optimum of each of the `rows`, with its status.
 
-    `density` multiplies the lines and splits of the first grid, for checks of the search.
+    With `every_case`, the losing cases are solved to full accuracy too. `density` multiplies the
+    lines and splits of the first grid, for checks of the search.
     """
     done = []
     with SOLVER_LOCK, np.errstate(all="ignore"):
@@ -204,5 +218,6 @@ def local_optima(rows: Rows) -> Columns:
 
 
 def in_row_order(parts: list[Columns]) -> Columns:
+    """The columns of several `parts` as one table, sorted by `row`."""
     joined = concatenated(parts)
     return taken(joined, np.argsort(joined["row"], kind="stable")) if joined else {}

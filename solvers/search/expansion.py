@@ -142,6 +142,7 @@ def _shared_layouts(sizes: Counter[Layout]) -> dict[Layout, Layout]:
 
 
 def build_problems(rows: Rows) -> Problems:
+    """Every problem of the `rows`, including those that cannot occur."""
     scales = time_scales(rows.p)
     groups: dict[Layout, tuple[int, KernelGroup]] = {}
     collected = defaultdict(list)

@@ -83,18 +83,19 @@ def _settled(
 
 
 def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = None) -> Columns:
-    """One policy for each row, whatever its limits say; NaN where no figure can be trusted.
+    """The figures of each of the `rows` at its `cycle` length and `t1`, whatever its limits say.
 
-    An `order` counts only in rows that may discard a surplus.
+    They are NaN where none can be trusted. An `order` counts only in rows that may discard a
+    surplus.
     """
-    found: Columns = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
-    found["case"] = repeated("", len(rows))
+    answers: Columns = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
+    answers["case"] = repeated("", len(rows))
     with SOLVER_LOCK, np.errstate(all="ignore"):
         for problems, rule, index, sides in _settled(rows, cycle, t1, order):
             figures = policy_figures(problems, rule, index, sides)
             for name, values in (figures | {"case": problems.take(index).labels()}).items():
-                found[name][problems.row[index]] = values
-    return found
+                answers[name][problems.row[index]] = values
+    return answers
 
 
 def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> Array:
@@ -113,10 +114,8 @@ def reorder_points(rows: Rows, best: Columns) -> Array:
     index = np.flatnonzero(np.isfinite(rows.p.lead_time + best["T"]))
     if len(index):
         rows = rows.take(index)
-        p, (cycle, t1, order, backlog) = (
-            rows.p,
-            (best[name][index] for name in ("T", "t1", "Q", "backlog")),
-        )
+        p = rows.p
+        cycle, t1, order, backlog = (best[name][index] for name in ("T", "t1", "Q", "backlog"))
         on_order = np.floor(p.lead_time / cycle * (1 + 1e-12))
         ahead = np.maximum(p.lead_time - on_order * cycle, 0)
         # A run starts early enough to clear the backlog, and is on order until it is made.

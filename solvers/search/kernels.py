@@ -1,4 +1,8 @@
-"""A template block compiled to functions that evaluate many points and rows in one call."""
+"""A template block compiled to functions that evaluate many points and rows in one call.
+
+Such a function is a kernel. Building one takes far longer than running it on a whole table, so
+those of the built-in models are cached on disk. The cache is keyed by the source that shapes them.
+"""
 
 import platform
 import sys
@@ -28,11 +32,9 @@ def _disk_cache() -> DiskCache | None:
     """Keyed by the source that shapes a kernel, and by the libraries that build and store it."""
     search = Path(__file__).parent
     sources = sorted(Path(formulations.__file__).parent.rglob("*.py"))
-    sources += [search / f"{of}.py" for of in ("kernels", "symbolic")]
-    sources += [
-        search.parent / f"bridge/{of}.py"
-        for of in ("reading/translation", "evaluators/vectorised", "evaluators/steps")
-    ]
+    sources += [search / "kernels.py", search / "symbolic.py"]
+    for module in ("reading/translation.py", "evaluators/vectorised.py", "evaluators/steps.py"):
+        sources.append(search.parent / "bridge" / module)
     # Pyomo's version is read from its file, as importing it takes a tenth of a second.
     pyomo: Any = find_spec("pyomo")
     sources.append(Path(pyomo.origin).parent / "version/info.py")

@@ -1,4 +1,7 @@
-"""What the search must check before it trusts a user's own curves and costs."""
+"""What the search must check before it trusts a user's own curves and costs.
+
+Both checks sample: the curves at evenly spaced times, and the cost on the lines of the first grid.
+"""
 
 import numpy as np
 
@@ -34,10 +37,10 @@ def curve_faults(problems: Problems, cycles: Array) -> Array:
         np.outer(cycles[rows], shares),
     )
     index = least_of_each(problems.row, problems.order)[rows].repeat(_SAMPLES)
-    found = problems.evaluate(
+    curves = problems.evaluate(
         "curves", Rule(2), index, np.column_stack([ages.ravel(), times.ravel()])
     )
-    sales, hazard = found.T.reshape(2, len(rows), _SAMPLES)
+    sales, hazard = curves.T.reshape(2, len(rows), _SAMPLES)
 
     falls = np.diff(hazard) < -_ROUNDING * np.abs(hazard[:, 1:]) - 1e-12
     is_wrong = (np.abs(hazard[:, 0]) > 1e-12) | falls.any(axis=1)

@@ -1,4 +1,8 @@
-"""Whole packs, by branch and bound on the order quantity."""
+"""Whole packs, by branch and bound on the order quantity.
+
+The optimum with any Q is a bound. Its problem is cut at the multiples of the pack size on either
+side, and each half is searched anew, since the cost may have several minima in Q.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,13 +49,13 @@ def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array
     """Which points are whole, being on a limit of Q. Each gets a problem that holds it there."""
     packs, own = _packs(problems, points), problems.take(points.index)
     on_limit = (np.abs(own.log_q_bounds - points.log_q[:, None]) <= 2 * Q_TOLERANCE).any(axis=1)
-    is_whole = ~(packs < _COUNTLESS) | (own.surplus_to > 0)
-    pinned = np.flatnonzero(on_limit & ~is_whole)
+    needs_no_rounding = ~(packs < _COUNTLESS) | (own.surplus_to > 0)
+    pinned = np.flatnonzero(on_limit & ~needs_no_rounding)
     quantity = (np.round(packs) * problems.rows.p.pack_size[own.row])[pinned]
     index = points.index.copy()
     index[pinned] = len(problems) + np.arange(len(pinned))
     held = replace(own.take(pinned), least_q=quantity, most_q=quantity)
-    return problems.joined(held), replace(points, index=index), on_limit | is_whole
+    return problems.joined(held), replace(points, index=index), on_limit | needs_no_rounding
 
 
 def in_whole_packs(
@@ -60,16 +64,16 @@ def in_whole_packs(
     """The points of rows with a pack size, replaced by optima in whole packs."""
     if np.isnan(problems.rows.p.pack_size).all():
         return problems, relaxed
-    found, waiting = relaxed.take(slice(0)), relaxed.take(slice(0))
+    in_packs, waiting = relaxed.take(slice(0)), relaxed.take(slice(0))
     for done in range(_MOST_ROUNDS + 2):
         leading = least_of_each(relaxed.index, relaxed.cost)
-        problems, relaxed, whole = _pinned(problems, relaxed)
-        found = found.joined(relaxed.take(whole))
-        waiting = waiting.joined(relaxed.take(leading[~whole[leading]]))
+        problems, relaxed, is_in_packs = _pinned(problems, relaxed)
+        in_packs = in_packs.joined(relaxed.take(is_in_packs))
+        waiting = waiting.joined(relaxed.take(leading[~is_in_packs[leading]]))
 
         rival_group = problems.rival_groups(every_case)
         # The best relaxed point goes first. Others matter only if they beat its rounded cost.
-        rivals = found if done else found.joined(waiting)
+        rivals = in_packs if done else in_packs.joined(waiting)
         ceiling = group_minimum(rival_group[rivals.index], rivals.cost, rival_group.max() + 1)
         promising = waiting.cost <= ceiling[rival_group[waiting.index]] + _CLOSE * waiting.magnitude
         if not promising.any() or done > _MOST_ROUNDS:
@@ -78,4 +82,4 @@ def in_whole_packs(
         relaxed = search(branches, np.arange(len(branches)))
         relaxed = replace(relaxed, index=relaxed.index + len(problems))
         problems, waiting = problems.joined(branches), waiting.take(~promising)
-    return problems, found
+    return problems, in_packs

@@ -1,4 +1,4 @@
-"""Rows expanded into problems: one for each row, case and price tier.
+"""The problems of the search: one for each row, case and price tier.
 
 A problem's variables are x = (stock_time, shortage_time). Its case confines x to a polygon, given
 by bounds on the three SIDES: either time and their sum T. Order limits and tiers bound Q.
@@ -34,6 +34,7 @@ _MOST_HAZARD = 1e12
 
 
 def sides_of(x: Array) -> Array:
+    """For each point `x`: its stock time, its shortage time and T."""
     return np.column_stack([x, x[:, 0] + x[:, 1]])
 
 
@@ -47,6 +48,10 @@ class KernelGroup:
     _matrices: dict[tuple[str, ...], Array] = field(default_factory=dict)
 
     def matrix(self, names: tuple[str, ...], row_columns: Columns) -> Array:
+        """By problem and Param: the values of those with these `names`.
+
+        `row_columns` has those that are the same in all the problems of a row.
+        """
         if names not in self._matrices:
             rows = np.concatenate([part["row"] for part in self.parts])
             matrix = np.empty((len(rows), len(names)), order="F")
@@ -65,9 +70,11 @@ class KernelGroup:
 
 @dataclass(frozen=True)
 class Problems:
-    """Arrays with one entry for each problem. `order` ranks the cases of one row.
+    """Arrays with one entry for each problem.
 
-    A problem with a `surplus_to` above 0 orders just that much, and needs at most `most_q` of it.
+    `order` ranks the cases of one row. `lower` and `upper` bound the SIDES, and a problem is
+    `possible` if they leave any point. Its Params are in the `slot` of its kernel `group`. A
+    problem with a `surplus_to` above 0 orders just that much, and needs at most `most_q` of it.
     """
 
     rows: Rows
@@ -95,6 +102,7 @@ class Problems:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def take(self, index: Array) -> Problems:
+        """Those at `index`."""
         return replace(self, **{name: array[index] for name, array in self._arrays().items()})
 
     def joined(self, other: Problems) -> Problems:
@@ -104,6 +112,7 @@ class Problems:
         return replace(self, **arrays)
 
     def bounds(self, index: Array) -> tuple[Array, Array]:
+        """The lower and upper bounds on the SIDES of the problems at `index`."""
         # `take` is several times faster than indexing, on rows this short.
         return self.lower.take(index, axis=0), self.upper.take(index, axis=0)
 
@@ -129,10 +138,14 @@ class Problems:
         return row_values(self.rows.p)
 
     def rival_groups(self, every_case: bool) -> Array:
-        """Numbers that are equal for problems of which only the best matters."""
+        """Numbers that are equal for problems of which only the best matters.
+
+        Those are the problems of one row, or with `every_case` those of one case of a row.
+        """
         return self.row * (self.order.max(initial=0) + 1) + self.order if every_case else self.row
 
     def labels(self) -> Array:
+        """The name of each problem's case and tier."""
         labels = self.case_label.copy()
         for k in np.flatnonzero((self.tier_from > 0) | (self.tier_to < np.inf)):
             labels[k] = joined_label(labels[k], tier_label(self.tier_from[k], self.tier_to[k]))
@@ -169,49 +182,62 @@ class Problems:
         return np.maximum(np.exp(log_q), self.surplus_to[index])
 
     def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
-        """One kind of kernel output for the problems `index`, each at its own point."""
+        """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
+        # Each group has two kernels: one with the derivatives of Q, and one without.
         keys = 2 * self.group[index]
         if kind in ("slope", "taylor"):
             keys += self.q_limited[index]
-        figures = len(FIGURES) + len(self.rows.model.own_terms)
-        found = [np.empty((0, {**WIDTHS, "figures": figures}.get(kind, 2)))]
-        place, done = np.empty(len(index), int), 0
+        widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
+        outputs = [np.empty((0, widths.get(kind, 2)))]
+        position_in_outputs = np.empty(len(index), int)
+        done = 0
         for key in np.flatnonzero(np.bincount(keys)):
-            chosen, group = np.flatnonzero(keys == key), self.groups[key // 2]
+            chosen = np.flatnonzero(keys == key)
+            group = self.groups[key // 2]
             kernel = kernel_for(kind, group.layout, rule)
             params = self._param_rows(group, kernel.param_names, index[chosen])
             function = kernel.function(kind, with_q=bool(key % 2))
-            found.append(function(x.take(chosen, axis=0), *params))
-            place[chosen], done = np.arange(done, done + len(chosen)), done + len(chosen)
-        out = found[1] if len(found) == 2 else np.concatenate(found).take(place, axis=0)
+            outputs.append(function(x.take(chosen, axis=0), *params))
+            position_in_outputs[chosen] = np.arange(done, done + len(chosen))
+            done += len(chosen)
+        if len(outputs) == 2:  # one kernel did them all, in order
+            result = outputs[1]
+        else:
+            result = np.concatenate(outputs).take(position_in_outputs, axis=0)
         if kind in WIDTHS and self._produces.any():
-            out[self._is_swamped(self.row[index], x)] = np.nan
-        return out
+            result[self._is_swamped(self.row[index], x)] = np.nan
+        return result
 
     @cached_property
     def _produces(self) -> Array:
         return np.asarray(self.rows.p.production_rate < np.inf)
 
     def _is_swamped(self, row: Array, x: Array) -> Array:
-        """A run never overflows, so this marks where rounding makes nonsense of it."""
+        """Marks the points at which rounding errors swamp a production run.
+
+        Its stock never overflows, so nothing else would show that its figures are wrong.
+        """
         p = self.rows.p
         age = x[:, STOCK] + x[:, SHORTAGE] * self.ages_before_delivery[row] - p.fresh_period[row]
         hazard = p.deterioration_rate[row] * np.maximum(age, 0) ** p.deterioration_shape[row]
-        # With no stock the nonsense can only add cost, unless a display turns it into sales.
+        # With no stock the error can only add cost, unless a display turns it into sales.
         matters = (x[:, STOCK] > 0) | (p.stock_effect[row] > 0)
         return np.asarray(self._produces[row] & matters & (hazard > _MOST_HAZARD))
 
     def joint_evaluator(
         self, rule: Rule, index: Array, twins: Array, nudges: Array
     ) -> Callable[[Array], Array]:
-        """`Kernel.joint` for the problems `index`, whose Params `nudges` make their twins'."""
+        """`Kernel.joint` under a `rule`, as a function of the points of the problems at `index`.
+
+        Their Params change at the rates that `nudges` and their `twins` show.
+        """
         calls = []
         for number in np.unique(self.group[index]):
             chosen, group = np.flatnonzero(self.group[index] == number), self.groups[number]
             kernel = kernel_for("taylor", group.layout, rule)
             params = self._params(group, kernel.param_names, index[chosen])
             nudged = np.stack(
-                [self._params(group, kernel.param_names, of) for of in twins[chosen].T], 1
+                [self._params(group, kernel.param_names, twin) for twin in twins[chosen].T], 1
             )
             rates = (nudged - params[:, None]) / nudges[chosen, :, None]
             # The grading of the nodes jumps with the shape of decay, and is no part of the model.
@@ -223,5 +249,5 @@ class Problems:
             )
         back = np.argsort(np.concatenate([chosen for chosen, _, _ in calls]))
         return lambda z: np.concatenate(
-            [function(z[at], params) for at, function, params in calls]
+            [function(z[chosen_points], params) for chosen_points, function, params in calls]
         )[back]

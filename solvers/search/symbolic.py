@@ -39,6 +39,7 @@ class Symbolic:
         self._inputs = [self._x, casadi.vcat([symbols[name] for name in self.param_names])]
 
     def joint(self, moving: tuple[int, ...], choices: int) -> Definition:
+        """The function of `Kernel.joint`, with these Params `moving` under so many `choices`."""
         x, params = self._inputs
         moves, rates = casadi.SX.sym("move", choices), casadi.SX.sym("rate", len(moving), choices)
         moved = casadi.SX(params)
@@ -51,11 +52,12 @@ class Symbolic:
         return [point, casadi.vertcat(params, casadi.vec(rates))], outputs
 
     def function(self, kind: str, with_q: bool) -> Definition:
+        """One `kind` of kernel output, `with_q` and its derivatives or without."""
         if kind not in ("cost_slope", "slope", "taylor"):
             return self._inputs, self._values if kind == "value" else self._figures
         varying = [self._cost, self._log_q if with_q else casadi.SX(0)]
         varying = varying[:1] if kind == "cost_slope" else varying
-        gradients = [casadi.gradient(of, self._x) for of in varying]
+        gradients = [casadi.gradient(value, self._x) for value in varying]
         outputs = self._values + gradients
         for gradient in gradients if kind == "taylor" else ():
             hessian = casadi.jacobian(gradient, self._x, {"symmetric": True})

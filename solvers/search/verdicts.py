@@ -27,10 +27,12 @@ _OVERFLOW = (
 
 
 def numbers_of(rows: Rows) -> tuple[str, ...]:
+    """The names of all the figures that an answer for these `rows` has."""
     return (*NUMBERS, *rows.model.own_terms, *(CHOSEN + name for name in rows.choices))
 
 
 def inputs_of(rows: Rows, row: int) -> Params:
+    """The inputs of one `row` of the `rows`, as plain values."""
     return SimpleNamespace(**{name: column[row] for name, column in vars(rows.p).items()})
 
 
@@ -92,12 +94,13 @@ def _why_infeasible(p: Params) -> str:
 
 
 def add_note(notes: Array, applies: Array, text: str) -> None:
+    """Adds a `text` to those of the `notes` to which it `applies`."""
     notes[applies] = [f"{note}; {text}" if note else text for note in notes[applies]]
 
 
-def _notes(p: Params, row: Array, found: Columns) -> Array:
+def _notes(p: Params, row: Array, optima: Columns) -> Array:
     """Which bounds decide an optimum."""
-    cycle, quantity, stock_time = found["T"], found["Q"], found["stock_time"]
+    cycle, quantity, stock_time = optima["T"], optima["Q"], optima["stock_time"]
     free = np.isnan(p.cycle_length[row])
     least, most = (limit[row] for limit in order_limits(p, 0, np.inf))
     stock_limit = np.isclose(stock_time, p.shelf_life[row], rtol=1e-12, atol=0)
@@ -108,7 +111,7 @@ def _notes(p: Params, row: Array, found: Columns) -> Array:
         "shelf_life decides how long stock is kept": stock_limit,
         "min_order decides Q": (p.min_order[row] > 0) & (quantity == least),
         "max_order decides Q": quantity == most,
-        "Q is at a price break": (quantity > 0) & (quantity == found["tier_from"]),
+        "Q is at a price break": (quantity > 0) & (quantity == optima["tier_from"]),
         "no stock is held: each order only fills the backlog": stock_time == 0,
     }
     notes = np.full(len(row), "", object)
@@ -117,30 +120,33 @@ def _notes(p: Params, row: Array, found: Columns) -> Array:
     return notes
 
 
-def _judged(rows: Rows, found: Columns, at: Array, count: int) -> Columns:
-    """`count` entries, of which those `at` were found and the others are infeasible."""
+def _judged(rows: Rows, optima: Columns, solved: Array, count: int) -> Columns:
+    """Verdicts for `count` entries.
+
+    Those `solved` have the `optima`, and the rest are infeasible.
+    """
     judged: Columns = {name: np.full(count, np.nan) for name in numbers_of(rows)}
     for name in judged:
-        judged[name][at] = found[name]
+        judged[name][solved] = optima[name]
     judged |= {name: np.full(count, "", object) for name in ("case", "message")}
     judged["status"] = np.full(count, "infeasible", object)
-    judged["case"][at] = found["case"]
-    direction = found["direction"]
-    judged["status"][at] = np.select(
-        [direction != 0, found["verified"]], ["unbounded", "optimal"], "failed"
+    judged["case"][solved] = optima["case"]
+    direction = optima["direction"]
+    judged["status"][solved] = np.select(
+        [direction != 0, optima["verified"]], ["unbounded", "optimal"], "failed"
     )
-    notes = _notes(rows.p, found["row"], found)
-    judged["message"][at] = np.where(found["verified"], notes, _UNCHECKED)
+    notes = _notes(rows.p, optima["row"], optima)
+    judged["message"][solved] = np.where(optima["verified"], notes, _UNCHECKED)
     for k in np.flatnonzero(direction):
-        share = found["stock_time"][k] / found["T"][k]
-        p = inputs_of(rows, found["row"][k])
+        share = optima["stock_time"][k] / optima["T"][k]
+        p = inputs_of(rows, optima["row"][k])
         is_display = (
             p.stock_effect > 0
-            and found["max_stock"][k] > found["backlog"][k]
-            and not found["undercut"][k]
-            and found["cost"][k] < 0
+            and optima["max_stock"][k] > optima["backlog"][k]
+            and not optima["undercut"][k]
+            and optima["cost"][k] < 0
         )
-        judged["message"][at[k]] = _why_unbounded(p, direction[k], share, is_display)
+        judged["message"][solved[k]] = _why_unbounded(p, direction[k], share, is_display)
     return judged
 
 
@@ -201,10 +207,9 @@ def judge_choices(
                 f"the {word} end of its valid values decides {name}",
             )
             for row in np.flatnonzero(at_end & open_ends[name][:, side]):
-                limit = (
-                    round(values[name][row] / np.abs(stated[row]).max(), 7)
-                    * np.abs(stated[row]).max()
-                )
+                # Rounded on the scale of the range, which drops the clearance from the end.
+                scale = np.abs(stated[row]).max()
+                limit = round(values[name][row] / scale, 7) * scale
                 best["status"][row] = "unbounded"
                 best["message"][row] = (
                     f"the objective keeps improving as {name} nears {limit:.5g}, where the item "
@@ -222,8 +227,8 @@ def case_verdicts(problems: Problems, optima: Columns) -> Columns:
     problems = problems.take(np.lexsort((problems.order, problems.row)))
     stride = problems.order.max() + 1
     keys = problems.row * stride + problems.order
-    at = np.searchsorted(keys, optima["row"] * stride + optima["order"])
-    judged = _judged(problems.rows, optima, at, len(problems))
+    solved = np.searchsorted(keys, optima["row"] * stride + optima["order"])
+    judged = _judged(problems.rows, optima, solved, len(problems))
     unsolved = judged["status"] == "infeasible"
     reason = np.select(
         [~problems.possible, problems.q_limited],

@@ -3,6 +3,7 @@
 A row's variables are its scaled steps in the two times, and the move in the place of each choice.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,13 @@ class _LinearisedLimits(NamedTuple):
     upper: Array
 
 
-def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _LinearisedLimits:
+def _limits(profile: Profile, chosen: Array, scale: Array, log_q: Array) -> _LinearisedLimits:
     """The sides of a case may move with a choice. They are followed along their tangents."""
-    problems, index, twins = profile.problems, profile.points.index[at], profile.twins[at]
-    nudges, x = profile.nudges[profile.solved[at]], profile.points.x[at]
+    problems, index, twins = profile.problems, profile.points.index[chosen], profile.twins[chosen]
+    nudges, x = profile.nudges[profile.solved[chosen]], profile.points.x[chosen]
+    # By row and limit: the stock time, the shortage time, T and log Q.
     now = np.column_stack([sides_of(x), log_q])
-    unit = np.column_stack([np.where(scale > 0, scale, 1), x.sum(axis=1), np.ones(len(at))])
+    unit = np.column_stack([np.where(scale > 0, scale, 1), x.sum(axis=1), np.ones(len(chosen))])
     normals = np.vstack([SIDES, [0, 0]]) * scale[:, None, :]
     bounds = [
         np.column_stack([sides, log_q_bounds])
@@ -64,6 +66,7 @@ def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _Lineari
     ]
     parts, rooms = [], []
     for bound in bounds:
+        # By row, chosen input and limit: how fast the limit moves with the input.
         drift = np.nan_to_num((bound[twins] - bound[index, None]) / nudges[..., None])
         parts.append(np.concatenate([normals, -drift.swapaxes(1, 2)], axis=2) / unit[..., None])
         room = (bound[index] - now) / unit
@@ -76,7 +79,7 @@ def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _Lineari
     upper = np.hstack(
         [np.where(is_equation, rooms[1], np.nan), np.where(is_equation, np.nan, rooms[1])]
     )
-    on_log_q = np.tile([0.0, 0.0, 0.0, 1.0], (len(at), 2))
+    on_log_q = np.tile([0.0, 0.0, 0.0, 1.0], (len(chosen), 2))
     return _LinearisedLimits(
         np.hstack(parts),
         on_log_q,
@@ -86,11 +89,15 @@ def _limits(profile: Profile, at: Array, scale: Array, log_q: Array) -> _Lineari
 
 
 class _JointStack:
-    def __init__(self, profile: Profile, rule: Rule, at: Array) -> None:
-        problems, points, solved = profile.problems, profile.points.take(at), profile.solved[at]
+    def __init__(self, profile: Profile, rule: Rule, chosen: Array) -> None:
+        problems, points, solved = (
+            profile.problems,
+            profile.points.take(chosen),
+            profile.solved[chosen],
+        )
         self._size = 2 + profile.places.shape[1]
         self._evaluate = problems.joint_evaluator(
-            rule, points.index, profile.twins[at], profile.nudges[solved]
+            rule, points.index, profile.twins[chosen], profile.nudges[solved]
         )
         scale = np.maximum(points.x, 0.05 * points.x.sum(axis=1, keepdims=True))
         scale[problems.upper[points.index, SHORTAGE] == 0, SHORTAGE] = 0
@@ -104,14 +111,14 @@ class _JointStack:
         # Infinite curvature where decay starts would drown the other directions.
         steepness = np.minimum(steepness.max(axis=1), points.magnitude)
         self._weight = 1 / np.maximum(steepness, _LEAST_CURVATURE * points.magnitude)
-        self.limits = _limits(profile, at, scale, self.first.values[:, 1])
+        self.limits = _limits(profile, chosen, scale, self.first.values[:, 1])
         self.imposed = np.isfinite(self.limits.lower) | np.isfinite(self.limits.upper)
 
     def taylor_at(self, z: Array) -> "_Taylor":
         if not np.array_equal(z, self._seen):
-            found = self._evaluate(self._origin + z.reshape(self._origin.shape) * self.scale)
+            outputs = self._evaluate(self._origin + z.reshape(self._origin.shape) * self.scale)
             values, gradients, hessians = np.split(
-                found.reshape(len(found), 2, -1), [1, 1 + self._size], axis=2
+                outputs.reshape(len(outputs), 2, -1), [1, 1 + self._size], axis=2
             )
             pair_scale = self.scale[:, self._pairs[0]] * self.scale[:, self._pairs[1]]
             self._seen = z.copy()
@@ -174,10 +181,14 @@ def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
 
     idle = np.zeros(now.shape, bool)
     wanted = np.flatnonzero(np.isin(profile.solved, chosen))
-    waiting = np.array_split(wanted, -(-len(wanted) // _STACK)) if len(wanted) else []
+    waiting = np.array_split(wanted, math.ceil(len(wanted) / _STACK)) if len(wanted) else []
     while waiting:
-        at = waiting.pop()
-        stack, row, x = _JointStack(profile, rule, at), profile.solved[at], profile.points.x[at]
+        chosen_points = waiting.pop()
+        stack, row, x = (
+            _JointStack(profile, rule, chosen_points),
+            profile.solved[chosen_points],
+            profile.points.x[chosen_points],
+        )
         limited = (stack.limits.linear * stack.imposed[..., None]).any(axis=1)
         idle[row] = ~np.asarray(stack.first.gradients.any(axis=1) | limited)[:, 2:]
         scale = stack.scale[:, : SHORTAGE + 1]
@@ -203,8 +214,8 @@ def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
             z = outcome.x.reshape(lower.shape)
             moves[row], cost[row] = z[:, 2:], stack.taylor_at(outcome.x).values[:, 0]
             converged[row] = ~((z < 0.999 * reach.lower) | (z > 0.999 * reach.upper)).any(axis=1)
-        elif len(at) > 1:
-            waiting += np.array_split(at, min(len(at), 4))
+        elif len(chosen_points) > 1:
+            waiting += np.array_split(chosen_points, min(len(chosen_points), 4))
     values = dict(zip(rows.choices, (now + moves * pace).T, strict=True))
     places = np.where(moves == 0, profile.places, places_of(rows, values))
     return Polished(places, cost, converged, idle)

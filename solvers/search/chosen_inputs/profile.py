@@ -1,4 +1,9 @@
-"""The least cost of rows as a function of their chosen inputs, and its slopes."""
+"""The least cost of rows as a function of their chosen inputs, and its slopes.
+
+A chosen input is measured by its place, from 0 to 1 over its range. The slope by a place is a
+finite difference between two optima: the row's own, and that of a twin in which the input is
+nudged. Unlike a partial derivative, that stays right whichever limits bind.
+"""
 
 from dataclasses import dataclass
 
@@ -24,9 +29,8 @@ _NUDGE, _INSET = 1e-4, 1e-10
 def values_at(rows: Rows, places: Array) -> dict[str, Array]:
     """The chosen inputs at `places`, which run from 0 to 1 over each range."""
     values = {}
-    for (name, (low, high)), place in zip(
-        ((n, of.T) for n, of in rows.choices.items()), places.T, strict=True
-    ):
+    for (name, ranges), place in zip(rows.choices.items(), places.T, strict=True):
+        low, high = ranges.T
         is_wide = (low > 0) & (high > _WIDE * low)
         value = np.where(is_wide, low * (high / low) ** place, low + (high - low) * place)
         values[name] = np.where(place >= 1, high, value.clip(low, high))
@@ -34,6 +38,7 @@ def values_at(rows: Rows, places: Array) -> dict[str, Array]:
 
 
 def places_of(rows: Rows, values: dict[str, Array]) -> Array:
+    """By row and chosen input: where its entry in `values` lies in the range that `rows` have."""
     places = []
     for name, ranges in rows.choices.items():
         (low, high), value = ranges.T, values[name]
@@ -86,18 +91,34 @@ class Profile:
         return self._spread(self.problems.quantity(self.points.index, self.points.log_q), np.nan)
 
     def gradient(self, level: Level) -> Array:
-        """By differences between optima, which hold whichever limits bind."""
+        """By row and chosen input: the slope of the least cost, under the rules of a `level`."""
         slopes = np.full(self.twins.shape, np.nan)
         for axis, twins in enumerate(self.twins.T):
-            at = np.flatnonzero(self.problems.possible[twins])
-            moved = descend(self.problems, level.solve, twins[at], self.points.x[at], HANDOVER)
-            slopes[at, axis] = (moved.cost - self.points.cost[at]) / self.nudges[
-                self.solved[at], axis
-            ]
+            usable = np.flatnonzero(self.problems.possible[twins])
+            starts = self.points.x[usable]
+            moved = descend(self.problems, level.solve, twins[usable], starts, HANDOVER)
+            nudges = self.nudges[self.solved[usable], axis]
+            slopes[usable, axis] = (moved.cost - self.points.cost[usable]) / nudges
         return self._spread(slopes, np.nan)
 
 
+def _twins(problems: Problems, index: Array, count: int, choices: int) -> Array:
+    """By problem of `index` and chosen input: the same case in the row where that is nudged.
+
+    The `count` rows are followed by a copy of them all for each of the `choices`.
+    """
+    # A key counts rows, then cases within a row, and then whether there is a surplus.
+    keys = 2 * problems.rival_groups(every_case=True) + (problems.surplus_to > 0)
+    keys_per_row = 2 * (problems.order.max() + 1)
+    wanted = keys[index, None] + keys_per_row * count * np.arange(1, choices + 1)
+    in_order = np.argsort(keys)
+    twins = in_order[np.searchsorted(keys, wanted, sorter=in_order).clip(max=len(keys) - 1)]
+    # If the nudge makes a problem impossible, it has no twin with a surplus, and is its own.
+    return np.where(keys[twins] == wanted, twins, index[:, None])
+
+
 def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile:
+    """The `rows` solved at some `places`, with the rules of a `level` and a grid's `density`."""
     count, choices = places.shape
     places = places.clip(_INSET, 1 - _INSET)
     nudges = np.where(places < 0.5, _NUDGE, -_NUDGE)
@@ -111,10 +132,5 @@ def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile
     )
     points = points.take(least_of_each(problems.row[points.index], points.cost))
 
-    keys = 2 * problems.rival_groups(every_case=True) + (problems.surplus_to > 0)
-    in_order, stride = np.argsort(keys), 2 * (problems.order.max() + 1)
-    wanted = keys[points.index, None] + stride * count * np.arange(1, choices + 1)
-    twins = in_order[np.searchsorted(keys, wanted, sorter=in_order).clip(max=len(keys) - 1)]
-    # A problem that the nudge makes impossible has no twin with a surplus, and stands for it.
-    twins = np.where(keys[twins] == wanted, twins, points.index[:, None])
+    twins = _twins(problems, points.index, count, choices)
     return Profile(rows, places, nudges, problems, problems.row[points.index], points, twins)

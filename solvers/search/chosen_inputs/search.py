@@ -1,4 +1,9 @@
-"""The best values of chosen inputs: an adaptive scan of their ranges, then IPOPT on all at once."""
+"""The best values of chosen inputs: an adaptive scan of their ranges, then IPOPT on all at once.
+
+The least cost need not be convex in a chosen input, so its whole range is scanned as `refinement`
+does for T. With two inputs, each sample of the first is a scan of the second. IPOPT then moves the
+policy and the inputs together from the best dips, and a fresh search checks where it ends.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -49,21 +54,21 @@ class _ChoiceScan:
         self._rows, self._level, self._density = rows, level, density
         self._inner_minima: list[Samples] = []
 
-    def _sample(self, row: Array, outer: Array, curve: Array, at: Array) -> Samples:
+    def _sample(self, row: Array, outer: Array, curve: Array, coordinates: Array) -> Samples:
         """`row` and `outer` give the row of each curve, and the places that are fixed on it."""
-        places = np.column_stack([outer[curve], at])
+        places = np.column_stack([outer[curve], coordinates])
         profile = profile_at(self._rows.take(row[curve]), places, self._level, self._density)
         gradient = profile.gradient(self._level)
         kept = np.column_stack([places, gradient])
         return Samples(
-            curve, at, profile.cost, gradient[:, -1:], profile.magnitude, kept, 0 * curve
+            curve, coordinates, profile.cost, gradient[:, -1:], profile.magnitude, kept, 0 * curve
         )
 
     def _best_on_lines(self, row: Array, outer: Array) -> Samples:
         sampler = partial(self._sample, row, outer)
-        found = refined(sampler(*_first_samples(len(row))), sampler, row, _INNER)
-        minima = found.take(local_minima(found, _MOST_STARTS))
-        best = found.take(least_of_each(found.curve, found.cost))
+        samples = refined(sampler(*_first_samples(len(row))), sampler, row, _INNER)
+        minima = samples.take(local_minima(samples, _MOST_STARTS))
+        best = samples.take(least_of_each(samples.curve, samples.cost))
         others = minima.take(np.flatnonzero(minima.cost > best.cost[minima.curve]))
         self._inner_minima.append(replace(others, curve=row[others.curve]))
         slope, valley = best.x[:, 2:3], best.x[:, 1] / _SAME_VALLEY
@@ -74,12 +79,16 @@ class _ChoiceScan:
         each, choices = np.arange(len(self._rows)), len(self._rows.choices)
         one = partial(self._sample, each, np.empty((len(each), 0)))
         sampler = one if choices == 1 else self._best_on_lines
-        found = refined(sampler(*_first_samples(len(each))), sampler, each, _OUTER)
-        found = found.take(local_minima(found, _MOST_STARTS)).joined(*self._inner_minima)
-        ceiling = group_minimum(found.curve, found.cost + _CONTENDING * found.magnitude, len(each))
-        found = found.take(np.flatnonzero(found.cost <= ceiling[found.curve]))
-        found = found.take(least_of_each(found.curve, found.cost, keep=_MOST_STARTS * choices))
-        return found.curve, found.x[:, :choices]
+        samples = refined(sampler(*_first_samples(len(each))), sampler, each, _OUTER)
+        samples = samples.take(local_minima(samples, _MOST_STARTS)).joined(*self._inner_minima)
+        ceiling = group_minimum(
+            samples.curve, samples.cost + _CONTENDING * samples.magnitude, len(each)
+        )
+        samples = samples.take(np.flatnonzero(samples.cost <= ceiling[samples.curve]))
+        samples = samples.take(
+            least_of_each(samples.curve, samples.cost, keep=_MOST_STARTS * choices)
+        )
+        return samples.curve, samples.x[:, :choices]
 
 
 def _first_samples(curves: int) -> tuple[Array, Array]:
@@ -95,25 +104,23 @@ def _is_cornered(rows: Rows, places: Array, level: Level, density: int) -> Array
 
 def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     """IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it."""
-    found: Columns = {
-        name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")
-    }
-    found |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
-    found["idle"] = np.zeros(places.shape, bool)
+    best: Columns = {name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")}
+    best |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
+    best["idle"] = np.zeros(places.shape, bool)
     active, promised = np.arange(len(rows)), np.full(len(rows), np.nan)
     for _ in range(_MOST_POLISHES):
         profile = profile_at(rows.take(active), places, level, density)
         noise = _SAME_COST * profile.magnitude
-        better = np.isfinite(profile.cost) & (profile.cost <= found["cost"][active] + noise)
+        better = np.isfinite(profile.cost) & (profile.cost <= best["cost"][active] + noise)
         for name in ("cost", "magnitude", "quantity", "places"):
-            found[name][active[better]] = getattr(profile, name)[better]
+            best[name][active[better]] = getattr(profile, name)[better]
         settled = better & (profile.runs_off | (np.abs(profile.cost - promised) <= noise))
-        found["settled"][active[settled]] = True
+        best["settled"][active[settled]] = True
         going = np.flatnonzero(better & ~settled)
         if not len(going):
             break
         polished = polish(profile, level.solve, going)
-        found["idle"][active[going]] = polished.idle[going]
+        best["idle"][active[going]] = polished.idle[going]
         promised = np.where(polished.converged, polished.cost, np.nan)[going]
         moved = (polished.places != profile.places).any(axis=1)[going] | np.isfinite(promised)
         active, places, promised = (
@@ -123,38 +130,38 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
         )
         if not len(active):
             break
-    if len(doubtful := np.flatnonzero(~found["settled"])):
-        found["settled"][doubtful] = _is_cornered(
-            rows.take(doubtful), found["places"][doubtful], level, density
+    if len(doubtful := np.flatnonzero(~best["settled"])):
+        best["settled"][doubtful] = _is_cornered(
+            rows.take(doubtful), best["places"][doubtful], level, density
         )
-    return found
+    return best
 
 
 def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
     """The best of each row that has any, with Q anywhere from `least` to `most`."""
     rows = rows.with_values(min_order=least, max_order=most, pack_size=np.nan)
     row, places = _ChoiceScan(rows, level, density).starts()
-    found = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
-    found |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
+    optima = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
+    optima |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
     if len(row):
-        found |= _polished(rows.take(row), places, level, density)
-    ranking = found["cost"] - _SAME_COST * found["magnitude"] * found["settled"]
-    return taken(found, least_of_each(row, ranking))
+        optima |= _polished(rows.take(row), places, level, density)
+    ranking = optima["cost"] - _SAME_COST * optima["magnitude"] * optima["settled"]
+    return taken(optima, least_of_each(row, ranking))
 
 
 def _relaxed(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
     """With T fixed, few values may give an allowed Q. They are then approached from both sides."""
-    found = _best_within(rows, least, most, level, density)
-    missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), found["row"])
+    optima = _best_within(rows, least, most, level, density)
+    missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), optima["row"])
     if not len(missed):
-        return found
+        return optima
     twice, unlimited = np.tile(missed, 2), np.full(len(missed), np.inf)
     limits = np.append(least[missed], np.zeros(len(missed))), np.append(unlimited, most[missed])
     more = _best_within(rows.take(twice), *limits, level, density)
     more["row"] = twice[more["row"]]
     allowed = more["quantity"].clip(least[more["row"]], most[more["row"]])
     more = taken(more, np.abs(more["quantity"] / allowed - 1) <= _SAME_QUANTITY)
-    return concatenated([found, taken(more, least_of_each(more["row"], more["cost"]))])
+    return concatenated([optima, taken(more, least_of_each(more["row"], more["cost"]))])
 
 
 def best_choices(rows: Rows, level: Level, density: int) -> Choices:
@@ -164,19 +171,21 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     best = Choices(places, np.full(count, np.inf), np.ones(count, bool), places < 0)
     row, (least, most) = np.arange(count), order_limits(rows.p, 0, np.inf)
     for _ in range(_MOST_BRANCHINGS):
-        row, least, most = (of[least <= most] for of in (row, least, most))
+        row, least, most = (column[least <= most] for column in (row, least, most))
         if not len(row):
             break
-        found = _relaxed(rows.take(row), least, most, level, density)
-        row, least, most = (of[found["row"]] for of in (row, least, most))
+        relaxed = _relaxed(rows.take(row), least, most, level, density)
+        row, least, most = (column[relaxed["row"]] for column in (row, least, most))
         size = rows.p.pack_size[row]
-        packs = found["quantity"] / size
-        is_part = np.abs(packs / np.round(packs) - 1) > _SAME_QUANTITY
-        whole = np.flatnonzero(~is_part & (found["cost"] < best.cost[row]))
-        whole = whole[least_of_each(row[whole], found["cost"][whole])]
+        packs = relaxed["quantity"] / size
+        is_fractional = np.abs(packs / np.round(packs) - 1) > _SAME_QUANTITY
+        improved = np.flatnonzero(~is_fractional & (relaxed["cost"] < best.cost[row]))
+        improved = improved[least_of_each(row[improved], relaxed["cost"][improved])]
         for mine, name in zip(best, best._fields, strict=True):
-            mine[row[whole]] = found[name][whole]
-        split = is_part & (found["cost"] < best.cost[row] - _SAME_COST * found["magnitude"])
+            mine[row[improved]] = relaxed[name][improved]
+        split = is_fractional & (
+            relaxed["cost"] < best.cost[row] - _SAME_COST * relaxed["magnitude"]
+        )
         below, above = np.floor(packs) * size, np.ceil(packs) * size
         row = np.tile(row[split], 2)
         least, most = np.append(least[split], above[split]), np.append(below[split], most[split])
@@ -189,6 +198,12 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
 
 
 def values_chosen(rows: Rows, choices: Choices) -> dict[str, Array]:
-    """A row that has no policy at any value keeps the one that it came with, to be judged there."""
+    """The value of each chosen input of the `rows`, at the places in `choices`.
+
+    A row that has no policy at any value keeps the one that it came with, and is judged there.
+    """
     values = values_at(rows, choices.places)
-    return {name: np.where(np.isnan(of), rows.columns[name], of) for name, of in values.items()}
+    return {
+        name: np.where(np.isnan(chosen), rows.columns[name], chosen)
+        for name, chosen in values.items()
+    }

@@ -1,4 +1,9 @@
-"""From points near an optimum to checked policies: IPOPT, then each row's own test."""
+"""From points near an optimum to checked policies: IPOPT, then each row's own test.
+
+IPOPT converges many rows as one NLP, so its status says little of any one row. Each is therefore
+tested alone: under a finer quadrature rule, a Newton step from it must be tiny, and its cost and Q
+must not change. A row that fails is solved again at the next of the LEVELS.
+"""
 
 from typing import NamedTuple
 
@@ -79,6 +84,10 @@ def _snapped(problems: Problems, index: Array, x: Array) -> Array:
 
 
 def policy_figures(problems: Problems, rule: Rule, index: Array, sides: Array) -> Columns:
+    """Every figure of the `problems` at `index`, under a `rule`.
+
+    `sides` has each one's stock time, shortage time and T.
+    """
     figures = dict(
         zip(
             (*FIGURES, *problems.rows.model.own_terms),
@@ -101,7 +110,11 @@ def policy_figures(problems: Problems, rule: Rule, index: Array, sides: Array) -
 
 
 def finish(problems: Problems, level: Level, index: Array, start: Array, wanted: Array) -> Columns:
-    """The figures of each optimum, and whether it is `verified`. `wanted` ones get a second try."""
+    """The figures of the optimum beside each `start`, and whether it is `verified`.
+
+    The starts belong to the `problems` at `index`, and `level` has the rules. One that is `wanted`
+    gets a second try alone if it does not converge with the others.
+    """
     x, taylor = solve_together(problems, level.solve, index, start)
     late = np.flatnonzero(wanted & ~_newton_test(problems, index, x, taylor)[0])
     if len(late):

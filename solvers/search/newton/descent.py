@@ -1,4 +1,9 @@
-"""Trust-region Newton steps that carry many starts close to their optima, each at its own pace."""
+"""Trust-region Newton steps that carry many starts close to their optima, each at its own pace.
+
+A problem has only two variables, so each step is solved exactly within its case, and all problems
+step together as arrays. That is far faster than a call of IPOPT for each start, and most starts
+drop out after a few steps.
+"""
 
 from __future__ import annotations
 
@@ -45,9 +50,11 @@ class Points:
     log_q: Array
 
     def take(self, chosen: Array | slice) -> Points:
+        """Those that are `chosen`."""
         return Points(*(array[chosen] for array in vars(self).values()))
 
     def joined(self, *others: Points) -> Points:
+        """These, and then the `others`."""
         fields = zip(*(vars(part).values() for part in (self, *others)), strict=True)
         return Points(*map(np.concatenate, fields))
 
@@ -62,8 +69,8 @@ def meet_order_limits(
     x = x.copy()
     taylor = problems.evaluate(kind, rule, index, x)
 
-    def miss(at: Array, log_q: Array) -> Array:
-        least, most = problems.log_q_bounds[index[at]].T
+    def miss(moving: Array, log_q: Array) -> Array:
+        least, most = problems.log_q_bounds[index[moving]].T
         return np.asarray(np.abs(np.clip(log_q, least, most) - log_q))
 
     limited = active = np.flatnonzero(problems.q_limited[index])
@@ -78,9 +85,9 @@ def meet_order_limits(
         step, share = quadratic.step_toward_q(radius[active])
         hopeful = share > _LEAST_MENDING
         active, step, trial = active[hopeful], step[hopeful], quadratic.moved(step)[hopeful]
-        found = problems.evaluate(kind, rule, index[active], trial)
-        closer = miss(active, found[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
-        x[active[closer]], taylor[active[closer]] = trial[closer], found[closer]
+        trial_taylor = problems.evaluate(kind, rule, index[active], trial)
+        closer = miss(active, trial_taylor[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
+        x[active[closer]], taylor[active[closer]] = trial[closer], trial_taylor[closer]
         wider = np.minimum(2 * radius[active], _WIDEST_RADIUS)
         radius[active] = np.where(closer, wider, size_of(step) / 4)
     taylor[limited[~(miss(limited, taylor[limited, LOG_Q]) <= Q_TOLERANCE)], COST] = np.inf
@@ -96,9 +103,10 @@ def descend(
     tolerance: float,
     rival_group: Array | None = None,
 ) -> Points:
-    """Stops at a step below `tolerance`; taking that step leaves an error near its square.
+    """Moves each start `x` of the `problems` at `index` toward its optimum, under a `rule`.
 
-    A start also stops once it is near its optimum, and far behind another of its `rival_group`.
+    A start stops at a step below the `tolerance`, which leaves an error near its square. It also
+    stops once it is near its optimum, and far behind another start of its `rival_group`.
     """
     x, taylor = meet_order_limits(problems, rule, index, Region(problems, index, x).clip(x))
     radius = np.full(len(index), _FIRST_RADIUS)
@@ -127,10 +135,10 @@ def descend(
             settled |= behind & near
         going = ~settled & (radius[active] > _SPENT_RADIUS)
         active, size, decrease = active[going], size[going], decrease[going]
-        trial, found = meet_order_limits(problems, rule, index[active], trial[going])
-        achieved = taylor[active, COST] - found[:, COST] + 4 * quadratic.noise[going]
-        better = (achieved > 0) & np.isfinite(found).all(axis=1)
-        x[active[better]], taylor[active[better]] = trial[better], found[better]
+        trial, trial_taylor = meet_order_limits(problems, rule, index[active], trial[going])
+        achieved = taylor[active, COST] - trial_taylor[:, COST] + 4 * quadratic.noise[going]
+        better = (achieved > 0) & np.isfinite(trial_taylor).all(axis=1)
+        x[active[better]], taylor[active[better]] = trial[better], trial_taylor[better]
         wider = np.minimum(np.maximum(radius[active], 3 * size), _WIDEST_RADIUS)
         radius[active] = np.where(better & (achieved > _KEPT_PROMISE * decrease), wider, size / 4)
     return Points(index, x, taylor[:, COST], taylor[:, MAGNITUDE], taylor[:, LOG_Q])

@@ -1,4 +1,10 @@
-"""The exact minimum of a quadratic over a polygon in the plane, for many polygons at once."""
+"""The exact minimum of a quadratic over a polygon in the plane, for many polygons at once.
+
+The minimum is Newton's point if that lies inside and the quadratic is convex. Otherwise it lies on
+an edge, where it has a closed form, so every edge is tried. No iteration is needed.
+
+A step is (u, v). The gradient is (g0, g1), and the Hessian's distinct entries are h00, h01 and h11.
+"""
 
 import numpy as np
 
@@ -18,15 +24,16 @@ def _best_on_edges(
     gradient: Array, hessian: Array, normals: Array, lower: Array, upper: Array
 ) -> Array:
     """Each edge is the line `base + t * along`, with t clipped by the other sides."""
-    nu, nv = np.tile(normals[..., 0], 2), np.tile(normals[..., 1], 2)
+    # By polygon and edge. Each side gives two edges: one at its lower limit and one at its upper.
+    normal_u, normal_v = np.tile(normals[..., 0], 2), np.tile(normals[..., 1], 2)
     level = np.concatenate([lower, upper], axis=1)
-    base_u, base_v, along_u, along_v = nu * level, nv * level, -nv, nu
+    base_u, base_v, along_u, along_v = normal_u * level, normal_v * level, -normal_v, normal_u
     first, last = np.full(level.shape, -np.inf), np.full(level.shape, np.inf)
     exists = np.isfinite(level)
     for k in range(normals.shape[1]):
-        su, sv = normals[:, k, :1], normals[:, k, 1:]
-        rate, at = su * along_u + sv * along_v, su * base_u + sv * base_v
-        below, above = lower[:, k : k + 1] - at, upper[:, k : k + 1] - at
+        side_u, side_v = normals[:, k, :1], normals[:, k, 1:]
+        rate, base_level = side_u * along_u + side_v * along_v, side_u * base_u + side_v * base_v
+        below, above = lower[:, k : k + 1] - base_level, upper[:, k : k + 1] - base_level
         parallel = np.abs(rate) < _PARALLEL
         exists &= ~parallel | ((below <= _TOUCHING) & (above >= -_TOUCHING))
         ends = below / rate, above / rate

@@ -1,4 +1,9 @@
-"""Each problem seen from one point: its scaled quadratic model, and the steps that it allows."""
+"""Each problem seen from one point: its scaled quadratic model, and the steps that it allows.
+
+A step is measured as a share of each time, so one trust region fits cycles of any length. A limit
+on Q is linearised in log Q, and its curvature enters through the Hessian of the Lagrangian, as in
+sequential quadratic programming.
+"""
 
 from functools import cached_property
 
@@ -25,7 +30,7 @@ _LEAST_SCALE = 0.05
 # A step that widens the distance from a side by this share is still escaping from it.
 _ESCAPE = 0.3
 # Moving along a side will do if it mends this share of a miss in Q.
-_ENOUGH_MENDING = 0.3
+_ENOUGH_CORRECTION = 0.3
 
 
 class Region:
@@ -47,6 +52,7 @@ class Region:
         self.lower, self.upper = lower + self.lower_margin, upper - self.upper_margin
 
     def clip(self, x: Array) -> Array:
+        """Each point `x`, moved into its polygon."""
         lower, upper = self.lower.T, self.upper.T
         shortage = np.clip(x[:, SHORTAGE], lower[SHORTAGE], upper[SHORTAGE])
         stock = np.clip(x[:, STOCK], lower[CYCLE] - shortage, upper[CYCLE] - shortage)
@@ -56,10 +62,12 @@ class Region:
 
 
 def size_of(step: Array) -> Array:
+    """The larger of the two parts of each `step`."""
     return by_row(np.maximum, np.abs(step))
 
 
 def scaled_hessian(hessian: Array, scale: Array) -> Array:
+    """The three entries of each `hessian`, for variables that count in units of `scale`."""
     return np.asarray(hessian * scale[:, [0, 0, 1]] * scale[:, [0, 1, 1]])
 
 
@@ -140,15 +148,16 @@ class QuadraticModel:
         step, gain = best_step(wanted, flat, normals, lower, upper)
         # A point stays on its side if it can, as the end of a curve may be the curve's best.
         on_side = ((lower > -3 * MARGIN) | (upper < 3 * MARGIN)) & (lower < upper)
-        at = np.flatnonzero(on_side.any(axis=1))
-        held = (np.where(on_side, 0, bound)[at] for bound in (lower, upper))
-        along, along_gain = best_step(wanted[at], flat[at], normals[at], *held)
-        will_do = along_gain > _ENOUGH_MENDING * np.abs(miss[at])
-        step[at[will_do]], gain[at[will_do]] = along[will_do], along_gain[will_do]
+        on_a_side = np.flatnonzero(on_side.any(axis=1))
+        held = (np.where(on_side, 0, bound)[on_a_side] for bound in (lower, upper))
+        along, along_gain = best_step(wanted[on_a_side], flat[on_a_side], normals[on_a_side], *held)
+        will_do = along_gain > _ENOUGH_CORRECTION * np.abs(miss[on_a_side])
+        step[on_a_side[will_do]], gain[on_a_side[will_do]] = along[will_do], along_gain[will_do]
         share = gain / np.abs(miss)
         return step / np.maximum(share, 1)[:, None], np.minimum(share, 1)
 
     def moved(self, step: Array) -> Array:
+        """The points after each has taken its `step`."""
         return self.region.clip(self.x + step * self.scale)
 
     def is_settled(self, step: Array, decrease: Array, tolerance: float) -> Array:
@@ -162,8 +171,8 @@ class QuadraticModel:
         escaping = by_row(np.logical_or, escaping) & (decrease > 10 * self.noise)
         size = size_of(step)
         # On a steep wall, too, a tiny step gains much. Mending Q may cost or gain a little.
-        mending = self.q_limited * Q_BINDS * size_of(self.gradient)
-        escaping |= decrease > 100 * tolerance**2 * self.taylor[:, kernels.MAGNITUDE] + mending
+        q_correction = self.q_limited * Q_BINDS * size_of(self.gradient)
+        escaping |= decrease > 100 * tolerance**2 * self.taylor[:, kernels.MAGNITUDE] + q_correction
         flat = (np.abs(decrease) <= self.noise) & (size > LONG_STEP)
         sound = np.isfinite(self.taylor).all(axis=1)
         return np.asarray(sound & (((size <= tolerance) & ~escaping) | flat))

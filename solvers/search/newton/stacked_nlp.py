@@ -1,4 +1,8 @@
-"""Many independent problems handed to IPOPT as one separable NLP."""
+"""Many independent problems handed to IPOPT as one separable NLP.
+
+A call of IPOPT costs far more than its arithmetic on two variables. One call for thousands of rows
+shares that cost, and their Hessian is block diagonal, so the linear algebra stays cheap.
+"""
 
 from functools import partial
 
@@ -45,15 +49,17 @@ _ALONE = (
 
 def _carried(taylor: Array, move: Array) -> Array:
     """The values and gradients after a move so small that its square is lost in rounding."""
-    found, at = taylor.copy(), np.flatnonzero(move.any(axis=1))
+    carried, moving = taylor.copy(), np.flatnonzero(move.any(axis=1))
     for value, gradient, hessian in (
         (kernels.COST, kernels.GRADIENT, kernels.HESSIAN),
         (kernels.LOG_Q, kernels.Q_GRADIENT, kernels.Q_HESSIAN),
     ):
-        moved, curvature = move[at], taylor[at, hessian]
-        found[at, value] += (taylor[at, gradient] * moved).sum(axis=1)
-        found[at, gradient] += curvature[:, :2] * moved[:, :1] + curvature[:, 1:] * moved[:, 1:]
-    return found
+        moved, curvature = move[moving], taylor[moving, hessian]
+        carried[moving, value] += (taylor[moving, gradient] * moved).sum(axis=1)
+        carried[moving, gradient] += (
+            curvature[:, :2] * moved[:, :1] + curvature[:, 1:] * moved[:, 1:]
+        )
+    return carried
 
 
 class _Stack:
@@ -94,10 +100,10 @@ class _Stack:
         if not np.array_equal(y, self._seen):
             self._seen, steps, quadratic = y.copy(), self.steps(y), self._quadratic
             # Rows that have converged still twitch while the others go on.
-            at = np.flatnonzero(~(size_of(steps - self._exact_at) <= _TWITCH))
-            self._exact_at[at] = steps[at]
-            self._exact[at] = self._evaluate(
-                self._index[at], (quadratic.x + steps * quadratic.scale)[at]
+            changed = np.flatnonzero(~(size_of(steps - self._exact_at) <= _TWITCH))
+            self._exact_at[changed] = steps[changed]
+            self._exact[changed] = self._evaluate(
+                self._index[changed], (quadratic.x + steps * quadratic.scale)[changed]
             )
             self._taylor = _carried(self._exact, (steps - self._exact_at) * quadratic.scale)
         return self._taylor
@@ -171,12 +177,12 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
         (h00 > 0) & (h00 * h11 > h01**2),
     )
     # A corner has nothing left to decide, and a flat or broken row would slow the others.
-    at = np.flatnonzero((binds.sum(axis=1) < 2) & convex & np.isfinite(taylor).all(axis=1))
-    if len(at):
-        quadratic = QuadraticModel(problems, index[at], x[at], taylor[at])
-        free, imposed = ~binds[at, :2], binds[at, 2:]
-        stack = _Stack(problems, rule, index[at], quadratic, free, imposed)
-        target = np.where(-fall < rise, fall, rise)[at, 2:][imposed]
+    together = np.flatnonzero((binds.sum(axis=1) < 2) & convex & np.isfinite(taylor).all(axis=1))
+    if len(together):
+        quadratic = QuadraticModel(problems, index[together], x[together], taylor[together])
+        free, imposed = ~binds[together, :2], binds[together, 2:]
+        stack = _Stack(problems, rule, index[together], quadratic, free, imposed)
+        target = np.where(-fall < rise, fall, rise)[together, 2:][imposed]
         unbounded = np.full(free.sum(), np.inf)
         start, variables = np.zeros(free.sum()), Bounds(-unbounded, unbounded)
         outcome = run_ipopt(
@@ -184,7 +190,7 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
         )
         steps = stack.steps(outcome.x)
         kept = size_of(steps) < _LONGEST_POLISH
-        x[at[kept]], taylor[at[kept]] = (
+        x[together[kept]], taylor[together[kept]] = (
             quadratic.moved(steps)[kept],
             stack.taylor_at(outcome.x)[kept],
         )

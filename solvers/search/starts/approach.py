@@ -1,4 +1,8 @@
-"""From the scan's starts to points near the local optima."""
+"""From the scan's starts to points near the local optima, and what to make of those at an end.
+
+The scan and Newton's method search a wide but finite range of T. A point that runs to an end of
+that range is no optimum: it shows that the cost keeps falling.
+"""
 
 import numpy as np
 
@@ -22,7 +26,11 @@ _LEVEL = 1e-7
 def approach(
     level: Level, density: int, best_only: bool, problems: Problems, index: Array
 ) -> Points:
-    """When `best_only`, a point is given up once it cannot be its row's best."""
+    """Points near the local optima of the `problems` at `index`.
+
+    `level` has the quadrature rules, and `density` multiplies the grid. With `best_only`, a point
+    is given up once it cannot be its row's best.
+    """
     # Rounding to whole packs can reverse the order, so each such problem needs its own best.
     alone = (not best_only) | ~np.isnan(problems.rows.p.pack_size[problems.row])
     rival_group = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)

@@ -1,4 +1,8 @@
-"""The cost per unit time that ever longer cycles approach, where no search could reach it."""
+"""The cost per unit time that ever longer cycles approach, where no search could reach it.
+
+Two kinds of item have such a limit in closed form: one whose demand fades away, and one whose
+production never stops. If no cycle that the search finds beats the limit, the item is unbounded.
+"""
 
 from types import SimpleNamespace
 

@@ -1,4 +1,9 @@
-"""The first look at every case: lines of equal T, each with several splits into the two phases."""
+"""The first look at every case: lines of equal T, each with several splits into the two phases.
+
+The lines are evenly spaced in log T around the item's own time scales, and ever further apart
+beyond them. So a few dozen lines span eighteen orders of magnitude. The splits are evenly spaced in
+the log odds of the two phases, since either phase may be a tiny share of T.
+"""
 
 from dataclasses import dataclass
 
@@ -58,11 +63,13 @@ def _cycle_lengths(problems: Problems, index: Array, density: float) -> tuple[Ar
     steps = np.ceil((end - begin) / _LINE_SPACING)
     counts = np.where(lower < upper, np.clip(steps, 2, _MOST_LINES) * density + 1, 1).astype(int)
     owner, line = spread(counts)
-    at = begin[owner] + (end - begin)[owner] * line / np.maximum(counts[owner] - 1, 1)
+    warped = begin[owner] + (end - begin)[owner] * line / np.maximum(counts[owner] - 1, 1)
     first, last = first[owner], last[owner]
-    below, above = np.maximum(first - at, 0), np.maximum(at - last, 0)
+    below, above = np.maximum(first - warped, 0), np.maximum(warped - last, 0)
     log_t = (
-        np.clip(at, first, last) - np.expm1(_SPEED_BELOW * below) + np.expm1(_SPEED_ABOVE * above)
+        np.clip(warped, first, last)
+        - np.expm1(_SPEED_BELOW * below)
+        + np.expm1(_SPEED_ABOVE * above)
     )
     cycle = np.where(line == 0, lower[owner], np.exp(log_t))
     return owner, line, np.where(line == counts[owner] - 1, upper[owner], cycle)
@@ -80,6 +87,7 @@ def _splits(problems: Problems, index: Array, cycle: Array) -> tuple[Array, Arra
 
 
 def first_lines(problems: Problems, index: Array, density: float) -> Lines:
+    """The lines for the `problems` at `index`. `density` multiplies the lines and the splits."""
     owner, line, cycle = _cycle_lengths(problems, index, density)
     least, most, low, high = _splits(problems, index[owner], cycle)
     near = (cycle <= 3 * problems.scales.longest[problems.row[index[owner]]]) | (line == 0)
@@ -93,7 +101,7 @@ def points_on(problems: Problems, index: Array, lines: Lines) -> tuple[Array, Ar
     """Each point's line and its two times, from the least stock_time to the most."""
     line, split = spread(lines.splits[lines.owner])
     of_lines = (*_splits(problems, index[lines.owner], lines.cycle), lines.splits[lines.owner])
-    least, most, low, high, count, cycle = (of[line] for of in (*of_lines, lines.cycle))
+    least, most, low, high, count, cycle = (values[line] for values in (*of_lines, lines.cycle))
     odds = low + (high - low) * (split - 0.5) / np.maximum(count - 2, 1)
     stock = np.clip(cycle / (1 + np.exp(-odds)), least, most)
     stock = np.where((split == 0) | np.isnan(stock), least, stock)

@@ -1,4 +1,8 @@
-"""The local minima along the curves on which Q is at a limit: a minimum, a tier's end, a pack."""
+"""The local minima along the curves on which Q is at a limit: a minimum, a tier's end, a pack.
+
+Such a curve is not a line of the grid, and may hold several minima. Points are put on it where it
+crosses the grid, and `refinement` then searches along it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -68,13 +72,17 @@ def minima_on_order_limits(
         if not len(owner):
             continue
         sampler = partial(_on_curve, replace(own, least_q=limit, most_q=limit), rule)
-        found = sampler(owner, near)
+        samples = sampler(owner, near)
         # A curve that only grazes its case may be out of reach under this coarse rule alone.
-        missed = np.isin(owner, owner[np.isfinite(found.cost)], invert=True)
-        grazing = np.flatnonzero(missed & (np.abs(found.x[:, 2] - np.log(limit[owner])) < _GRAZING))
+        missed = np.isin(owner, owner[np.isfinite(samples.cost)], invert=True)
+        grazing = np.flatnonzero(
+            missed & (np.abs(samples.x[:, 2] - np.log(limit[owner])) < _GRAZING)
+        )
         grazing = grazing[least_of_each(owner[grazing], grazing)]
-        yield found.take(grazing)
+        yield samples.take(grazing)
         # Q rises with stock_time, so a curve has one point for each shortage_time.
-        order = np.lexsort((-found.x[:, STOCK], found.x[:, SHORTAGE], owner))
-        found = refined(found.take(order[np.isfinite(found.cost[order])]), sampler, rival_group)
-        yield found.take(local_minima(found, _STARTS_PER_CURVE))
+        order = np.lexsort((-samples.x[:, STOCK], samples.x[:, SHORTAGE], owner))
+        samples = refined(
+            samples.take(order[np.isfinite(samples.cost[order])]), sampler, rival_group
+        )
+        yield samples.take(local_minima(samples, _STARTS_PER_CURVE))

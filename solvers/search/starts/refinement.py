@@ -73,6 +73,7 @@ class Samples:
         return len(self.curve)
 
     def take(self, index: Array) -> Samples:
+        """Those at `index`."""
         return Samples(*(array.take(index, axis=0) for array in vars(self).values()))
 
     def pairs(self, apart: int) -> tuple[Samples, Samples]:
@@ -84,6 +85,7 @@ class Samples:
         return before, after
 
     def joined(self, *others: Samples) -> Samples:
+        """These, and then the `others`."""
         fields = zip(*(vars(part).values() for part in (self, *others)), strict=True)
         return Samples(*map(np.concatenate, fields))
 
@@ -166,7 +168,7 @@ class _Cubics:
 
 
 class _Leaders:
-    """The least cost so far in each race, and the magnitude of that cost."""
+    """The least cost so far in each group of rivals, and the magnitude of that cost."""
 
     def __init__(self, rival_group: Array) -> None:
         self._rival_group = rival_group
@@ -201,10 +203,11 @@ def _open_gaps(
 def refined(
     samples: Samples, sampler: Sampler, rival_group: Array, effort: Effort = THOROUGH
 ) -> Samples:
-    """The samples and as many more as it takes to show the best minima of each race, in order.
+    """The `samples`, and as many more as it takes to show the best minima, in order.
 
-    Samples come curve by curve, each in order. `rival_group` has a number for each curve, and curves with
-    equal numbers compete.
+    Samples come curve by curve, each in order, and the `sampler` gives more. `rival_group` has a
+    number for each curve. Of the curves with equal numbers, only the best minima are shown, as
+    `effort` says.
     """
     parts, ranks, leaders = [samples], [np.arange(len(samples), dtype=float)], _Leaders(rival_group)
     # A gap runs from one of the `ends` to the one that comes `apart` places later.
@@ -228,30 +231,30 @@ def refined(
         is_open = is_gap & _open_gaps(cubics, error, best, magnitude, effort)
         if done >= _MOST_BLIND_ROUNDS:
             is_open &= np.isfinite(cubics.first + cubics.last)
-        if not len(at := np.flatnonzero(is_open)):
+        if not len(gaps := np.flatnonzero(is_open)):
             break
-        left, right = left.take(at), right.take(at)
+        left, right = left.take(gaps), right.take(gaps)
         cubics, clearance = _Cubics(left, right), _CLEARANCE if done else _FIRST_CLEARANCE
         # A cubic is aimed at only while its error is small beside its curvature.
-        aimed = cubics.is_bracket & (cubics.has_plain_shape(error[at]) if done else True)
+        aimed = cubics.is_bracket & (cubics.has_plain_shape(error[gaps]) if done else True)
         t = cubics.turning_point()
         t = np.where(aimed & (t > 0), t, 0.5).clip(clearance, 1 - clearance)
         step = right.coordinates - left.coordinates
         wanted = left.coordinates + t[:, None] * step
-        found = sampler(left.curve, wanted)
-        parts.append(found)
-        ranks.append(rank[at] + t * (rank[at + apart] - rank[at]))
+        new_samples = sampler(left.curve, wanted)
+        parts.append(new_samples)
+        ranks.append(rank[gaps] + t * (rank[gaps + apart] - rank[gaps]))
 
-        miss = cubics.error_shown_by(t, found.cost, _dot(found.gradient, step))
+        miss = cubics.error_shown_by(t, new_samples.cost, _dot(new_samples.gradient, step))
         # In theory it shrinks with the fourth power of the width. The square leaves a margin.
         error = np.concatenate([miss * t**2, miss * (1 - t) ** 2])
         # A sample that lands outside its gap shows that the curve has a break there.
-        strayed = by_row(np.add, np.abs(found.coordinates - wanted)) > _STRAY * by_row(
+        strayed = by_row(np.add, np.abs(new_samples.coordinates - wanted)) > _STRAY * by_row(
             np.add, np.abs(step)
         )
         is_gap = ~np.concatenate([strayed, strayed])
-        rank = np.concatenate([rank[at], ranks[-1], rank[at + apart]])
-        ends, apart = left.joined(found, right), len(at)
+        rank = np.concatenate([rank[gaps], ranks[-1], rank[gaps + apart]])
+        ends, apart = left.joined(new_samples, right), len(gaps)
     return Samples.joined(*parts).take(np.argsort(np.concatenate(ranks), kind="stable"))
 
 
@@ -274,4 +277,5 @@ def local_minima(samples: Samples, most: int) -> Array:
 
 
 def without(samples: Samples, unusable: Array) -> Samples:
+    """The `samples`, with an infinite cost for those that are `unusable`."""
     return replace(samples, cost=np.where(unusable, np.inf, samples.cost))

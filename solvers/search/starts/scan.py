@@ -51,11 +51,11 @@ class _Scan:
         self._other_valleys: list[Samples] = []
 
     def _sample(self, owner: Array, line: Array, x: Array) -> Samples:
-        found = self._problems.evaluate("cost_slope", self._rule, self._index[owner[line]], x)
-        cost = np.where(np.isfinite(found[:, COST]), found[:, COST], np.inf)
-        log_q = np.nan_to_num(found[:, LOG_Q], nan=_OVERFLOWED, posinf=_OVERFLOWED)
-        kept, magnitude = np.column_stack([x, log_q]), found[:, MAGNITUDE].copy()
-        return Samples(line, x, cost, found[:, GRADIENT].copy(), magnitude, kept, 0 * line)
+        outputs = self._problems.evaluate("cost_slope", self._rule, self._index[owner[line]], x)
+        cost = np.where(np.isfinite(outputs[:, COST]), outputs[:, COST], np.inf)
+        log_q = np.nan_to_num(outputs[:, LOG_Q], nan=_OVERFLOWED, posinf=_OVERFLOWED)
+        kept, magnitude = np.column_stack([x, log_q]), outputs[:, MAGNITUDE].copy()
+        return Samples(line, x, cost, outputs[:, GRADIENT].copy(), magnitude, kept, 0 * line)
 
     def grid(self, lines: Lines) -> Samples:
         return self._sample(lines.owner, *points_on(self._problems, self._index, lines))
@@ -67,7 +67,7 @@ class _Scan:
             best.gradient.T.copy(),
             by_row(np.add, best.coordinates),
         )
-        lower, upper = (of.T[:2].copy() for of in self._problems.bounds(index))
+        lower, upper = (bounds.T[:2].copy() for bounds in self._problems.bounds(index))
         can_rise, can_fall = x < upper - _ON_BOUND * cycle, x > lower + _ON_BOUND * cycle
         shares = x * (can_rise & can_fall)
         slope = np.where(shares > 0, shares * gradient, 0).sum(axis=0) / shares.sum(axis=0)
@@ -113,29 +113,34 @@ class _Scan:
             more = replace(lines, owner=owner, cycle=np.exp(log_t[:, 0]))
             return self.profile(more, self.grid(more))
 
-        found = refined(self.profile(lines, grid), sample_lines, self._rival_group)
-        minima = local_minima(found, _STARTS_PER_CASE)
-        best = group_minimum(found.curve, found.cost, len(self._index))
-        wall = group_minimum(found.curve, found.cost + WALL * found.magnitude, len(self._index))
+        samples = refined(self.profile(lines, grid), sample_lines, self._rival_group)
+        minima = local_minima(samples, _STARTS_PER_CASE)
+        best = group_minimum(samples.curve, samples.cost, len(self._index))
+        wall = group_minimum(
+            samples.curve, samples.cost + WALL * samples.magnitude, len(self._index)
+        )
         # An end of the range that ties with the best point may show that there is no optimum.
-        turns = np.diff(found.curve, prepend=-1, append=-1) != 0
-        ties = np.isfinite(found.cost) & (
-            found.cost <= best[found.curve] + _LEVEL * found.magnitude
+        turns = np.diff(samples.curve, prepend=-1, append=-1) != 0
+        ties = np.isfinite(samples.cost) & (
+            samples.cost <= best[samples.curve] + _LEVEL * samples.magnitude
         )
         is_start = (turns[:-1] | turns[1:]) & ties
         is_start[minima] = True
-        found = found.take(np.flatnonzero(is_start))
+        samples = samples.take(np.flatnonzero(is_start))
 
         others = Samples.joined(*self._other_valleys)
         # A valley counts if its tangent could lead below the best within a doubling of T.
         reach = np.abs(self._slope_in_log_t(self._index[others.curve], others))
         hopeful = (others.cost - reach < best[others.curve]) & (others.cost < wall[others.curve])
         others = others.take(np.flatnonzero(hopeful))
-        return [found, others.take(least_of_each(others.curve, others.cost, keep=_STARTS_PER_CASE))]
+        return [
+            samples,
+            others.take(least_of_each(others.curve, others.cost, keep=_STARTS_PER_CASE)),
+        ]
 
 
 def _one_at_least(line: Array, minima: Array) -> Array:
-    """A line that overflows throughout has no minimum, and its first point stands in."""
+    """A line that overflows throughout has no minimum, and its first point is taken instead."""
     lacking = np.flatnonzero(np.bincount(line[minima], minlength=line[-1] + 1) == 0)
     return np.sort(np.concatenate([minima, np.searchsorted(line, lacking)]), kind="stable")
 
@@ -143,9 +148,10 @@ def _one_at_least(line: Array, minima: Array) -> Array:
 def scan(
     problems: Problems, index: Array, rival_group: Array, rule: Rule, density: float
 ) -> tuple[Array, Array]:
-    """Starts, as problems and points.
+    """Starts for the `problems` at `index`: the problem and the point of each.
 
-    Problems with equal numbers in `rival_group` compete, and only their winner is sure of its best start.
+    The grid has this `density`, and is costed under a coarse `rule`. Of the problems with equal
+    numbers in `rival_group`, only the winner is sure to get its best start.
     """
     starts = [(index[:0], np.empty((0, 2)))]
     in_order = np.argsort(rival_group, kind="stable")
@@ -156,10 +162,10 @@ def scan(
         scanning = _Scan(problems, part, rival_groups, rule)
         lines = first_lines(problems, part, density)
         grid = scanning.grid(lines)
-        found = scanning.minima(lines, grid)
+        minima = scanning.minima(lines, grid)
         if problems.q_limited[part].any():
             on_grid = replace(grid, curve=lines.owner[grid.curve])
-            found += minima_on_order_limits(problems, part, rival_groups, rule, lines, on_grid)
-        starts += [(part[of.curve], of.x[:, :2]) for of in found]
+            minima += minima_on_order_limits(problems, part, rival_groups, rule, lines, on_grid)
+        starts += [(part[samples.curve], samples.x[:, :2]) for samples in minima]
     owners, points = zip(*starts, strict=True)
     return np.concatenate(owners), np.concatenate(points)
