@@ -7,5 +7,6 @@ GAP_TOLERANCE = 1e-6
 
 
 def check_gap(gap: float) -> None:
+    """Refuses a `gap` that is no share."""
     if not (isinstance(gap, Real) and 0 <= gap < 1):
         raise ValueError(f"gap must be a share from 0 to below 1, such as 0.005, not {gap!r}")

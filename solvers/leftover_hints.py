@@ -14,18 +14,22 @@ from perishlot.solvers.workers import Batch, Workers
 _WORTHWHILE = 1e-3
 
 
-def _may_gain(rows: Rows, found: Columns) -> Array:
+def _may_gain(rows: Rows, answers: Columns) -> Array:
     """Where a limit on time keeps the cycle from growing to use up a pack or a minimum."""
     p = rows.p
-    is_held = (found["T"] >= cycle_limits(p)[1]) | (found["stock_time"] >= p.shelf_life)
-    is_forced = (found["status"] == "optimal") & (found["backlog"] > 0) & is_held
+    is_held = (answers["T"] >= cycle_limits(p)[1]) | (answers["stock_time"] >= p.shelf_life)
+    is_forced = (answers["status"] == "optimal") & (answers["backlog"] > 0) & is_held
     has_floor = (p.pack_size > 0) | (p.min_order > 0)
     return np.asarray(
-        has_floor & (p.leftovers == "none") & (is_forced | (found["status"] == "infeasible"))
+        has_floor & (p.leftovers == "none") & (is_forced | (answers["status"] == "infeasible"))
     )
 
 
 def offer_leftovers(parts: list[Batch], best: Columns, workers: Workers) -> None:
+    """Adds the hint to the messages in `best`, for those rows of `parts` that would gain.
+
+    The `workers` solve each candidate again with `leftovers = discard`.
+    """
     needed = {name: best[name] for name in ("status", "T", "stock_time", "backlog")}
     trials = []
     for positions, rows in (part for part in parts if "leftovers" in part[1].model.inputs):
@@ -35,9 +39,9 @@ def offer_leftovers(parts: list[Batch], best: Columns, workers: Workers) -> None
         if len(allowed):
             trials.append((positions[index[allowed]], trial.take(allowed)))
     if trials:
-        found = workers.solve(trials).best
-        row, solved = found["row"], found["status"] == "optimal"
-        gains = found["cost"] < best["cost"][row] - _WORTHWHILE * np.abs(best["cost"][row])
+        with_leftovers = workers.solve(trials).best
+        row, solved = with_leftovers["row"], with_leftovers["status"] == "optimal"
+        gains = with_leftovers["cost"] < best["cost"][row] - _WORTHWHILE * np.abs(best["cost"][row])
         for helped, text in (
             (best["status"][row] == "infeasible", "leftovers = discard would allow an order"),
             (

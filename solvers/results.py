@@ -38,9 +38,10 @@ OTHER_FIGURES = (*TOTALS, "banked", "unit_cost_paid")
 
 @dataclass(frozen=True)
 class Results:
-    """`best` has an entry for each scenario, `cases` for each case, and both a `row`.
+    """`best` has an entry for each scenario, and `cases` for each case. Both have a `row`.
 
-    `warning_texts` has, for each kind of warning, its text by row.
+    `limits` sums up any shared limits. `warning_texts` has, for each kind of warning, its text by
+    row.
     """
 
     scenarios: Scenarios
@@ -51,6 +52,7 @@ class Results:
     warning_texts: dict[str, dict[int, str]] = field(default_factory=dict)
 
     def columns(self) -> Columns:
+        """The result table as plain columns, with the user's own last."""
         columns = {"name": self.scenarios.names, "model": self.scenarios.models}
         columns |= result_columns(self.best)
         for name, column in self.scenarios.extras.items():
@@ -60,6 +62,7 @@ class Results:
         return columns
 
     def table(self) -> pd.DataFrame:
+        """The result table, with the summary of any shared limits in its `attrs`."""
         import pandas as pd
 
         table = pd.DataFrame(self.columns(), copy=False)
@@ -91,44 +94,47 @@ def own_columns(headers: Iterable[str]) -> list[str]:
     return names[names.index("message") + 1 :]
 
 
-def result_columns(found: Columns) -> Columns:
-    """The public columns. The terms are signed so that they add up to the objective."""
-    answered = np.isin(found["status"], ANSWERED)
-    sign = np.where(found["goal"] == "profit", -1.0, 1.0)
+def result_columns(answers: Columns) -> Columns:
+    """The public columns of some `answers`. The terms are signed to add up to the objective."""
+    answered = np.isin(answers["status"], ANSWERED)
+    sign = np.where(answers["goal"] == "profit", -1.0, 1.0)
 
     def figure(values: Array) -> Array:
         return np.where(answered, values + 0.0, np.nan)
 
-    columns = {"status": found["status"], "case": found["case"]}
-    columns |= {name: figure(found[name]) for name in POLICY}
-    columns |= {"goal": found["goal"], "objective": figure(sign * found["cost"])}
+    columns = {"status": answers["status"], "case": answers["case"]}
+    columns |= {name: figure(answers[name]) for name in POLICY}
+    columns |= {"goal": answers["goal"], "objective": figure(sign * answers["cost"])}
     columns |= {
-        name: figure(found[name]) for name in (*OTHER_FIGURES, "reorder_point") if name in found
+        name: figure(answers[name]) for name in (*OTHER_FIGURES, "reorder_point") if name in answers
     }
     # A model that lacks another's term pays nothing for it.
-    terms = term_names(found).items()
-    columns |= {name: figure(sign * np.nan_to_num(found[key])) for key, name in terms}
+    terms = term_names(answers).items()
+    columns |= {name: figure(sign * np.nan_to_num(answers[key])) for key, name in terms}
     columns |= {
-        name: figure(found[name]) for name in (*FEATURE_FIGURES, *SAFETY_FIGURES) if name in found
+        name: figure(answers[name])
+        for name in (*FEATURE_FIGURES, *SAFETY_FIGURES)
+        if name in answers
     }
     columns |= {
-        name: figure(found[name]) for name in found if name.startswith((CHOSEN, *LIMITS, "gap"))
+        name: figure(answers[name]) for name in answers if name.startswith((CHOSEN, *LIMITS, "gap"))
     }
-    return columns | {"message": found["message"]}
+    return columns | {"message": answers["message"]}
 
 
-def drop_unused_figures(found: Columns, parts: list[Batch]) -> None:
+def drop_unused_figures(answers: Columns, parts: list[Batch]) -> None:
+    """Takes from the `answers` the figures of features that no row in `parts` uses."""
     for name, feature in FEATURE_FIGURES.items():
         if not any(getattr(features_of(rows.p), feature).any() for _, rows in parts):
-            del found[name]
+            del answers[name]
 
 
 def reordering(rows: Rows, policy: Columns) -> Columns:
     """The reorder point, and the safety stock if a row asks for one."""
-    found = {"reorder_point": reorder_points(rows, policy)}
+    figures = {"reorder_point": reorder_points(rows, policy)}
     if is_set(rows.p.demand_sd + rows.p.service_level).any():
-        found |= cycle_safety(rows.p, policy["T"], found["reorder_point"])
-    return found
+        figures |= cycle_safety(rows.p, policy["T"], figures["reorder_point"])
+    return figures
 
 
 def _parts(scenarios: Scenarios, chosen: Array) -> Iterator[Batch]:
@@ -142,9 +148,9 @@ def _limit_values(space: float | None, budget: float | None) -> Array:
     return np.array([limit or np.inf for limit in (space, budget)], float)
 
 
-def _store(best: Columns, found: Columns) -> None:
-    for name in found.keys() & best.keys():
-        best[name][found["row"]] = found[name]
+def _store(best: Columns, answers: Columns) -> None:
+    for name in answers.keys() & best.keys():
+        best[name][answers["row"]] = answers[name]
 
 
 def _share_limits(
@@ -153,10 +159,10 @@ def _share_limits(
     """Changes `best` to fit the limits, and gives their summary."""
     sharing = np.isin(best["status"], ("optimal", "unbounded"))
     given = [(k, name) for k, name in enumerate(LIMITS) if limits[k] < np.inf]
-    for name in [f"{name}_{figure}" for _, name in given for figure in ("used", "shadow_price")] + [
-        "gap"
-    ]:
-        best[name] = np.full(len(scenarios), np.nan)
+    for _, name in given:
+        best[f"{name}_used"] = np.full(len(scenarios), np.nan)
+        best[f"{name}_shadow_price"] = np.full(len(scenarios), np.nan)
+    best["gap"] = np.full(len(scenarios), np.nan)
     if not sharing.any():
         return {}
     parts = list(_parts(scenarios, sharing))
@@ -197,6 +203,11 @@ def solve_scenarios(
     budget: float | None = None,
     gap: float = GAP_TOLERANCE,
 ) -> Results:
+    """Checks the `scenarios`, and has the `workers` solve those that are valid.
+
+    With `every_case`, the losing cases are solved too. `space` and `budget` are limits that all
+    items share, and the search under them stops within the `gap`.
+    """
     check_gap(gap)
     limits = _limit_values(space, budget)
     if every_case and (limits < np.inf).any():
@@ -206,10 +217,10 @@ def solve_scenarios(
     best |= {name: repeated("", count) for name in ("case", "goal", "message")}
     best |= {"row": np.arange(count), "status": repeated("invalid", count)}
     valid = np.ones(count, bool)
-    for row, found in faults.items():
+    for row, row_faults in faults.items():
         valid[row] = False
         best["message"][row] = fault_message(
-            f"{scenarios.place_word} {scenarios.places[row]}", found
+            f"{scenarios.place_word} {scenarios.places[row]}", row_faults
         )
 
     inactive = [row for row, its_faults in faults.items() if isinstance(its_faults[0], Inactive)]

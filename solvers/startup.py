@@ -25,7 +25,11 @@ _STARTED_EARLY: dict[int, Any] = {}
 
 
 def shut_down(pool: Any) -> None:
-    """A queue's thread frees its locks. If Python exits in the middle of that, loky complains."""
+    """Stops a `pool` of workers, and waits for the threads of its queues.
+
+    Those threads free their locks as they end. If Python exits in the middle of that, loky
+    complains.
+    """
     pool.shutdown(kill_workers=True)
     for thread in threading.enumerate():
         if thread.name == "QueueFeederThread":
@@ -46,6 +50,7 @@ def load_ipopt_quickly() -> None:
 
 
 def tune_memory() -> None:
+    """Sets Python's collector and glibc's allocator for work on large tables."""
     # Imports and tables make many objects that all stay, and Python would keep going over them.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # glibc returns each large array to the system, which then has to clear it for the next.
@@ -75,7 +80,7 @@ def _new_pool(helpers: int, for_table: bool = False) -> Any:
 
 
 def worker_pool(helpers: int) -> Any:
-    """The caller shuts it down."""
+    """A pool with at least so many `helpers`. The caller shuts it down."""
     enough = [count for count in _STARTED_EARLY if count >= helpers]
     return _STARTED_EARLY.pop(enough[0]) if enough else _new_pool(helpers)
 

@@ -1,5 +1,6 @@
 """Work cut into tasks, and done here, in worker processes or by a user's executor."""
 
+import math
 import os
 import threading
 from collections import deque
@@ -53,7 +54,7 @@ def _chunks(parts: list[Batch], shares: list[int]) -> Iterator[Batch]:
         inside = cuts[(cuts >= _SMALLEST_CHUNK) & (cuts <= len(rows) - _SMALLEST_CHUNK)]
         for piece in filter(len, np.split(order, inside)):
             most = _CHUNK_ROWS_CHOOSING if rows.choices else CHUNK_ROWS
-            for index in np.array_split(piece, -(-len(piece) // most)):
+            for index in np.array_split(piece, math.ceil(len(piece) / most)):
                 yield positions[index], rows.take(index)
         cuts -= len(rows)
 
@@ -77,9 +78,12 @@ class Workers:
             shares = [1] * min(_CHUNKS_FOR_EXECUTOR, total // _SMALLEST_CHUNK + 1)
         chunks = list(_chunks(parts, shares))
         tasks = [rows for _, rows in chunks]
-        found = self.map(partial(solve_rows, every_case=every_case), tasks, count, size=len)
+        answers = self.map(partial(solve_rows, every_case=every_case), tasks, count, size=len)
         return Answers.joined(
-            [of.renumbered(at) for of, (at, _) in zip(found, chunks, strict=True)]
+            [
+                answer.renumbered(positions)
+                for answer, (positions, _) in zip(answers, chunks, strict=True)
+            ]
         )
 
     def processes(self, most: int, worthwhile: int) -> int:
@@ -100,14 +104,18 @@ class Workers:
         size: Callable[[Task], int] = lambda _: 1,
         in_order: bool = False,
     ) -> list[Result]:
-        """Progress counts each task's `size`. Unless `in_order`, helpers start from the far end."""
+        """The results of a `function` for each of the `tasks`, from so many `processes`.
+
+        Progress counts each task's `size`. The helpers start from the last task, unless the tasks
+        must be begun `in_order`.
+        """
         results: dict[int, Result] = {}
         total, done, recording = sum(map(size, tasks)), 0, threading.Lock()
 
-        def record(at: int, result: Result) -> None:
+        def record(number: int, result: Result) -> None:
             nonlocal done
             with recording:
-                results[at], done = result, done + size(tasks[at])
+                results[number], done = result, done + size(tasks[number])
                 if self._progress:
                     self._progress(done, total)
 
@@ -122,7 +130,7 @@ class Workers:
             raise ChildProcessError(
                 "a worker process died, perhaps for lack of memory; try again with --workers 1"
             ) from error
-        return [results[at] for at in range(len(tasks))]
+        return [results[number] for number in range(len(tasks))]
 
     @staticmethod
     def _delegate(
@@ -131,7 +139,7 @@ class Workers:
         tasks: Sequence[Task],
         record: Callable[[int, Result], None],
     ) -> None:
-        futures = {executor.submit(function, task): at for at, task in enumerate(tasks)}
+        futures = {executor.submit(function, task): number for number, task in enumerate(tasks)}
         try:
             for future in as_completed(futures):
                 record(futures[future], future.result())
@@ -156,10 +164,10 @@ class Workers:
         def work(take: Callable[[], tuple[int, Task]], do: Callable[[Task], Result]) -> None:
             while not errors:
                 try:
-                    at, task = take()
+                    number, task = take()
                 except IndexError:
                     return
-                record(at, do(task))
+                record(number, do(task))
                 finished.release()
 
         def feed(pool: Any, started: Any) -> None:
@@ -180,6 +188,7 @@ class Workers:
             raise errors[0]
 
     def close(self) -> None:
+        """Stops any worker processes."""
         if self._pool:
             shut_down(self._pool)
 
@@ -188,6 +197,7 @@ class Workers:
 def working(
     count: int | None = None, executor: Executor | None = None, progress: Progress | None = None
 ) -> Iterator[Workers]:
+    """So many workers (`count`), or a user's `executor`, which report their `progress`."""
     if count is not None and (not isinstance(count, int | np.integer) or count < 1):
         raise ValueError(f"workers must be a whole number of at least 1, not {count!r}")
     workers = Workers(count, executor, progress)

@@ -1,4 +1,10 @@
-"""Items that share a space or a budget: Lagrangian relaxation, with branching to close its gap."""
+"""Items that share a space or a budget: Lagrangian relaxation, with branch and bound.
+
+A dual price on each limit lets every item be solved alone, by the fast search for single rows. If
+the items' use changes smoothly with the prices, that is the optimum. An item may instead jump
+between two orders, as with packs or price breaks, which leaves a gap. Its range of Q is then split
+between the two, and each half is priced again.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -16,7 +22,7 @@ from perishlot.solvers.workers import Batch, Workers
 LIMITS = ("space", "budget")
 # Branching stops after about as much work as solving this many rows.
 _EFFORT = 10_000
-# A branch is cut no nearer than this share to either of the answers that it parts.
+# A branch is cut no nearer than this share to either of the orders that it separates.
 _CLEARANCE = 0.02
 # A branch's first price is this much above the root's, so that it is likely to fit at once.
 _OVERSHOOT = 1.2
@@ -38,7 +44,7 @@ class Allocation:
 def _split(
     over: Response, under: Response, limits: Array, branch: OrderRanges
 ) -> list[OrderRanges]:
-    """Two branches that part the answers between which one item jumps."""
+    """Two branches that separate the two orders between which one item jumps."""
     k = int(np.argmax(over.use / limits))
     jumps = over.uses[:, k] - under.uses[:, k]
     item = int(np.argmax(jumps))
@@ -101,7 +107,10 @@ def _search(subproblems: Subproblems, gap: float) -> tuple[Array, float]:
 def allocate(
     parts: list[Batch], limits: Array, workers: Workers, free: Columns, wanted: float
 ) -> Allocation:
-    """`free` holds the answers without limits, and `wanted` is the gap. A limit may be infinite."""
+    """The best orders of the rows in `parts` under the `limits`, solved by the `workers`.
+
+    `free` holds their answers without limits, and `wanted` is the gap. A limit may be infinite.
+    """
     subproblems = Subproblems(parts, limits, workers, free)
     try:
         prices, bound = _search(subproblems, max(wanted, GAP_TOLERANCE))

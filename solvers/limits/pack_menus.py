@@ -21,7 +21,7 @@ def pack_menus(parts: list[Batch], free: Columns, workers: Workers) -> Columns:
         # A larger order takes more room and costs more, unless it reaches a price break.
         most = np.maximum(np.round(own["Q"] / p.pack_size), np.ceil(last_break(p) / p.pack_size))
         listed = (most <= _LONGEST_MENU) & (p.shortages == "none") & (own["status"] == "optimal")
-        # A user's own cost may reward a large order in any way, and a choice may answer to rent.
+        # A user's own cost may reward a large order, and a chosen input may move with the prices.
         listed &= not (rows.model.is_users or rows.choices)
         item, number = spread(np.where(listed, most, 0).astype(int))
         if len(item):

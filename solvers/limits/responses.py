@@ -1,4 +1,4 @@
-"""All items answering to prices on the shared limits."""
+"""The subproblems of the Lagrangian relaxation: each item alone, at dual prices on the limits."""
 
 from functools import cached_property
 
@@ -26,7 +26,10 @@ def _narrowed(positions: Array, branch: OrderRanges) -> tuple[Array, Array]:
 
 
 class Subproblems:
-    """Remembers the plans `seen`, and the cheapest one that fits, the `incumbent`."""
+    """Solves all items at given prices.
+
+    It remembers the responses `seen`, and the cheapest one that fits, which is the `incumbent`.
+    """
 
     def __init__(self, parts: list[Batch], limits: Array, workers: Workers, free: Columns) -> None:
         self._parts, self.limits, self._workers = parts, limits, workers
@@ -49,9 +52,12 @@ class Subproblems:
 
     @cached_property
     def _without_menus(self) -> list[Batch]:
-        unlisted = (np.flatnonzero(~np.isin(at, self._menus.best["row"])) for at, _ in self._parts)
-        pairs = zip(self._parts, unlisted, strict=True)
-        return [(at[index], rows.take(index)) for (at, rows), index in pairs if len(index)]
+        batches = []
+        for positions, rows in self._parts:
+            unlisted = np.flatnonzero(~np.isin(positions, self._menus.best["row"]))
+            if len(unlisted):
+                batches.append((positions[unlisted], rows.take(unlisted)))
+        return batches
 
     def _from_menus(self, prices: Array, branch: OrderRanges) -> Columns:
         lines = self._menus.best
@@ -79,6 +85,7 @@ class Subproblems:
         return best
 
     def respond(self, prices: Array, branch: OrderRanges) -> Response:
+        """Every item's best order at these `prices`, within the ranges of a `branch`."""
         response = self.free
         if prices.any() or branch:
             answers = [self._from_menus(prices, branch)]
@@ -93,14 +100,18 @@ class Subproblems:
 
     def _consider(self, response: Response) -> None:
         # An item that the solver lost counts as taking no room, which proves nothing.
-        is_whole = np.isfinite(response.best["cost"]).all()
-        is_better = not self.incumbent or (is_whole and response.cost < self.incumbent.cost)
+        is_complete = np.isfinite(response.best["cost"]).all()
+        is_better = not self.incumbent or (is_complete and response.cost < self.incumbent.cost)
         if response.fits(self.limits).all() and is_better:
             self.incumbent = response
 
     def fill(self, base: Response) -> None:
-        """Hands the room that a plan leaves to the items that gain most by an answer seen."""
+        """Hands the room that a `base` leaves to the items that gain most for it, greedily.
+
+        An item may change to any order that it had in a response seen so far.
+        """
         responses = [base, *self.seen]
+        # By response and item. `needs` has a third axis, for the limits.
         gains = base.costs - np.array([response.costs for response in responses])
         needs = np.array([response.uses for response in responses]) - base.uses
         room, choice = self.limits * (1 + OVERRUN / 2) - base.use, np.zeros(len(base.costs), int)

@@ -1,4 +1,9 @@
-"""The shadow prices at which items that decide alone just fit the shared limits."""
+"""The shadow prices at which items that decide alone just fit the shared limits.
+
+One price is found by the secant method within a bracket. It works on (limit/use)², which the EOQ
+formula makes linear in the price. Where an item jumps between two orders the secant stalls, and the
+next price is where the Lagrangian bounds of the two sides cross.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,6 +44,7 @@ class Response:
         return np.asarray(self.uses.sum(axis=0))
 
     def fits(self, limits: Array) -> Array:
+        """For each of the `limits`, whether the items keep to it."""
         return np.asarray(self.use <= limits * (1 + OVERRUN))
 
     def bound(self, limits: Array) -> float:
@@ -48,6 +54,8 @@ class Response:
 
 
 class CannotFitError(Exception):
+    """No price makes the items fit. `least` is the response that came nearest."""
+
     def __init__(self, least: Response) -> None:
         self.least = least
 
@@ -64,7 +72,7 @@ def _bracket(
         if price >= guess * _PROHIBITIVE:
             raise CannotFitError(response)
         stuck = response.use[k] > _STUCK * over.use[k]
-        # As in the EOQ formula, stock falls with the square root of its rent.
+        # As in the EOQ formula, stock falls with the square root of its price.
         needed = min(response.use[k] / limits[k], _MOST_EXCESS) ** 2
         over, price = response, price * max(_MARGIN * needed, _LEAP * stuck)
     return over, response

@@ -1,4 +1,4 @@
-"""The rows that tie a supplier's items together: its fee, its minimum value and its waiver."""
+"""The coupling rows of a supplier's items: its fee, its minimum value and its waiver."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from perishlot.solvers.plans.item_program import COST, ItemBlock
 
 
 class Joined(NamedTuple):
-    """All the items and their supplier. The ties are its first rows.
+    """All the items and their supplier. The coupling rows are its first rows.
 
     `ends` has the column after each item's last. The supplier's own binaries follow them.
     """
@@ -60,16 +60,16 @@ class Coupling:
     def joined(self, parts: Sequence[ItemBlock]) -> Joined:
         """One program for these `parts`, one for each item."""
         programs = [part.program for part in parts]
-        tied = [rows @ part.links for rows, part in zip(self._by_item, parts, strict=True)]
+        coupled = [rows @ part.links for rows, part in zip(self._by_item, parts, strict=True)]
         blocks = [*(program.matrix for program in programs), sparse.csr_array((0, self._own_count))]
         matrix = sparse.vstack(
-            [sparse.hstack([*tied, self._own]), sparse.block_diag(blocks)], format="csr"
+            [sparse.hstack([*coupled, self._own]), sparse.block_diag(blocks)], format="csr"
         )
-        ones, tied_first = np.ones(self._own_count), [self._program, *programs]
+        ones, coupling_first = np.ones(self._own_count), [self._program, *programs]
         program = LinearProgram(
             matrix,
-            np.concatenate([program.row_lower for program in tied_first]),
-            np.concatenate([program.row_upper for program in tied_first]),
+            np.concatenate([program.row_lower for program in coupling_first]),
+            np.concatenate([program.row_upper for program in coupling_first]),
             np.concatenate([*(program.lower for program in programs), 0 * ones]),
             np.concatenate([*(program.upper for program in programs), ones]),
             np.concatenate([*(program.is_integer for program in programs), ones > 0]),

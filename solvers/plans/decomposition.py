@@ -1,7 +1,7 @@
 """A cheaper plan and a higher bound on the cost, one item at a time.
 
-The rows that tie the items get prices: at first their duals in the linear relaxation, or those of
-the dual ascent if that would take too long. The items' own optima at any prices add up to a
+The rows that couple the items get prices: at first their duals in the linear relaxation, or those
+of the dual ascent if that would take too long. The items' own optima at any prices add up to a
 Lagrangian bound, which whole packs lift far above the relaxation's. Column generation then moves
 the prices and mixes the items' plans. HiGHS takes on the whole MILP only for the gap that is left.
 The search can stop at any time, and go on later.
@@ -22,9 +22,9 @@ from perishlot.solvers.plans.tolerances import is_at_most
 
 # An item may take this many times its even share of the time, since most need far less.
 _GREED = 3.0
-# Tied items are solved to half the gap wanted, then finer if need be, but no
+# Coupled items are solved to half the gap wanted, then finer if need be, but no
 # finer than the prices are right.
-_ITEM_GAP, _FINEST_TIED_GAP = 0.5, 1e-3
+_ITEM_GAP, _FINEST_COUPLED_GAP = 0.5, 1e-3
 # With no more items than this, the whole MILP is faster than further prices.
 _FEW_ITEMS = 5
 # Prices start to move by this share of an item's cost, and by less after a step that fails.
@@ -37,7 +37,7 @@ _MOST_TIE_NODES, _TIE_SECONDS = 100, 2.0
 
 
 class Decomposition:
-    """Lowers the cost of a search whose higher aims are held, and raises a `bound` on it."""
+    """Lowers the cost of a search whose higher objectives are held, and raises a `bound` on it."""
 
     def __init__(self, search: MilpSearch, quick: QuickBound, gap: float) -> None:
         self.search, self.gap, bounds = search, gap, quick.by_item(search.most[:, UNMET])
@@ -49,7 +49,7 @@ class Decomposition:
         self._bounds, self._waiting = bounds, list(self._items)
         self._unrelaxed = list(self._items)
         self._centre, self._highest = self._prices, -np.inf
-        self._item_gap = max(_ITEM_GAP * gap, _FINEST_TIED_GAP) if search.coupling.count else gap
+        self._item_gap = max(_ITEM_GAP * gap, _FINEST_COUPLED_GAP) if search.coupling.count else gap
         self._reach = _FIRST_REACH * search.objectives.cost / len(self._items)
         # The time that the relaxation may need, which is infinite once it is no longer wanted.
         self._relaxing_seconds = seconds_to_relax(
@@ -66,13 +66,14 @@ class Decomposition:
         cost = self.search.objectives.cost
         return cost - self.bound <= GAP_TOLERANCE / 2 * cost
 
-    def _note(self, bound: float) -> None:
+    def _raise_bound(self, bound: float) -> None:
         if is_at_most(bound, self.search.objectives.cost, self.search.scale_of(COST)):
             self.bound = max(self.bound, bound)
         else:
             self.search.failure = "Bound above a known plan"
 
-    def _try(self, prices: Array | None) -> None:
+    def _start_round(self, prices: Array | None) -> None:
+        """Makes all items wait to be solved at new prices."""
         self._prices, self._waiting, self._unrelaxed = prices, list(self._items), []
         self._bounds[:] = -np.inf
 
@@ -91,14 +92,14 @@ class Decomposition:
         )
         if x is None or prices is None:
             return
-        self._note(bound * scale)
+        self._raise_bound(bound * scale)
         self._relaxing_seconds, self._centre = np.inf, scale * prices[: search.coupling.count]
-        self._try(self._centre)
-        # The relaxation's point is each item's best at these prices, if no other rows tie them.
+        self._start_round(self._centre)
+        # The relaxation's point is each item's best at these prices, if no other rows couple them.
         if np.isinf(search.most_in_all).all():
-            tied = joined.program.matrix[: search.coupling.count]
+            coupling_rows = joined.program.matrix[: search.coupling.count]
             self._bounds[:] = [
-                terms.sum() for terms in joined.split((costs - self._centre @ tied) * x)
+                terms.sum() for terms in joined.split((costs - self._centre @ coupling_rows) * x)
             ]
 
     def _relax_items(self, prices: Array, deadline: float) -> None:
@@ -110,7 +111,7 @@ class Decomposition:
             if (bound := self.search.relax_item(item, charges[item], deadline)) > -np.inf:
                 self._unrelaxed.remove(item)
                 self._bounds[item] = max(self._bounds[item], bound)
-                self._note(constant + self._bounds.sum())
+                self._raise_bound(constant + self._bounds.sum())
 
     def _solve_items(self, prices: Array, deadline: float) -> float:
         """Raises the bound, and gives the Lagrangian of the best plans known."""
@@ -134,7 +135,7 @@ class Decomposition:
             best, bound = search.solve_item(item, COST, charges[item], start, allowed[item], until)
             self._known.add(item, best)
             values[item], bounds[item] = priced_cost(best, charges[item]), max(bounds[item], bound)
-            self._note(constant + bounds.sum())
+            self._raise_bound(constant + bounds.sum())
             # One that ran out of time tries again, if the others leave it more.
             if time.time() >= until and (len(waiting) >= _GREED or time.time() >= deadline):
                 waiting.append(item)
@@ -156,11 +157,11 @@ class Decomposition:
         if step.prices is None and not step.failure:
             self._prices = prices  # out of time
         elif step.bound - self._highest >= _SETTLED * (search.objectives.cost - self.bound):
-            self._try(step.prices)
-        elif self._item_gap > _FINEST_TIED_GAP:
-            self._item_gap = max(_ITEM_GAP * self._item_gap, _FINEST_TIED_GAP)
+            self._start_round(step.prices)
+        elif self._item_gap > _FINEST_COUPLED_GAP:
+            self._item_gap = max(_ITEM_GAP * self._item_gap, _FINEST_COUPLED_GAP)
             self._highest = -np.inf
-            self._try(self._centre)
+            self._start_round(self._centre)
 
     def run(self, deadline: float) -> None:
         """Until the gap is reached, or the `deadline`."""
@@ -178,7 +179,7 @@ class Decomposition:
         if self._prices is not None:
             search.lacked_time |= not self.is_done
         elif not self.is_done:
-            self._note(search.solve_all(COST, self.bound, self.gap, deadline))
+            self._raise_bound(search.solve_all(COST, self.bound, self.gap, deadline))
 
     def prefer_later_orders(self, deadline: float) -> None:
         """Of the plans that cost no more, takes the latest that is found before the `deadline`."""

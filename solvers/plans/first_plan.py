@@ -1,4 +1,10 @@
-"""A valid and good plan for one supplier within a fraction of a second, without a solver."""
+"""A valid and good plan for one supplier within a fraction of a second, without a solver.
+
+The beam search plans each item alone. A local search then picks the delivery days that are worth
+the supplier's fee. Day by day, a delivery below the minimum value is dropped or topped up. Each
+item is then planned again, held only to the value that the others leave for it. The result is a
+plan if time runs out, and a start for HiGHS if it does not.
+"""
 
 import math
 import time
@@ -38,9 +44,9 @@ class _Draft(NamedTuple):
     orders: Array
     scores: Array
 
-    def revised(self, items: Array, found: Searched, rows: list[int] | slice) -> "_Draft":
+    def revised(self, items: Array, searched: Searched, rows: list[int] | slice) -> "_Draft":
         orders, scores = self.orders.copy(), self.scores.copy()
-        orders[items], scores[items] = found.orders[rows], found.scores[rows]
+        orders[items], scores[items] = searched.orders[rows], searched.scores[rows]
         return self._replace(orders=orders, scores=scores)
 
 
@@ -88,14 +94,14 @@ class _Planner:
         self.items = np.arange(len(supplier.goods))
         is_waivable = (supplier.fee > 0) & (supplier.free_from > supplier.least_value)
         # By day: the values that a delivery has to reach, and would gain from reaching.
-        self.marks = np.column_stack(
+        self.thresholds = np.column_stack(
             [supplier.least_value, np.where(is_waivable, supplier.free_from, np.inf)]
         )
 
     def searched(self, is_open: Array) -> tuple[_Draft, Searched]:
         floors = np.zeros(is_open.shape)
-        found = self.beam.search(self.items, is_open, floors)
-        return _Draft(is_open, floors, found.orders, found.scores), found
+        searched = self.beam.search(self.items, is_open, floors)
+        return _Draft(is_open, floors, searched.orders, searched.scores), searched
 
     def values(self, orders: Array) -> Array:
         return self.beam.outlay(self.items, orders[:, None])[:, 0]
@@ -108,50 +114,56 @@ class _Planner:
         return float(draft.scores.sum() + self.supplier.fees(value, is_used).sum())
 
     def _dropped(self, draft: _Draft, day: int) -> _Draft:
-        at = np.flatnonzero(draft.orders[:, day])
-        is_open = draft.is_open[at] & (np.arange(self.supplier.days) != day)
-        return draft.revised(at, self.beam.search(at, is_open, draft.floors[at]), slice(None))
+        items = np.flatnonzero(draft.orders[:, day])
+        is_open = draft.is_open[items] & (np.arange(self.supplier.days) != day)
+        return draft.revised(
+            items, self.beam.search(items, is_open, draft.floors[items]), slice(None)
+        )
 
-    def _topped_up(self, draft: _Draft, day: int, mark: float) -> _Draft:
+    def _topped_up(self, draft: _Draft, day: int, threshold: float) -> _Draft:
         """Greedily, by the larger orders that add value at the least cost."""
         values = self.values(draft.orders)[:, day]
-        missing = mark - values.sum()
+        missing = threshold - values.sum()
         trials = {
             (k, self.supplier.goods[k].quantity_worth(values[k] + share * missing, room))
             for k in np.flatnonzero(draft.is_open[:, day]).tolist()
             for room in [room_for(self.supplier.goods[k], draft.orders[k], day)]
             for share in _TOP_UPS
         }
-        at, least = np.array(sorted(trials)).T
-        at, floors = at.astype(int), draft.floors[at.astype(int)]
+        items, least = np.array(sorted(trials)).T
+        items, floors = items.astype(int), draft.floors[items.astype(int)]
         floors[:, day] = least
-        found = self.beam.search(at, draft.is_open[at], floors)
-        gains = self.beam.outlay(at, found.orders[:, None])[:, 0, day] - values[at]
+        searched = self.beam.search(items, draft.is_open[items], floors)
+        gains = self.beam.outlay(items, searched.orders[:, None])[:, 0, day] - values[items]
         chosen: list[int] = []
-        costs = np.where(gains > 0, found.scores - draft.scores[at], np.inf)
+        costs = np.where(gains > 0, searched.scores - draft.scores[items], np.inf)
         gained, paid = np.zeros((2, len(values)))
-        while missing > mark * ROUNDING:
+        while missing > threshold * ROUNDING:
             # An item that has been raised may be raised further.
-            more = np.minimum(gains - gained[at], missing)
-            rates = np.where(more > 0, (costs - paid[at]) / np.where(more > 0, more, 1), np.inf)
+            more = np.minimum(gains - gained[items], missing)
+            rates = np.where(more > 0, (costs - paid[items]) / np.where(more > 0, more, 1), np.inf)
             if rates[best := int(rates.argmin())] == np.inf:
                 break
-            missing -= gains[best] - gained[at[best]]
-            gained[at[best]], paid[at[best]] = gains[best], costs[best]
-            chosen = [*(k for k in chosen if at[k] != at[best]), best]
-        return draft.revised(at[chosen], found, chosen)
+            missing -= gains[best] - gained[items[best]]
+            gained[items[best]], paid[items[best]] = gains[best], costs[best]
+            chosen = [*(k for k in chosen if items[k] != items[best]), best]
+        return draft.revised(items[chosen], searched, chosen)
 
     def settled(self, draft: _Draft, days: int, deadline: float) -> _Draft:
         """Day by day, a delivery too small for the minimum or a waiver is dropped or topped up."""
         for day in range(days):
             value = self.values(draft.orders)[:, day].sum()
-            marks = [of for of in self.marks[day] if value < of * (1 - ROUNDING) < math.inf]
+            thresholds = [
+                threshold
+                for threshold in self.thresholds[day]
+                if value < threshold * (1 - ROUNDING) < math.inf
+            ]
             if time.time() > deadline:
                 break
-            if marks and draft.orders[:, day].any():
+            if thresholds and draft.orders[:, day].any():
                 drafts = [draft, self._dropped(draft, day)]
-                drafts += [self._topped_up(draft, day, mark) for mark in marks]
-                scores = [self.score(of, day + 1) for of in drafts]
+                drafts += [self._topped_up(draft, day, threshold) for threshold in thresholds]
+                scores = [self.score(candidate, day + 1) for candidate in drafts]
                 cut = np.where(np.arange(self.supplier.days) < day, draft.orders, 0)
                 draft = (
                     drafts[int(np.argmin(scores))]
@@ -171,17 +183,21 @@ class _Planner:
                 break
             values, before = self.values(draft.orders), draft
             total = values.sum(axis=0)
-            reached = np.where(self.marks * (1 - ROUNDING) <= total[:, None], self.marks, 0)
+            reached = np.where(
+                self.thresholds * (1 - ROUNDING) <= total[:, None], self.thresholds, 0
+            )
             owed = (reached.max(axis=1) - total + values).tolist()
             floors = [
-                [goods.quantity_worth(value) if value > ROUNDING else 0 for value in its]
-                for goods, its in zip(self.supplier.goods, owed, strict=True)
+                [goods.quantity_worth(value) if value > ROUNDING else 0 for value in item_owed]
+                for goods, item_owed in zip(self.supplier.goods, owed, strict=True)
             ]
-            found = self.beam.search(self.items, draft.is_open, np.minimum(floors, draft.orders))
-            for k in np.argsort(found.scores - draft.scores).tolist():
-                if found.scores[k] < draft.scores[k]:
-                    trial = draft.revised(np.array([k]), found, [k])
-                    draft = min(draft, trial, key=lambda of: self.score(of, len(total)))
+            searched = self.beam.search(self.items, draft.is_open, np.minimum(floors, draft.orders))
+            for k in np.argsort(searched.scores - draft.scores).tolist():
+                if searched.scores[k] < draft.scores[k]:
+                    trial = draft.revised(np.array([k]), searched, [k])
+                    draft = min(
+                        draft, trial, key=lambda candidate: self.score(candidate, len(total))
+                    )
             if draft is before:
                 break
         return draft
@@ -213,7 +229,7 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
     free, searched = planner.searched(is_open)
     if not supplier.couples_items or not free.orders.any():
         return free.orders
-    has_marks = bool(np.isfinite(planner.marks[:, 1]).any() or supplier.least_value.any())
+    has_thresholds = bool(np.isfinite(planner.thresholds[:, 1]).any() or supplier.least_value.any())
     is_waivable = (supplier.free_from < math.inf).any()
     best, least, tried = None, math.inf, set()
     for is_kept in _patterns(supplier, is_open, searched.steps, days is not None, deadline):
@@ -224,7 +240,7 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
         # Settling seldom lowers the items' own costs, and only a waiver lowers the fees.
         if best and least <= (draft.scores.sum() if is_waivable else planner.score(draft)):
             continue
-        if has_marks:
+        if has_thresholds:
             draft = planner.settled(draft, days or supplier.days, deadline)
             draft = planner.released(draft, deadline) if days is None else draft
         if (score := planner.score(draft, days or supplier.days)) < least or not best:

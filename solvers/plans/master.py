@@ -1,4 +1,9 @@
-"""Dantzig and Wolfe's master problem: it picks one of the known plans for each item."""
+"""Dantzig and Wolfe's master problem: it picks one of the known plans for each item.
+
+Its integer optimum is a plan for the supplier, and the duals of its relaxation are the next prices.
+Plain duals swing widely while few plans are known, so they are kept in a box around the best so
+far.
+"""
 
 from collections.abc import Sequence
 

@@ -102,7 +102,7 @@ class MilpSearch:
         return True
 
     def is_allowed(self, item: int, ledger: Ledger) -> bool:
-        """Whether an `item`'s `ledger` fits in store, and keeps to the aims that it is held to."""
+        """Whether an `item`'s `ledger` fits in store, and is within its `most`."""
         is_held = is_at_most(np.array(ledger.objectives[:2]), self.most[item], self.scales[item])
         return is_held and not excess_stock(self.supplier.goods[item], ledger).any()
 
@@ -161,9 +161,10 @@ class MilpSearch:
         allowed: float,
         deadline: float,
     ) -> tuple[Ledger, float]:
-        """The best plan of one `item` for an `objective`, with the `charges` for its links, and a bound.
+        """The best plan of one `item` for an `objective`, and a bound on it.
 
-        It goes on from a `start`, until the two are within what is `allowed` or the `deadline`.
+        The item pays the `charges` for its links. The search goes on from a `start`, until plan and
+        bound are within what is `allowed`, or until the `deadline`.
         """
 
         def value(ledger: Ledger) -> float:

@@ -1,4 +1,8 @@
-"""The aims that come before cost: the least unmet demand, and within that the least shortfall."""
+"""The objectives that come before cost: the least unmet demand, and then the least shortfall.
+
+They are minimised in turn, and each is then held at its least. One weighted sum would need weights
+so large that HiGHS could no longer see the cost.
+"""
 
 import numpy as np
 
@@ -40,9 +44,10 @@ def _least_alone(search: MilpSearch, objective: int, floors: Array, deadline: fl
 
 
 def hold_priorities(search: MilpSearch, floors: Array, deadline: float) -> bool:
-    """Holds the `search` to the least of each aim found by the `deadline`. True if that is proven.
+    """Holds the `search` to the least of each that is found by the `deadline`.
 
-    `floors` has, by item, the unmet demand and the shortfall that are known to be unavoidable.
+    The result says whether that least is proven. `floors` has, by item, the unmet demand and the
+    shortfall that are known to be unavoidable.
     """
     is_proven = True
     search.most[:], search.most_in_all[:] = np.inf, np.inf

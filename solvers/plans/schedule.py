@@ -21,7 +21,7 @@ from perishlot.solvers.workers import Workers
 
 DEFAULT_GAP = 0.005
 _DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH = 60.0, 6.0
-# Items that no terms tie together are planned in groups of this size.
+# Items that no terms couple are planned in groups of this size.
 _GROUP = 20
 # A part may take this many times its even share, since many need less.
 _GREED, _WEIGHT_OF_A_DELIVERY = 1.1, 2
@@ -37,7 +37,9 @@ _CLOSING_SECONDS, _MOST_CLOSING_SHARE = 0.5, 0.05
 
 @dataclass(frozen=True)
 class SupplierPlan:
-    """`gap` is proven, as a share of the cost. It `is_ranked` if its higher aims are the least.
+    """`gap` is proven, as a share of the cost.
+
+    It `is_ranked` if its higher objectives are the least.
 
     `failure` is any numerical trouble that HiGHS had on the way.
     """
@@ -96,6 +98,7 @@ def _plan_part(gap: float, deadline: float, task: _PlanningTask) -> tuple[Planne
 
 
 def check_limits(gap: float, time_limit: float | None) -> None:
+    """Refuses a `gap` or a `time_limit` that makes no sense."""
     check_gap(gap)
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < 1e9):
         raise ValueError(f"the time limit must be a number of seconds above 0, not {time_limit!r}")

@@ -28,7 +28,9 @@ _FEWEST_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class Planned:
-    """The best plan costs at least `bound`. This one `is_ranked` if its higher aims are the least.
+    """The best plan costs at least `bound`.
+
+    This one `is_ranked` if its higher objectives are the least.
 
     `failure` is any numerical trouble that HiGHS had. `progress` lets a later call go on where this
     one stopped, unless the search `is_exhausted`: it ended with time to spare.
