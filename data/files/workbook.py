@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import openpyxl
+from openpyxl.reader.excel import ExcelReader
 
 from perishlot.data.display import first_few
 from perishlot.data.files.shaping import sheet_from_rows
@@ -74,16 +75,14 @@ def _numbered_rows(raw: bytes, sheet: Any) -> Iterator[NumberedRow]:
             if stored is None:
                 book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
                 stored = enumerate(_rows_of(book[sheet.title]), 1)
-            results = next(row for at, row in stored if at == number)
+            results = next(row for row_number, row in stored if row_number == number)
             for k in formulas:
-                has_result = results[k].value not in no_results or results[k].data_type in (
-                    "str",
-                    "b",
-                )
-                formula = getattr(values[k], "text", values[k])
-                values[k] = (
-                    _value(results[k]) if has_result else Unreadable(formula).because(_NO_VALUE)
-                )
+                result = results[k]
+                if result.value not in no_results or result.data_type in ("str", "b"):
+                    values[k] = _value(result)
+                else:
+                    formula = getattr(values[k], "text", values[k])
+                    values[k] = Unreadable(formula).because(_NO_VALUE)
         yield number, values
 
 
@@ -127,15 +126,22 @@ def _with_formats_apart(sheet: Sheet) -> Sheet:
 def read_workbook(
     raw: bytes, vocabulary: Vocabulary, sheet: str | int | None, likely: str = ""
 ) -> Sheet:
+    """The table on one `sheet` of the `raw` workbook, which is given by name or number.
+
+    Without one, it is the sheet with the `likely` name, or else the first with a header that the
+    `vocabulary` knows.
+    """
     try:
         _check_size(raw)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
+            reader = ExcelReader(io.BytesIO(raw), read_only=True)
+            reader.read()
+            book = reader.wb
             if sheet is None and likely in map(str.casefold, book.sheetnames):
                 sheet = likely
             chosen = _chosen_sheet(book, sheet, vocabulary)
-            layout = SheetLayout(chosen)
+            layout = SheetLayout(reader, chosen.title)
             rows = layout.with_merged_cells(_numbered_rows(raw, chosen))
             table = _with_formats_apart(sheet_from_rows(rows, vocabulary, "row"))
     except TableError:

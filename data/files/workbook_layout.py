@@ -1,4 +1,8 @@
-"""What read-only openpyxl does not tell of a workbook: merged cells, hidden rows, stale results."""
+"""What read-only openpyxl does not tell of a workbook: merged cells, hidden rows, stale results.
+
+Its ordinary mode tells the first two, but holds every cell in memory, and makes an object for each
+cell of a merged range. A small file could then exhaust the machine. So the sheet's XML is streamed.
+"""
 
 import io
 import re
@@ -6,16 +10,14 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
+from xml.parsers import expat
 
 from openpyxl.utils import range_boundaries
 
 from perishlot.data.files.shaping import is_empty
 from perishlot.data.sheet import NumberedRow
 
-_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
-_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s(?=[^>]*\bhidden=["'](?:1|true))[^>]*?\br=["'](\d+)""")
 _FULL_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
-_CHUNK, _OVERLAP = 1 << 20, 500
 
 
 def awaits_calculation(raw: bytes) -> bool:
@@ -26,24 +28,31 @@ def awaits_calculation(raw: bytes) -> bool:
 
 
 class SheetLayout:
-    """Rows go by their number and columns by their position.
+    """That of the sheet with this `title`, in the workbook that openpyxl's `reader` has open.
 
-    `copies` gathers, by column, the rows that got their cell from a merged one above.
+    Rows go by their number, and columns by their position. `copies` gathers, by column, the rows
+    that got their cell from a merged one above.
     """
 
-    def __init__(self, sheet: Any) -> None:
+    def __init__(self, reader: Any, title: str) -> None:
         self.hidden_rows: set[int] = set()
         self.copies: dict[int, list[int]] = defaultdict(list)
+        # By the first row and column of each merged range, its last row.
         self._last_rows: dict[int, dict[int, int]] = defaultdict(dict)
-        with sheet._get_source() as source:
-            tail = b""
-            while chunk := source.read(_CHUNK):
-                for cells in _MERGE.findall(tail + chunk):
-                    column, first, _, last = range_boundaries(cells.decode())
-                    self._last_rows[first][column - 1] = last
-                if b"hidden=" in tail + chunk:
-                    self.hidden_rows.update(map(int, _HIDDEN_ROW.findall(tail + chunk)))
-                tail = chunk[-_OVERLAP:]
+        parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._note_element
+        with reader.archive.open(parts[title]) as source:
+            parser.ParseFile(source)
+
+    def _note_element(self, tag: str, attributes: dict[str, str]) -> None:
+        if "hidden" in attributes and tag.endswith("row"):
+            if attributes["hidden"] in ("1", "true") and "r" in attributes:
+                self.hidden_rows.add(int(attributes["r"]))
+        elif "ref" in attributes and tag.endswith("mergeCell"):
+            column, first, _, last = range_boundaries(attributes["ref"])
+            if column and first:
+                self._last_rows[first][column - 1] = last
 
     def with_merged_cells(self, rows: Iterator[NumberedRow]) -> Iterator[NumberedRow]:
         """The `rows`, in which a merged cell reaches all that it spans, and not only the first."""
