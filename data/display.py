@@ -13,15 +13,17 @@ _NARROWEST_TEXT, _MOST_PLACES = 14, 5
 
 def harmless(text: str) -> str:
     """Control characters spelled out, so that they do nothing in a terminal or a label."""
-    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def first_few(places: Sequence[str]) -> str:
+    """The first few of some `places`, and how many more there are."""
     rest = len(places) - _MOST_PLACES
     return ", ".join(places[:_MOST_PLACES]) + f" and {rest:,} more" * (rest > 0)
 
 
 def readable(value: Any, digits: int = 6) -> str:
+    """A `value` as text, with so many `digits` if it is a number. NaN and None give none."""
     if not isinstance(value, float):
         return "" if value is None else harmless(str(value))
     if not math.isfinite(value):
@@ -32,11 +34,19 @@ def readable(value: Any, digits: int = 6) -> str:
 def text_table(
     columns: Mapping[str, Sequence[Any]], width: int = 100, optional: Sequence[str] = ()
 ) -> str:
-    """To fit the width, the optional columns are dropped in order, and then text is shortened."""
-    is_number = {name: all(isinstance(v, float | int) for v in of) for name, of in columns.items()}
+    """Some `columns` as aligned text.
+
+    To fit the `width`, the `optional` columns are dropped in order, and then text is shortened.
+    """
+    is_number = {
+        name: all(isinstance(v, float | int) for v in values) for name, values in columns.items()
+    }
     cells = {
-        name: [harmless(name), *(readable(value, 4 if name in ("T", "t1") else 6) for value in of)]
-        for name, of in columns.items()
+        name: [
+            harmless(name),
+            *(readable(value, 4 if name in ("T", "t1") else 6) for value in values),
+        ]
+        for name, values in columns.items()
     }
     widths = {name: max(map(cell_len, texts)) for name, texts in cells.items()}
 
@@ -47,11 +57,10 @@ def text_table(
         if excess() > 0:
             widths.pop(name, None)
     texts = [name for name in widths if not is_number[name]]
-    while (
-        texts
-        and excess() > 0
-        and widths[widest := max(texts, key=widths.__getitem__)] > _NARROWEST_TEXT
-    ):
+    while texts and excess() > 0:
+        widest = max(texts, key=widths.__getitem__)
+        if widths[widest] <= _NARROWEST_TEXT:
+            break
         widths[widest] -= 1
 
     def fitted(name: str, text: str) -> str:

@@ -31,14 +31,17 @@ class Settings:
         return Settings({**self.columns, **later.columns}, {**self.defaults, **later.defaults})
 
     def as_options(self) -> str:
+        """As they are typed on the command line."""
         options = [("--column", f"{header}={name}") for header, name in self.columns.items()]
         options += [("--set", f"{name}={value}") for name, value in self.defaults.items()]
         return " ".join(map(shlex.join, options))
 
     def as_keywords(self) -> str:
+        """As they are typed in Python."""
         return ", ".join(f"{what}={pairs!r}" for what, pairs in vars(self).items() if pairs)
 
     def as_toml(self) -> str:
+        """As the text of a settings file."""
         lines = []
         for what, pairs in vars(self).items():
             lines.append(f"[{what}]")
@@ -65,6 +68,7 @@ class SettingsError(TableError):
 
 
 def for_command_line(error: Exception, arguments: Sequence[str]) -> str:
+    """The text of an `error`. Suggested settings are added to the `arguments` that were typed."""
     if not isinstance(error, SettingsError):
         return str(error)
     command = f"perishlot {shlex.join(arguments)} {error.suggested.as_options()}"

@@ -48,6 +48,7 @@ def notes_kept() -> Iterator[list[str]]:
 
 
 def note(text: str) -> None:
+    """Tells the user of a guess that was made in reading, as a TableWarning with this `text`."""
     if text not in (kept := _NOTES.get([])):
         kept.append(text)
         warnings.warn(text, TableWarning, stacklevel=3)
@@ -59,6 +60,7 @@ class Unreadable(str):
     cause = ""
 
     def because(self, cause: str) -> "Unreadable":
+        """The same text, with the `cause` for which it gave no value."""
         self.cause = cause
         return self
 
@@ -85,9 +87,11 @@ class Sheet:
     merged_copies: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
     def shown_cells(self, position: int) -> Array:
+        """The column at a `position`, with any number formats that a workbook gave it."""
         return self.formatted.get(position, self.columns[position])
 
     def without_first_row(self) -> "Sheet":
+        """The sheet without the row under its header."""
         return replace(
             self,
             columns=[column[1:] for column in self.columns],
@@ -98,6 +102,7 @@ class Sheet:
 
 
 def sheet_of_keywords(keywords: Mapping[str, Any]) -> Sheet:
+    """Python `keywords` as a sheet with one row."""
     columns = [np.empty(1, object) for _ in keywords]
     for column, value in zip(columns, keywords.values(), strict=True):
         # In a table NaN is an empty cell; passed by name it is a mistake.

@@ -97,6 +97,10 @@ def _numbered_rows(lines: Iterable[str], separator: str, skipped: int) -> Iterat
 
 
 def read_delimited(raw: bytes, vocabulary: Vocabulary, encoding: str | None) -> Sheet:
+    """The table in the `raw` bytes of a text file, in this `encoding` if one is given.
+
+    The separator is the one under which most cells are headers that the `vocabulary` knows.
+    """
     text = _decoded(raw, encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise TableError(_BINARY)

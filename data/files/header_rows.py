@@ -53,17 +53,17 @@ def split_header(
     top = list(islice(rows, HEADER_WITHIN))
     if not top:
         raise TableError("the table is empty")
-    at = _header_position(top, vocabulary)
-    place, header = top[at]
-    if at and top[at - 1][0] == place - 1:
-        upper = top[at - 1][1]
+    position = _header_position(top, vocabulary)
+    place, header = top[position]
+    if position and top[position - 1][0] == place - 1:
+        upper = top[position - 1][1]
         pairs = zip_longest(upper, header, fillvalue="")
         left_above = [above for above, below in pairs if not str(below).strip()]
         if len(_texts(upper)) > 1 and vocabulary.score(left_above):
             header = _joined(upper, header, vocabulary)
-    if at + 1 < len(top) and _texts(lower := top[at + 1][1]):
+    if position + 1 < len(top) and _texts(lower := top[position + 1][1]):
         joined = _joined(header, lower, vocabulary)
         repeats = vocabulary.score([a for a, b in zip(header, lower, strict=False) if a == b])
         if repeats or vocabulary.score(joined) > vocabulary.score(header):
-            header, at = joined, at + 1
-    return (place, header), chain(top[at + 1 :], rows)
+            header, position = joined, position + 1
+    return (place, header), chain(top[position + 1 :], rows)

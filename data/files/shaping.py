@@ -20,6 +20,7 @@ from perishlot.data.sheet import (
 
 
 def is_empty(cell: Any) -> bool:
+    """Whether a `cell` is text with nothing in it."""
     return isinstance(cell, str) and not cell.strip()
 
 
@@ -35,7 +36,11 @@ def _used_width(cells: Sequence[Any]) -> int:
 def sheet_from_rows(
     rows: Iterable[NumberedRow], vocabulary: Vocabulary, word: str, assumes_point: bool = False
 ) -> Sheet:
-    """`word` is "line" for text, where each row must have a cell for each column."""
+    """The `rows` under their header, which the `vocabulary` recognises.
+
+    `word` is "row", or "line" for text, where each row must have a cell for each column.
+    `assumes_point` is as in `Sheet`.
+    """
     filled = (row for row in rows if _is_filled(row[1]))
     (header_place, header), body = split_header(filled, vocabulary)
     named = _used_width(header)

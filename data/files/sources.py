@@ -32,9 +32,10 @@ KEPT = "perishlot_kept"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`used` is for settings that several tables share, and gathers the headers that they have.
+    """How to read a table: the command line's options of the same names, and two more.
 
-    A workbook's `likely_sheet` is read if it has one of that name.
+    Where several tables share the settings, `used` gathers the headers that some table has. A
+    workbook's `likely_sheet` is read if it has one of that name.
     """
 
     sheet: str | int | None = None
@@ -53,6 +54,7 @@ class ReadOptions:
             zone_named(self.time_zone)
 
     def shared(self) -> ReadOptions:
+        """For the items table of a call whose settings also apply to other tables."""
         return replace(self, used=set(), likely_sheet="items")
 
     def beside(self, kind: str) -> ReadOptions:
@@ -61,6 +63,7 @@ class ReadOptions:
         return replace(self, sheet=None, settings=settings, likely_sheet=kind)
 
     def check_all_used(self) -> None:
+        """Refuses a setting for a column that none of the tables had."""
         for header, name in self.settings.columns.items():
             if str(header).strip() not in (self.used or ()):
                 raise TableError(f"no table has a column {header!r} that can be read as {name!r}")
@@ -75,6 +78,7 @@ def name_of(source: Source) -> str:
 
 @contextmanager
 def errors_named_after(source: Source) -> Iterator[None]:
+    """Puts the name of a `source` before any TableError that is raised within."""
     try:
         yield
     except TableError as error:
@@ -149,6 +153,7 @@ def is_frame(source: Source) -> TypeGuard[pd.DataFrame]:
 
 
 def open_sheet(source: Source, vocabulary: Vocabulary, options: ReadOptions) -> Sheet:
+    """The raw table of a `source`, read with the `options`. The `vocabulary` finds its header."""
     if is_frame(source):
         return _frame_sheet(source, vocabulary)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):

@@ -84,7 +84,9 @@ def write_xlsx(
     """A sheet for each table. The workbook opens on the order list, if there is one."""
     import openpyxl
 
-    if any(len(of) > _MOST_SHEET_ROWS for table in tables.values() for _, of in table.items()):
+    if any(
+        len(column) > _MOST_SHEET_ROWS for table in tables.values() for _, column in table.items()
+    ):
         raise TableError(f"a sheet holds {_MOST_SHEET_ROWS:,} rows at most; write .csv instead")
     book = openpyxl.Workbook(write_only=True)
     for title, frame in tables.items():

@@ -56,6 +56,7 @@ def _cells(column: Array) -> list[Any]:
 
 
 def records(table: Tabular) -> Iterator[tuple[Any, ...]]:
+    """The rows of a `table` as Python values, with None for whatever is missing."""
     for block in _blocks(table):
         yield from zip(*map(_cells, block), strict=True)
 
@@ -70,7 +71,7 @@ def _csv_text(cell: Any) -> str:
 
 def _csv_texts(column: Array) -> list[str]:
     cells = column.tolist()
-    spelled = {cell: _csv_text(cell) for cell in {of for of in cells if type(of) is str}}
+    spelled = {cell: _csv_text(cell) for cell in {value for value in cells if type(value) is str}}
     return [spelled[cell] if type(cell) is str else _csv_text(cell) for cell in cells]
 
 
@@ -81,7 +82,10 @@ def _csv_numbers(columns: list[Array]) -> list[str]:
 
 
 def write_csv(table: Tabular, file: IO[str]) -> None:
-    """Joined by hand, which on full-precision numbers is far faster than the csv module."""
+    """Writes a `table` to a `file`.
+
+    The cells are joined by hand, which on full-precision numbers is far faster than the csv module.
+    """
     file.write(",".join(map(_csv_text, table)) + "\n")
     for block in _blocks(table):
         parts: list[list[str]] = []
@@ -92,6 +96,7 @@ def write_csv(table: Tabular, file: IO[str]) -> None:
 
 
 def write_json(table: Tabular, file: IO[str]) -> None:
+    """Writes a `table` to a `file`, as a list with one object on each line."""
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=str).encode
     names = list(table)
     file.write("[")
@@ -101,7 +106,7 @@ def write_json(table: Tabular, file: IO[str]) -> None:
 
 
 def check_destination(path: Path, source: str | None = None) -> None:
-    """Refuses before any work is done what would fail, or do harm, after it."""
+    """Refuses a `path` that cannot be written, or that is the `source`, before any work is done."""
     if path.is_dir():
         raise TableError(f"{path}: is a folder, not a file")
     if not path.parent.is_dir():

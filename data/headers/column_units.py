@@ -31,7 +31,10 @@ def _check_agreement(sheet: Sheet, positions: Mapping[str, int], units: Mapping[
         if named.keys() & {"usd", "cad", "aud"}:
             named.pop("$", None)
         if len(named) > 1:
-            columns = (f"{shown(sheet.header[positions[n]])} is in {of}" for of, n in named.items())
+            columns = (
+                f"{shown(sheet.header[positions[n]])} is in {unit_name}"
+                for unit_name, n in named.items()
+            )
             raise TableError(f"{' but '.join(columns)}; convert them to one {kind}")
 
 
@@ -41,7 +44,7 @@ def column_units(
     """The sheet without its row of units, if it has one, and the unit of each numeric input."""
     positions = matching.inputs | matching.adopted
     numeric = {name: k for name, k in positions.items() if declared[name].is_number}
-    units = {name: of.unit for name, k in numeric.items() if (of := matching.meanings[k])}
+    units = {name: meaning.unit for name, k in numeric.items() if (meaning := matching.meanings[k])}
     texts = _units_row(sheet, numeric)
     for name, text in texts.items():
         (unit, others), above = unit_of(tokens(text.replace("1/", "/"))), units[name]

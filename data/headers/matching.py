@@ -17,11 +17,15 @@ _MOST_LISTED = 40
 
 @dataclass
 class Matching:
-    """Columns by position: `inputs` are ours alone, and `adopted` ones also pass through.
+    """The position of each input's column, and the `meanings` of all the headers.
 
-    Version 1 solved a table that `is_native` with its other columns passed over, so these may not
-    spoil it now. One that `was_refused` there has no released behaviour to keep. `doubts` stop
-    all but a native table, until the user gives settings like `suggested`.
+    A column in `inputs` serves only as that input. One that is `adopted` also passes through to the
+    results as the user's own.
+
+    A table `is_native` if version 1 of the format could solve it, with its unknown columns passed
+    over. Those columns must not spoil it now. If version 1 would have refused it (`was_refused`),
+    there is no released behaviour to keep. `doubts` stop any table that is not native, until the
+    user gives settings like those `suggested`.
     """
 
     meanings: list[Meaning | None]
@@ -34,14 +38,17 @@ class Matching:
 
 
 def is_unnamed(header: str) -> bool:
+    """Whether a `header` is empty, or is what pandas writes for an empty one."""
     return bool(re.fullmatch(r"(Unnamed: \d+)?", header))
 
 
 def pass_over(header: str, name: str, cause: str) -> None:
+    """Notes the `cause` for which the column with this `header` is not used as `name`."""
     note(f"the column {shown(header)} is passed through and not used as {name}: {cause}")
 
 
 def headers_found(sheet: Sheet) -> str:
+    """The headers of a `sheet`, as the end of a message."""
     named = [shown(header) for header in sheet.header if not is_unnamed(header)]
     return f"the headers are {', '.join(named[:_MOST_LISTED])}" + ", ..." * (
         len(named) > _MOST_LISTED
@@ -66,55 +73,61 @@ def _meanings(sheet: Sheet, vocabulary: Vocabulary) -> list[Meaning | None]:
 
 def _named_inputs(sheet: Sheet, meanings: list[Meaning | None], later: Collection[str]) -> Matching:
     """The columns that the user or an input's own name assigns. The user's word wins."""
-    found, problems = Matching(meanings), []
+    matching, problems = Matching(meanings), []
     for basis in (Basis.STATED, Basis.EXACT):
-        taken = set(found.inputs)
+        taken = set(matching.inputs)
         for k, meaning in enumerate(meanings):
             for name in meaning.names if meaning and meaning.basis is basis else ():
                 if name in taken or (name in later and basis is Basis.EXACT):
                     continue
-                if (first := found.inputs.setdefault(name, k)) != k:
+                if (first := matching.inputs.setdefault(name, k)) != k:
                     where = f"{sheet.header_place}, column {k + 1}"
                     problems.append(f"{where}: {name} is repeated from column {first + 1}")
     if problems:
         raise TableError("\n".join(problems))
-    found.inputs = dict(sorted(found.inputs.items(), key=lambda pair: pair[1]))
-    return found
+    matching.inputs = dict(sorted(matching.inputs.items(), key=lambda pair: pair[1]))
+    return matching
 
 
 class _Matcher:
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary, defaults: Collection[str]) -> None:
         self.sheet, self.vocabulary, self.defaults = sheet, vocabulary, defaults
-        self.found = found = _named_inputs(sheet, _meanings(sheet, vocabulary), vocabulary.later)
+        self.matching = matching = _named_inputs(
+            sheet, _meanings(sheet, vocabulary), vocabulary.later
+        )
         self.open = {
             k: meaning
-            for k, meaning in enumerate(found.meanings)
-            if k not in found.inputs.values()
+            for k, meaning in enumerate(matching.meanings)
+            if k not in matching.inputs.values()
             and not is_unnamed(sheet.header[k])
             and not (meaning and meaning.basis is Basis.STATED)
         }
-        exact = {of.names[0] for of in found.meanings if of and of.basis is Basis.EXACT}
-        found.was_refused = not exact - {"name", *vocabulary.later} or any(
-            near_miss(sheet.header[k], vocabulary.original, found.inputs) for k in self.open
+        exact = {
+            meaning.names[0]
+            for meaning in matching.meanings
+            if meaning and meaning.basis is Basis.EXACT
+        }
+        matching.was_refused = not exact - {"name", *vocabulary.later} or any(
+            near_miss(sheet.header[k], vocabulary.original, matching.inputs) for k in self.open
         )
         is_anchored = bool(exact & set(vocabulary.words.anchors))
-        found.is_native = is_anchored and not found.was_refused
+        matching.is_native = is_anchored and not matching.was_refused
 
     def doubt(self, k: int, names: Collection[str], cause: str, offered: bool = True) -> None:
         header = self.sheet.header[k]
         choices = [*(names if offered else ()), ""]
         options = [Settings({header: name}).as_options() for name in choices]
-        if self.found.is_native or set(names) <= set(self.vocabulary.later):
+        if self.matching.is_native or set(names) <= set(self.vocabulary.later):
             cure = f"; to use it, pass {' or '.join(options[:-1])}" if offered else ""
             pass_over(header, " or ".join(names), cause + cure)
             return
         cure = f"pass {' or '.join(options[:-1])}, or " if offered else ""
-        self.found.doubts.append(
+        self.matching.doubts.append(
             f"{self.sheet.header_place}, column {k + 1}: {shown(header)} {cause}; "
             f"{cure}keep it as your own with {options[-1]}"
         )
-        is_taken = choices[0] in self.found.suggested.values()
-        self.found.suggested[header] = "" if is_taken else choices[0]
+        is_taken = choices[0] in self.matching.suggested.values()
+        self.matching.suggested[header] = "" if is_taken else choices[0]
 
     def adopt_plain_headers(self) -> None:
         claims, rivals = defaultdict(list), self.vocabulary.words.rivals
@@ -123,22 +136,22 @@ class _Matcher:
                 claims[meaning.names[0]].append((meaning.rank, k))
         for name, ranked in claims.items():
             best = [k for rank, k in ranked if rank == min(ranked)[0]]
-            if name in self.found.inputs:
+            if name in self.matching.inputs:
                 continue
-            if rivals.get(name) in self.found.inputs:
+            if rivals.get(name) in self.matching.inputs:
                 pass_over(self.sheet.header[best[0]], name, f"{rivals[name]} is given too")
             elif len(best) == 1 or name == "name":
                 if rivals.get(name) in claims:
                     self.doubt(best[0], [name], f"may repeat what is given as {rivals[name]}")
                 else:
-                    self.found.adopted[name] = best[0]
+                    self.matching.adopted[name] = best[0]
             else:
                 for k in best:
                     self.doubt(k, [name], f"is one of {len(best)} columns that may be {name}")
 
     def question_other_headers(self) -> None:
         vocabulary = self.vocabulary
-        present = {*self.found.inputs, *self.found.adopted, *self.found.suggested.values()}
+        present = {*self.matching.inputs, *self.matching.adopted, *self.matching.suggested.values()}
         settled = present | set(self.defaults)
         settled |= {rival for name, rival in vocabulary.words.rivals.items() if name in settled}
         for k, meaning in self.open.items():
@@ -159,7 +172,8 @@ class _Matcher:
 
 
 def match_columns(sheet: Sheet, vocabulary: Vocabulary, defaults: Collection[str]) -> Matching:
+    """Which columns of a `sheet` are the inputs of a `vocabulary`. Some inputs have `defaults`."""
     matcher = _Matcher(sheet, vocabulary, defaults)
     matcher.adopt_plain_headers()
     matcher.question_other_headers()
-    return matcher.found
+    return matcher.matching

@@ -21,6 +21,12 @@ _FOREIGN_UNITS = {
 
 
 class Basis(Enum):
+    """Why a header is taken to mean an input, from the surest reason to the least.
+
+    The user STATED it, or it is the EXACT name, or a PLAIN synonym. A DOUBTFUL header could mean
+    several things, and an UNCONVERTIBLE one has a unit that we cannot convert.
+    """
+
     STATED = auto()
     EXACT = auto()
     PLAIN = auto()
@@ -38,7 +44,11 @@ class Meaning(NamedTuple):
 
 
 class Vocabulary:
-    """`later` are inputs that version 1 lacked, and `stated` the user's `columns=`."""
+    """The headers that one kind of table may have, for its `declared` inputs.
+
+    `words` are their synonyms. `later` are the inputs that version 1 lacked, and `stated` is the
+    user's `columns=`.
+    """
 
     def __init__(
         self,
@@ -63,8 +73,8 @@ class Vocabulary:
                 self._phrases[squashed(phrase)] = meaning
         self._phrases |= {
             spelling(name): Meaning((name,), Basis.PLAIN, rank=1)
-            for name, of in declared.items()
-            if of.is_number
+            for name, declaration in declared.items()
+            if declaration.is_number
         }
         self._meanings: dict[str, Meaning | None] = {}
         self.stated = {
@@ -73,6 +83,7 @@ class Vocabulary:
         }
 
     def can_be_stated(self, target: str | None) -> bool:
+        """Whether a `target` of the user's `columns=` is an input of this table."""
         try:
             return bool(self._stated("", target))
         except TableError:
@@ -81,20 +92,22 @@ class Vocabulary:
     def _stated(self, header: str, target: str | None) -> Meaning:
         if not target or target.strip().casefold() in ("", "ignore"):
             return Meaning((), Basis.STATED)
-        found = self._read(target.strip())
-        if not found or found.basis not in (Basis.EXACT, Basis.PLAIN):
+        meaning = self._read(target.strip())
+        if not meaning or meaning.basis not in (Basis.EXACT, Basis.PLAIN):
             cause = one_of(target, self.declared)
             raise TableError(f"the column {shown(header)} is to be {shown(target)}, which {cause}")
-        declared = self.declared[found.names[0]]
+        declared = self.declared[meaning.names[0]]
         theirs = unit_of(tokens(header))[0] if declared.is_number else Unit()
-        unit = found.unit._replace(percent=found.unit.percent or theirs.percent)
+        unit = meaning.unit._replace(percent=meaning.unit.percent or theirs.percent)
         if not unit.days and declared.time_power and theirs.days:
             unit = unit._replace(days=theirs.days)
         elif not unit.days and declared.time_power == 1 and squashed(header) in IN_DAYS:
             unit = unit._replace(days=1.0, is_assumed=True)
         if not unit.fits(declared):
-            raise TableError(f"the column {shown(header)} has a unit that {declared.name} cannot")
-        return Meaning(found.names, Basis.STATED, unit)
+            raise TableError(
+                f"the column {shown(header)} has a unit that {declared.name} cannot take"
+            )
+        return Meaning(meaning.names, Basis.STATED, unit)
 
     def _readings(self, words: Sequence[str]) -> Iterator[tuple[str, Unit, list[str]]]:
         """Each known phrase in the words, longest first, with the unit around it and the rest."""
@@ -138,6 +151,7 @@ class Vocabulary:
         return next((key for key in self.stated if tokens(key) == tokens(header) != []), None)
 
     def meaning(self, header: str) -> Meaning | None:
+        """What a `header` means, or None if it is unknown."""
         header = header.strip()
         if header not in self._meanings:
             key = self.stated_as(header)

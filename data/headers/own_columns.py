@@ -19,14 +19,14 @@ from perishlot.formulations.definitions.declarations import DAYS_IN, Input, spel
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 
-def _first_fault(sheet: Sheet, k: int, found: ColumnValues, declared: Input) -> str:
+def _first_fault(sheet: Sheet, k: int, values: ColumnValues, declared: Input) -> str:
     name = declared.name
-    causes = {row: cell.cause for row, cell in found.misread.get(name, {}).items()}
+    causes = {row: cell.cause for row, cell in values.misread.get(name, {}).items()}
     if squashed(sheet.header[k]).startswith(spelling(name)):
         # `shelf_life_weeks` is plain and valid. What lacks is the time unit of its rows.
         causes = {row: cause for row, cause in causes.items() if cause != NEEDS_TIME_UNIT}
-    is_range = ~np.isnan(found.choices[name][:, 0]) if name in found.choices else np.False_
-    for rows, cause in out_of_domain(declared, found.columns[name]):
+    is_range = ~np.isnan(values.choices[name][:, 0]) if name in values.choices else np.False_
+    for rows, cause in out_of_domain(declared, values.columns[name]):
         causes |= dict.fromkeys(np.flatnonzero(rows & ~is_range).tolist(), cause)
     for row in sorted(causes.keys() - sheet.broken.keys()):
         place = f"{sheet.place_word} {sheet.places[row]}"
@@ -51,9 +51,9 @@ def read_adopting(
     ]:
         every = matching.inputs | adopted
         try:
-            found = read(every)
+            values = read(every)
             faults = {
-                name: _first_fault(sheet, adopted[name], found, vocabulary.declared[name])
+                name: _first_fault(sheet, adopted[name], values, vocabulary.declared[name])
                 for name in on_trial
             }
         except TableError as error:
@@ -61,7 +61,7 @@ def read_adopting(
             read({name: k for name, k in every.items() if name not in on_trial})
             faults = dict.fromkeys(on_trial, str(error))
         if not any(faults.values()):
-            return found
+            return values
         for name in filter(faults.__getitem__, on_trial):
             pass_over(sheet.header[adopted.pop(name)], name, faults[name])
     return read(matching.inputs | adopted)
@@ -72,21 +72,21 @@ def note_readings(
     matching: Matching,
     declared: Mapping[str, Input],
     units: Mapping[str, Unit],
-    found: ColumnValues,
+    values: ColumnValues,
 ) -> None:
     """One note on every column that was not read under an input's own name, as it stands."""
     readings = []
     for name, k in sorted((matching.inputs | matching.adopted).items(), key=lambda pair: pair[1]):
         words = [name, units.get(name, Unit()).time_text(declared[name])]
-        if name in found.percentages:
-            words.append("(20 is 20%)" if found.percentages[name] else "(0.2 is 20%)")
+        if name in values.percentages:
+            words.append("(20 is 20%)" if values.percentages[name] else "(0.2 is 20%)")
         meaning = matching.meanings[k]
         if any(words[1:]) or (meaning and meaning.basis is not Basis.EXACT):
             readings.append(f"{shown(sheet.header[k])} as {' '.join(filter(None, words))}")
     if readings:
         text = f"read {', '.join(readings)}"
-        has_own_unit = "time_unit" in (*matching.inputs, *found.defaulted)
+        has_own_unit = "time_unit" in (*matching.inputs, *values.defaulted)
         if units.get("demand_rate", Unit()).days in DAYS_IN.values() and not has_own_unit:
             text += "; times and rates with no unit have that of demand"
         note(text)
-    found.warn_of_unconverted()
+    values.warn_of_unconverted()

@@ -1,4 +1,4 @@
-"""Which column is which input, and which headers are too close to an input to be passed over."""
+"""Headers that spell an input's name, and those that are too close to one to be passed over."""
 
 import re
 from collections.abc import Collection
@@ -31,10 +31,12 @@ _OTHER_NAMES = {
 
 
 def squashed(text: str) -> str:
+    """A `text` in lower case, with nothing but its letters and digits."""
     return _NOT_A_LETTER.sub("", text).casefold()
 
 
 def input_named(header: str, known: Collection[str]) -> str | None:
+    """The `known` input whose name a `header` is, apart from case and punctuation."""
     # In "interest_earned_rate %" the sign changes what the numbers mean.
     if "%" in header:
         return None
@@ -53,7 +55,7 @@ def near_miss(header: str, known: Collection[str], present: Collection[str]) -> 
         if swapped := names.get(bare[:k] + bare[k + 1] + bare[k] + bare[k + 2 :]):
             return swapped
     for close in get_close_matches(bare, names, n=1, cutoff=0.79):
-        # Beside the real thing, only a slip of a letter or so is suspect.
+        # Beside the real thing, only a difference of a letter or so is suspect.
         if get_close_matches(bare, [close], cutoff=0.9) or names[close] not in present:
             is_short_word = len(close) < 6 and abs(len(close) - len(bare)) > 1
             return None if is_short_word else names[close]

@@ -70,6 +70,7 @@ class Table:
         return next((header for header, served in self.adopted.items() if served == name), "")
 
     def faults(self) -> Faults:
+        """By row, the cells that gave no value, or the cause if the row is out of shape."""
         faults = {row: [Fault("", "", cause)] for row, cause in self.broken.items()}
         for name, cells in self.misread.items():
             for row, cell in cells.items():
@@ -157,7 +158,9 @@ def _opened(
         sheet = open_sheet(source, vocabulary, options)
     if options.used is not None:
         present = set(map(vocabulary.stated_as, sheet.header))
-        vocabulary.stated = {key: of for key, of in vocabulary.stated.items() if key in present}
+        vocabulary.stated = {
+            key: meaning for key, meaning in vocabulary.stated.items() if key in present
+        }
         options.used.update(vocabulary.stated)
     return sheet, vocabulary
 
@@ -179,13 +182,19 @@ def read_table(
     reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
     may_be_empty: bool = False,
 ) -> Table:
-    """A column for one of the `later` inputs stays the user's own, and may also be adopted.
+    """The `declared` inputs in a `source`, read with the `options`.
 
-    Unless the table has to be `must_be_complete`, the caller may still add the inputs that it lacks.
+    `words` are the synonyms of their headers. `lacking` says which inputs a table still needs, and
+    how to supply them. If the table `must_be_complete`, a lack is an error, and otherwise the
+    caller may fill it.
+
+    A column for one of the `later` inputs stays the user's own, and may also be adopted. `reshape`
+    changes the raw sheet before its headers are matched. A table with no rows is refused, unless it
+    `may_be_empty`.
     """
     defaults = _defaults(options.settings.defaults, declared)
     sheet, vocabulary = _opened(source, declared, options, words, later)
-    textual = {name for name, of in declared.items() if of.domain == "text"}
+    textual = {name for name, declaration in declared.items() if declaration.domain == "text"}
     with errors_named_after(source):
         _check_cell_lengths(sheet)
         if reshape:
@@ -211,12 +220,16 @@ def read_table(
                 for name, k in positions.items()
                 if name not in ("name", *textual)
             }
-            filling = {name: of for name, of in defaults.items() if name not in textual}
+            filling = {name: value for name, value in defaults.items() if name not in textual}
             return read_values(sheet, raw, declared, options.decimal, units, filling)
 
-        found = read_adopting(sheet, matching, vocabulary, read)
-    note_readings(sheet, matching, vocabulary.declared, units, found)
-    if any(cell.cause == NEEDS_TIME_UNIT for of in found.misread.values() for cell in of.values()):
+        values = read_adopting(sheet, matching, vocabulary, read)
+    note_readings(sheet, matching, vocabulary.declared, units, values)
+    if any(
+        cell.cause == NEEDS_TIME_UNIT
+        for cells in values.misread.values()
+        for cell in cells.values()
+    ):
         advice = _advice(sheet, matching, missing | Settings(defaults={"time_unit": "UNIT"}))
     extras = _own_columns(sheet, matching)
     earlier = enumerate(map(as_text, extras.pop(READ_ERROR, [])))
@@ -226,26 +239,26 @@ def read_table(
     if (k := positions.get("name")) is not None:
         names = np.array([as_text(name) for name in sheet.columns[k].tolist()], object)
     return Table(
-        names,
-        found.columns,
-        found.choices,
-        extras,
-        found.misread,
-        sheet.broken | {row: cause for row, cause in earlier if cause},
-        sheet.places,
-        sheet.place_word,
-        {sheet.header[k]: name for name, k in matching.adopted.items()},
-        found.defaulted,
-        advice,
-        {name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
-        {name: sheet.header[k] for name, k in positions.items()},
+        names=names,
+        values=values.columns,
+        choices=values.choices,
+        extras=extras,
+        misread=values.misread,
+        broken=sheet.broken | {row: cause for row, cause in earlier if cause},
+        places=sheet.places,
+        place_word=sheet.place_word,
+        adopted={sheet.header[k]: name for name, k in matching.adopted.items()},
+        defaulted=values.defaulted,
+        advice=advice,
+        texts={name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
+        headers={name: sheet.header[k] for name, k in positions.items()},
     )
 
 
 def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) -> Table:
     """Python keywords as a table of one row, so that they follow the same rules as a file."""
     sheet = sheet_of_keywords(keywords)
-    found = read_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
+    values = read_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
     return Table(
-        None, found.columns, found.choices, {}, found.misread, {}, sheet.places, sheet.place_word
+        None, values.columns, values.choices, {}, values.misread, {}, sheet.places, sheet.place_word
     )

@@ -39,7 +39,7 @@ _OTHER_BRAKES = (
 
 
 def scenario_columns(catalogue: Catalogue) -> dict[str, Input]:
-    """The most usual come first, as messages quote the first few."""
+    """The inputs of a `catalogue`, with the most usual first, as messages quote the first few."""
     model = word("the model of the row", *catalogue.models, default=DEFAULT_MODEL.name)
     columns = named({"model": model}) | dict(catalogue.inputs)
     usual = ("model", "demand_rate", "ordering_cost", "holding_cost")
@@ -52,6 +52,7 @@ def shipped(name: str) -> BytesIO:
 
 
 def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
+    """The items of a `table`, which may name the models of the `catalogue`."""
     count, given = len(table.places), dict(table.values)
     models = given.pop("model", repeated("", count))
     names = repeated("", count) if table.names is None else table.names.copy()
@@ -83,7 +84,9 @@ def _within_models(items: Scenarios, table: Table) -> Scenarios:
     known, adopted = items.catalogue.models, dict(items.adopted)
     headers = {name: header for header, name in adopted.items()}
     for name in [name for name in items.given if name in (*headers, *table.defaulted)]:
-        without = [of for of in set(items.models) & set(known) if name not in known[of].inputs]
+        without = [
+            model for model in set(items.models) & set(known) if name not in known[model].inputs
+        ]
         if name == "model" or not without:
             continue
         is_stray = np.isin(items.models, without) & is_set(items.given[name])
@@ -145,6 +148,10 @@ def _read(
 def load_scenarios(
     source: Source, options: ReadOptions, catalogue: Catalogue = BUILT_IN, needs_demand: bool = True
 ) -> Scenarios:
+    """The items of a `source`, read with the `options`. They may name the `catalogue`'s models.
+
+    If the table `needs_demand`, no other table gives any.
+    """
     return scenarios_in(_read(source, options, catalogue, True, needs_demand), catalogue)
 
 
@@ -170,9 +177,8 @@ def scenario_frame(
         if column.dtype == object:
             column = np.array([text or None for text in column], object)
         chosen = np.flatnonzero(is_set(table.choices[name][:, 0])) if name in table.choices else ()
-        texts = {row: str(scenarios.cell(name, int(row))) for row in chosen} | table.misread.get(
-            name, {}
-        )
+        texts = {int(row): str(scenarios.cell(name, int(row))) for row in chosen}
+        texts |= table.misread.get(name, {})
         if texts:
             column = column.astype(object)
             for row, cell in texts.items():
@@ -188,8 +194,8 @@ def scenario_frame(
         if input_named(header, LATER_INPUTS)
     }
     own = {
-        f"input_{header}" if header in columns else header: of
-        for header, of in table.extras.items()
+        f"input_{header}" if header in columns else header: cells
+        for header, cells in table.extras.items()
     }
     frame = pd.DataFrame(columns | own | adopted)
     if options.settings.columns:

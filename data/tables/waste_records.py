@@ -45,6 +45,7 @@ def _lacking(present: Collection[str]) -> Settings:
 
 
 def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
+    """The records in a `source`, read with the `options`."""
     table = read_table(source, _COLUMNS, options, WASTE_WORDS, _lacking)
     rows = len(table.places)
     with errors_named_after(source):
@@ -52,7 +53,10 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
             raise table.advice
     if idle := table.idle:
         note(f"not used in the fit: {', '.join(idle)}")
-    values = {name: repeated(np.nan if of.is_number else "", rows) for name, of in _COLUMNS.items()}
+    values = {
+        name: repeated(np.nan if declared.is_number else "", rows)
+        for name, declared in _COLUMNS.items()
+    }
     values |= table.values | {"name": repeated("all", rows) if table.names is None else table.names}
     age, earlier, count = values["age"], values["last_sound_age"], values["count"]
     spoiled = np.isin(values["spoiled"], _YES)
@@ -71,7 +75,9 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
                 "must be a finite number, 0 or more",
             )
         )
-    rules += [(is_set(of[:, 0]), name, "must be one number") for name, of in table.choices.items()]
+    rules += [
+        (is_set(ranges[:, 0]), name, "must be one number") for name, ranges in table.choices.items()
+    ]
     faults = table.faults()
     unread = set(faults)
     for broken, name, cause in rules:
@@ -84,7 +90,7 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
         np.where(np.isnan(count), 1.0, count),
         values["time_unit"],
         {
-            row: fault_message(f"{table.place_word} {table.places[row]}", found)
-            for row, found in faults.items()
+            row: fault_message(f"{table.place_word} {table.places[row]}", row_faults)
+            for row, row_faults in faults.items()
         },
     )

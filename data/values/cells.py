@@ -31,6 +31,7 @@ _PLAIN = b"0123456789.eE+-"
 
 
 def as_text(cell: Any) -> str:
+    """A `cell` as text without spaces around it. NaN is empty."""
     if isinstance(cell, float):
         return "" if np.isnan(cell) else f"{cell:.15g}"
     return str(cell).strip()
@@ -44,6 +45,7 @@ def words(column: Array) -> Array:
 
 
 def quantity_in(cell: Any, declared: Input, decimal: str) -> Quantity:
+    """The number in a `cell` of a `declared` input, with this `decimal` mark, and its unit."""
     if isinstance(cell, Unreadable):
         raise CellError(cell.cause)
     if isinstance(cell, str):
@@ -63,9 +65,9 @@ def _range(cell: Any, declared: Input, decimal: str) -> tuple[Quantity, Quantity
     if isinstance(cell, Choose):
         low, high = cell.low, cell.high
     elif type(cell) is str and cell.lstrip()[:6].casefold() == "choose":
-        if not (found := _CHOICE.fullmatch(cell.strip())):
+        if not (match := _CHOICE.fullmatch(cell.strip())):
             raise CellError("must be written like choose 5 to 40")
-        low, high = found.groups()
+        low, high = match.groups()
         if "%" in high and "%" not in low and NUMERAL.fullmatch(low):
             low += "%"
     else:
@@ -99,15 +101,22 @@ class Numbers(NamedTuple):
 def read_numbers(
     column: Array, declared: Input, mark: str, misread: dict[int, Unreadable]
 ) -> Numbers:
-    found = np.full((len(column), 2, 4), Quantity(np.nan), float)
+    """The cells in the `column` of a `declared` input, with this decimal `mark`.
+
+    A cell that gives no number joins the `misread` ones.
+    """
+    # By row, end of the range, and field of a Quantity.
+    fields = np.full((len(column), 2, len(Quantity._fields)), Quantity(np.nan), float)
     if column.dtype != object:
-        found[:, 0, 0] = column
-    for row, cell in enumerate(column.tolist() if column.dtype == object else ()):
-        try:
-            if ends := _range(cell, declared, mark):
-                found[row] = ends
-            else:
-                found[row, 0] = quantity_in(cell, declared, mark)
-        except CellError as error:
-            misread[row] = Unreadable(as_text(cell)).because(str(error))
-    return Numbers(found[..., 0], found[..., 1], found[..., 2] > 0, found[..., 3] > 0)
+        fields[:, 0, 0] = column
+    else:
+        for row, cell in enumerate(column.tolist()):
+            try:
+                if ends := _range(cell, declared, mark):
+                    fields[row] = ends
+                else:
+                    fields[row, 0] = quantity_in(cell, declared, mark)
+            except CellError as error:
+                misread[row] = Unreadable(as_text(cell)).because(str(error))
+    values, days, is_percent, is_assumed = np.moveaxis(fields, -1, 0)
+    return Numbers(values, days, is_percent > 0, is_assumed > 0)

@@ -43,6 +43,7 @@ class ColumnValues:
     unconverted: dict[str, float] = field(default_factory=dict)
 
     def warn_of_unconverted(self) -> None:
+        """Notes the columns whose unit could not be converted for want of a time_unit."""
         for days in set(self.unconverted.values()):
             unit = Unit(days).time_text(INPUTS["demand_rate"])
             note(
@@ -56,29 +57,29 @@ def _default(declared: Input, value: Any, decimal: str | None) -> Any:
     sheet = sheet_of_keywords({declared.name: value})
     column, misread = sheet.columns[0], dict[int, Unreadable]()
     mark = "." if declared.words else decimal_mark(sheet, {declared.name: column}, decimal)
-    found: Any
+    default: Any
     if declared.is_number:
-        found = read_numbers(column, declared, mark, misread)
-        checked = found.ends[:, 0] if np.isnan(found.ends[0, 1]) else np.array([np.nan])
+        default = read_numbers(column, declared, mark, misread)
+        checked = default.ends[:, 0] if np.isnan(default.ends[0, 1]) else np.array([np.nan])
     else:
-        found = checked = (
+        default = checked = (
             _words(declared, column) if declared.words else read_breaks(column, mark, misread)
         )
     causes = [cell.cause for cell in misread.values()] + ["is empty"] * (not as_text(value))
     causes += [cause for rows, cause in out_of_domain(declared, checked) if rows.any()]
     if causes:
         raise TableError(f"the default {declared.name} = {shown(as_text(value))} {causes[0]}")
-    return found
+    return default
 
 
 def _words(declared: Input, column: Array) -> Array:
-    found = words(column)
+    texts = words(column)
     if declared.name == "time_unit":
-        return np.array([unit.removesuffix("s") for unit in found], object)
-    return found
+        return np.array([unit.removesuffix("s") for unit in texts], object)
+    return texts
 
 
-def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: ColumnValues) -> None:
+def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, values: ColumnValues) -> None:
     """Gives the column's unit to the cells that have none of their own."""
     if unit.zero_is_blank and declared.domain == "positive":
         numbers.ends[(numbers.ends[:, 0] == 0) & np.isnan(numbers.ends[:, 1])] = np.nan
@@ -86,56 +87,56 @@ def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, found: ColumnValu
     if unit.percent and (bare := filled & ~numbers.is_percent).any():
         # Under "Holding %", people write both 20 and 0.2 for a fifth.
         yearly = numbers.ends[bare].max() * (DAYS_IN["year"] / unit.days if unit.days else 1)
-        found.percentages[declared.name] = bool(yearly >= 1)
+        values.percentages[declared.name] = bool(yearly >= 1)
         numbers.ends[bare] /= 100 if yearly >= 1 else 1
     if unit.days:
         bare = filled & (numbers.days == 0)
         numbers.days[bare], numbers.is_assumed[bare] = unit.days, unit.is_assumed
 
 
-def _take_time_unit(demand: Numbers, found: ColumnValues) -> None:
-    units = found.columns.get("time_unit", repeated("", len(demand.days)))
+def _take_time_unit(demand: Numbers, values: ColumnValues) -> None:
+    units = values.columns.get("time_unit", repeated("", len(demand.days)))
     for name, days in DAYS_IN.items():
         if (rows := (demand.days[:, 0] == days) & (units == "")).any():
             units[rows] = name
-            found.columns["time_unit"] = units
+            values.columns["time_unit"] = units
 
 
 @np.errstate(all="ignore")
-def _in_row_units(declared: Input, numbers: Numbers, found: ColumnValues) -> tuple[Array, Columns]:
+def _in_row_units(declared: Input, numbers: Numbers, values: ColumnValues) -> tuple[Array, Columns]:
     """The ends in each row's time unit, and by cause, the rows that cannot be converted."""
     (ends, days, _, is_assumed), name = numbers, declared.name
-    units = found.columns.get("time_unit", [""] * len(ends))
+    units = values.columns.get("time_unit", [""] * len(ends))
     target = np.array([DAYS_IN.get(unit, np.nan) for unit in units])
     has_unit = days[:, 0] > 0
     if (lenient := has_unit & np.isnan(target) & is_assumed[:, 0]).any():
         # All such cells of a table must at least agree.
-        common = next(iter(found.unconverted.values()), days[lenient, 0][0])
-        found.unconverted[name] = common
+        common = next(iter(values.unconverted.values()), days[lenient, 0][0])
+        values.unconverted[name] = common
         target[lenient & (days[:, 0] == common)] = common
     refused = {NEEDS_TIME_UNIT: has_unit & np.isnan(target)}
     powers = np.full(len(ends), declared.time_power, float)
-    if name == "deterioration_rate" and "deterioration_shape" in found.columns:
-        powers = -np.nan_to_num(found.columns["deterioration_shape"], nan=1.0)
-        is_chosen = is_set(found.choices.get("deterioration_shape", np.nan * ends)[:, 0])
+    if name == "deterioration_rate" and "deterioration_shape" in values.columns:
+        powers = -np.nan_to_num(values.columns["deterioration_shape"], nan=1.0)
+        is_chosen = is_set(values.choices.get("deterioration_shape", np.nan * ends)[:, 0])
         refused["cannot carry a unit while deterioration_shape is chosen"] = has_unit & is_chosen
     ends = np.where(days > 0, ends * (days / target[:, None]) ** powers[:, None], ends)
     return ends, refused | {"must go from low to high": ends[:, 0] >= ends[:, 1]}
 
 
-def _store_numbers(declared: Input, numbers: Numbers, column: Array, found: ColumnValues) -> None:
+def _store_numbers(declared: Input, numbers: Numbers, column: Array, values: ColumnValues) -> None:
     name = declared.name
     if name == "demand_rate":
-        _take_time_unit(numbers, found)
-    ends, refused = _in_row_units(declared, numbers, found)
+        _take_time_unit(numbers, values)
+    ends, refused = _in_row_units(declared, numbers, values)
     for cause, rows in refused.items():
         ends[rows] = np.nan
         for row in np.flatnonzero(rows).tolist():
-            found.misread[name][row] = Unreadable(as_text(column[row])).because(cause)
+            values.misread[name][row] = Unreadable(as_text(column[row])).because(cause)
     is_range = is_set(ends[:, 1])
-    found.columns[name] = np.where(is_range, representative_value(ends), ends[:, 0])
+    values.columns[name] = np.where(is_range, representative_value(ends), ends[:, 0])
     if is_range.any():
-        found.choices[name] = np.where(is_range[:, None], ends, np.nan)
+        values.choices[name] = np.where(is_range[:, None], ends, np.nan)
 
 
 def _reading_order(declared: Input) -> int:
@@ -153,33 +154,52 @@ def read_values(
     units: Mapping[str, Unit] | None = None,
     defaults: Mapping[str, Any] | None = None,
 ) -> ColumnValues:
-    """`units` are those of whole columns. `defaults` fill missing columns and empty cells."""
-    units, defaults, found = units or {}, defaults or {}, ColumnValues()
-    mark = decimal_mark(sheet, {n: of for n, of in raw.items() if not declared[n].words}, decimal)
+    """The `raw` columns of a `sheet`, as values of the `declared` inputs.
+
+    `decimal` is the mark that the user stated, if any. `units` are those of whole columns.
+    `defaults` fill missing columns and empty cells.
+    """
+    units, defaults, values = units or {}, defaults or {}, ColumnValues()
+    mark = decimal_mark(
+        sheet, {n: cells for n, cells in raw.items() if not declared[n].words}, decimal
+    )
     raw = raw | {name: repeated("", len(sheet.places)) for name in defaults if name not in raw}
-    for of in sorted((declared[name] for name in raw), key=_reading_order):
-        name, column, unit = of.name, raw[of.name], units.get(of.name, Unit())
-        misread = found.misread[name] = {}
-        plain = plain_numbers(column, mark) if of.is_number else None
+    for declaration in sorted((declared[name] for name in raw), key=_reading_order):
+        name, column, unit = (
+            declaration.name,
+            raw[declaration.name],
+            units.get(declaration.name, Unit()),
+        )
+        misread = values.misread[name] = {}
+        plain = plain_numbers(column, mark) if declaration.is_number else None
         if plain is not None and unit == Unit() and name not in defaults:
-            found.columns[name] = plain
+            values.columns[name] = plain
             continue
-        if of.is_number:
-            numbers = read_numbers(column if plain is None else plain, of, mark, misread)
-            _apply_unit(numbers, unit, of, found)
+        if declaration.is_number:
+            numbers = read_numbers(column if plain is None else plain, declaration, mark, misread)
+            _apply_unit(numbers, unit, declaration, values)
             parts, is_empty = tuple(numbers), np.isnan(numbers.ends[:, 0])
         else:
-            cells = _words(of, column) if of.words else read_breaks(column, mark, misread)
-            found.columns[name], parts, is_empty = cells, (cells,), ~is_set(cells)
+            cells = (
+                _words(declaration, column)
+                if declaration.words
+                else read_breaks(column, mark, misread)
+            )
+            values.columns[name], parts, is_empty = cells, (cells,), ~is_set(cells)
         if name in defaults:
             is_empty[list(misread)] = False
-            default, found.defaulted[name] = _default(of, defaults[name], decimal), is_empty
-            for part, value in zip(parts, default if of.is_number else (default,), strict=True):
+            default, values.defaulted[name] = (
+                _default(declaration, defaults[name], decimal),
+                is_empty,
+            )
+            for part, value in zip(
+                parts, default if declaration.is_number else (default,), strict=True
+            ):
                 part[is_empty] = value
             column = np.where(is_empty, as_text(defaults[name]), column.astype(object))
-        if of.is_number:
-            _store_numbers(of, numbers, column, found)
+        if declaration.is_number:
+            _store_numbers(declaration, numbers, column, values)
     if "price_breaks" in raw:
-        take_list_prices(found.columns, found.misread, found.defaulted)
-    found.columns = {name: found.columns[name] for name in raw} | found.columns
-    return found
+        take_list_prices(values.columns, values.misread, values.defaulted)
+    values.columns = {name: values.columns[name] for name in raw} | values.columns
+    return values

@@ -31,7 +31,7 @@ _PART = re.compile(r"[^\W\d_]+|\d+")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _EXCEL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _UNIX_ZERO = datetime.date(1970, 1, 1).toordinal()
-# Outside these years, a date is a slip or some other number.
+# Outside these years, a date is a typing mistake or some other number.
 _FIRST_YEAR, _LAST_YEAR = 1970, 2099
 # Systems write a year like 9999, or the first or last day of some far year.
 _NO_EXPIRY = re.compile(
@@ -50,6 +50,7 @@ class Period(NamedTuple):
 
 
 def month_number(word: str) -> int:
+    """The month that a `word` in lower case begins the name of, or 0."""
     return next(
         (k for k, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word)), 0
     )
@@ -58,22 +59,25 @@ def month_number(word: str) -> int:
 def _day(year: str | int, month: str | int, day: str | int) -> Period:
     year = int(year) + 2000 * (len(str(year)) == 2)
     try:
-        found = datetime.date(year, int(month), int(day))
+        date = datetime.date(year, int(month), int(day))
     except (ValueError, OverflowError):
         raise CellError("is not a day of the calendar") from None
     if not _FIRST_YEAR <= year <= _LAST_YEAR:
         raise CellError(f"is not between {_FIRST_YEAR} and {_LAST_YEAR}")
-    return Period(found.toordinal())
+    return Period(date.toordinal())
 
 
 def whole_month(year: int, month: int) -> Period:
+    """The period of one `month` of a `year`."""
     return Period(_day(year, month, 1).first, calendar.monthrange(year, month)[1])
 
 
 def _parts(text: str) -> list[str]:
     """Numbers and words, without a weekday or the `st` of `1st`."""
     parts = _PART.findall(text.casefold())
-    is_weekday = parts and len(parts[0]) > 2 and any(of.startswith(parts[0]) for of in WEEKDAYS)
+    is_weekday = (
+        parts and len(parts[0]) > 2 and any(weekday.startswith(parts[0]) for weekday in WEEKDAYS)
+    )
     return [
         part for part in parts[bool(is_weekday) :] if part not in ("st", "nd", "rd", "th", "of")
     ]
@@ -173,12 +177,12 @@ def _check_year_is_last(texts: list[str], place: Callable[[int], str]) -> None:
 def _order(texts: list[str], place: Callable[[int], str]) -> str:
     _check_year_is_last(texts, place)
     examples: dict[str, str] = {}
-    for at, parts in enumerate(map(_parts, texts)):
+    for position, parts in enumerate(map(_parts, texts)):
         if _is_in_doubt(parts) and (first := int(parts[0])) != (second := int(parts[1])):
             if max(first, second) <= 12:
-                examples.setdefault("either", f"{place(at)}: {texts[at]!r}")
-            elif is_date(texts[at]):
-                examples.setdefault(ORDERS[second > 12], f"{place(at)}, {texts[at]!r}")
+                examples.setdefault("either", f"{place(position)}: {texts[position]!r}")
+            elif is_date(texts[position]):
+                examples.setdefault(ORDERS[second > 12], f"{place(position)}, {texts[position]!r}")
     settled = [order for order in ORDERS if order in examples]
     if len(settled) > 1:
         day, month = (examples[order] for order in settled)
@@ -196,20 +200,24 @@ def _order(texts: list[str], place: Callable[[int], str]) -> str:
 def read_periods(
     cells: Array, order: str | None, place: Callable[[int], str]
 ) -> tuple[Array, Array, dict[int, str]]:
-    """Each cell's first day and its length, both 0 if it has none, and by row the causes."""
+    """The first day and the length of each of the `cells`, and by row why some give none.
+
+    Both are 0 for a cell with no date. `order` says which part of a date comes first, if the user
+    has. `place` gives a row's place for a message.
+    """
     if order not in (None, *ORDERS):
         raise TableError(f"dates must be 'day-first', 'month-first' or 'year-first', not {order!r}")
     cell_codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     text_codes, texts = pd.factorize(np.array([_text(cell) for cell in distinct], object))
     codes = text_codes[cell_codes]
     first_rows = np.unique(codes, return_index=True)[1]
-    order = order or _order(list(texts), lambda at: place(first_rows[at]))
+    order = order or _order(list(texts), lambda text_number: place(first_rows[text_number]))
     periods, causes = np.zeros((len(texts), 2), int), {}
-    for at, text in enumerate(texts):
+    for text_number, text in enumerate(texts):
         try:
-            periods[at] = _period(text, order) if text else 0
+            periods[text_number] = _period(text, order) if text else 0
         except CellError as error:
-            causes[at] = str(error)
+            causes[text_number] = str(error)
     unread = np.flatnonzero(np.isin(codes, list(causes))).tolist()
     return periods[codes, 0], periods[codes, 1], {row: causes[codes[row]] for row in unread}
 
@@ -223,6 +231,7 @@ def read_day(cell: Any, order: str | None, what: str) -> int:
 
 
 def as_dates(ordinals: Any) -> Array:
+    """Some `ordinals` as NumPy's dates."""
     return np.asarray(np.asarray(ordinals, int) - _UNIX_ZERO, "datetime64[D]")
 
 
@@ -232,9 +241,10 @@ def as_ordinals(times: Array) -> Array:
 
 
 def iso(ordinal: int) -> str:
+    """An `ordinal` as text, such as 2027-03-01."""
     return datetime.date.fromordinal(ordinal).isoformat()
 
 
 def weekdays(ordinals: Array) -> Array:
-    """Monday is 0."""
+    """The day of the week of some `ordinals`. Monday is 0."""
     return np.asarray((ordinals - 1) % 7)

@@ -26,7 +26,7 @@ def _has_comma(column: list[Any]) -> bool:
 
 
 def decimal_mark(sheet: Sheet, columns: Columns, stated: str | None) -> str:
-    """`columns` are those that should hold numbers."""
+    """That of a `sheet`, unless the user has `stated` one. `columns` should hold numbers."""
     if stated is not None:
         if stated not in _MARKS:
             raise TableError(f"decimal must be 'point' or 'comma', not {stated!r}")
@@ -52,7 +52,7 @@ def decimal_mark(sheet: Sheet, columns: Columns, stated: str | None) -> str:
                     )
 
     fewer, more = sorted(".,", key=lambda mark: (votes[mark], mark == "."))
-    # A few slips are faults of their own rows. Many leave numbers such as 1,300 in doubt.
+    # A few mistakes are faults of their own rows. Many leave numbers such as 1,300 in doubt.
     if votes[fewer] and votes[more] <= votes[fewer] * (10 if votes[".,"] else 1):
         raise TableError(
             f"mixes a decimal point ({examples['.']}) with a decimal comma "

@@ -38,6 +38,7 @@ def _shown_beside(number_format: str) -> tuple[str, Unit, bool]:
 
 
 def formatted(number: float, number_format: str) -> "float | Formatted":
+    """A `number` with the unit that its `number_format` shows, if that has any."""
     text, unit, is_unscaled = _shown_beside(number_format)
     if not (unit.days or unit.percent or unit.currency):
         return number

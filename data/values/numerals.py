@@ -105,6 +105,7 @@ def checked_quantity(value: float, unit: Unit, declared: Input) -> Quantity:
 
 
 def parse_quantity(text: str, declared: Input, decimal: str) -> Quantity:
+    """The number and the unit in a `text` for a `declared` input, with this `decimal` mark."""
     if text.startswith("#"):
         raise CellError("is a spreadsheet error, not a number")
     if text.startswith("="):

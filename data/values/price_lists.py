@@ -42,13 +42,14 @@ def _price_breaks(cell: Any, decimal: str) -> PriceBreaks:
 
 
 def read_breaks(column: Array, mark: str, misread: dict[int, Unreadable]) -> Array:
-    found = repeated((), len(column))
+    """The price breaks in a `column`, with this decimal `mark`. Bad cells join the `misread`."""
+    breaks = repeated((), len(column))
     for row, cell in enumerate(column.tolist()):
         try:
-            found[row] = _price_breaks(cell, mark)
+            breaks[row] = _price_breaks(cell, mark)
         except CellError as error:
             misread[row] = Unreadable(as_text(cell)).because(str(error))
-    return found
+    return breaks
 
 
 def take_list_prices(values: Columns, misread: Misread, defaulted: Columns) -> None:

@@ -14,19 +14,19 @@ _NET = re.compile(r"n(?:et)?[\s/]*(\d+)", re.IGNORECASE)
 
 def likely_meaning(text: str, name: str) -> str:
     """Why a cell of this input is refused, or "" if it is no such shorthand."""
-    if name in ("pack_size", "min_order", "max_order") and (found := _PACKING.fullmatch(text)):
-        packs, size = map(int, found.groups())
+    if name in ("pack_size", "min_order", "max_order") and (match := _PACKING.fullmatch(text)):
+        packs, size = map(int, match.groups())
         if size and (packs, size) not in _TRUE_FRACTIONS:
             return (
                 f"probably means {packs} packs of {size}; write the number of units, such as "
                 f"{packs * size}, or {packs} if a pack is your unit"
             )
     if name == "credit_period":
-        if found := _EARLY_PAYMENT.fullmatch(text):
+        if match := _EARLY_PAYMENT.fullmatch(text):
             return (
-                f"probably means {found[1]}% off if paid within {found[2]} days; write the time "
-                f"until you pay, such as {found[3] or found[2]} days"
+                f"probably means {match[1]}% off if paid within {match[2]} days; write the time "
+                f"until you pay, such as {match[3] or match[2]} days"
             )
-        if found := _NET.fullmatch(text):
-            return f"probably means payment after {found[1]} days; write {found[1]} days"
+        if match := _NET.fullmatch(text):
+            return f"probably means payment after {match[1]} days; write {match[1]} days"
     return ""

@@ -50,8 +50,8 @@ _CODE_OF_SIGN = {"€": "eur", "£": "gbp", "₹": "inr", "rs": "inr"}
 class Unit(NamedTuple):
     """`days` is the length of its time unit, or 0. `power` is 0 if it may be a rate or a duration.
 
-    `counted` is "unit" or "order", if the words say what is counted. A time unit that `is_assumed` was
-    not typed by the user, so it does not insist on a `time_unit`.
+    `counted` is "unit" or "order", if the words say what is counted. A time unit that `is_assumed`
+    was not typed by the user, so it does not insist on a `time_unit`.
     """
 
     days: float = 0.0
@@ -64,12 +64,18 @@ class Unit(NamedTuple):
     zero_is_blank: bool = False
 
     def fits_in_time(self, declared: Input) -> bool:
-        either = self.power == 0 and abs(declared.time_power) == 1
-        # A spread is written like a rate, as in 500/week, though it converts by the square root.
-        either |= declared.time_power == -0.5 and self.power in (0, -1)
-        return not self.days or either or 0 != self.power == declared.time_power
+        """Whether a `declared` input can have this unit's time."""
+        if not self.days:
+            return True
+        if declared.time_power == -0.5:
+            # A spread is written like a rate, as in 500/week, but converts by the square root.
+            return self.power in (0, -1)
+        if self.power == 0:
+            return abs(declared.time_power) == 1
+        return self.power == declared.time_power
 
     def fits(self, declared: Input) -> bool:
+        """Whether a `declared` input can have this unit."""
         is_share = not (declared.is_money or declared.name in COUNTS or declared.time_power == 1)
         takes_money = declared.is_money or declared.name not in (*INPUTS, *COUNTS)
         stray = "unit" if declared.name == "ordering_cost" else "order"
@@ -81,6 +87,7 @@ class Unit(NamedTuple):
         )
 
     def time_text(self, declared: Input) -> str:
+        """Its time in words, such as "per week" or "in days", as suits a `declared` input."""
         if not self.days:
             return ""
         word = next((word for word, days in _DAYS.items() if days == self.days), "")
@@ -90,32 +97,35 @@ class Unit(NamedTuple):
 
 
 def tokens(text: str) -> list[str]:
+    """The words, numbers and signs of a `text`, in lower case."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("²", "^2")
     return _TOKEN.findall(re.sub(r"\bp\.\s?a\b|\bpa\b", " per year", text.casefold()))
 
 
-def _time_at(words: Sequence[str], at: int) -> tuple[float, int]:
+def _time_at(words: Sequence[str], position: int) -> tuple[float, int]:
     """The days and the power of the time word at a position."""
-    word, before = words[at], words[at - 1] if at else ""
+    word, before = words[position], words[position - 1] if position else ""
     if word in _ADJECTIVES:
         return _DAYS[_ADJECTIVES[word]], -1
     if before.isdigit() and 0 < int(before) < 1000:
         return int(before) * _DAYS[word], 0
-    if {"per", "/", "a"} & set(words[:at]):
-        return _DAYS[word], -2 if list(words[at + 1 : at + 3]) == ["^", "2"] else -1
+    if {"per", "/", "a"} & set(words[:position]):
+        return _DAYS[word], -2 if list(words[position + 1 : position + 3]) == ["^", "2"] else -1
     return _DAYS[word], int(word.endswith("s"))
 
 
 def unit_of(words: Sequence[str]) -> tuple[Unit, list[str]]:
     """The unit that some `tokens` give, and those that are no part of a unit."""
     unit, others = Unit(), []
-    for at, word in enumerate(words):
-        before, after = ["", *words][at], [*words, ""][at + 1]
+    for position, word in enumerate(words):
+        before, after = ["", *words][position], [*words, ""][position + 1]
         if word in _DAYS or word in _ADJECTIVES:
-            days, power = _time_at(words, at)
+            days, power = _time_at(words, position)
             if unit.days not in (0, days):
                 others.append(word)
-            is_twice_per = unit.power == -1 and before in ("per", "/") and "/" in words[: at - 1]
+            is_twice_per = (
+                unit.power == -1 and before in ("per", "/") and "/" in words[: position - 1]
+            )
             unit = unit._replace(days=days, power=-2 if is_twice_per else power)
         elif word in ("%", "pct", "percent", "percentage"):
             unit = unit._replace(percent=True)

@@ -75,32 +75,42 @@ def _counted_once(sheet: Sheet, positions: list[int], name: int | None = None) -
     return replace(sheet, columns=columns, formatted=formatted, broken=broken)
 
 
+def _last_month(month: int, two_digit_year: str | None, today: datetime.date) -> int:
+    """In months since the year 0. With no year, it is the latest such month that has ended."""
+    month_of_year = (month - 1) % 12
+    if two_digit_year:
+        year = 2000 + int(two_digit_year)
+    else:
+        year = today.year - 1 if month_of_year >= today.month - 1 else today.year
+    return 12 * year + month_of_year
+
+
 def _undated_periods(header: list[str]) -> dict[int, str]:
     """By column, dates for a run of headers such as `Week 1`, `Jan` or `Jan-27`."""
     today = datetime.date.today()
-    numbered = {k: _NUMBERED.fullmatch(text) for k, text in enumerate(header)}
-    named = {k: _MONTH.fullmatch(text) for k, text in enumerate(header)}
-    weeks = {k: int(of[2]) for k, of in numbered.items() if of and of[1][0] in "wW"}
-    months = {k: int(of[2]) for k, of in numbered.items() if of and of[1][0] in "mM"}
-    months |= {k: month_number(of[1].casefold()) for k, of in named.items() if of}
+    weeks, months, years = {}, {}, {}
+    for k, text in enumerate(header):
+        if numbered := _NUMBERED.fullmatch(text):
+            if numbered[1][0] in "wW":
+                weeks[k] = int(numbered[2])
+            elif int(numbered[2]):
+                months[k] = int(numbered[2])
+    for k, text in enumerate(header):
+        if named := _MONTH.fullmatch(text):
+            months[k], years[k] = month_number(named[1].casefold()), named[2]
     months = {k: number for k, number in months.items() if number}
     if len(weeks) > 1 and all(b in (a + 1, 1) for a, b in pairwise(weeks.values())):
         back = (today - datetime.timedelta(weeks=n) for n in range(len(weeks), 0, -1))
-        found = {k: f"{date:%G-W%V}" for k, date in zip(weeks, back, strict=True)}
+        dates = {k: f"{date:%G-W%V}" for k, date in zip(weeks, back, strict=True)}
     elif len(months) > 1 and all((b - a) % 12 == 1 for a, b in pairwise(months.values())):
-        last = max(months)
-        year = (named[last] or [""] * 3)[2]
-        end = 12 * (
-            2000 + int(year) if year else today.year - ((months[last] - 1) % 12 >= today.month - 1)
-        )
-        end += (months[last] - 1) % 12
+        end = _last_month(months[max(months)], years.get(max(months)), today)
         places = zip(months, range(end - len(months) + 1, end + 1), strict=True)
-        found = {k: f"{month // 12}-{month % 12 + 1:02}" for k, month in places}
+        dates = {k: f"{month // 12}-{month % 12 + 1:02}" for k, month in places}
     else:
         return {}
-    first, *_, last = found
-    note(f"{header[first]!r} to {header[last]!r} are taken as {found[first]} to {found[last]}")
-    return found
+    first, *_, last = dates
+    note(f"{header[first]!r} to {header[last]!r} are taken as {dates[first]} to {dates[last]}")
+    return dates
 
 
 def _repeats_the_date(cells: Array, dates: Array) -> bool:

@@ -92,7 +92,7 @@ def _largest(goods: Goods) -> float:
 def _goods(
     items: PlanItems, days: int, demand: Mapping[int, Array], stock: Mapping[int, list[StockRow]]
 ) -> Iterator[tuple[int, Goods]]:
-    for row, model, p in list(items.sound()):
+    for row, model, p in list(items.usable()):
         rate = p.demand_rate / DAYS_IN[p.time_unit]
         if np.isnan(rate) and row not in demand:
             items.leave_out(

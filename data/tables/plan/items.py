@@ -89,19 +89,21 @@ class PlanItems:
             note(f"{names}: not planned, as only other locations have rows for the item")
         self.not_carried.update(rows)
 
-    def sound(self) -> Iterator[tuple[int, Model, Params]]:
+    def usable(self) -> Iterator[tuple[int, Model, Params]]:
         """Each row that has no problem, with its model and its inputs."""
-        is_sound = ~np.isin(np.arange(len(self.scenarios)), [*self.problems, *self.not_carried])
-        for index in self.scenarios.by_model(is_sound):
+        is_usable = ~np.isin(np.arange(len(self.scenarios)), [*self.problems, *self.not_carried])
+        for index in self.scenarios.by_model(is_usable):
             rows = self.scenarios.rows(index)
-            own = {name: of[index] for name, of in self.values.items()}
+            own = {name: column[index] for name, column in self.values.items()}
             for name in _PLAN_NUMBERS:
                 own[name] = np.where(is_set(own[name]), own[name], PLAN_INPUTS[name].default)
-            columns = {name: of.tolist() for name, of in (rows.columns | own).items()}
-            for at, row in enumerate(index.tolist()):
-                yield row, rows.model, rows.model.params({n: of[at] for n, of in columns.items()})
+            columns = {name: column.tolist() for name, column in (rows.columns | own).items()}
+            for position, row in enumerate(index.tolist()):
+                values = {name: column[position] for name, column in columns.items()}
+                yield row, rows.model, rows.model.params(values)
 
     def leave_out(self, row: int, fault: Fault) -> None:
+        """Keeps a `row` out of the plan, for this `fault`."""
         place = f"{self.scenarios.place_word} {self.scenarios.places[row]}"
         self.problems[row].append(fault_message(place, [fault]))
 
@@ -115,25 +117,25 @@ def _lacking(needs_demand: bool, present: Collection[str]) -> Settings:
 def _without_unused(items: Scenarios) -> Scenarios:
     """Names what a plan does not use, once."""
     named = set(items.models)
-    models = [of for name, of in items.catalogue.models.items() if name in named]
+    models = [model for name, model in items.catalogue.models.items() if name in named]
     used = {*USED_BY_PLANS}
     for model in models:
         if model.own.cumulative_hazard or model.derived:
             used |= model.inputs.keys() - INPUTS.keys()
     unused = [
         name
-        for name, of in items.given.items()
-        if name not in used and (is_set(of) & (of != items.catalogue.inputs[name].default)).any()
+        for name, column in items.given.items()
+        if name not in used
+        and (is_set(column) & (column != items.catalogue.inputs[name].default)).any()
     ]
     for model in models:
         parts = ("terms", "extra_cost", "demand_curve")
-        unused += [f"the {of} of {model.name}" for of in parts if getattr(model.own, of)]
+        unused += [f"the {part} of {model.name}" for part in parts if getattr(model.own, part)]
     if unused:
         note(f"a plan does not use {', '.join(unused)}")
     used.update(name for model in models for name in model.required)
-    given, choices = (
-        {n: of for n, of in its.items() if n in used} for its in (items.given, items.choices)
-    )
+    given = {name: column for name, column in items.given.items() if name in used}
+    choices = {name: ranges for name, ranges in items.choices.items() if name in used}
     return replace(items, given=given, choices=choices)
 
 
@@ -205,6 +207,10 @@ def _expiry_dates(table: Table, on_hand: Array, options: ReadOptions, faults: Fa
 def read_plan_items(
     source: Source, options: ReadOptions, catalogue: Catalogue, needs_demand: bool
 ) -> PlanItems:
+    """The items of a `source`, read with the `options`. They may name the `catalogue`'s models.
+
+    If the table `needs_demand`, no other table gives any.
+    """
     declared = scenario_columns(catalogue) | PLAN_INPUTS
     lacking = partial(_lacking, needs_demand)
     table = read_table(source, declared, options, PLAN_WORDS, lacking, LATER_PLAN_INPUTS)
@@ -219,12 +225,11 @@ def read_plan_items(
     own = {name: table.values.get(name, np.full(count, np.nan)) for name in numbers}
     # Demand may come from another table, or be 0, which the cycle models would refuse.
     rate = np.where(np.nan_to_num(own["demand_rate"]) == 0, 1.0, own["demand_rate"])
-    values, choices = (
-        {name: of for name, of in its.items() if name not in PLAN_INPUTS}
-        for its in (table.values | {"demand_rate": rate}, table.choices)
-    )
+    with_demand = table.values | {"demand_rate": rate}
+    values = {name: column for name, column in with_demand.items() if name not in PLAN_INPUTS}
+    choices = {name: ranges for name, ranges in table.choices.items() if name not in PLAN_INPUTS}
     items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
-    own_choices = {name: of for name, of in table.choices.items() if name in PLAN_INPUTS}
+    own_choices = {name: ranges for name, ranges in table.choices.items() if name in PLAN_INPUTS}
     own["picking"], picking_faults = _pickings(table, options)
     is_defaulted = table.defaulted.get("lead_time", np.False_)
     own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted

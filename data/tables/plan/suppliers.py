@@ -112,7 +112,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
     unit_days = np.array([DAYS_IN[unit] for unit in table.values.pop("time_unit")])
     if "lead_time" in table.values:
         table.values["lead_time"] = table.values["lead_time"] * unit_days
-    faults, found = table.faults(), []
+    faults, all_terms = table.faults(), []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
         if name in table.choices:
@@ -121,7 +121,9 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
             for row in np.flatnonzero(rows).tolist():
                 faults.setdefault(row, []).append(Fault(name, shown(values[row]), cause))
     for row, name in enumerate(names):
-        amounts = {key: float(of[row]) for key, of in table.values.items() if is_set(of)[row]}
+        amounts = {
+            key: float(column[row]) for key, column in table.values.items() if is_set(column)[row]
+        }
         terms = SupplierTerms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
         text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
         try:
@@ -131,10 +133,10 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
         if not name:
             faults.setdefault(row, []).append(Fault("supplier", "", "is missing"))
         place = f"suppliers table, {table.place_word} {table.places[row]}"
-        found.append(
+        all_terms.append(
             terms._replace(problem=fault_message(place, faults[row]) if row in faults else "")
         )
-    return found
+    return all_terms
 
 
 def read_terms(sources: Sources, options: ReadOptions, locations: list[str]) -> list[SupplierTerms]:
