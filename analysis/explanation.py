@@ -39,10 +39,12 @@ class Explanation:
     cases: pd.DataFrame
 
     def copies(self, count: int) -> Rows:
+        """The item as `count` equal rows."""
         return self.rows.take(np.zeros(count, int))
 
-    def objective(self, found: Columns) -> Array:
-        return -found["cost"] if self.p.goal == "profit" else found["cost"]
+    def objective(self, answers: Columns) -> Array:
+        """The cost or the profit in some `answers`, as the item's goal says."""
+        return -answers["cost"] if self.p.goal == "profit" else answers["cost"]
 
     def stock_curve(self) -> tuple[Array, Array]:
         """Times, and the stock less backlog at each."""
@@ -58,8 +60,8 @@ class Explanation:
             )
             stop = t1 * opens_short + self.best.production_time - early
             t = np.union1d(t, [stop, (t1 if opens_short else cycle) - early]).clip(0, cycle)
-        policy = (np.full(len(t), of) for of in (cycle, t1, self.best.Q))
-        return t, stock_level(self.copies(len(t)), next(policy), next(policy), next(policy), t)
+        cycles, splits, orders = (np.full(len(t), value) for value in (cycle, t1, self.best.Q))
+        return t, stock_level(self.copies(len(t)), cycles, splits, orders, t)
 
     def objective_curve(self, against: str) -> tuple[Array, Array, Array]:
         """Values of T, t1 or a chosen input, and the objective and case at each.
@@ -71,8 +73,8 @@ class Explanation:
         best, own = self.best, self.cases[against].dropna().to_numpy()
         if against == "t1":
             x = np.union1d(np.linspace(0, best.T, _CURVE_POINTS), own[own <= best.T])
-            found = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
-            return x, self.objective(found), found["case"]
+            answers = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
+            return x, self.objective(answers), answers["case"]
         own = own[(own > best.T / 10) & (own < 4 * best.T)]
         longest = min(
             max(2.2 * best.T, 1.1 * own.max()),
@@ -81,11 +83,11 @@ class Explanation:
         x = np.union1d(np.linspace(min(0.3 * best.T, 0.9 * own.min()), longest, _CURVE_POINTS), own)
         # The curve runs on past the limits on Q, to show what they cost.
         free = {"min_order": 0.0, "max_order": np.inf, "pack_size": np.nan}
-        found = solve_rows(self.copies(len(x)).with_values(cycle_length=x, **free)).best
+        answers = solve_rows(self.copies(len(x)).with_values(cycle_length=x, **free)).best
         return (
             x,
-            np.where(found["status"] == "optimal", self.objective(found), np.nan),
-            found["case"],
+            np.where(answers["status"] == "optimal", self.objective(answers), np.nan),
+            answers["case"],
         )
 
     def _choice_curve(self, name: str) -> tuple[Array, Array, Array]:
@@ -93,11 +95,11 @@ class Explanation:
         within = narrowed(self.choosing).rows
         low, high = within.choices[name][0]
         x = np.union1d(np.linspace(low, high, _CURVE_POINTS // 2), getattr(self.p, name))
-        found = solve_rows(within.take(np.zeros(len(x), int)).with_chosen({name: x})).best
+        answers = solve_rows(within.take(np.zeros(len(x), int)).with_chosen({name: x})).best
         return (
             x,
-            np.where(found["status"] == "optimal", self.objective(found), np.nan),
-            found["case"],
+            np.where(answers["status"] == "optimal", self.objective(answers), np.nan),
+            answers["case"],
         )
 
     def versus_eoq(self) -> SimpleNamespace | str:
@@ -117,18 +119,18 @@ class Explanation:
         packed = np.round(classic / p.pack_size) * p.pack_size if p.pack_size > 0 else classic
         quantity = float(np.clip(packed, least, most))
         plain = self.rows.with_values(shortages="none")
-        found = solve_rows(plain.with_values(min_order=quantity, max_order=quantity)).best
-        if found["status"][0] != "optimal":
+        answers = solve_rows(plain.with_values(min_order=quantity, max_order=quantity)).best
+        if answers["status"][0] != "optimal":
             # The limits on time do not allow that order; take the cycle that comes nearest.
             longest = min(cycle_limits(plain.p)[1][0], p.shelf_life)
-            found = solve_rows(
+            answers = solve_rows(
                 plain.with_values(cycle_length=np.fmax(p.cycle_length, longest))
             ).best
-        if found["status"][0] != "optimal":
+        if answers["status"][0] != "optimal":
             return f"The classic EOQ of {classic:.6g} units does not fit this item's limits."
-        objective = float(self.objective(found)[0])
+        objective = float(self.objective(answers)[0])
         saving = (objective - best.objective) * (-1 if p.goal == "profit" else 1)
-        policy = {name: float(found[name][0]) for name in ("Q", "T")}
+        policy = {name: float(answers[name][0]) for name in ("Q", "T")}
         return SimpleNamespace(
             classic=classic, objective=objective, saving=max(saving, 0.0), **policy
         )
@@ -140,20 +142,26 @@ def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
         yield from explain(results.scenarios.take(rows))
         return
     for row in rows.tolist():
-        at = np.array([row])
-        item, found = results.scenarios.take(at), taken(results.best, at) | {"row": 0 * at}
-        item = replace(item, choices={n: of for n, of in item.choices.items() if is_set(of).all()})
+        only_row = np.array([row])
+        item, answer = (
+            results.scenarios.take(only_row),
+            taken(results.best, only_row) | {"row": 0 * only_row},
+        )
+        item = replace(
+            item, choices={n: ranges for n, ranges in item.choices.items() if is_set(ranges).all()}
+        )
         cases = taken(results.cases, results.cases["row"] == row)
-        own = Results(item, {}, found, cases | {"row": 0 * cases["row"]})
-        best = {name: of.tolist()[0] for name, of in result_columns(found).items()}
-        choosing = item.rows(0 * at)
-        settled, table = choosing.as_chosen(found), pd.DataFrame(own.case_columns())
+        own = Results(item, {}, answer, cases | {"row": 0 * cases["row"]})
+        best = {name: column.tolist()[0] for name, column in result_columns(answer).items()}
+        choosing = item.rows(0 * only_row)
+        settled, table = choosing.as_chosen(answer), pd.DataFrame(own.case_columns())
         yield Explanation(
             item.names[0], settled, choosing, inputs_of(settled, 0), SimpleNamespace(**best), table
         )
 
 
 def explain(items: Scenarios) -> Iterator[Explanation]:
+    """Solves the `items` with all their cases, and explains each."""
     with working(1) as workers:
         results = solve_scenarios(items, workers, every_case=True)
     return explanations(results, np.arange(len(items)))

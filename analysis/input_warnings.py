@@ -1,4 +1,7 @@
-"""What is legal but probably a slip. A slip changes a row's message, and never its status."""
+"""Input that is legal, but probably a mistake.
+
+A warning changes a row's message, not its status.
+"""
 
 import datetime
 import re
@@ -115,9 +118,9 @@ def _is_total(items: Scenarios) -> bool:
     if len(items) > 1 and TOTAL.fullmatch(items.names[-1]):
         return True
     sums = {
-        name: np.isclose(np.nansum(of[:-1]), of[-1], rtol=1e-3, atol=0)
-        for name, of in items.given.items()
-        if of.dtype != object and len(of) > 2 and of[-1] > 0
+        name: np.isclose(np.nansum(column[:-1]), column[-1], rtol=1e-3, atol=0)
+        for name, column in items.given.items()
+        if column.dtype != object and len(column) > 2 and column[-1] > 0
     }
     is_unnamed = [items.names[k] == f"{items.place_word} {items.places[k]}" for k in (0, -1)]
     stands_out = is_unnamed == [False, True] and sums.get("demand_rate", False)
@@ -148,7 +151,7 @@ def _whole_table(items: Scenarios) -> Iterator[RowWarning]:
 
 @np.errstate(all="ignore")
 def input_warnings(items: Scenarios) -> Iterator[tuple[int, str]]:
-    """By row, those that show without a solved cycle."""
+    """By row of the `items`, the warnings that need no solved cycle."""
     unsolved = {"T": np.full(len(items), np.nan)}
     for rows, kind, figures in (*_times(items, unsolved), *_whole_table(items)) if items else ():
         for row in np.flatnonzero(rows).tolist():
@@ -157,7 +160,7 @@ def input_warnings(items: Scenarios) -> Iterator[tuple[int, str]]:
 
 @np.errstate(all="ignore")
 def with_warnings(results: Results) -> Results:
-    """The results with each slip in its row's message, and in `warning_texts`."""
+    """The `results` with each warning in its row's message, and in `warning_texts`."""
     scenarios, best = results.scenarios, results.best
     if not len(scenarios):
         return results
@@ -165,19 +168,22 @@ def with_warnings(results: Results) -> Results:
     answered = np.isin(best["status"], ANSWERED)
     figures = ("T", "cost", "unit_cost_paid", "sold", "safety_stock")
     policy |= {n: np.where(answered, best[n], np.nan) for n in figures if n in best}
-    found = [(np.arange(len(scenarios)), warning) for warning in _whole_table(scenarios)]
+    all_warnings = [(np.arange(len(scenarios)), warning) for warning in _whole_table(scenarios)]
     for index in scenarios.by_model(~np.isin(best["status"], UNSOLVED)):
         items, theirs = scenarios.take(index), taken(policy | {"goal": best["goal"]}, index)
-        found += [
+        all_warnings += [
             (index, warning)
             for kind in (_times, _money, _service)
             for warning in kind(items, theirs)
         ]
     warning_texts: dict[str, dict[int, str]] = defaultdict(dict)
     messages = best["message"].copy()
-    for index, (rows, kind, shown) in found:
-        for at in np.flatnonzero(rows).tolist():
-            row, text = int(index[at]), kind if shown is None else kind.format(shown[at])
+    for index, (rows, kind, shown) in all_warnings:
+        for position in np.flatnonzero(rows).tolist():
+            row, text = (
+                int(index[position]),
+                kind if shown is None else kind.format(shown[position]),
+            )
             warning_texts[kind][row] = text
             messages[row] = "; ".join(filter(None, (messages[row], f"warning: {text}")))
     return replace(results, best=best | {"message": messages}, warning_texts=dict(warning_texts))

@@ -50,6 +50,7 @@ _REASONS = {
 
 
 def verdict(printed: str, computed: float, quantity: str) -> str:
+    """How near a `printed` figure of some `quantity` is to the `computed` one."""
     error, size = abs(computed - float(printed)), abs(float(printed))
     last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
     if error <= max(last_digit, 1e-6 * size):
@@ -71,17 +72,18 @@ def _computed(names: list[str]) -> dict[str, dict[str, float]]:
         columns=["name", "base", "parameter", "value", "change"],
     )
     with working(1) as workers:
-        found = solve_scenarios(scenarios, workers).table().set_index("name").to_dict("index")
+        figures = solve_scenarios(scenarios, workers).table().set_index("name").to_dict("index")
         for (base, parameter), moves in variants.groupby(["base", "parameter"]):
             item = scenarios.take((scenarios.names == base).nonzero()[0])
             steps = moves["value"].fillna(moves["change"]).astype(float).tolist()
             values = steps if moves["value"].notna().all() else None
             table = sensitivity_of(item, workers, [parameter], steps, values).table
-            found |= dict(zip(moves["name"], table.to_dict("records"), strict=True))
-    return dict(found)
+            figures |= dict(zip(moves["name"], table.to_dict("records"), strict=True))
+    return dict(figures)
 
 
 def checked_figures() -> pd.DataFrame:
+    """Each printed figure beside the exact one, with a verdict and its reason."""
     figures = pd.read_csv(shipped("printed"), dtype=str)
     computed = _computed(figures["name"].unique().tolist())
     rows = []
@@ -95,6 +97,7 @@ def checked_figures() -> pd.DataFrame:
 
 
 def summary_by_paper(figures: pd.DataFrame) -> pd.DataFrame:
+    """How many of the `figures` of each paper have each verdict."""
     counts = pd.crosstab(figures["paper"], figures["verdict"])
     counts = counts.reindex(index=list(_PAPERS.values()), columns=list(VERDICTS), fill_value=0)
     counts.loc["all"] = counts.sum()

@@ -60,7 +60,9 @@ def _moves(
     scenarios: Scenarios, name: str, values: Array | None, changes: Array, named: bool
 ) -> dict[str, Array]:
     base, takes_it = scenarios.column(name), np.zeros(len(scenarios), bool)
-    for model in (of for of in scenarios.catalogue.models.values() if name in of.inputs):
+    for model in (
+        candidate for candidate in scenarios.catalogue.models.values() if name in candidate.inputs
+    ):
         its_rows = scenarios.models == model.name
         takes_it |= its_rows
         if named:
@@ -118,7 +120,12 @@ def sensitivity_of(
     *,
     warns: bool = False,
 ) -> Sensitivity:
-    """An invalid item gets one row, which says so. `announce` is told the number of solves."""
+    """The `scenarios` solved again by the `workers`, with each of the `parameters` moved.
+
+    `changes` and `values` are as in `perishlot.sensitivity`. An invalid item gets one row, which
+    says so. `announce` is told the number of solves. If it `warns`, it does so of the unmoved
+    items.
+    """
     count, percents = len(scenarios), _finite(changes, "changes")
     named = bool(parameters) or values is not None
     targets = _targets(scenarios, parameters, values)
@@ -127,7 +134,10 @@ def sensitivity_of(
     moves = concatenated(
         [
             unmoved,
-            *(_moves(scenarios, name, of, percents, named) for name, of in targets.items()),
+            *(
+                _moves(scenarios, name, target_values, percents, named)
+                for name, target_values in targets.items()
+            ),
         ]
     )
     if announce:
@@ -140,19 +150,22 @@ def sensitivity_of(
             batch.choices[name][moves["parameter"] == name] = np.nan
     # The unmoved items lead the batch, so its one validation is theirs too.
     results = solve_scenarios(batch, workers)
-    best, faults = results.best, {row: of for row, of in results.faults.items() if row < count}
+    best, faults = (
+        results.best,
+        {row: row_faults for row, row_faults in results.faults.items() if row < count},
+    )
     if warns:
         issue_warnings(with_warnings(Results(scenarios, {}, taken(best, np.arange(count)), {})))
-    found = result_columns(best)
+    figures = result_columns(best)
 
     columns = {"name": batch.names} | {
         key: moves[key] for key in ("parameter", "change_percent", "value")
     }
-    columns |= {key: found[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
+    columns |= {key: figures[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
     for key in ("T", "Q", "objective"):
-        columns[f"{key}_change_percent"] = _percent(found[key], found[key][moves["row"]])
+        columns[f"{key}_change_percent"] = _percent(figures[key], figures[key][moves["row"]])
     chosen = [CHOSEN + name for name in batch.choices]
-    columns |= {key: found[key] for key in ("max_stock", *chosen, "message")}
+    columns |= {key: figures[key] for key in ("max_stock", *chosen, "message")}
     is_valid = best["status"][moves["row"]] != "invalid"
     shown = np.flatnonzero((moves["parameter"] != "") == is_valid)
     shown = shown[np.argsort(moves["row"][shown], kind="stable")]

@@ -17,9 +17,9 @@ _WHOLE_FROM = 10
 
 
 def _digits(value: float) -> str:
-    return (
-        f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value < 1 else f"{round(value, 1):g}"
-    )
+    if value >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if value < 1 else f"{round(value, 1):g}"
 
 
 def duration(length: float, time_unit: str) -> str:
@@ -79,8 +79,8 @@ def order_list(results: Results) -> pd.DataFrame:
     for name in items.choices:
         chosen = [float(f"{value:.5g}") for value in table[CHOSEN + name]]
         optional[f"Best {name.replace('_', ' ')}"] = np.array(chosen)
-    columns = needed | {title: of for title, of in optional.items() if is_set(of).any()}
-    figures = {title: of for title, of in columns.items() if of.dtype != object}
+    columns = needed | {title: column for title, column in optional.items() if is_set(column).any()}
+    figures = {title: column for title, column in columns.items() if column.dtype != object}
     for title, header in zip(own_columns(table), items.extras, strict=True):
         is_input = items.adopted.get(header, "name") != "name"
         if not is_input and table[title].astype(str).tolist() != items.names.tolist():
@@ -91,7 +91,7 @@ def order_list(results: Results) -> pd.DataFrame:
         "no order (" + table["status"] + "): " + table["message"],
     )
     orders = pd.DataFrame(columns | ({NOTE: notes} if any(notes) else {}))
-    whole = [title for title, of in figures.items() if not np.nansum(of % 1)]
+    whole = [title for title, column in figures.items() if not np.nansum(column % 1)]
     orders.attrs["formats"] = dict.fromkeys(figures, "General") | dict.fromkeys(whole, "#,##0")
     orders.attrs["formats"][VALUE] = "#,##0.00"
     return orders

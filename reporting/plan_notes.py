@@ -1,4 +1,4 @@
-"""What a planner should hear of a plan: probable slips before it, and its problems after it."""
+"""What a planner should hear of a plan: warnings about its inputs, and problems in its result."""
 
 import warnings
 from collections import defaultdict
@@ -56,7 +56,7 @@ def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
 
 
 def warn_about_plan(plan_inputs: PlanInputs) -> list[str]:
-    """Warns of what is probably a slip in the `plan_inputs`, and gives those lines."""
+    """Warns of what is probably a mistake in the `plan_inputs`, and gives those lines."""
     names, items = defaultdict(list), plan_inputs.items.scenarios
     for supplier in plan_inputs.suppliers:
         for goods in supplier.goods:
@@ -64,18 +64,19 @@ def warn_about_plan(plan_inputs: PlanInputs) -> list[str]:
                 names[warning].append(goods.name)
     for row, warning in input_warnings(items):
         names[warning].append(items.names[row])
-    lines = [f"{first_few(of)}: {warning}" for warning, of in names.items()]
+    lines = [f"{first_few(item_names)}: {warning}" for warning, item_names in names.items()]
     for line in lines:
         warnings.warn(line, SlipWarning, stacklevel=3)
     return lines
 
 
 def left_out_lines(plan_inputs: PlanInputs) -> list[str]:
+    """A line for each reason for which the `plan_inputs` leave out an item or a row."""
     names = defaultdict(list)
     for left_out in plan_inputs.left_out.values():
         for name, reason in left_out:
             names[reason].append(name)
-    lines = [f"left out {first_few(of)}: {reason}" for reason, of in names.items()]
+    lines = [f"left out {first_few(item_names)}: {reason}" for reason, item_names in names.items()]
     return lines + [f"passed over {problem}" for problem in plan_inputs.strays]
 
 

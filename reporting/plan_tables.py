@@ -53,28 +53,25 @@ def _frame(rows: list[Any], columns: str, start: int) -> pd.DataFrame:
     return frame.assign(**{name: as_dates(frame[name] + start) for name in dates})
 
 
+def _order_lines(plan: SupplierPlan) -> list[tuple[Any, ...]]:
+    """Those of one supplier, by day of delivery and then by day of order."""
+    lines = []
+    for goods, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True):
+        for day in np.flatnonzero(ledger.orders).tolist():
+            quantity, value = ledger.orders[day], ledger.outlay[day]
+            packs = round(quantity / goods.pack) if goods.pack and goods.has_packs else np.nan
+            lines.append((day - goods.lead, day, goods.name, quantity, packs, value))
+    lines.sort(key=lambda line: (line[1], line[0]))
+    return [(plan.supplier.name, *line) for line in lines]
+
+
 def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> pd.DataFrame:
-    rows = []
-    for plan in plans:
-        lines = [
-            (
-                day - of.lead,
-                day,
-                of.name,
-                quantity,
-                round(quantity / of.pack) if of.pack and of.has_packs else np.nan,
-                value,
-            )
-            for of, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True)
-            for day, (quantity, value) in enumerate(zip(ledger.orders, ledger.outlay, strict=True))
-            if quantity
-        ]
-        rows += [(plan.supplier.name, *line) for line in sorted(lines, key=lambda of: of[1::-1])]
-    orders = _frame(rows, "supplier order_date delivery_date name quantity packs value", start)
-    at = orders["name"].map({name: k for k, name in enumerate(items.names)}).to_numpy(int)
+    lines = [line for plan in plans for line in _order_lines(plan)]
+    orders = _frame(lines, "supplier order_date delivery_date name quantity packs value", start)
+    item_rows = orders["name"].map({name: k for k, name in enumerate(items.names)}).to_numpy(int)
     for header, column in items.extras.items():
         if header not in items.adopted:
-            orders[f"input_{header}" if header in orders else header] = column[at]
+            orders[f"input_{header}" if header in orders else header] = column[item_rows]
     return orders.astype({"quantity": float, "packs": float, "value": float})
 
 
@@ -181,27 +178,33 @@ def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
 def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
     """The tables of the `plans` for a `plan_inputs`, which were to be within this `gap`."""
     items = plan_inputs.items.scenarios
-    found = {
+    planned = {
         goods.name: (goods, ledger)
         for plan in plans
         for goods, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True)
     }
-    ledgers = {name: found[name] for name in items.names if name in found}
-    attention = [(name, *of) for name, pair in ledgers.items() for of in _attention(*pair)]
+    ledgers = {name: planned[name] for name in items.names if name in planned}
+    attention = [
+        (name, *problem) for name, pair in ledgers.items() for problem in _attention(*pair)
+    ]
     for row, last_sale in plan_inputs.items.inactive_since.items():
         if items.names[row] in ledgers:
             in_stock = ledgers[items.names[row]][1].morning_stock[0]
             attention.append(
                 (items.names[row], last_sale - plan_inputs.start, "inactive", in_stock)
             )
-    rows = [_supplier_row(of, plan_inputs.left_out.get(of.supplier.name, []), gap) for of in plans]
+    rows = [
+        _supplier_row(plan, plan_inputs.left_out.get(plan.supplier.name, []), gap) for plan in plans
+    ]
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
     titled = Plan(
         _orders(plans, plan_inputs.start, items),
         _days(ledgers, plan_inputs.start, plan_inputs.days),
         _frame(rows, columns, plan_inputs.start),
         _frame(
-            sorted(attention, key=lambda of: of[1]), "name date problem quantity", plan_inputs.start
+            sorted(attention, key=lambda line: line[1]),
+            "name date problem quantity",
+            plan_inputs.start,
         ),
         plan_inputs.start,
         ledgers,

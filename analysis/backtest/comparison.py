@@ -1,4 +1,8 @@
-"""The plan's orders tried on past sales, beside a rule that ignores decay."""
+"""The plan's orders tried on past sales, beside a rule that ignores decay.
+
+Each morning, both rules get a forecast from the earlier days only, and place their orders. The
+day's real sales then run through the same ledger as a plan's. So neither rule can see ahead.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -59,7 +63,7 @@ def _at_level(supplier: Supplier, level: float | None) -> Supplier:
     if level is None:
         return supplier
     spread = max(float(safety_factor(level)), 0.0)
-    goods = (replace(of, spread=spread, safety=0 * of.safety) for of in supplier.goods)
+    goods = (replace(item, spread=spread, safety=0 * item.safety) for item in supplier.goods)
     return replace(supplier, goods=tuple(goods))
 
 
@@ -118,25 +122,27 @@ def replayed(
     keys = [
         (part, level, prefix)
         for prefix in _RULES
-        for of in suppliers
-        for part in parts_of(of, _GROUP)
+        for supplier in suppliers
+        for part in parts_of(supplier, _GROUP)
         for level in levels
     ]
     replays = [Replay(_at_level(part, level), _RULES[prefix]) for part, level, prefix in keys]
 
     def of_part(part: Supplier, stretch: slice = slice(None)) -> Days:
-        at = [rows[goods.name] for goods in part.goods]
-        return Days(*(of[at, stretch] for of in (days.sold, days.weeks, days.sd)))
+        positions = [rows[goods.name] for goods in part.goods]
+        return Days(*(array[positions, stretch] for array in (days.sold, days.weeks, days.sd)))
 
     each_day, count = len(rows) * len(levels), is_open.shape[1]
     processes = workers.processes(len(keys), each_day * count // _ITEM_DAYS_PER_WORKER)
     step = math.ceil(count / _STRETCHES)
     for first in range(0, count, step):
-        tasks = [(of, of_part(of.supplier, slice(first, first + step))) for of in replays]
+        tasks = [
+            (replay, of_part(replay.supplier, slice(first, first + step))) for replay in replays
+        ]
         replays = workers.map(lived, tasks, processes, in_order=True)
         if progress and each_day:
             progress(each_day * min(first + step, count), each_day * count)
-    found: dict[tuple[str, float | None], dict[str, Any]] = {}
+    all_figures: dict[tuple[str, float | None], dict[str, Any]] = {}
     for (part, level, prefix), replay in zip(keys, replays, strict=True):
         for goods, figures in zip(
             part.goods,
@@ -146,13 +152,16 @@ def replayed(
             if figures:
                 figures["first_date"] = as_dates(sales.first_day + figures["first_date"])[()]
             named = {
-                prefix + name: of for name, of in figures.items() if not prefix or name in FIGURES
+                prefix + name: figure
+                for name, figure in figures.items()
+                if not prefix or name in FIGURES
             }
-            found.setdefault((goods.name, level), {}).update(named)
-    return found
+            all_figures.setdefault((goods.name, level), {}).update(named)
+    return all_figures
 
 
 def backtest_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """The `rows` of figures, with the columns in their released order."""
     columns = [
         *("name", "days", "demand", *FIGURES, "closing_stock", "service_level", "first_date"),
         *(f"eoq_{name}" for name in FIGURES),

@@ -49,17 +49,17 @@ def _can_wait(goods: Goods, supplier: Supplier) -> bool:
 def by_plan(supplier: Supplier) -> Array:
     """The lines that are due, and any others that their delivery needs for the minimum value."""
     leads, orders = (
-        np.array([of.lead for of in supplier.goods]),
+        np.array([goods.lead for goods in supplier.goods]),
         np.zeros((len(supplier.goods), supplier.days)),
     )
-    at = [
+    needing = [
         k
-        for k, of in enumerate(supplier.goods)
-        if supplier.couples_items or not _can_wait(of, supplier)
+        for k, goods in enumerate(supplier.goods)
+        if supplier.couples_items or not _can_wait(goods, supplier)
     ]
-    if at:
-        open_items = replace(supplier, goods=tuple(supplier.goods[k] for k in at))
-        orders[at] = first_orders(open_items, days=leads.max() + 1)
+    if needing:
+        open_items = replace(supplier, goods=tuple(supplier.goods[k] for k in needing))
+        orders[needing] = first_orders(open_items, days=leads.max() + 1)
     due = orders * (np.arange(supplier.days) == leads[:, None])
     return np.where(_is_short(supplier, due), orders, due) if supplier.couples_items else due
 
@@ -74,7 +74,7 @@ def by_reorder_point(supplier: Supplier) -> Array:
         following = [*np.flatnonzero(is_open), supplier.days][1]
         at_risk = days_at_risk(is_open, goods.lead, math.inf, goods.demand > 0)[:following]
         safety = goods.spread * math.sqrt(at_risk.max()) if goods.spread else goods.safety.max()
-        lacking = goods.demand[:following].sum() + safety - sum(of.quantity for of in goods.lots)
+        lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
         if lacking > ROUNDING and goods.demand[goods.lead : following].any():
             wanted = max(lacking, economic_quantity(goods, supplier), goods.offers[0].lowest)
             most = min(
@@ -84,7 +84,7 @@ def by_reorder_point(supplier: Supplier) -> Array:
             orders[k, goods.lead] = quantity if quantity >= goods.offers[0].lowest else 0
     for day in np.flatnonzero(_is_short(supplier, orders)).tolist():
         # A delivery below the minimum gets more of every item that it can, by their turnover.
-        able = [k for k, of in enumerate(supplier.goods) if supplier.open_days(of)[day]]
+        able = [k for k, item in enumerate(supplier.goods) if supplier.open_days(item)[day]]
         turnover = {
             k: supplier.goods[k].demand.sum() * supplier.goods[k].tiers[0].price for k in able
         }

@@ -21,8 +21,8 @@ from perishlot.formulations.dated.supplier import Supplier
 
 # A plan looks this many order cycles ahead, after which its end hardly moves today's orders.
 _CYCLES_AHEAD = 2.5
-# Tied items are planned together every day, and the time grows with the cube of the days.
-_WEEK, _LONGEST_TIED = 7, 18
+# Coupled items are planned together every day, and the time grows with the cube of the days.
+_WEEK, _LONGEST_COUPLED = 7, 18
 _FAR_DAYS = 365
 
 
@@ -60,54 +60,63 @@ class Replay:
 
     def _horizon(self, goods: list[Goods]) -> int:
         supplier = replace(self.supplier, goods=tuple(goods))
-        turnover = sum(of.demand.mean() * of.tiers[0].price for of in goods)
-        ends, longest = [], _LONGEST_TIED if supplier.couples_items else LONGEST_COVER
+        turnover = sum(item.demand.mean() * item.tiers[0].price for item in goods)
+        ends, longest = [], _LONGEST_COUPLED if supplier.couples_items else LONGEST_COVER
         # A waiver or a price break that is out of all reach must not lengthen the plan.
         free_from = supplier.free_from[0] if supplier.free_from[0] < _FAR_DAYS * turnover else 0
         value = max(supplier.least_value[0], free_from)
-        for of in goods:
+        for item in goods:
             breaks = [
-                offer.lowest for offer in of.offers if offer.lowest < _FAR_DAYS * of.demand.mean()
+                offer.lowest
+                for offer in item.offers
+                if offer.lowest < _FAR_DAYS * item.demand.mean()
             ]
-            quantity = max(economic_quantity(of, supplier), of.offers[0].lowest, *breaks)
-            cycle = max(quantity / max(of.demand.mean(), ROUNDING), value / max(turnover, ROUNDING))
-            cycle = max(min(cycle, of.life), self._longest_gap)
-            ends.append(of.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest)))
+            quantity = max(economic_quantity(item, supplier), item.offers[0].lowest, *breaks)
+            cycle = max(
+                quantity / max(item.demand.mean(), ROUNDING), value / max(turnover, ROUNDING)
+            )
+            cycle = max(min(cycle, item.life), self._longest_gap)
+            ends.append(item.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest)))
         return max(ends)
 
     def _as_seen(self, items: list[int], weeks: Array, sd: Array) -> Supplier:
         """The plan that a planner would have faced this morning."""
-        whole, today = self.supplier, self.today
-        days = self._horizon([replace(whole.goods[k], demand=weeks[k]) for k in items])
+        throughout, today = self.supplier, self.today
+        days = self._horizon([replace(throughout.goods[k], demand=weeks[k]) for k in items])
         ahead = slice(today, today + days)
-        booked = whole.values(self.ordered[:, ahead]).sum(axis=0)
+        booked = throughout.values(self.ordered[:, ahead]).sum(axis=0)
         # A delivery that is already on its way has paid its fee and met its minimum.
         is_new = ~self.ordered[:, ahead].any(axis=0)
-        terms = (whole.fee[ahead] * is_new, whole.least_value[ahead] * is_new)
+        terms = (throughout.fee[ahead] * is_new, throughout.least_value[ahead] * is_new)
         seen = Supplier(
-            whole.name, (), whole.delivers[ahead], *terms, whole.free_from[ahead] - booked
+            throughout.name,
+            (),
+            throughout.delivers[ahead],
+            *terms,
+            throughout.free_from[ahead] - booked,
         )
         goods = []
         for k in items:
-            of = whole.goods[k]
+            item = throughout.goods[k]
             lots = self.shelves[k].lots_from(today)
-            demand, safety = np.resize(weeks[k], days), of.safety[:days]
+            demand, safety = np.resize(weeks[k], days), item.safety[:days]
             goods.append(
-                replace(of, demand=demand, safety=safety, lots=lots, spread=of.spread * sd[k])
+                replace(item, demand=demand, safety=safety, lots=lots, spread=item.spread * sd[k])
             )
         return prepared(replace(seen, goods=tuple(goods)))
 
     def _order(self, weeks: Array, sd: Array) -> None:
-        whole, today = self.supplier, self.today
+        throughout, today = self.supplier, self.today
         items = np.flatnonzero(np.isfinite(sd)).tolist()
-        if any(whole.delivers[today + whole.goods[k].lead] for k in items):
+        if any(throughout.delivers[today + throughout.goods[k].lead] for k in items):
             orders = self.rule(self._as_seen(items, weeks, sd))
             for row, day in np.argwhere(orders).tolist():
                 item, arrival, quantity = items[row], today + day, float(orders[row, day])
                 self.ordered[item, arrival] += quantity
-                self.shelves[item].receive(whole.goods[item].new_lot(arrival, quantity))
+                self.shelves[item].receive(throughout.goods[item].new_lot(arrival, quantity))
 
     def live(self, days: Days) -> Replay:
+        """Orders and sells on each of some `days`, and gives itself back."""
         for day in range(days.sold.shape[1]):
             self._order(days.weeks[:, day], days.sd[:, day])
             for item, demand in enumerate(days.sold[:, day].tolist()):
@@ -117,4 +126,5 @@ class Replay:
 
 
 def lived(task: tuple[Replay, Days]) -> Replay:
+    """The replay of a `task` after it has lived the task's days, for a worker."""
     return task[0].live(task[1])

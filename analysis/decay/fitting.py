@@ -65,6 +65,10 @@ def _fit_one(waste: WasteRecords, rows: Array, confidence: float) -> dict[str, A
 
 
 def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.DataFrame:
+    """The fit of each name in a `source`, read with the `options`.
+
+    Its intervals have this `confidence`.
+    """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
     waste = read_waste_records(source, options)

@@ -1,4 +1,8 @@
-"""Signs that waste records do not mean what the fit takes them to mean."""
+"""Signs that waste records do not mean what the fit takes them to mean.
+
+The fitted curve is compared with the share that was seen spoiled at each age, or with Kaplan and
+Meier's estimate where the same units were followed. Neither assumes a Weibull curve.
+"""
 
 from collections.abc import Iterator
 
@@ -30,10 +34,10 @@ def _inspection_counts(records: Records, fit: WeibullFit) -> str:
     error = np.sqrt(observed * (1 - observed) / size)
     is_off = observed - fitted > np.maximum(_LEAST_GAP, _STANDARD_ERRORS * error)
     is_off &= (spoiled < seen) & (are_samples | (observed > _FAR_BEHIND * fitted))
-    for at in np.flatnonzero(is_off):
+    for k in np.flatnonzero(is_off):
         return (
-            f"the fit has {fitted[at]:.1%} spoiled by age {ages[at]:g}, where "
-            f"{spoiled[at] / seen[at]:.0%} were; if these are counts at inspections, give "
+            f"the fit has {fitted[k]:.1%} spoiled by age {ages[k]:g}, where "
+            f"{spoiled[k] / seen[k]:.0%} were; if these are counts at inspections, give "
             "last_sound_age: the age at the inspection before, or 0 for units not seen before"
         )
     return ""
@@ -41,6 +45,7 @@ def _inspection_counts(records: Records, fit: WeibullFit) -> str:
 
 @np.errstate(all="ignore")
 def record_warnings(records: Records, fit: WeibullFit) -> Iterator[str]:
+    """The warnings for some `records`, given their `fit`."""
     if np.isfinite(records.spoiled_by).all():
         yield (
             "no sound units are recorded; if some were sold or still sound, leaving them out "

@@ -1,4 +1,9 @@
-"""Censored maximum likelihood for the cumulative hazard α·age^β."""
+"""Censored maximum likelihood for the cumulative hazard α·age^β.
+
+Most units are sold before they spoil, and others are only inspected now and then. The likelihood
+uses what is known of each: an exact age, an interval, or only that it was still sound. It is
+maximised over log α and log β by SciPy's trust-region Newton method, so both stay positive.
+"""
 
 from typing import NamedTuple
 
@@ -21,12 +26,16 @@ class Records(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """A `value` with the ends of its confidence interval."""
+
     value: float
     low: float
     high: float
 
 
 class WeibullFit(NamedTuple):
+    """α, β, and the age by which half of the units have spoiled."""
+
     rate: Estimate
     shape: Estimate
     half_life: Estimate
@@ -77,7 +86,10 @@ def _deviance(theta: Array, sound: Array, spoiled_by: Array, shares: Array) -> t
 
 @np.errstate(all="ignore")
 def fit_weibull(records: Records, confidence: float) -> WeibullFit:
-    """The intervals are Wald intervals for the logarithms, from the observed information."""
+    """The fit to some `records`, with intervals of this `confidence`.
+
+    They are Wald intervals for the logarithms, from the observed information.
+    """
     _check_enough(records)
     spoiled, units = np.isfinite(records.spoiled_by), records.units.sum()
     # Ages near 1 keep the two parameters apart, whatever the time unit.
@@ -103,7 +115,7 @@ def fit_weibull(records: Records, confidence: float) -> WeibullFit:
         data,
         "trust-exact",
         jac=True,
-        hess=lambda at, *_: np.nan_to_num(hessian(at)),
+        hess=lambda point, *_: np.nan_to_num(hessian(point)),
         options={"gtol": 1e-12},
     ).x
     information, shape = hessian(theta) * units, np.exp(theta[1])

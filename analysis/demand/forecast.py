@@ -1,6 +1,9 @@
 """A recent level times a weekday pattern, for many items at once, one period at a time.
 
-Each forecast rests on earlier periods only, so its errors are out of sample.
+The level is exponential smoothing with several constants, each weighted by how well it has
+forecast, so nothing has to be tuned. The pattern counts only where an analysis of variance shows
+that the weekdays differ. Each forecast rests on earlier periods only, so its errors are out of
+sample, and a backtest can update it day by day.
 """
 
 from __future__ import annotations
@@ -18,6 +21,8 @@ _SMOOTHING = np.array([0.4, 0.2, 0.1, 0.05, 0.02, 0.005])
 _ERROR_MEMORY, _PATTERN_MEMORY = 0.985, 0.995
 # Fisher's F for seven weekdays passes this by chance about one time in twenty.
 _SIGNIFICANT_F = 2.2
+# With few days, chance gives a larger F: by about this over the degrees of freedom, as a share.
+_SMALL_SAMPLE_ALLOWANCE = 6
 # The first forecasts have next to nothing to go on, so their errors are not counted.
 _UNCOUNTED = 3
 FEWEST_DAYS, FEWEST_PERIODS = 14, 6
@@ -27,7 +32,8 @@ _CLOSED_WEEKS = 3
 _NEGLIGIBLE = 5e-4
 
 
-def _ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+def _ratio(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
+    """`top` over `bottom`, broadcast, or `otherwise` where the bottom is not above 0."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
@@ -39,27 +45,32 @@ class _Weekdays:
         self._last_week: list[tuple[int, Array]] = []
 
     def observe(self, day: int, sold: Array, has_a_week: Array) -> None:
-        self._last_week = [*(of for of in self._last_week if of[0] > day - 7), (day, sold)]
-        usual, at = np.mean([of for _, of in self._last_week], axis=0), (day - 1) % 7
+        self._last_week = [
+            (earlier, units) for earlier, units in self._last_week if earlier > day - 7
+        ]
+        self._last_week.append((day, sold))
+        usual = np.mean([units for _, units in self._last_week], axis=0)
+        weekday = (day - 1) % 7
         sums = (self._days, self._sold, self._usual, self._squares)
         for total, term in zip(sums, (1, sold, usual, _ratio(sold**2, usual)), strict=True):
             total *= _PATTERN_MEMORY
-            total[:, at] += term * (has_a_week & (usual > 0))
+            total[:, weekday] += term * (has_a_week & (usual > 0))
 
     def pattern(self) -> Array:
-        """Shrunk towards 1 as James and Stein would, and flat unless the weekdays differ."""
+        """By item and weekday, a factor on the level.
+
+        It is shrunk towards 1 as by James and Stein, and is 1 unless the weekdays differ.
+        """
         mean = _ratio(self._sold.sum(axis=1), self._usual.sum(axis=1), 1)[:, None]
         ratios = np.where(self._usual > 0, _ratio(self._sold, self._usual), mean)
         kinds = np.count_nonzero(self._days, axis=1)
         between = _ratio((self._usual * (ratios - mean) ** 2).sum(axis=1), kinds - 1)
         freedom = self._days.sum(axis=1) - kinds
         within = _ratio((self._squares - ratios * self._sold).sum(axis=1).clip(0), freedom)
-        # With few days, chance gives a larger F.
-        is_real = (freedom > 3) & (
-            between > _SIGNIFICANT_F * (1 + _ratio(6 + 0 * freedom, freedom)) * within
-        )
+        least_f = _SIGNIFICANT_F * (1 + _ratio(_SMALL_SAMPLE_ALLOWANCE, freedom))
+        is_real = (freedom > 3) & (between > least_f * within)
         trust = np.where(is_real, 1 - _ratio(within, between), 0)[:, None]
-        return np.asarray(1 + trust * (_ratio(ratios, mean + 0 * ratios, 1) - 1))
+        return np.asarray(1 + trust * (_ratio(ratios, mean, 1) - 1))
 
 
 class Forecaster:
@@ -77,6 +88,7 @@ class Forecaster:
 
     def _levels(self) -> tuple[Array, Array]:
         """The level under each smoothing constant, and their blend."""
+        # `_weights` are by item, smoothing constant and weekday.
         levels = _ratio(self._sums, np.einsum("iaw,iw->ia", self._weights, self._pattern))
         least = self._misses.min(axis=1, keepdims=True)
         noise = _ratio(least[:, 0], self._errors)[:, None]
@@ -84,10 +96,10 @@ class Forecaster:
         return levels, (likelihood * levels).sum(axis=1) / likelihood.sum(axis=1)
 
     def observe(self, day: int, length: int, sold: Array) -> None:
-        """The totals of an open period."""
+        """Takes in what each item `sold` in an open period of some `length` from a `day`."""
         self.first_sale[(self.periods == 0) & (sold > 0)] = day
-        is_on_sale, rate, at = self.first_sale > 0, sold / length, (day - 1) % 7
-        (levels, level), factor = self._levels(), self._pattern[:, at]
+        is_on_sale, rate, weekday = self.first_sale > 0, sold / length, (day - 1) % 7
+        (levels, level), factor = self._levels(), self._pattern[:, weekday]
         counts = self.periods >= _UNCOUNTED
         # The variance of a total grows with its days.
         self._squares = (
@@ -98,7 +110,7 @@ class Forecaster:
         self._misses = _ERROR_MEMORY * self._misses + counts[:, None] * misses
         self._sums = (1 - _SMOOTHING) * self._sums + rate[:, None]
         self._weights *= 1 - _SMOOTHING[:, None]
-        self._weights[:, :, at] += is_on_sale[:, None]
+        self._weights[:, :, weekday] += is_on_sale[:, None]
         self.periods += is_on_sale
         if length == 1:
             self._weekdays.observe(day, sold, is_on_sale & (day - self.first_sale >= 6))
@@ -137,6 +149,7 @@ class Forecaster:
 
 
 def fitted(history: History) -> Forecaster:
+    """A forecaster that has observed a whole `history`."""
     forecaster = Forecaster(len(history.items))
     for day, length, sold in zip(
         history.first.tolist(), history.lengths.tolist(), history.sold.T, strict=True

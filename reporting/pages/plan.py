@@ -34,7 +34,7 @@ def plan_page(
         attention=attention,
         inactive=list(inactive[::-1].itertuples()),
         suppliers=plan.suppliers,
-        deliveries={name: of.groupby("delivery_date") for name, of in by_supplier.items()},
+        deliveries={name: orders.groupby("delivery_date") for name, orders in by_supplier.items()},
         has_packs=plan.orders["packs"].notna().any(),
         anchors={name: f"item-{k}" for k, name in enumerate(pictured)},
         pictures=[

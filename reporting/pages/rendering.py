@@ -4,7 +4,6 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from importlib import resources
 from typing import Any
 
 import jinja2
@@ -28,6 +27,7 @@ _SVG_STYLE: dict[Any, Any] = {
 
 
 def inline_svg(draw: Callable[[Axes], Axes], key: str) -> Markup:
+    """What `draw` puts on an Axes, as SVG whose ids all begin with a `key`."""
     text = io.StringIO()
     with matplotlib.rc_context(_SVG_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -53,14 +53,10 @@ def _figure(value: float, number_format: str = "General") -> str:
     return "" if np.isnan(value) else format(value, ",.2f" if "." in number_format else ",.12g")
 
 
-def _template(name: str) -> str:
-    return resources.files("perishlot.reporting.pages").joinpath(name).read_text("utf-8")
-
-
 def page(template: str, **values: Any) -> Iterator[str]:
-    """In pieces."""
+    """The text of a `template` filled with some `values`, in pieces."""
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_template),
+        loader=jinja2.PackageLoader("perishlot.reporting.pages", "."),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,

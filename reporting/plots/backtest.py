@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from perishlot.reporting.plots.cycle import BLUE, ORANGE, dress
+from perishlot.reporting.plots.cycle import BLUE, ORANGE, label_axes
 
 _RULES = (
     ("", "plan", BLUE, "o-", (6, -11)),
@@ -37,7 +37,7 @@ def draw_waste_against_service(table: pd.DataFrame, ax: Axes) -> Axes:
     ax.margins(0.12)
     ax.set_ylim(bottom=0)
     title = "waste against service, by the level asked for"
-    dress(
+    label_axes(
         ax,
         names[0] if len(names) == 1 else f"{len(names)} items",
         title,

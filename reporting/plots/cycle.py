@@ -34,7 +34,8 @@ def _number(value: float, _: Any = None) -> str:
     )
 
 
-def dress(ax: Axes, name: str, title: str, x_label: str, y_label: str = "") -> Axes:
+def label_axes(ax: Axes, name: str, title: str, x_label: str, y_label: str = "") -> Axes:
+    """Gives `ax` a `title` after the item's `name`, its `x_label` and `y_label`, and a legend."""
     name = harmless(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
     # A name is not mathtext, whatever dollar signs it has.
     ax.set_title(f"{name}: {title}", loc="left", y=1, fontsize="medium", parse_math=False)
@@ -69,6 +70,7 @@ def _per_time(item: Explanation) -> str:
 
 
 def draw_stock(item: Explanation, ax: Axes) -> Axes:
+    """The stock and the backlog of an `item` over its best cycle, on `ax`."""
     p, best = item.p, item.best
     t, level = item.stock_curve()
     ax.plot(t, level, color=INK, linewidth=1.5)
@@ -96,10 +98,11 @@ def draw_stock(item: Explanation, ax: Axes) -> Axes:
         )
     verb = "make" if p.production_rate < np.inf else "order"
     title = f"{verb} {readable(best.Q, 5)} every {readable(best.T, 3)}"
-    return dress(ax, item.name, title, f"time{_time_unit(item)}", "units")
+    return label_axes(ax, item.name, title, f"time{_time_unit(item)}", "units")
 
 
 def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> Axes:
+    """The objective of an `item` `against` T, t1 or a chosen input, on `ax`."""
     p, best = item.p, item.best
     against = against or ("t1" if p.cycle_length > 0 and p.shortages != "none" else "T")
     allowed = ["T", *["t1"] * (p.shortages != "none"), *item.choosing.choices]
@@ -145,26 +148,27 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
         zorder=4,
     )
     x_label = ("cycle length T" if against == "T" else against) + _time_unit(item) * is_time
-    return dress(
+    return label_axes(
         ax, item.name, f"{p.goal} against {against}", x_label, f"{p.goal} {_per_time(item)}"
     )
 
 
 def draw_breakdown(item: Explanation, ax: Axes) -> Axes:
+    """A bar for each revenue and cost of an `item`, on `ax`."""
     sign = -1 if item.p.goal == "profit" else 1
     terms = term_names(item.rows.model.own_terms).values()
     costs = {name: sign * getattr(item.best, name) for name in terms if getattr(item.best, name)}
     names = sorted(costs, key=lambda name: abs(costs[name]))
     ax.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
     for is_gain, colour, label in ((False, ORANGE, "paid"), (True, BLUE, "received")):
-        at = [k for k, name in enumerate(names) if (costs[name] < 0) == is_gain]
-        if at:
-            sizes = [abs(costs[names[k]]) for k in at]
-            bars = ax.barh(at, sizes, 0.65, color=colour, label=label)
+        positions = [k for k, name in enumerate(names) if (costs[name] < 0) == is_gain]
+        if positions:
+            sizes = [abs(costs[names[k]]) for k in positions]
+            bars = ax.barh(positions, sizes, 0.65, color=colour, label=label)
             ax.bar_label(bars, [readable(size, 4) for size in sizes], padding=3, fontsize="small")
     ax.margins(x=0.2)
     title = f"{item.p.goal} {readable(item.best.objective)}"
-    return dress(ax, item.name, title, f"amount {_per_time(item)}")
+    return label_axes(ax, item.name, title, f"amount {_per_time(item)}")
 
 
 def draw_tornado(table: pd.DataFrame, ax: Axes, figure: str = "objective") -> Axes:
@@ -185,7 +189,9 @@ def draw_tornado(table: pd.DataFrame, ax: Axes, figure: str = "objective") -> Ax
         if len(widest):
             sizes = widest["change_percent"].abs()
             label = f"input {'up to ' * (sizes.nunique() > 1)}{sizes.max():.3g}% {word}"
-            at = reach.index.get_indexer(widest["parameter"]) - 0.19 * side
-            ax.barh(at, widest[column], 0.38, color=colour, label=label)
+            positions = reach.index.get_indexer(widest["parameter"]) - 0.19 * side
+            ax.barh(positions, widest[column], 0.38, color=colour, label=label)
     ax.axvline(0, color=INK, linewidth=0.8)
-    return dress(ax, str(table["name"].iloc[0]), "what matters most", f"change in {figure} (%)")
+    return label_axes(
+        ax, str(table["name"].iloc[0]), "what matters most", f"change in {figure} (%)"
+    )

@@ -1,5 +1,7 @@
 """An item's stock in a dated plan, by day and age."""
 
+import math
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -8,7 +10,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator
 from perishlot.data.values.dates import as_dates
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered
-from perishlot.reporting.plots.cycle import GREEN, INK, ORANGE, RED, dress
+from perishlot.reporting.plots.cycle import GREEN, INK, ORANGE, RED, label_axes
 
 _AGE_BANDS, _MOST_TICKS = 4, 5
 
@@ -53,13 +55,13 @@ def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
             ax.plot(days[arrives], above[arrives], "v", color=GREEN, mfc=fill, label=label)
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.use_sticky_edges = False
-    dress(ax, goods.name, "stock each morning", "", "units")
-    every = (
-        7 * -(-goods.days // (7 * _MOST_TICKS))
-        if goods.days > 10
-        else -(-goods.days // _MOST_TICKS)
-    )
+    label_axes(ax, goods.name, "stock each morning", "", "units")
+    # A longer plan has its ticks whole weeks apart.
+    tick_unit = 7 if goods.days > 10 else 1
+    every = tick_unit * math.ceil(goods.days / (tick_unit * _MOST_TICKS))
     dates = as_dates(start + days[::every]).tolist()
     ax.xaxis.set_major_locator(FixedLocator(days[::every].tolist()))
-    ax.xaxis.set_major_formatter(FixedFormatter([f"{of:%a} {of.day} {of:%b}" for of in dates]))
+    ax.xaxis.set_major_formatter(
+        FixedFormatter([f"{date:%a} {date.day} {date:%b}" for date in dates])
+    )
     return ax
