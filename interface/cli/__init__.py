@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
 
-from perishlot.cli.arguments import parsed
+from perishlot.cli.options import parsed
 from perishlot.solvers.startup import (
     load_ipopt_quickly,
     tune_memory,
@@ -35,7 +35,7 @@ def _run(arguments: argparse.Namespace) -> int:
         if is_table or arguments.command == "reproduce":
             load_ipopt_quickly()
         warnings.showwarning = lambda message, *_, **__: _say(message)
-        return int(import_module(f"perishlot.cli.commands.{arguments.command}").run(arguments))
+        return int(import_module(f"perishlot.cli.commands.{arguments.command}.run").run(arguments))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

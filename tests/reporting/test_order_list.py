@@ -6,7 +6,7 @@ import pytest
 from support import EOQ, ROOT
 
 import perishlot
-from perishlot.cli.commands import sensitivity as sensitivity_command
+from perishlot.cli.commands.sensitivity import run as sensitivity_command
 
 GROCERIES = ROOT / "data/samples/synthetic_groceries.csv"
 

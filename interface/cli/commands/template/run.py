@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from perishlot.cli.commands.models import model_named
+from perishlot.cli.commands.models.run import model_named
 from perishlot.cli.output import Output
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import INPUTS

@@ -1,0 +1,1 @@
+"""`perishlot backtest`: the orders tried on past sales."""

@@ -1,0 +1,1 @@
+"""`perishlot demand`: demand from sales history."""

@@ -1,0 +1,1 @@
+"""`perishlot fit`: decay from waste records."""

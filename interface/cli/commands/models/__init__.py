@@ -1,0 +1,1 @@
+"""`perishlot models`: the models, or the inputs of one."""

@@ -1,0 +1,1 @@
+"""`perishlot plan`: what to order on which date."""

@@ -1,0 +1,1 @@
+"""`perishlot report`: one HTML page that explains the orders."""

@@ -1,0 +1,1 @@
+"""`perishlot reproduce`: the papers' printed figures against the exact models."""

@@ -1,0 +1,1 @@
+"""`perishlot sensitivity`: each row again, with one input moved at a time."""

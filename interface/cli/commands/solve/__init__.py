@@ -1,0 +1,1 @@
+"""`perishlot solve`: the best order for each row."""

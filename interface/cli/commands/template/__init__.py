@@ -1,0 +1,1 @@
+"""`perishlot template`: a scenario file with one solvable row."""
