@@ -12,15 +12,9 @@ from typing import TYPE_CHECKING, Any
 from perishlot.registration import register_solvers
 
 if TYPE_CHECKING:
-    from perishlot.api import (
-        evaluate,
-        fit_deterioration,
-        read_scenarios,
-        sensitivity,
-        solve,
-        solve_table,
-    )
+    from perishlot.api import fit_deterioration, read_scenarios, sensitivity, solve, solve_table
     from perishlot.data.sheet import SlipWarning
+    from perishlot.evaluation import evaluate
     from perishlot.formulations.definitions.choose import Choose
     from perishlot.formulations.definitions.declarations import Input
     from perishlot.history import backtest, forecast_demand
@@ -79,6 +73,7 @@ _HOMES = {
     "Input": "formulations.definitions.declarations",
     "SlipWarning": "data.sheet",
     "Solution": "solution",
+    "evaluate": "evaluation",
     "backtest": "history",
     "define_model": "own_models",
     "forecast_demand": "history",

@@ -105,10 +105,11 @@ def forecast_demand(
 
 
 def checked_levels(levels: Sequence[float]) -> list[float]:
-    found = list(levels) if np.iterable(levels) else [levels]
-    if not found or not all(isinstance(level, Real) and 0 < level < 1 for level in found):
+    """The distinct service `levels`, each of which must lie between 0 and 1."""
+    listed = list(levels) if np.iterable(levels) else [levels]
+    if not listed or not all(isinstance(level, Real) and 0 < level < 1 for level in listed):
         raise ValueError(f"levels must be between 0 and 1, such as 0.9 or 90%, not {levels!r}")
-    return list(dict.fromkeys(np.array(found, float).tolist()))
+    return list(dict.fromkeys(np.array(listed, float).tolist()))
 
 
 def _backtest_inputs(

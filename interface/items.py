@@ -64,7 +64,7 @@ class Item:
                 return
             refusals.append(faults)
         hint = " (at its variables' starting values)" * any(
-            of.column in linked for of in refusals[0]
+            fault.column in linked for fault in refusals[0]
         )
         raise ValueError(fault_message(self.name, refusals[0]) + hint)
 

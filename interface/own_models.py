@@ -33,10 +33,10 @@ class _UsersItem(Item):
 
 
 def _class_of(model: Model) -> type[Item]:
-    if (found := _classes.get(model.token)) is None:
+    if (item_class := _classes.get(model.token)) is None:
         name = definition.model_key(model.name).title().replace("_", "")
-        found = _classes[model.token] = type(name, (_UsersItem,), {}, definition=model)
-    return found
+        item_class = _classes[model.token] = type(name, (_UsersItem,), {}, definition=model)
+    return item_class
 
 
 def _item_of(model: Model, arguments: dict[str, Any]) -> Item:
@@ -64,10 +64,10 @@ def _with_class(define: Callable[Arguments, Model]) -> Callable[Arguments, type[
         """
         from perishlot.formulations.inputs.inspection import inspected
 
-        found = _class_of(inspected(define(*args, **kwargs)))
+        item_class = _class_of(inspected(define(*args, **kwargs)))
         for classes in _defined:
-            classes.append(found)
-        return found
+            classes.append(item_class)
+        return item_class
 
     return define_model
 
@@ -77,7 +77,9 @@ define_model = _with_class(definition.define_model)
 
 def _failure(path: Path, error: BaseException) -> ModelError:
     lines = [
-        of.lineno for of in traceback.extract_tb(error.__traceback__) if of.filename == str(path)
+        frame.lineno
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename == str(path)
     ]
     line = error.lineno if isinstance(error, SyntaxError) else lines[-1] if lines else None
     text = error.msg if isinstance(error, SyntaxError) else str(error)
@@ -107,12 +109,14 @@ def _models_in(path: Path) -> list[type[Item]]:
     finally:
         _defined.pop()
         del sys.modules[module.__name__]
-    found = defined + [
-        of for of in vars(module).values() if any(of is it for it in _classes.values())
+    classes = defined + [
+        value
+        for value in vars(module).values()
+        if any(value is known for known in _classes.values())
     ]
-    if not found:
+    if not classes:
         raise ModelError(f"{path}: defines no model; call perishlot.define_model in it")
-    return found
+    return classes
 
 
 def catalogue_of(models: Models) -> Catalogue:
@@ -124,7 +128,9 @@ def catalogue_of(models: Models) -> Catalogue:
         models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     ):
         classes += _models_in(Path(given)) if isinstance(given, str | os.PathLike) else [given]
-    for found in classes:
-        if not (isinstance(found, type) and issubclass(found, Item)):
-            raise ModelError(f"models must hold what perishlot.define_model returns, not {found!r}")
-    return BUILT_IN.extended(found._definition for found in classes)
+    for item_class in classes:
+        if not (isinstance(item_class, type) and issubclass(item_class, Item)):
+            raise ModelError(
+                f"models must hold what perishlot.define_model returns, not {item_class!r}"
+            )
+    return BUILT_IN.extended(item_class._definition for item_class in classes)

@@ -36,6 +36,7 @@ Day = str | datetime.date | None
 
 
 def checked_days(days: int, most: int = MOST_DAYS) -> int:
+    """A number of `days`, which must be whole and from 1 to the `most`."""
     if not (isinstance(days, Integral) and 1 <= days <= most):
         raise ValueError(f"days must be a whole number from 1 to {most}, not {days!r}")
     return int(days)

@@ -40,11 +40,12 @@ class _AfterPyomo:
             _register(module)
 
         spec.loader.exec_module = run_and_register
-        found: ModuleSpec = spec
-        return found
+        wrapped_spec: ModuleSpec = spec
+        return wrapped_spec
 
 
 def register_solvers() -> None:
+    """Registers them now if Pyomo is loaded, and otherwise as soon as it is."""
     if _FACTORY_MODULE in sys.modules:
         _register(sys.modules[_FACTORY_MODULE])
     else:

@@ -1,4 +1,7 @@
-"""The command line: it runs one command, which is imported only then, and reports its errors."""
+"""The command line. Read `main` here first, and then `commands/solve`.
+
+It runs one command, which is imported only then, and reports its errors without a traceback.
+"""
 
 import argparse
 import atexit
@@ -11,7 +14,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
 
-from perishlot.cli.options import parsed
+from perishlot.cli.parser import parsed
 from perishlot.solvers.startup import (
     load_ipopt_quickly,
     tune_memory,
@@ -35,10 +38,12 @@ def _run(arguments: argparse.Namespace) -> int:
         if is_table or arguments.command == "reproduce":
             load_ipopt_quickly()
         warnings.showwarning = lambda message, *_, **__: _say(message)
-        return int(import_module(f"perishlot.cli.commands.{arguments.command}.run").run(arguments))
+        command = import_module(f"perishlot.cli.commands.{arguments.command}.run")
+        return int(command.run(arguments))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the words in `argv`, or else those of this process, and gives the exit status."""
     typed = list(sys.argv[1:] if argv is None else argv)
     known = argparse.Namespace(typed=typed, started=time.time())
     arguments = parsed(typed, known)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
+    """How the `arguments` say that their tables are to be read."""
     if arguments.save_settings:
         check_destination(arguments.save_settings, arguments.file)
         if arguments.save_settings.suffix.lower() != ".toml":
@@ -35,13 +36,17 @@ def read_options(arguments: Namespace) -> ReadOptions:
 
 
 def save_settings(arguments: Namespace, options: ReadOptions) -> None:
-    """For after the file was read, so that settings which do not work replace none that did."""
+    """Saves the settings in the `options`, if the `arguments` ask for that.
+
+    Call it after the file was read, so that settings which fail never replace some that worked.
+    """
     if arguments.save_settings:
         with replacing(arguments.save_settings) as file:
             file.write(options.settings.as_toml())
 
 
 def scenarios_named(arguments: Namespace) -> Scenarios:
+    """The items in the file of the `arguments`, with their demand from any sales."""
     options = read_options(arguments)
     catalogue = catalogue_of(arguments.models)
     if sales := getattr(arguments, "sales", None):
@@ -56,6 +61,7 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
 
 
 def note_own_columns(scenarios: Scenarios) -> None:
+    """Tells the user which columns of the `scenarios` are not inputs."""
     if idle := [
         name for name in scenarios.extras if name not in (*scenarios.adopted, *scenarios.joined_on)
     ]:
@@ -63,10 +69,12 @@ def note_own_columns(scenarios: Scenarios) -> None:
 
 
 def source_name(arguments: Namespace) -> str:
+    """What a page calls the file of the `arguments`."""
     return "standard input" if arguments.file == "-" else Path(arguments.file).name
 
 
 def check_pictures(arguments: Namespace, names: Iterable[str]) -> None:
+    """Refuses `arguments` that ask for pictures of items that are not among the `names`."""
     if arguments.pictures < 0:
         raise ValueError(f"--pictures must be 0 or more, not {arguments.pictures}")
     for name in set(arguments.item or ()) - set(names):
@@ -86,10 +94,10 @@ def workers_for(
 
 def fault_lines(scenarios: Scenarios, faults: Faults) -> list[str]:
     """Faults of one kind in one column share a line."""
-    found = [(row, fault) for row in sorted(faults) for fault in faults[row]]
-    repeats = Counter((fault.column, fault.cause) for _, fault in found)
+    row_faults = [(row, fault) for row in sorted(faults) for fault in faults[row]]
+    repeats = Counter((fault.column, fault.cause) for _, fault in row_faults)
     notes = []
-    for row, fault in found:
+    for row, fault in row_faults:
         place = f"{scenarios.place_word} {scenarios.places[row]}"
         if repeats[fault.column, fault.cause] > 1 and fault.value:
             place, fault = f"{place} ({fault.value})", fault._replace(value="")
@@ -98,22 +106,37 @@ def fault_lines(scenarios: Scenarios, faults: Faults) -> list[str]:
 
 
 def advise(arguments: Namespace, scenarios: Scenarios, statuses: Iterable[str]) -> None:
+    """Tells how to supply what the `scenarios` lack, if their `statuses` show that it matters.
+
+    The advice repeats the command in the `arguments`.
+    """
     if scenarios.advice and {"invalid", "unbounded"} & set(statuses):
         warn(for_command_line(scenarios.advice, arguments.typed).split("\n"))
 
 
 def notes_on(table: Tabular, chosen: Any) -> list[str]:
-    """Without the warnings, which are summed up on standard error."""
+    """The messages of the `chosen` rows of a `table`, one line for each distinct one.
+
+    Warnings are left out, since they are summed up on standard error.
+    """
     is_noted = chosen & (table["message"] != "")
-    notes = (of.partition("warning: ")[0].removesuffix("; ") for of in table["message"][is_noted])
+    notes = (
+        message.partition("warning: ")[0].removesuffix("; ")
+        for message in table["message"][is_noted]
+    )
     return summarised(pair for pair in zip(table["name"][is_noted], notes, strict=True) if pair[1])
 
 
 def with_notes(text: str, notes: list[str]) -> str:
+    """A `text` with some `notes` below it."""
     return "\n".join([text, *[""] * bool(notes), *map(wrapped, notes)])
 
 
 def exit_status(statuses: Iterable[str], *good: str) -> int:
+    """0 if all the `statuses` are `good`, which is `optimal` unless others are named.
+
+    Otherwise it is 1, and their counts go to standard error.
+    """
     counts = Counter(statuses)
     if set(counts) <= {*(good or ["optimal"]), "inactive"}:
         return 0

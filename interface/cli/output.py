@@ -30,16 +30,19 @@ _DATE_COLUMNS = ("date", "order_date", "delivery_date", "first_date")
 
 
 def width() -> int:
+    """That of the terminal, or 100 for a pipe or a file."""
     return shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100
 
 
 def wrapped(text: str, indent: str = "    ") -> str:
+    """A `text` cut to the width, with this `indent` after its first line."""
     return textwrap.fill(harmless(text), width(), subsequent_indent=indent, break_on_hyphens=False)
 
 
 def as_table(
     frame: Tabular, names: Iterable[str] | None = None, optional: Sequence[str] = ()
 ) -> str:
+    """The columns of a `frame` with these `names`, as text. The `optional` ones go if too wide."""
     return text_table({name: frame[name].tolist() for name in names or frame}, width(), optional)
 
 
@@ -53,16 +56,18 @@ def summarised(groups: Iterable[tuple[str, str]]) -> list[str]:
     places = defaultdict(list)
     for place, note in groups:
         places[note].append(place)
-    lines = [f"{first_few(of)}: {note}" for note, of in places.items()]
+    lines = [f"{first_few(sharing)}: {note}" for note, sharing in places.items()]
     return first_lines(lines, "the message column of --format csv")
 
 
 def first_lines(lines: list[str], elsewhere: str) -> list[str]:
+    """The first of some `lines`, and a last one that points `elsewhere` for the rest."""
     rest = len(lines) - _MOST_NOTES
     return lines if rest <= 0 else [*lines[:_MOST_NOTES], f"and {rest:,} more; see {elsewhere}"]
 
 
 def warn(lines: Iterable[str]) -> None:
+    """Prints some `lines` on standard error, after whatever is on standard output."""
     sys.stdout.flush()
     for line in lines:
         print(harmless(line), file=sys.stderr)
@@ -77,6 +82,7 @@ def _with_plain_dates(frame: Tabular) -> Tabular:
 
 
 def check_output(arguments: Namespace) -> None:
+    """Refuses an output in the `arguments` that cannot be written, or is one of the inputs."""
     for table in ("file", "demand", "stock", "suppliers", "sales"):
         paths = getattr(arguments, table, None)
         for path in paths if isinstance(paths, list) else [paths]:
@@ -111,7 +117,8 @@ class Output:
         """A workbook gets the `sheets`, if there are any, in place of the frame."""
         frame = _with_plain_dates(frame)
         tables = {
-            title: _with_plain_dates(of) for title, of in (sheets or {"results": frame}).items()
+            title: _with_plain_dates(sheet)
+            for title, sheet in (sheets or {"results": frame}).items()
         }
 
         def write_text(file: IO[str]) -> None:
@@ -122,7 +129,10 @@ class Output:
 
         if self._path:
             with replacing(self._path, binary=self.format == "xlsx") as file:
-                write_xlsx(tables, file, order_list) if self.format == "xlsx" else write_text(file)
+                if self.format == "xlsx":
+                    write_xlsx(tables, file, order_list)
+                else:
+                    write_text(file)
             return
         if isinstance(sys.stdout, io.TextIOWrapper):
             # Data is UTF-8 everywhere; a terminal gets what it can show.

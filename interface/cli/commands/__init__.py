@@ -1,1 +1,11 @@
-"""One file for each command. Its `run` gives the exit status, and imports the solvers last."""
+"""One folder for each command. Read `solve` first.
+
+A command's `__init__.py` declares its arguments, and imports nothing heavy, so that `--help` is
+quick. Its `run.py` does the work, and is imported only when the command is typed.
+"""
+
+# In the order of the help.
+COMMANDS = (
+    *("solve", "models", "template", "sensitivity", "report"),
+    *("plan", "demand", "backtest", "reproduce", "fit"),
+)

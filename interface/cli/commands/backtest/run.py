@@ -60,6 +60,7 @@ def _save_plot(table: pd.DataFrame, path: Path) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output, options = Output(arguments), read_options(arguments)
     if arguments.plot:
         check_destination(arguments.plot)

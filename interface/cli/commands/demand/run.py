@@ -18,6 +18,7 @@ def _for_people(frame: pd.DataFrame) -> str:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output, options = Output(arguments), read_options(arguments)
     rates, table = demand_tables(arguments.file, options, arguments.days, arguments.start)
     save_settings(arguments, options)

@@ -18,6 +18,7 @@ from perishlot.data.display import readable
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output = Output(arguments)
     from perishlot.analysis.decay.fitting import fit_table
 

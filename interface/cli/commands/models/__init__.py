@@ -1,1 +1,14 @@
-"""`perishlot models`: the models, or the inputs of one."""
+"""`perishlot models`. Its arguments are here; read `run` next."""
+
+from argparse import ArgumentParser
+
+from perishlot.cli import options
+
+SUMMARY = "list the models, or the inputs of one"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declares the command's arguments to its `parser`."""
+    options.add_writing(parser)
+    options.add_models(parser)
+    parser.add_argument("model", metavar="MODEL", nargs="?")

@@ -14,6 +14,7 @@ from perishlot.own_models import catalogue_of
 
 
 def model_named(arguments: Namespace) -> Model:
+    """The model that the `arguments` name."""
     catalogue = catalogue_of(arguments.models)
     name = catalogue.name_of(arguments.model)
     if name not in catalogue.models:
@@ -23,25 +24,26 @@ def model_named(arguments: Namespace) -> Model:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output = Output(arguments)
     if not arguments.model:
         models = catalogue_of(arguments.models).models
         listed = [(model.name, model.summary, model.source) for model in models.values()]
         frame = pd.DataFrame(listed, columns=["model", "summary", "source"])
-        output.write(frame, lambda of: as_table(of, ["model", "summary"]))
+        output.write(frame, lambda shown: as_table(shown, ["model", "summary"]))
         return 0
     model = model_named(arguments)
     described = [
         (
-            of.name,
-            of.symbol,
-            "required" if of.name in model.required else of.default_text,
-            of.description,
+            declared.name,
+            declared.symbol,
+            "required" if declared.name in model.required else declared.default_text,
+            declared.description,
         )
-        for of in model.inputs.values()
+        for declared in model.inputs.values()
     ]
     heading = wrapped(f"{model.name}: {model.summary}")
     heading += f"\n{wrapped(f'Source: {model.source}')}" if model.source else ""
     frame = pd.DataFrame(described, columns=["input", "symbol", "default", "meaning"])
-    output.write(frame, lambda of: f"{heading}\n\n{as_table(of)}")
+    output.write(frame, lambda shown: f"{heading}\n\n{as_table(shown)}")
     return 0

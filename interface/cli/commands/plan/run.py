@@ -79,6 +79,7 @@ def _sheets(plan: Plan, notes: list[str]) -> dict[str, pd.DataFrame]:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     check_limits(arguments.gap, arguments.time_limit)
     sources = PlanSources(
         arguments.file, arguments.demand, arguments.stock, arguments.suppliers, arguments.sales

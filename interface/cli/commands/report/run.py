@@ -18,6 +18,7 @@ from perishlot.data.files.writing import replacing
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     check_output(arguments)
     scenarios = scenarios_named(arguments)
     check_pictures(arguments, scenarios.names)

@@ -13,6 +13,7 @@ from perishlot.cli.output import Output, as_table
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output = Output(arguments)
     from perishlot.analysis.reproduction import checked_figures, summary_by_paper
 

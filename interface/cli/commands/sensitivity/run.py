@@ -21,6 +21,7 @@ LARGE_RUN = 20_000
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output, scenarios = Output(arguments), scenarios_named(arguments)
     from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 
@@ -46,7 +47,7 @@ def run(arguments: Namespace) -> int:
 
     def changes_only(frame: pd.DataFrame) -> str:
         short = {"change_percent": "change %"} | {
-            f"{n}_change_percent": f"{n} %" for n in ("T", "Q", "objective")
+            f"{figure}_change_percent": f"{figure} %" for figure in ("T", "Q", "objective")
         }
         frame = frame.round(dict.fromkeys(short, 2)).rename(columns=short)
         shown = [

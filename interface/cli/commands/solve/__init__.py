@@ -1,1 +1,34 @@
-"""`perishlot solve`: the best order for each row."""
+"""`perishlot solve`. Its arguments are here; read `run` next."""
+
+from argparse import ArgumentParser
+
+from perishlot.cli import options
+
+SUMMARY = "find the best order for each row of a file"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declares the command's arguments to its `parser`."""
+    options.add_reading(parser)
+    options.add_writing(parser)
+    options.add_workers(parser)
+    options.add_models(parser)
+    options.add_dates(parser)
+    options.add_sales(parser)
+    parser.add_argument("--cases", action="store_true", help="show each case's own optimum")
+    parser.add_argument(
+        "--space",
+        metavar="X",
+        type=float,
+        help="shared limit on the sum of unit_volume * max_stock",
+    )
+    parser.add_argument(
+        "--budget", metavar="X", type=float, help="shared limit on the sum of unit cost * max_stock"
+    )
+    parser.add_argument(
+        "--gap",
+        metavar="SHARE",
+        type=float,
+        default=1e-6,
+        help="under a shared limit, accept a plan this close to the best (default: 1e-6)",
+    )

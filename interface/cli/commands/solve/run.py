@@ -27,9 +27,11 @@ from perishlot.solvers.gaps import GAP_TOLERANCE
 
 
 def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
-    for name, of in limits.items():
-        if name != "gap" and "least" not in of:
-            used, limit, price = (readable(of[key]) for key in ("used", "limit", "shadow_price"))
+    for name, figures in limits.items():
+        if name != "gap" and "least" not in figures:
+            used, limit, price = (
+                readable(figures[key]) for key in ("used", "limit", "shadow_price")
+            )
             yield f"{name}: {used} of {limit} used, shadow price {price}"
     if readable(limits.get("gap")):
         yield f"gap to the Lagrangian bound: {limits['gap']:.1e} of the total"
@@ -38,6 +40,7 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     output, scenarios = Output(arguments), scenarios_named(arguments)
     from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES

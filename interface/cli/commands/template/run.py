@@ -16,7 +16,7 @@ from perishlot.formulations.models import DEFAULT_MODEL
 
 def _generic_example(model: Model) -> dict[str, object]:
     """For a model without an example: the general one's, and a value for each input of its own."""
-    own = {name: of.default for name, of in model.inputs.items() if name not in INPUTS}
+    own = {name: declared.default for name, declared in model.inputs.items() if name not in INPUTS}
     return own | dict.fromkeys(model.required, 1) | dict(DEFAULT_MODEL.example)
 
 
@@ -25,6 +25,7 @@ def _cell(value: object) -> object:
 
 
 def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
     model = model_named(arguments)
     example = model.example or _generic_example(model)
     row = {"name": "example", "model": model.name} | {
