@@ -31,7 +31,20 @@ class TableWarning(UserWarning):
 
 
 class SlipWarning(TableWarning):
-    """Input that is legal, but probably not what was meant."""
+    """The category of warnings about input that is legal, but probably a mistake.
+
+    Examples
+    --------
+    >>> import warnings, perishlot
+    >>> tea = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3,
+    ...                         unit_cost=9, price=2)
+    >>> with warnings.catch_warnings(action="error", category=perishlot.SlipWarning):
+    ...     try:
+    ...         perishlot.solve(tea)
+    ...     except perishlot.SlipWarning as warning:
+    ...         print(warning)
+    general: the price is below the unit cost, so each sale loses money
+    """
 
 
 _NOTES: ContextVar[list[str]] = ContextVar("notes")

@@ -37,7 +37,42 @@ def solution_of(item: Item, answers: Columns, cases: pd.DataFrame) -> Solution:
 
 
 def solve(item: Item) -> Solution:
-    """The best policy over all the item's cases. Read `status` before the numbers."""
+    """The best policy of one item, over all its cases.
+
+    The policy is the cycle length T, the time t1 at which stock runs out or arrives, and the order
+    quantity Q. Read `status` before the numbers: only `optimal` comes with any.
+
+    Parameters
+    ----------
+    item : Item
+        An item of any model, such as `General(...)`.
+
+    Returns
+    -------
+    Solution
+        The policy, its cost or profit per unit time, and each case's own optimum.
+
+    Raises
+    ------
+    ValueError
+        If `item` is no item, has a Pyomo expression as an input, or has a curve of
+        your own that makes no sense, such as a negative demand.
+
+    Warns
+    -----
+    SlipWarning
+        If an input is legal, but probably a mistake.
+
+    Examples
+    --------
+    With no decay, Q is the classic √(2·A·D/h).
+
+    >>> import perishlot
+    >>> tea = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)
+    >>> best = perishlot.solve(tea)
+    >>> best.status, round(best.Q), round(best.objective)
+    ('optimal', 200, 600)
+    """
     with working(1) as workers:
         results = solve_scenarios(scenario_of(item), workers, every_case=True)
     if results.best["status"][0] == "invalid":
@@ -58,12 +93,46 @@ def read_scenarios(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Clean names and numbers from a CSV, TSV or .xlsx file, "-" or a DataFrame.
+    """A table of items with our column names and plain numbers.
 
-    A table that cannot be used is a ValueError. A bad cell keeps its text, and `solve_table`
-    names it. `decimal` is "point" or "comma", for a file whose numbers do not settle it.
-    `columns` says which input a header is, as in {"Cost": "unit_cost"}, and `defaults` fills
-    missing columns and empty cells, as in {"ordering_cost": 30}. `settings` is a TOML file of both.
+    A cell that gives no number keeps its text, and `solve_table` then names it.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+        A CSV, TSV or .xlsx file, or "-" for standard input.
+    sheet : str or int, optional
+        A workbook's sheet, by name or number. By default, the first with a header.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file whose numbers could be read with either.
+    encoding : str, optional
+        The text encoding, if it is not UTF-8 or UTF-16.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    DataFrame
+        One row for each item: `name`, `model`, its inputs, and your own columns.
+
+    Raises
+    ------
+    ValueError
+        If the table cannot be used at all. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> import io, perishlot
+    >>> export = io.StringIO("Product;Demand;Fee\\nTea;1.200;12,5\\n")
+    >>> table = perishlot.read_scenarios(export, columns={"Fee": "ordering_cost"})
+    >>> table[["name", "demand_rate", "ordering_cost"]].values.tolist()
+    [['Tea', 1200.0, 12.5]]
     """
     options = ReadOptions(sheet, decimal, encoding, settings_from(settings, columns, defaults))
     return scenario_frame(source, options, catalogue_of(models))
@@ -85,14 +154,60 @@ def solve_table(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """One result row for each row of a table or file, in order. A bad row gets a status.
+    """The best policy of each row of a table.
 
-    Large tables use all cores, or `workers` processes, or any `concurrent.futures` executor.
-    `space` and `budget` are limits that all the items share; `attrs` then has their summary.
-    The search under them stops within `gap` of the best total.
-    `models` are your own, from `define_model`, which rows may then name in their `model` column.
-    `sales` give the demand, with `dates` and `time_zone` as in `forecast_demand`. `columns`,
-    `defaults` and `settings` are as in `read_scenarios`.
+    A bad row does not stop the others: it gets the status `invalid` and a message.
+
+    Parameters
+    ----------
+    table : path, open file or DataFrame
+        One row for each item, with a column for each input.
+    workers : int, optional
+        The number of processes. By default, a large job uses all cores.
+    executor : concurrent.futures.Executor, optional
+        Does the work in place of our own processes, as on a Dask cluster.
+    space : float, optional
+        A limit that all items share, on the sum of `unit_volume` times `max_stock`.
+    budget : float, optional
+        A limit that all items share, on the sum of the unit cost times `max_stock`.
+    gap : float, default 1e-6
+        Under a shared limit, the search stops within this share of the best total.
+    sales : table or list of tables, optional
+        Sales history, from which each item's demand is then forecast.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts, for dates that could be read in two ways.
+    time_zone : str, optional
+        The shop's, such as "America/Los_Angeles" or "UTC-8", for times in another.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    DataFrame
+        One result row for each row, in order, followed by your own columns. Under
+        shared limits, its `attrs` have their use and their shadow prices.
+
+    Raises
+    ------
+    ValueError
+        If a table cannot be used at all, or an argument makes no sense.
+    ChildProcessError
+        If a worker process dies.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot
+    >>> items = pd.DataFrame({"name": ["tea", "jam"], "demand_rate": [300, -1]})
+    >>> costs = {"ordering_cost": 200, "holding_cost": 3}
+    >>> results = perishlot.solve_table(items, defaults=costs)
+    >>> results["status"].tolist(), round(results["Q"][0])
+    (['optimal', 'invalid'], 200)
     """
     options = ReadOptions(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
@@ -128,10 +243,48 @@ def sensitivity(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Solves an item, or each item of a table, again with one input moved at a time.
+    """Solves an item again with one input moved at a time.
 
-    Each of the `parameters` (by default every number that is set and not 0) moves by each of the
-    `changes`, in percent. `values`, as in {"holding_cost": [1, 2, 4]}, gives the values instead.
+    Parameters
+    ----------
+    item : Item, path, open file or DataFrame
+        One item, or a table of them.
+    parameters : list of str, optional
+        The inputs to move. By default, every number that is set, is not 0 and can
+        change the cost.
+    changes : list of float, default (-40, -20, 20, 40)
+        By how much each input moves, in percent.
+    values : dict or list, optional
+        Values to try in place of the changes: a list for each input, as in
+        {"holding_cost": [1, 2, 4]}, or one list for all the `parameters`.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    DataFrame
+        One row for each item, input and move: the new policy and objective, and by
+        how many percent T, Q and the objective change.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not a numeric input or cannot be moved, or the table cannot
+        be used.
+
+    Examples
+    --------
+    >>> import perishlot
+    >>> tea = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)
+    >>> table = perishlot.sensitivity(tea, ["ordering_cost"], changes=[-19, 21])
+    >>> table["Q_change_percent"].round(3).tolist()
+    [-10.0, 10.0]
     """
     scenarios = _scenarios(item, models, settings_from(settings, columns, defaults))
     with progress_bar() as progress, working(progress=progress) as pool:
@@ -149,9 +302,52 @@ def fit_deterioration(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Weibull decay for each name in a table of waste records, by censored maximum likelihood.
+    """Weibull decay for each name in a table of waste records.
 
-    The columns are `name`, `age` and `spoiled`, and optionally `count` and `last_sound_age`.
+    The share left at an age is exp(−α·age^β). α and β are fitted by censored maximum likelihood, so
+    units that were sold while still sound count too.
+
+    Parameters
+    ----------
+    records : path, open file or DataFrame
+        The columns `age` and `spoiled` (1 or 0), and optionally `name`, `count` and
+        `last_sound_age`, the age at the inspection before.
+    confidence : float, default 0.95
+        That of the intervals.
+    sheet : str or int, optional
+        A workbook's sheet, by name or number. By default, the first with a header.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file whose numbers could be read with either.
+    encoding : str, optional
+        The text encoding, if it is not UTF-8 or UTF-16.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    DataFrame
+        For each name: its `status`, `deterioration_rate` (α), `deterioration_shape`
+        (β) and `half_life`, each with the ends of its interval.
+
+    Raises
+    ------
+    ValueError
+        If the table cannot be used at all, or `confidence` is not between 0 and 1.
+
+    Examples
+    --------
+    Of 100 units, half spoil on each of two days.
+
+    >>> import pandas as pd, perishlot
+    >>> waste = pd.DataFrame({"last_sound_age": [0, 1, None], "age": [1, 2, 2],
+    ...                       "spoiled": [1, 1, 0], "count": [50, 25, 25]})
+    >>> fit = perishlot.fit_deterioration(waste)
+    >>> fit[["deterioration_shape", "half_life"]].round(3).values.tolist()
+    [[1.0, 1.0]]
     """
     from perishlot.analysis.decay.fitting import fit_table
 

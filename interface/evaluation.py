@@ -75,12 +75,44 @@ def evaluate(
     Q: float | None = None,
     **chosen: float,
 ) -> Solution:
-    """The figures of a policy of your own, with status `evaluated`.
+    """The figures of a policy of your own.
 
-    `T` defaults to the item's `cycle_length`, and `t1` is needed if it allows shortages. A policy
-    that breaks one of the item's limits still gets its figures, and `message` names the limit.
-    Each input that the item chooses needs its value, as in `price=12`. With leftovers,
-    the order is `Q`, or else the cheapest that covers the cycle and keeps to the buying terms.
+    A policy that breaks one of the item's limits still gets its figures, and `message` names the
+    limit.
+
+    Parameters
+    ----------
+    item : Item
+        An item of any model.
+    T : float, optional
+        The cycle length. By default, the item's `cycle_length`.
+    t1 : float, optional
+        When stock runs out, or when it arrives in a cycle that opens short. Only an
+        item that allows shortages needs it.
+    Q : float, optional
+        The order, for an item with `leftovers="discard"`. By default, the cheapest
+        that covers the cycle and keeps to the buying terms.
+    **chosen : float
+        The value of each input that the item chooses, as in `price=12`.
+
+    Returns
+    -------
+    Solution
+        With the status `evaluated`, or `failed` if the figures overflow.
+
+    Raises
+    ------
+    ValueError
+        If the policy is not a possible one, such as a t1 after T, or a chosen input
+        has no value.
+
+    Examples
+    --------
+    >>> import perishlot
+    >>> tea = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)
+    >>> yearly = perishlot.evaluate(tea, T=1)
+    >>> round(yearly.Q), round(yearly.objective)
+    (300, 650)
     """
     ranges = scenario_of(item).choices
     values = _chosen_values(ranges, chosen)

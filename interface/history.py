@@ -79,19 +79,52 @@ def forecast_demand(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Each item's `demand_rate` and `demand_sd` for an open day, from its sales.
+    """Each item's demand, forecast from its sales.
 
-    With `days`, a dated forecast instead, which begins on `start` or the day after the last date.
+    Parameters
+    ----------
+    sales : table or list of tables
+        Paths, open files or DataFrames with a name, a date and a quantity on each
+        line, or with a column for each item or date.
+    days : int, optional
+        Gives a dated forecast of so many days, in place of the rates.
+    start : str or date, optional
+        The forecast's first day. Only sales before it are used. By default, the day
+        after the last date.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts, for dates that could be read in two ways.
+    time_zone : str, optional
+        The shop's, such as "America/Los_Angeles" or "UTC-8", for times in another.
+    sheet : str or int, optional
+        A workbook's sheet, by name or number. By default, the first with a header.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file whose numbers could be read with either.
+    encoding : str, optional
+        The text encoding, if it is not UTF-8 or UTF-16.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
 
-    `sales` is a file or a DataFrame, or a list of them. `dates` is "day-first", "month-first" or
-    "year-first", for dates that do not settle it. `time_zone` is the shop's, such as
-    "America/Los_Angeles" or "UTC-8", for times that are in another. `sheet`, `decimal`, `encoding`,
-    `columns`, `defaults` and `settings` are as in `read_scenarios`.
+    Returns
+    -------
+    DataFrame
+        For each item, its `status`, and its `demand_rate` and `demand_sd` on an open
+        day. With `days`, the columns are `name`, `date` and `quantity` instead.
 
-    >>> import warnings
-    >>> sales = pd.DataFrame({"name": "tea", "date": pd.date_range("2027-01-01", periods=20)})
-    >>> with warnings.catch_warnings(action="ignore"):
-    ...     forecast_demand(sales.assign(quantity=8))["demand_rate"].round(6).tolist()
+    Raises
+    ------
+    ValueError
+        If the sales cannot be used at all, or their dates could be read in two ways.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot
+    >>> days = pd.date_range("2027-01-01", periods=20)
+    >>> sales = pd.DataFrame({"name": "tea", "date": days, "quantity": 8})
+    >>> perishlot.forecast_demand(sales)["demand_rate"].round(6).tolist()
     [8.0]
     """
     options = ReadOptions(
@@ -197,11 +230,58 @@ def backtest(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """What daily planning would have sold, wasted and cost, beside EOQ with a reorder point.
+    """What daily planning would have sold, wasted and cost on past sales.
 
-    There is a row for each of the `items`, at its own `service_level` or at each of the `levels`.
-    `sales`, `suppliers`, `workers`, `executor`, `dates`, `time_zone`, `models`, `columns`,
-    `defaults` and `settings` are as in `plan_orders`.
+    Each morning's orders use earlier sales only. The same days are also lived under the EOQ with a
+    reorder point, for comparison.
+
+    Parameters
+    ----------
+    items : path, open file or DataFrame
+        One row for each item, as in `plan_orders`.
+    sales : table or list of tables
+        Daily sales. The first 28 days of each item only warm up its forecast.
+    suppliers : table or list of tables, optional
+        Each supplier's delivery days, ordering cost and minimum order value.
+    levels : list of float, optional
+        Service levels to try, each between 0 and 1. By default, each item's own.
+    workers : int, optional
+        The number of processes. By default, a large job uses all cores.
+    executor : concurrent.futures.Executor, optional
+        Does the work in place of our own processes, as on a Dask cluster.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts, for dates that could be read in two ways.
+    time_zone : str, optional
+        The shop's, such as "America/Los_Angeles" or "UTC-8", for times in another.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    DataFrame
+        One row for each item and level, with the plan's figures, and those of the EOQ
+        under names that begin with `eoq_`.
+
+    Raises
+    ------
+    ValueError
+        If a table cannot be used at all, or the sales are not daily.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot
+    >>> days = pd.date_range("2027-01-01", periods=40)
+    >>> sales = pd.DataFrame({"name": "tea", "date": days, "quantity": 8})
+    >>> tea = dict(name="tea", time_unit="day", ordering_cost=9, holding_cost=0.2)
+    >>> result = perishlot.backtest(pd.DataFrame([tea]), sales, levels=[0.9])
+    >>> result[["days", "sold", "wasted"]].values.tolist()
+    [[12.0, 96.0, 0.0]]
     """
     options = ReadOptions(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone

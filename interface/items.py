@@ -16,6 +16,7 @@ from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Scenarios, is_set, scenarios_from
 from perishlot.formulations.inputs.validation import fault_message, find_faults
+from perishlot.item_help import item_docstring
 
 _FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost")
 
@@ -25,7 +26,30 @@ def _is_pyomo(value: Any) -> bool:
 
 
 class Item:
-    """Inputs are keywords, named as the columns of a scenario file. Bad input is a ValueError."""
+    """What the items of all models have in common. Make one with a class such as `General`.
+
+    An item does not change. It has its `name`, its `model`, and each input as an attribute.
+
+    Parameters
+    ----------
+    name : str, optional
+        What results and messages call the item. By default, the name of its model.
+    **inputs : float, str, Choose or Pyomo expression
+        Its inputs, named as the columns of a table.
+
+    Raises
+    ------
+    ValueError
+        If an input is unknown, missing or out of its range. The message names it.
+
+    Examples
+    --------
+    >>> import perishlot
+    >>> tea = perishlot.General(name="tea", demand_rate=300, ordering_cost=200,
+    ...                         holding_cost=3)
+    >>> tea.model, tea.demand_rate, tea.deterioration_rate
+    ('general', 300.0, 0.0)
+    """
 
     model: ClassVar[str]
     _definition: ClassVar[Model]
@@ -35,11 +59,9 @@ class Item:
     def __init_subclass__(cls, definition: Model | None = None) -> None:
         if definition is None:
             return
-        cls._definition, cls.model, cls.__doc__ = (
-            definition,
-            definition.name,
-            definition.description,
-        )
+        cls._definition = definition
+        cls.model = definition.name
+        cls.__doc__ = item_docstring(definition, cls._functions)
         names = ("name", *definition.inputs, *cls._functions)
         keyword = inspect.Parameter.KEYWORD_ONLY
         signature = inspect.Signature([inspect.Parameter(n, keyword, default=None) for n in names])
@@ -109,13 +131,66 @@ class Item:
         return MappingProxyType(self._given | self._linked)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some inputs changed; None unsets one."""
+        """A copy of the item with some inputs changed.
+
+        Parameters
+        ----------
+        **changes : float, str, Choose or None
+            The new value of each input. None unsets one.
+
+        Returns
+        -------
+        Item
+            A new item of the same model.
+
+        Raises
+        ------
+        ValueError
+            If the changes make the item invalid.
+
+        Examples
+        --------
+        >>> import perishlot
+        >>> tea = perishlot.General(name="tea", demand_rate=300, ordering_cost=200,
+        ...                         holding_cost=3)
+        >>> round(perishlot.solve(tea.replace(holding_cost=12)).Q)
+        100
+        """
         return type(self)(**{"name": self.name, **self._arguments, **changes})
 
     def block(self, nodes: int | None = None) -> Any:
-        """The item as a Pyomo Block, started at its own optimum. It has no objective.
+        """The item as a Pyomo Block, to add to a model of your own.
 
-        `nodes` is the number of quadrature nodes on each smooth piece of the cycle.
+        Parameters
+        ----------
+        nodes : int, optional
+            The quadrature nodes on each smooth piece of the cycle, from 2 to 200. By
+            default 16, or more if the item needs them.
+
+        Returns
+        -------
+        Block
+            With the variables `T`, `t1`, `Q`, `max_stock` and `cost`, which start at the
+            item's own optimum, and a Disjunct for each case. It has no objective.
+
+        Raises
+        ------
+        ValueError
+            If `nodes` is out of range, or the item's figures overflow.
+
+        Examples
+        --------
+        >>> import perishlot
+        >>> tea = perishlot.General(name="tea", demand_rate=300, ordering_cost=200,
+        ...                         holding_cost=3)
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.tea = tea.block()
+        >>> model.shelf = pyo.Constraint(expr=model.tea.max_stock <= 100)
+        >>> model.total = pyo.Objective(expr=model.tea.cost)
+        >>> _ = pyo.SolverFactory("perishlot").solve(model)
+        >>> round(model.tea.Q.value), round(model.tea.cost.value)
+        (100, 750)
         """
         from perishlot.solvers.embedded.building import item_block
 

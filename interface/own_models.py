@@ -3,21 +3,21 @@
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import redirect_stdout
-from functools import wraps
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ParamSpec, TypeAlias
+from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
-from perishlot.formulations.definitions import define as definition
+from perishlot.formulations.aliases import Expr, Params, Terms
+from perishlot.formulations.definitions import define
+from perishlot.formulations.definitions.declarations import Input
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.definitions.own_functions import ModelError
+from perishlot.formulations.definitions.own_functions import Curve, ModelError
 from perishlot.formulations.inputs.catalogue import BUILT_IN, Catalogue
 from perishlot.items import Item
 
-Arguments = ParamSpec("Arguments")
 OneModel: TypeAlias = "type[Item] | str | os.PathLike[str]"
 Models: TypeAlias = "OneModel | Iterable[OneModel] | None"
 
@@ -34,7 +34,7 @@ class _UsersItem(Item):
 
 def _class_of(model: Model) -> type[Item]:
     if (item_class := _classes.get(model.token)) is None:
-        name = definition.model_key(model.name).title().replace("_", "")
+        name = define.model_key(model.name).title().replace("_", "")
         item_class = _classes[model.token] = type(name, (_UsersItem,), {}, definition=model)
     return item_class
 
@@ -43,36 +43,102 @@ def _item_of(model: Model, arguments: dict[str, Any]) -> Item:
     return _class_of(model)(**arguments)
 
 
-def _with_class(define: Callable[Arguments, Model]) -> Callable[Arguments, type[Item]]:
-    @wraps(define, assigned=())
-    def define_model(*args: Arguments.args, **kwargs: Arguments.kwargs) -> type[Item]:
-        """A model of your own, as a class of items. It has the inputs of `General`, and `inputs`.
+def define_model(
+    name: str,
+    *,
+    inputs: Mapping[str, Input] | None = None,
+    demand_curve: Curve | None = None,
+    cumulative_hazard: Curve | None = None,
+    extra_cost: Callable[[Any, Params], Expr] | None = None,
+    terms: Callable[..., Terms] | None = None,
+    takes: Sequence[str] | None = None,
+    required: Sequence[str] = (),
+    fixed: Mapping[str, float | str] | None = None,
+    derived: Mapping[str, Callable[[Params], Expr]] | None = None,
+    example: Mapping[str, Any] | None = None,
+    summary: str = "",
+    source: str = "",
+    description: str | None = None,
+) -> type[Item]:
+    """A model of your own, as a class of items.
 
-        The functions are over Pyomo expressions, and `p` holds the inputs. `demand_curve(t, p)`
-        is D(t), `cumulative_hazard(age, p)` is G, and `extra_cost(cycle, p)` a further cost per
-        cycle. `terms(cycle, p)` gives a dict of costs per cycle, in place of the standard ones.
+    It has the cycle of `General`, with any of its curves and costs replaced. Your functions get
+    Pyomo expressions, so use Pyomo's `exp` and `log`. Their argument `p` has each input as an
+    attribute, and `cycle` has the cycle's totals, such as `T`, `Q`, `sold` and `held`.
 
-        `takes` limits the inputs to those listed, and `required` names those that must be given.
-        `fixed` sets inputs for good, and `derived` computes them from `p`. `example` is the row of
-        its template. `summary`, `source` and `description` are shown in help.
+    Parameters
+    ----------
+    name : str
+        What a table calls the model in its `model` column.
+    inputs : dict of Input, optional
+        Inputs of your own, by name, beside those of `General`.
+    demand_curve : function, optional
+        `demand_curve(t, p)` is the demand rate D(t) at a time in the cycle.
+    cumulative_hazard : function, optional
+        `cumulative_hazard(age, p)` is G, where the share exp(−G) survives to that age.
+    extra_cost : function, optional
+        `extra_cost(cycle, p)` is a further cost per cycle.
+    terms : function, optional
+        `terms(cycle, p)` is a dict of amounts per cycle, in place of the standard
+        ones. `revenue` and `interest_earned` are gains, and all others are costs.
+    takes : list of str, optional
+        The inputs of `General` that the model has. By default, all.
+    required : list of str, optional
+        The inputs that every item must give.
+    fixed : dict, optional
+        Inputs of `General` that are set for good, as in {"goal": "profit"}.
+    derived : dict of functions, optional
+        Inputs of `General` that are computed from `p`, by plain arithmetic.
+    example : dict, optional
+        The inputs of a solvable item, for `perishlot template`.
+    summary : str, optional
+        One line on the model, for `perishlot models`.
+    source : str, optional
+        The paper that it comes from.
+    description : str, optional
+        The opening of the class's docstring. By default, the summary.
 
-        >>> from perishlot import Input, define_model, solve
-        >>> Taxed = define_model("taxed", inputs={"tax": Input("paid on each order")},
-        ...                      extra_cost=lambda cycle, p: p.tax)
-        >>> round(solve(Taxed(demand_rate=300, ordering_cost=150, holding_cost=3, tax=50)).Q)
-        200
-        """
-        from perishlot.formulations.inputs.inspection import inspected
+    Returns
+    -------
+    type
+        A class like `General`. Pass it as `models=` wherever a table names it.
 
-        item_class = _class_of(inspected(define(*args, **kwargs)))
-        for classes in _defined:
-            classes.append(item_class)
-        return item_class
+    Raises
+    ------
+    ValueError
+        If a function fails on a trial cycle, or a name clashes with one of ours.
 
-    return define_model
+    Examples
+    --------
+    >>> from perishlot import Input, define_model, solve
+    >>> Taxed = define_model("taxed", inputs={"tax": Input("paid on each order")},
+    ...                      extra_cost=lambda cycle, p: p.tax)
+    >>> tea = Taxed(demand_rate=300, ordering_cost=150, holding_cost=3, tax=50)
+    >>> round(solve(tea).Q)
+    200
+    """
+    from perishlot.formulations.inputs.inspection import inspected
 
-
-define_model = _with_class(definition.define_model)
+    model = define.define_model(
+        name,
+        inputs=inputs,
+        demand_curve=demand_curve,
+        cumulative_hazard=cumulative_hazard,
+        extra_cost=extra_cost,
+        terms=terms,
+        takes=takes,
+        required=required,
+        fixed=fixed,
+        derived=derived,
+        example=example,
+        summary=summary,
+        source=source,
+        description=description,
+    )
+    item_class = _class_of(inspected(model))
+    for classes in _defined:
+        classes.append(item_class)
+    return item_class
 
 
 def _failure(path: Path, error: BaseException) -> ModelError:

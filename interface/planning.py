@@ -95,17 +95,68 @@ def plan_orders(
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> Plan:
-    """What to order on which date: the DataFrames `orders`, `days`, `suppliers` and `attention`.
+    """What to order on which date, from the stock that is there.
 
-    `items` is a file or a DataFrame. So are `demand`, `stock`, `suppliers` and `sales`, or each is
-    a list of them. `sales` may stand in for `demand`. The plan has `days` days from `start`, by
-    default today. It stops within `gap` of the least cost, or after `time_limit` seconds. `dates`
-    and `time_zone` are as in `forecast_demand`. `workers`, `executor`, `models`, `columns`,
-    `defaults` and `settings` are as in `solve_table`.
+    The plan meets as much demand as it can, then keeps as much safety stock as it can, and then
+    costs the least.
 
-    >>> import pandas as pd
-    >>> milk = dict(name="milk", time_unit="day", demand_rate=10, ordering_cost=9, holding_cost=0.2)
-    >>> plan_orders(pd.DataFrame([milk]), start="2027-03-01", days=6).orders["quantity"].tolist()
+    Parameters
+    ----------
+    items : path, open file or DataFrame
+        One row for each item, with its costs, its life and its `time_unit`.
+    start : str or date, optional
+        The plan's first day. By default, today.
+    days : int, default 28
+        How many days to plan, up to 120.
+    demand : table or list of tables, optional
+        Demand by name and date. By default, each item's `demand_rate`.
+    stock : table or list of tables, optional
+        The lots in stock or on order: name, quantity, and date or expiry date.
+    suppliers : table or list of tables, optional
+        Each supplier's delivery days, ordering cost and minimum order value.
+    sales : table or list of tables, optional
+        Sales history to forecast the demand from, in place of `demand`.
+    gap : float, default 0.005
+        The search stops once the cost is proven to be within this share of the least.
+    time_limit : float, optional
+        Seconds for the whole plan. By default 60, or 6 for each supplier if more.
+    workers : int, optional
+        The number of processes. By default, a large job uses all cores.
+    executor : concurrent.futures.Executor, optional
+        Does the work in place of our own processes, as on a Dask cluster.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts, for dates that could be read in two ways.
+    time_zone : str, optional
+        The shop's, such as "America/Los_Angeles" or "UTC-8", for times in another.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
+
+    Returns
+    -------
+    Plan
+        The DataFrames `orders`, `days`, `suppliers` and `attention`, and the `notes`.
+
+    Raises
+    ------
+    ValueError
+        If a table cannot be used at all, or an argument makes no sense. A bad row
+        only leaves its item out, with a warning.
+    ChildProcessError
+        If a worker process dies.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot
+    >>> milk = dict(name="milk", time_unit="day", demand_rate=10, ordering_cost=9,
+    ...             holding_cost=0.2)
+    >>> plan = perishlot.plan_orders(pd.DataFrame([milk]), start="2027-03-01", days=6)
+    >>> plan.orders["quantity"].tolist()
     [30.0, 30.0]
     """
     started = time.time()
@@ -138,11 +189,58 @@ def plan_model(
 ) -> ConcreteModel:
     """The unsolved Pyomo MILP of `plan_orders`, for constraints and solvers of your own.
 
-    `items`, `start`, `days`, `demand`, `stock`, `suppliers`, `sales`, `dates`, `time_zone`,
-    `models`, `columns`, `defaults` and `settings` are as in `plan_orders`.
+    Parameters
+    ----------
+    items : path, open file or DataFrame
+        One row for each item, with its costs, its life and its `time_unit`.
+    start : str or date, optional
+        The plan's first day. By default, today.
+    days : int, default 28
+        How many days to plan, up to 120.
+    demand : table or list of tables, optional
+        Demand by name and date. By default, each item's `demand_rate`.
+    stock : table or list of tables, optional
+        The lots in stock or on order: name, quantity, and date or expiry date.
+    suppliers : table or list of tables, optional
+        Each supplier's delivery days, ordering cost and minimum order value.
+    sales : table or list of tables, optional
+        Sales history to forecast the demand from, in place of `demand`.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts, for dates that could be read in two ways.
+    time_zone : str, optional
+        The shop's, such as "America/Los_Angeles" or "UTC-8", for times in another.
+    models : class, path or list of them, optional
+        Your own models: what `define_model` returns, or files that call it.
+    columns : dict, optional
+        The input that a header stands for, as in {"Cost": "unit_cost"}.
+    defaults : dict, optional
+        Values for missing columns and empty cells, as in {"time_unit": "day"}.
+    settings : path, optional
+        A TOML file with `columns` and `defaults`. The arguments overrule it.
 
-    Days count from 0 at the start. `model.item[name]` has `order[day]`, `closing_stock[day]` and
-    `unmet[day]`. The objective weighs `model.required_unmet`, `model.shortfall` and `model.cost`.
+    Returns
+    -------
+    ConcreteModel
+        Its `item[name]` has `order[day]`, `closing_stock[day]` and `unmet[day]`, with
+        days counted from 0. Its objective is a weighted sum of `required_unmet`,
+        `shortfall` and `cost`.
+
+    Raises
+    ------
+    ValueError
+        If a table cannot be used at all, or an argument makes no sense.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot, pyomo.environ as pyo
+    >>> milk = dict(name="milk", time_unit="day", demand_rate=10, ordering_cost=9,
+    ...             holding_cost=0.2)
+    >>> model = perishlot.plan_model(pd.DataFrame([milk]), days=6)
+    >>> model.small_van = pyo.Constraint(
+    ...     range(6), rule=lambda model, day: model.item["milk"].order[day] <= 20)
+    >>> _ = pyo.SolverFactory("appsi_highs").solve(model)
+    >>> round(pyo.value(model.cost), 6)
+    33.0
     """
     options = ReadOptions(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone

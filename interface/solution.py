@@ -18,13 +18,62 @@ from perishlot.formulations.inputs.rows import CHOSEN
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """A policy and its figures. They are NaN unless `status` is `optimal` or `evaluated`.
+    """A policy and its figures, as `solve` and `evaluate` give them.
 
-    `objective` is the cost or the profit per unit time, as `goal` says. `breakdown` holds its
-    terms, signed so that they add up to it, and `totals` the quantities per cycle. `cases` has
-    each case's own optimum, or why it has none. `chosen` has the value of each chosen input, which
-    is also an attribute such as `chosen_price`. `production_time` and `discarded` are NaN for an
-    item without production or leftovers, and `safety_stock` for one without a `service_level`.
+    The figures are NaN unless `status` is `optimal` or `evaluated`. Times and rates are in the
+    item's own time unit.
+
+    Parameters
+    ----------
+    name : str
+        The item's name.
+    model : str
+        The name of its model.
+    status : str
+        `optimal`, `evaluated`, `unbounded`, `infeasible` or `failed`.
+    case : str
+        The ordering of the time points that holds, such as `M <= T`.
+    T : float
+        The cycle length.
+    t1 : float
+        When stock runs out, or when it arrives in a cycle that opens short.
+    Q : float
+        The order quantity.
+    max_stock : float
+        The most that is in stock at once.
+    goal : str
+        `cost` or `profit`.
+    objective : float
+        The cost or the profit per unit time, as `goal` says.
+    reorder_point : float
+        The stock position at which to order, for an item with a `lead_time`.
+    message : str
+        What decides the optimum, or why there is none, and any warnings.
+    breakdown : dict
+        The terms of the objective that are not 0, signed to add up to it.
+    totals : dict
+        Quantities per cycle, such as `sold`, `deteriorated` and `held`.
+    cases : DataFrame
+        Each case's own optimum, or why it has none.
+    chosen : dict
+        The value of each chosen input. It is also an attribute, like `chosen_price`.
+    production_time : float
+        The length of the run, for an item with a `production_rate`.
+    discarded : float
+        The units thrown out in each cycle, for an item with leftovers.
+    safety_stock : float
+        The stock kept against random demand, for an item with a `service_level`.
+    safe_reorder_point : float
+        The reorder point with that safety stock added.
+
+    Examples
+    --------
+    >>> import perishlot
+    >>> tea = perishlot.General(name="tea", demand_rate=300, ordering_cost=200,
+    ...                         holding_cost=3)
+    >>> best = perishlot.solve(tea)
+    >>> {term: round(cost) for term, cost in best.breakdown.items()}
+    {'ordering': 300, 'holding': 300}
     """
 
     name: str
@@ -57,6 +106,35 @@ class Solution:
     def from_row(
         cls, row: Mapping[str, Any], terms: Iterable[str], cases: pd.DataFrame
     ) -> Solution:
+        """The solution in one row of results.
+
+        Parameters
+        ----------
+        row : dict
+            A row of `solve_table`, by column.
+        terms : list of str
+            The columns that are terms of the objective.
+        cases : DataFrame
+            Each case's own optimum.
+
+        Returns
+        -------
+        Solution
+            With the row's figures.
+
+        Raises
+        ------
+        KeyError
+            If the row lacks one of the terms.
+
+        Examples
+        --------
+        >>> import pandas as pd, perishlot
+        >>> tea = dict(demand_rate=300, ordering_cost=200, holding_cost=3)
+        >>> row = perishlot.solve_table(pd.DataFrame([tea])).iloc[0].to_dict()
+        >>> round(perishlot.Solution.from_row(row, ["ordering"], pd.DataFrame()).Q)
+        200
+        """
         plain = {name: row[name] for name in cls.__dataclass_fields__ if name in row}
         breakdown = {name: row[name] for name in terms if abs(row[name]) > 0}
         totals = {name: row[name] for name in (*TOTALS, "banked", "discarded") if name in row}

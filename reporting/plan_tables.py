@@ -26,10 +26,34 @@ _TRIFLE = 1e-3
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """The DataFrames `orders`, `days`, `suppliers` and `attention`, and the `notes` on its tables.
+    """A dated plan, as `plan_orders` gives it.
 
-    `ledgers` go by titles such as "Kefir at Quay". So do the items and suppliers of `titled`, which
-    is the same plan without the columns `code` and `location`.
+    Parameters
+    ----------
+    orders : DataFrame
+        One line for each item and delivery, with its dates, quantity and value.
+    days : DataFrame
+        For each item and date: what is delivered, sold, unmet, wasted and left.
+    suppliers : DataFrame
+        For each supplier: its status, its cost and the proven gap.
+    attention : DataFrame
+        Unmet demand, waste, missing safety stock and inactive items, by date.
+    start : int
+        The first day, as in `datetime.date.toordinal`.
+    ledgers : dict
+        Internal. Each item's ledger, by a title such as "Kefir at Quay".
+    notes : list of str
+        How the tables were read.
+    titled : Plan
+        Internal. The same plan with those titles in place of `code` and `location`.
+
+    Examples
+    --------
+    >>> import pandas as pd, perishlot
+    >>> milk = dict(name="milk", time_unit="day", demand_rate=10, ordering_cost=9,
+    ...             holding_cost=0.2)
+    >>> perishlot.plan_orders(pd.DataFrame([milk]), days=6)
+    Plan(orders: 2 rows, days: 6 rows, suppliers: 1 rows, attention: 0 rows)
     """
 
     orders: pd.DataFrame

@@ -23,6 +23,18 @@ MODELS = {
     "backlog_profit": "BacklogProfit",
     "markdown_profit": "MarkdownProfit",
 }
+# What perishlot exports, and what a user reaches through that.
+PUBLIC = [
+    *(f"perishlot.{name}" for name in perishlot.__all__),
+    "perishlot.Solution.from_row",
+    "perishlot.items.Item",
+    "perishlot.items.Item.block",
+    "perishlot.items.Item.replace",
+    "perishlot.reporting.plan_tables.Plan",
+    "perishlot.solvers.embedded.plugins.CaseSolver",
+    "perishlot.solvers.embedded.plugins.IpoptSolver",
+    "perishlot.solvers.embedded.plugins.IpoptSolver.solve",
+]
 EOQ = {"demand_rate": 1200, "ordering_cost": 50, "holding_cost": 3}
 Condition = pyo.TerminationCondition
 CREDIT = EOQ | {

@@ -4,17 +4,17 @@ import doctest
 import re
 import shlex
 import shutil
+from pkgutil import resolve_name
 
 import pytest
-from support import ROOT
+from matplotlib import pyplot
+from support import PUBLIC, ROOT
 
 import perishlot
-from perishlot import history, items, own_models, planning
-from perishlot.formulations.definitions import declarations as inputs
-from perishlot.formulations.inputs import choices
 from perishlot.formulations.models import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+KINDS_OF_BLOCK = {"console", "math", "pycon", "sh", "text"}
 
 
 def blocks(text, kind):
@@ -27,7 +27,7 @@ def test_page(page, cli, tmp_path, monkeypatch):
     for folder in ("data", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
-    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"console", "pycon", "sh", "text"}
+    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= KINDS_OF_BLOCK
 
     for command, expected in re.findall(
         r"^\$ perishlot (.*)\n((?:[^$\n].*\n|\n)*)", "".join(blocks(text, "console")), re.MULTILINE
@@ -50,12 +50,23 @@ def test_page(page, cli, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize(
-    "module", [perishlot, items, own_models, planning, history, inputs, choices]
-)
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(module)
+@pytest.mark.parametrize("path", ["perishlot", *PUBLIC])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_docstring_example(path):
+    example = doctest.DocTestParser().get_doctest(resolve_name(path).__doc__, {}, path, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    pyplot.close("all")
     assert (failed, attempted > 0) == (0, True)
+
+
+def test_a_users_class_lists_its_inputs():
+    fee = perishlot.Input("paid on each order", default=2, symbol="F")
+    taxed = perishlot.define_model(
+        "with_a_fee", inputs={"fee": fee}, takes=["demand_rate"], required=["demand_rate"]
+    )
+    assert "fee : float, default 2\n    Paid on each order (F)." in taxed.__doc__
+    assert "demand_rate : float\n" in taxed.__doc__
+    assert "holding_cost" not in taxed.__doc__
 
 
 def test_the_inputs_table_matches_the_declarations():

@@ -9,12 +9,27 @@ from numbers import Real
 
 @dataclass(frozen=True)
 class Choose:
-    """An input whose best value between `low` and `high` is found along with the order.
+    """An input whose best value is found along with the order.
 
-    An end may be text with a unit, as in a file's cell, where all this is `choose 5 to 40`.
+    An item may choose up to two. In a table's cell, write `choose 5 to 40`.
 
+    Parameters
+    ----------
+    low : float or str
+        The low end of its range. Text may have a unit, as in "10 days".
+    high : float or str
+        The high end of its range.
+
+    Raises
+    ------
+    ValueError
+        If an end is not finite, or `low` is not below `high`.
+
+    Examples
+    --------
     >>> from perishlot import Choose, General, solve
-    >>> solve(General(demand_rate=300, ordering_cost=Choose(50, 200), holding_cost=3)).chosen
+    >>> tea = General(demand_rate=300, ordering_cost=Choose(50, 200), holding_cost=3)
+    >>> solve(tea).chosen
     {'ordering_cost': 50.0}
     """
 

@@ -12,13 +12,32 @@ Domain = Literal["nonnegative", "positive", "any", "share", "chance", "word", "b
 
 @dataclass(frozen=True)
 class Input:
-    """One column of a scenario file, which is also a Python keyword.
+    """The declaration of one input: a column of a table, which is also a Python keyword.
 
-    `time_power` is the exponent of time in its unit: 1 for a duration, -1 for a rate. With it, a
-    cell such as `12%/year` is converted to its row's time unit. `domain` is "nonnegative",
-    "positive", "any", "share" (0 to 1) or "chance" (strictly between them). A percentage is refused
-    for an input that `is_money`.
+    Parameters
+    ----------
+    meaning : str
+        What it is, for help and for `perishlot models`.
+    default : float, default 0
+        Its value where none is given. Infinity or NaN stands for "not set".
+    time_power : float, default 0
+        The exponent of time in its unit: 1 for a duration, -1 for a rate. With it, a
+        cell such as `12%/year` is converted to its row's time unit.
+    domain : str, default "nonnegative"
+        The values that it may take: "nonnegative", "positive", "any", "share" (0 to 1)
+        or "chance" (strictly between them).
+    is_money : bool, default False
+        Whether it is an amount of money, for which a percentage is refused.
+    symbol : str, optional
+        Its symbol in the paper.
+    words : tuple of str, optional
+        The values of a built-in input that is a word. Yours must be numbers.
+    name : str, optional
+        Leave it out: `define_model` takes the name from the input's key.
 
+    Examples
+    --------
+    >>> from perishlot import Input
     >>> Input("rise in holding cost per unit time", time_power=-2).default
     0.0
     """

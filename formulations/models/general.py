@@ -2,8 +2,7 @@
 
 Stock follows dI/dt = −G'(t)·I − D(t). The goal `cost` minimises the running costs and the
 value spoiled per unit time; `profit` maximises revenue less purchases and running costs.
-Three keywords take functions over Pyomo expressions, where `p` holds the inputs:
-`demand_curve(t, p)`, `cumulative_hazard(age, p)` and `extra_cost(cycle, p)`.
+The last three keywords take functions over Pyomo expressions, as in `define_model`.
 
 >>> from perishlot import General, solve
 >>> milk = General(demand_rate=300, ordering_cost=200, holding_cost=1, unit_cost=20,

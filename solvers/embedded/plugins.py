@@ -59,7 +59,27 @@ def _write_to(streams: list[IO[str]], text: str) -> None:
 
 
 class IpoptSolver:
-    """Any smooth, continuous Pyomo model. `options` are IPOPT's; `optimal` means locally."""
+    """`SolverFactory("perishlot.ipopt")`: IPOPT in this process, for any smooth Pyomo NLP.
+
+    Its `optimal` means a local optimum.
+
+    Parameters
+    ----------
+    options : dict, optional
+        IPOPT's own options, for every solve.
+    **_ : any
+        Pyomo's other settings, which change nothing here.
+
+    Examples
+    --------
+    >>> import perishlot, pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.x = pyo.Var(bounds=(0, 5))
+    >>> model.miss = pyo.Objective(expr=(model.x - 2.4) ** 2)
+    >>> _ = pyo.SolverFactory("perishlot.ipopt").solve(model)
+    >>> round(model.x.value, 6)
+    2.4
+    """
 
     name = "perishlot.ipopt"
 
@@ -67,18 +87,23 @@ class IpoptSolver:
         self.options = Bunch(**(options or {}))
 
     def available(self, exception_flag: bool = True) -> bool:
+        """Always true, so Pyomo's `exception_flag` has nothing to raise."""
         return True
 
     def license_is_valid(self) -> bool:
+        """Always true."""
         return True
 
     def warm_start_capable(self) -> bool:
+        """False, as every solve starts from the variables' values anyway."""
         return False
 
     def version(self) -> tuple[int, ...]:
+        """That of perishlot."""
         return tuple(int(part) for part in version("perishlot").split(".")[:3])
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
+        """Adds some `options`, from a dict or from text such as "tol=1e-6 max_iter=50"."""
         self.options.update(_parsed_options(options) if isinstance(options, str) else options)
 
     def __enter__(self) -> Self:
@@ -101,7 +126,53 @@ class IpoptSolver:
         options_string: str = "",
         **idle: Any,
     ) -> Any:
-        """`timelimit` is in seconds, for the whole solve."""
+        """Solves a model, starting from its variables' values.
+
+        Parameters
+        ----------
+        model : ConcreteModel or Block
+            What to solve.
+        tee : bool, default False
+            Whether to print IPOPT's log.
+        options : dict, optional
+            Options for this solve alone.
+        load_solutions : bool, default True
+            Whether the variables get the solution. If not, it is kept in the results.
+        timelimit : float, optional
+            Seconds for the whole solve.
+        symbolic_solver_labels : bool, default False
+            Has no effect, as no file is written.
+        keepfiles : bool, default False
+            Has no effect, as no file is written.
+        logfile : path, optional
+            Where to write IPOPT's log.
+        options_string : str, optional
+            Further options, as in "tol=1e-6 max_iter=50".
+        **idle : any
+            Pyomo's other usual keywords, such as `warmstart`, which have no effect.
+
+        Returns
+        -------
+        SolverResults
+            Read its `solver.termination_condition` before the variables.
+
+        Raises
+        ------
+        ValueError
+            If IPOPT refuses an option, or the model has a part that cannot be solved.
+        TypeError
+            If a keyword is unknown.
+
+        Examples
+        --------
+        >>> import perishlot, pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var(bounds=(0, 5))
+        >>> model.miss = pyo.Objective(expr=(model.x - 2.4) ** 2)
+        >>> results = pyo.SolverFactory("perishlot.ipopt").solve(model, timelimit=60)
+        >>> print(results.solver.termination_condition)
+        optimal
+        """
         started = time.monotonic()
         for name in idle.keys() - _IDLE_KEYWORDS:
             raise TypeError(f"solve() got an unexpected keyword argument {name!r}")
@@ -148,7 +219,31 @@ class IpoptSolver:
 
 
 class CaseSolver(IpoptSolver):
-    """A model with blocks, integers and logic. Its options are _LIMITS and IPOPT's."""
+    """`SolverFactory("perishlot")`: for a Pyomo model with our blocks, integers and logic.
+
+    Its `optimal` means that every combination of cases and decisions was compared, each by a local
+    solve. If there were too many for that, the result is `locallyOptimal`.
+
+    Parameters
+    ----------
+    options : dict, optional
+        IPOPT's own options, and the most combinations that are all compared:
+        `max_combinations` (64) of the blocks' cases, and `max_decisions` (128) of your
+        own integers and disjunctions.
+    **_ : any
+        Pyomo's other settings, which change nothing here.
+
+    Examples
+    --------
+    >>> import perishlot, pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.x = pyo.Var(bounds=(0, 5))
+    >>> model.miss = pyo.Objective(expr=(model.x - 2.4) ** 2)
+    >>> model.x.domain = pyo.Integers
+    >>> _ = pyo.SolverFactory("perishlot").solve(model)
+    >>> model.x.value
+    2
+    """
 
     name = "perishlot"
 

@@ -50,12 +50,13 @@ def compiled() -> tuple[Any, Any]:
 
 
 class Interpreted:
-    """A program that is called with points, a table of Params, and each point's row in that."""
+    """A program that runs as machine code."""
 
     def __init__(self, program: Program) -> None:
         self._program, self._steps = program, in_forms(program)
 
     def __call__(self, x: Array, params: Array, rows: Array) -> Array:
+        """The outputs at each point `x`, with the row of `params` that `rows` names for it."""
         program = self._program
         x, params = np.ascontiguousarray(x, float), np.ascontiguousarray(params, float)
         rows, out = np.ascontiguousarray(rows, np.int64), np.empty((len(x), program.outputs))

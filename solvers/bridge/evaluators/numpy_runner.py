@@ -46,7 +46,7 @@ def _slots(count: int, points: int) -> Array:
 
 
 class NumpyRunner:
-    """A program that is called with points, a table of Params, and each point's row in that."""
+    """A program that runs where there is no LLVM."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -55,6 +55,7 @@ class NumpyRunner:
         self._constants = [np.array(value) for value in program.constants.tolist()]
 
     def __call__(self, x: Array, params: Array, rows: Array) -> Array:
+        """The outputs at each point `x`, with the row of `params` that `rows` names for it."""
         pieces = math.ceil(len(x) / _MOST_POINTS)
         parts = zip(np.array_split(x, pieces), np.array_split(rows, pieces), strict=True)
         return np.concatenate(

@@ -59,6 +59,7 @@ class Translator:
         self._held: list[Expr] = []
 
     def __call__(self, root: Expr) -> Any:
+        """The CasADi expression for the Pyomo expression `root`."""
         # Kernels have tens of thousands of nodes, so this loop is most of the time to compile one.
         done, hold, pending = self._done, self._held.append, [root]
         with PauseGC():
