@@ -10,7 +10,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 # Compiling only the modules that get imported, once, is much faster than compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint format bench stress clean FORCE
+.PHONY: demo test test-all lint docs format bench stress clean FORCE
 
 demo: $(VENV)/installed
 	@$(BIN)/perishlot solve data/samples/papers.csv
@@ -25,6 +25,12 @@ lint: $(VENV)/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p perishlot
+	$(BIN)/lint-imports --no-cache --no-logo
+	PYTHONPATH=tests $(BIN)/python .ci/check_source.py $(PACKAGES)
+
+docs: $(VENV)/dev-installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 format: $(VENV)/dev-installed
 	$(BIN)/ruff check --fix-only .
