@@ -47,7 +47,9 @@ class Production:
 
     def __init__(self, clock: Clock, run_time: Expr = None) -> None:
         clock = replace(clock, stock_time=clock.stock_time + times(_SLIVER, clock.shortage_time))
-        self._clock, self._pieces, self._rate = clock, clock.stock_pieces(), clock.p.production_rate
+        self._clock = clock
+        self._pieces = clock.stock_pieces()
+        self._rate = clock.p.production_rate
         self._nodes = clock.rule.nodes * (clock.rule.panels + 1) // 2
         # A Weibull hazard ends up to β times as steep as its average.
         self._steepening = (
@@ -56,9 +58,11 @@ class Production:
         self._demanded = self._left_of(self._demand, self._pieces)
         self.run_time = self._solved() if run_time is None else run_time
         self.supplied = self._rate * self.run_time
-        self._descent, whole = Stock(clock, self.run_time), Stock(clock)
+        self._descent = Stock(clock, self.run_time)
+        whole = Stock(clock)
         self.max_stock = self._descent.max_stock
-        self.demand_totals, self.demand_integral = whole.demand_totals, whole.demand_integral
+        self.demand_totals = whole.demand_totals
+        self.demand_integral = whole.demand_integral
         self._run = self._levels()
 
     def _demand(self, piece: Piece, position: Expr) -> Expr:
@@ -71,7 +75,8 @@ class Production:
         self, inflow: Inflow, piece: Piece, panel: Panel, hazards: tuple[Expr, Expr]
     ) -> Expr:
         """What is left at a piece's end of an inflow during it. `hazards` are H at its two ends."""
-        weights, rise = gauss(len(panel.positions))[1], abs(hazards[1] - hazards[0]) + _OFFSET
+        weights = gauss(len(panel.positions))[1]
+        rise = abs(hazards[1] - hazards[0]) + _OFFSET
         left, ideal = [], []
         for position, slope in zip(
             *crowded(panel, 1 + self._steepening * rise / _GENTLE), strict=True
@@ -118,7 +123,8 @@ class Production:
 
     def _levels(self) -> list[tuple[Piece, list[Expr], list[Expr]]]:
         """For each piece of the run: the times of its nodes, and I at each times its weight."""
-        clock, pieces = self._clock, []
+        clock = self._clock
+        pieces = []
         (inner,) = graded(Rule(self._nodes // 3 + 1), UNGRADED)
         (outer,) = graded(Rule(self._nodes), clock.p.grading)
         level: Expr = 0

@@ -80,10 +80,8 @@ def runaway_time(p: Params) -> Array:
             hazard_after(p, time) - p.tail_decay * np.maximum(time - p.plateau_end, 0)
         )
 
-    low, high = (
-        np.full(len(is_shown), _EARLIEST),
-        np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, 1e6 / p.stock_effect]),
-    )
+    low = np.full(len(is_shown), _EARLIEST)
+    high = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, 1e6 / p.stock_effect])
     overflows = is_shown & (growth(high) > _OVERFLOWING)
     for _ in range(30):
         middle = np.sqrt(low * high)
@@ -111,7 +109,8 @@ def _with_fallback(time: Array, fallback: Array | float) -> Array:
 @np.errstate(all="ignore")
 def time_scales(p: Params) -> Scales:
     """The times on which the costs and curves of each row of `p` act."""
-    demand, rise = p.demand_rate * p.price_factor, np.maximum(p.demand_slope, 0) * p.price_factor
+    demand = p.demand_rate * p.price_factor
+    rise = np.maximum(p.demand_slope, 0) * p.price_factor
     # While goods are made, only what demand leaves of them piles up.
     share_piling_up = 1 - demand / p.production_rate
     alpha, beta = p.deterioration_rate, p.deterioration_shape
@@ -163,5 +162,6 @@ def time_scales(p: Params) -> Scales:
     stock = np.where(p.ordering_cost > 0, stock, _least(stock, earliest / 10))
     stock = _with_fallback(stock, _with_fallback(shortage, _with_fallback(earliest, 1.0)))
     shortage = _with_fallback(shortage, stock)
-    shortest, longest = _least(stock, shortage, cap), _most(stock, shortage, *landmarks)
+    shortest = _least(stock, shortage, cap)
+    longest = _most(stock, shortage, *landmarks)
     return Scales(stock, shortage, shortest, longest, runaway_time(p))

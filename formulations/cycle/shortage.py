@@ -55,17 +55,20 @@ class Shortage:
     def _panels(self, is_weighted: bool, until: Expr = None) -> Iterator[_ShortagePanel]:
         clock, phase = self._clock, self._clock.timeline.shortage
         for start, end, regime in phase.pieces():
-            opens, length = clock.time(start), clock.time(end.since(start))
+            opens = clock.time(start)
+            length = clock.time(end.since(start))
             last_wait = clock.time(phase.knots[-1].since(end))
             if until is not None:
-                whole, length = length, clipped(until - opens, length)
+                whole = length
+                length = clipped(until - opens, length)
                 last_wait = last_wait + whole - length
             rule = self._rule(regime, is_weighted)
             panels = stretched(rule, clock.stiffness) if rule.stretched else graded(rule)
             for panel in panels:
                 nodes = []
                 for position, slope in zip(*panel, strict=True):
-                    time, wait = opens + length * position, last_wait + length * (1 - position)
+                    time = opens + length * position
+                    wait = last_wait + length * (1 - position)
                     arriving = damped(*demand(clock.p, time, regime, clock.own)) * slope
                     share = staying_share(clock.p, wait)
                     nodes.append(_Node(time, wait, arriving, share, arriving * share))

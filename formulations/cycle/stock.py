@@ -57,7 +57,8 @@ class Stock:
     """
 
     def __init__(self, clock: Clock, after: Expr = None) -> None:
-        self._clock, pieces = clock, clock.stock_pieces()
+        self._clock = clock
+        pieces = clock.stock_pieces()
         bases = [clock.hazard(pieces[0], 0)] * len(pieces)
         if after is not None:
             pieces = [piece.after(after) for piece in pieces]
@@ -94,11 +95,13 @@ class Stock:
         accrued: Expr = 0
         weighted: Expr = 0
         for span in self._spans:
-            piece, served = span.piece, self._sum(span, span.sales)
+            piece = span.piece
+            served = self._sum(span, span.sales)
             offsets = [
                 sale * position for sale, position in zip(span.sales, span.positions, strict=True)
             ]
-            moment, on_credit = piece.length * self._sum(span, offsets), 1 - piece.regime.financed
+            moment = piece.length * self._sum(span, offsets)
+            on_credit = 1 - piece.regime.financed
             credit_left = self._clock.p.credit_period - piece.elapsed
             total = total + served
             accrued = accrued + times(on_credit, credit_left * served - moment)

@@ -107,7 +107,8 @@ def timeline(case: Case, p: Params) -> Timeline:
 def conditions(case: Case, p: Params) -> list[tuple[Moment, bool]]:
     """The differences that may not be negative in this case, and whether each must exceed 0."""
     laid_out = timeline(case, p)
-    delivery, stock_out = laid_out.stock.knots[0], laid_out.stock.knots[-1]
+    delivery = laid_out.stock.knots[0]
+    stock_out = laid_out.stock.knots[-1]
     differences = [
         (end.since(start), False)
         for phase in (laid_out.stock, laid_out.shortage)

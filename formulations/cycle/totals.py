@@ -24,17 +24,22 @@ class Cycle:
         self, clock: Clock, surplus_for: Callable[[Expr], Expr] | None = None, run_time: Expr = None
     ) -> None:
         p = self._p = clock.p
-        self._clock, shortage = clock, Shortage(clock)
+        self._clock = clock
+        shortage = Shortage(clock)
         self.production = Production(clock, run_time) if p.produces else None
         stock = self.production or Stock(clock)
         self._stock, self._shortage = stock, shortage
-        self.stock_time, self.shortage_time = clock.stock_time, clock.shortage_time
+        self.stock_time = clock.stock_time
+        self.shortage_time = clock.shortage_time
         self.T = clock.stock_time + clock.shortage_time
-        self.backlog, self.waiting, self.lost = shortage.backlog, shortage.waiting, shortage.lost
+        self.backlog = shortage.backlog
+        self.waiting = shortage.waiting
+        self.lost = shortage.lost
 
         self.needed = stock.supplied + self.backlog
         surplus = self._surplus = surplus_for(self.needed) if surplus_for else 0
-        self.Q, self.max_stock = self.needed + surplus, stock.max_stock + surplus
+        self.Q = self.needed + surplus
+        self.max_stock = stock.max_stock + surplus
         self.supplied = stock.supplied + surplus
         self.held = stock.integral(None, lambda _: 1, surplus)
         self.financed = stock.integral(None, lambda regime: regime.financed, surplus)
@@ -61,7 +66,8 @@ class Cycle:
 
     def _add_display_sales(self) -> None:
         """A display sells k·I(t) beyond the demand, and those sales earn interest too."""
-        effect, on_credit = self._p.stock_effect, self.held - self.financed
+        effect = self._p.stock_effect
+        on_credit = self.held - self.financed
         delivery = self._delivery
         moment = self._stock.integral(lambda t: t - delivery, lambda regime: 1 - regime.financed)
         self.served = self.served + effect * self.held
@@ -96,7 +102,8 @@ class Cycle:
 
     def levels_at(self, t: Expr) -> tuple[Expr, Expr]:
         """At the time `t`: the stock if it is in the stock phase, and else the backlog."""
-        elapsed, backlog = t - self._delivery, self._shortage.backlog_at(t)
+        elapsed = t - self._delivery
+        backlog = self._shortage.backlog_at(t)
         if self._p.produces and not is_zero(self.backlog):
             wait = self._clock.time(self._clock.timeline.shortage.knots[-1]) - t
             backlog = backlog - positive_part(self.backlog - self._p.production_rate * wait)

@@ -26,7 +26,8 @@ def with_carry_over(goods: Goods) -> Goods:
     smallest = goods.offers[0].lowest
     if goods.is_required or not 0 < goods.demand.sum() < smallest:
         return goods
-    idle, mean = ledger_without_orders(goods), float(goods.demand.mean())
+    idle = ledger_without_orders(goods)
+    mean = float(goods.demand.mean())
     later_days = np.arange(1, days_after_plan(smallest, mean) + 1)
     # What a delivery could sell on each day, during the plan and after it.
     wanted = np.append(idle.unmet, np.clip(mean * later_days - idle.final_stock, 0, mean))

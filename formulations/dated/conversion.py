@@ -39,7 +39,8 @@ def whole_days(length: float, p: Params) -> float:
 
 def _hazard_by_age(model: Model, p: Params, oldest: int, longest_life: float) -> Array:
     """G at each age in days. It is infinite from the longest life on, and where its curve ends."""
-    hazard, days = np.full(oldest + 1, np.inf), DAYS_IN[p.time_unit]
+    hazard = np.full(oldest + 1, np.inf)
+    days = DAYS_IN[p.time_unit]
     for age in range(int(min(oldest + 1, longest_life))):
         try:
             at_age = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
@@ -79,7 +80,8 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
 
     `p` has its inputs, those of a plan included.
     """
-    days, life = len(demand), whole_days(p.shelf_life, p)
+    days = len(demand)
+    life = whole_days(p.shelf_life, p)
     lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
     lots = [lot for lot in lots if lot.arrival < days and lot.quantity]
     oldest = days - min([0, *(lot.arrival for lot in lots)])

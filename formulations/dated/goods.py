@@ -93,7 +93,8 @@ class Goods:
 
     def survival_of(self, lot: Lot) -> Array:
         """The share of a `lot` left on each morning from its first on, for as long as it sells."""
-        first_age, life = lot.first_day - lot.arrival, lot.last_day + 1 - lot.arrival
+        first_age = lot.first_day - lot.arrival
+        life = lot.last_day + 1 - lot.arrival
         if (first_age, life) == (0, self.shelf_life):
             return self.survival
         return surviving_shares(self.hazard, first_age, life)

@@ -46,7 +46,8 @@ class Shelf:
     def __init__(self, goods: Goods) -> None:
         self.lots: list[Lot] = []
         self.stock: dict[int, float] = {}
-        self._goods, self._customers = goods, goods.picking.customers
+        self._goods = goods
+        self._customers = goods.picking.customers
         self._survival: dict[int, Array] = {}
 
     def receive(self, lot: Lot) -> None:
@@ -70,7 +71,8 @@ class Shelf:
         """
         present = [k for k in self.stock if self.lots[k].arrival <= day]
         on_sale = [k for k in present if len(self._survival[k])]
-        sold, unmet = dict.fromkeys(present, 0.0), 0.0
+        sold = dict.fromkeys(present, 0.0)
+        unmet = 0.0
         for share, rank in self._customers:
             wanted = share * demand
             for _, k in sorted((rank(self.lots[k]), k) for k in on_sale):
@@ -84,7 +86,8 @@ class Shelf:
         return movements, unmet if unmet > _SOLVER_TOLERANCE * demand else 0.0
 
     def _close(self, k: int, day: int, sold: float, demand: float) -> Movement:
-        survival, nights = self._survival[k], day - self.lots[k].first_day
+        survival = self._survival[k]
+        nights = day - self.lots[k].first_day
         rest = self.stock[k] - sold
         if sold and rest <= _SOLVER_TOLERANCE * demand:
             rest = 0.0
@@ -160,7 +163,9 @@ def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -
 
     Only an item whose picking is free has `planned_sales`, by lot and day.
     """
-    shelf, movements, unmet = Shelf(goods), list[Movement](), np.zeros(goods.days)
+    shelf = Shelf(goods)
+    movements = list[Movement]()
+    unmet = np.zeros(goods.days)
     for lot in goods.lots:
         shelf.receive(lot)
     for day, (demand, order) in enumerate(zip(goods.demand.tolist(), orders.tolist(), strict=True)):

@@ -45,15 +45,18 @@ def _less(amounts: Array, part: Array) -> Array:
 
 def settled_part(goods: Goods, supplier: Supplier) -> Settled:
     """Of the `goods`, given the days on which their `supplier` can deliver."""
-    ledger, open_lots = ledger_without_orders(goods), []
+    ledger = ledger_without_orders(goods)
+    open_lots = []
     delivery_days = np.flatnonzero(supplier.open_days(goods)).tolist()
     sold, closing, wasted = np.zeros((3, goods.days))
     for k, lot in enumerate(goods.lots):
-        left, day = goods.left_of(lot), _first_open_day(goods, lot, delivery_days)
+        left = goods.left_of(lot)
+        day = _first_open_day(goods, lot, delivery_days)
         day = max(day, lot.first_day)
         in_stock = ledger.closing[k, day] + ledger.sold[k, day] if day < goods.days else 0.0
         if not in_stock:
-            sold, closing = sold + ledger.sold[k], closing + ledger.closing[k]
+            sold = sold + ledger.sold[k]
+            closing = closing + ledger.closing[k]
             wasted = wasted + ledger.wasted[k]
             continue
         open_lots.append(lot._replace(quantity=float(in_stock / left[day])))
@@ -61,7 +64,8 @@ def settled_part(goods: Goods, supplier: Supplier) -> Settled:
         # In units of the original lot: what has yet to be sold after each day.
         taken = sales * units_per_sale(left[:-1])
         waiting = np.cumsum(taken[::-1])[::-1] - taken
-        sold, closing = sold + sales, closing + waiting * left[:-1]
+        sold = sold + sales
+        closing = closing + waiting * left[:-1]
         wasted = wasted - waiting * np.diff(left) * (left[:-1] > 0)
     rest = replace(
         goods,

@@ -56,7 +56,8 @@ class Supplier:
 
         The objectives that come before cost are weighted by a multiple of this.
         """
-        price, smallest = max(tier.price for tier in goods.tiers), max(goods.min_order, goods.pack)
+        price = max(tier.price for tier in goods.tiers)
+        smallest = max(goods.min_order, goods.pack)
         each_unit = goods.rates.cost(outlay=price, held=self.days, wasted=1)
         extra_order = goods.rates.ordering + smallest * each_unit
         extra_order += self.fee.max() + self.least_value.max()

@@ -93,7 +93,9 @@ def define_model(
             f"a model's name is made of letters, digits and underscores, unlike {name!r}"
         )
     own = OwnFunctions(name, terms, demand_curve, cumulative_hazard, extra_cost)
-    inputs, fixed, derived = inputs or {}, dict(fixed or {}), dict(derived or {})
+    inputs = inputs or {}
+    fixed = dict(fixed or {})
+    derived = dict(derived or {})
     lists = {"takes": takes, "required": required, "fixed": fixed, "derived": derived}
     for fault in _faults(own, inputs, lists | {"example": example}):
         raise own.error(fault)

@@ -47,10 +47,8 @@ class Narrowed(NamedTuple):
 
 def _first_valid(rows: Rows, names: list[str]) -> tuple[Array, dict[str, Array]]:
     """Whether some probe of the ranges is valid, and the one that is nearest their middles."""
-    is_found, values = (
-        np.zeros(len(rows), bool),
-        {name: rows.columns[name].copy() for name in names},
-    )
+    is_found = np.zeros(len(rows), bool)
+    values = {name: rows.columns[name].copy() for name in names}
     for shares in product(sorted(_PROBES, key=lambda share: abs(share - 0.5)), repeat=len(names)):
         index = np.flatnonzero(~is_found)
         if not len(index):
@@ -70,15 +68,18 @@ def _first_valid(rows: Rows, names: list[str]) -> tuple[Array, dict[str, Array]]
 def _valid_end(rows: Rows, name: str, end: Array) -> tuple[Array, Array]:
     """The furthest valid value toward an end, and whether the limit there is itself excluded."""
     others = [other for other in rows.choices if other != name]
-    end, is_open = end.copy(), np.zeros(len(rows), bool)
+    end = end.copy()
+    is_open = np.zeros(len(rows), bool)
     index = np.flatnonzero(~_first_valid(rows.with_chosen({name: end}), others)[0])
     if len(index):
         rows = rows.take(index)
-        inside, outside = rows.columns[name], end[index]
+        inside = rows.columns[name]
+        outside = end[index]
         for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             valid = _first_valid(rows.with_chosen({name: middle}), others)[0]
-            inside, outside = np.where(valid, middle, inside), np.where(valid, outside, middle)
+            inside = np.where(valid, middle, inside)
+            outside = np.where(valid, outside, middle)
         is_open[index] = breaks_a_rule(rows.with_chosen({name: outside}), only_strict=True)
         clearance = _CLEARANCE * (rows.columns[name] - inside)
         end[index] = np.where(is_open[index], inside + clearance, inside)
@@ -97,10 +98,8 @@ def narrowed(rows: Rows) -> Narrowed:
     rows = replace(rows, choices=ranges)
     valid, values = _first_valid(rows, list(ranges))
     rows = rows.with_values(**values)
-    open_ends, index = (
-        {name: np.zeros((len(rows), 2), bool) for name in ranges},
-        np.flatnonzero(valid),
-    )
+    open_ends = {name: np.zeros((len(rows), 2), bool) for name in ranges}
+    index = np.flatnonzero(valid)
     for name, side in product(ranges, range(2)):
         end, is_open = _valid_end(rows.take(index), name, ranges[name][index, side])
         ranges[name][index, side] = end

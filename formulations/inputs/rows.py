@@ -92,8 +92,9 @@ class Rows:
             if declared.words and self.model.may_read(name)
         ]
         groups = defaultdict(list)
-        for row in index.tolist() if read else ():
-            groups[tuple((name, self.columns[name][row]) for name in read)].append(row)
+        if read:
+            for row in index.tolist():
+                groups[tuple((name, self.columns[name][row]) for name in read)].append(row)
         yield from ((words, np.array(rows)) for words, rows in (groups or {(): index}).items())
 
     @cached_property
@@ -116,8 +117,6 @@ class Rows:
 def structure_of(code: int) -> tuple[Structure, Features]:
     """The structure and the features that a `code` of `Rows.structure_codes` stands for."""
     shortages, cycle_ageing, *present = np.unravel_index(code % math.prod(_DIGITS), _DIGITS)
-    points, features = (
-        tuple(compress(POINTS, present)),
-        Features(*map(bool, present[len(POINTS) :])),
-    )
+    points = tuple(compress(POINTS, present))
+    features = Features(*map(bool, present[len(POINTS) :]))
     return Structure(_SHORTAGES[shortages], bool(cycle_ageing), points), features

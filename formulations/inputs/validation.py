@@ -131,7 +131,8 @@ def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:
 def _breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
     yield from _input_breaches(model, items)
     yield from _missing_partners(model, items)
-    rows, sound = items.rows(np.arange(len(items))), np.ones(len(items), bool)
+    rows = items.rows(np.arange(len(items)))
+    sound = np.ones(len(items), bool)
     for breach in _choice_breaches(model, items):
         sound &= ~breach.rows
         yield breach

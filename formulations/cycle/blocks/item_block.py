@@ -156,7 +156,8 @@ def _may_idle(block: Any, model: Model, linked: Mapping[str, Expr]) -> bool:
 def _define_variables(
     block: Any, start: Mapping[str, float], may_idle: bool
 ) -> dict[str, tuple[float, float]]:
-    longest, most = start["T"] * _TIME_RANGE, start["Q"] * _AMOUNT_RANGE
+    longest = start["T"] * _TIME_RANGE
+    most = start["Q"] * _AMOUNT_RANGE
     costliest = start["magnitude"] * _AMOUNT_RANGE
     bounds = {
         "T": (start["T"] / _TIME_RANGE, longest),
@@ -282,14 +283,16 @@ def _define_cases(
         return joined_label(case.label, text) if p.tiered else case.label
 
     block.case = Disjunct(
-        [label(case, tier) for case in cases for tier in price_tiers[::-1]] + [IDLE] * may_idle
+        [label(case, tier) for case in cases for tier in price_tiers[::-1]]
+        + ([IDLE] if may_idle else [])
     )
     # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
     stock_time, shortage_time = (
         0 if is_zero(length) else _opaque(length, block.Q) for length in phases
     )
-    surplus, run_time = block.component("surplus"), block.component("run_time")
+    surplus = block.component("surplus")
+    run_time = block.component("run_time")
     run_time = None if run_time is None else _opaque(run_time, block.Q)
     for case in cases:
         laid_out = timeline(case, p)

@@ -50,7 +50,8 @@ def layout_of(
 
     `tiered`, `features` and `words` are as in `Layout`.
     """
-    stock, shortage = timeline.stock.regimes, timeline.shortage.regimes
+    stock = timeline.stock.regimes
+    shortage = timeline.shortage.regimes
     fades = any(regime.fading for regime in stock + shortage)
     return Layout(model, len(stock), len(shortage), fades, tiered, features, words)
 

@@ -85,7 +85,8 @@ def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
         p.grading = [param(f"grading{k}") for k in range(3)]
     p.tiered = int(layout.tiered)
     if layout.tiered:
-        p.tier_price, p.tier_offset = param("tier_price"), param("tier_offset")
+        p.tier_price = param("tier_price")
+        p.tier_offset = param("tier_offset")
     p.space_price, p.budget_price, p.at_time = map(
         param, ("space_price", "budget_price", "at_time")
     )
@@ -142,7 +143,8 @@ def build_profile(layout: Layout, rule: Rule) -> Any:
 
 def build_curves(layout: Layout, rule: Rule) -> Any:
     """As `figures`: a user's demand at the time `shortage_time`, and hazard at age `stock_time`."""
-    block, own = ConcreteModel(), layout.model.own
+    block = ConcreteModel()
+    own = layout.model.own
     p, _ = _open_cycle(block, layout, rule)
     arguments = zip(CURVES, (block.shortage_time, block.stock_time), strict=True)
     curves = [

@@ -59,14 +59,17 @@ def _lots(goods: Goods, supplier: Supplier) -> dict[LotKey, Array]:
 
 def define_orders(block: Any, goods: Goods, supplier: Supplier, new: list[LotKey]) -> None:
     """Gives the `block` of some `goods` the size of each `new` lot from their `supplier`."""
-    tiers, step = list(enumerate(goods.offers)), goods.pack or block.scale
+    tiers = list(enumerate(goods.offers))
+    step = goods.pack or block.scale
     largest = [most_useful(goods, supplier, offer).tolist() for offer in goods.offers]
     block.delivers = Var(new, domain=Binary)
     # In packs, if the item has them.
     block.size = Var(new, domain=NonNegativeIntegers if goods.pack else NonNegativeReals)
     block.order_limits = ConstraintList()
     for day, tier in new:
-        offer, size, delivers = goods.offers[tier], block.size[day, tier], block.delivers[day, tier]
+        offer = goods.offers[tier]
+        size = block.size[day, tier]
+        delivers = block.delivers[day, tier]
         if offer.lowest:
             block.order_limits.add(size >= offer.lowest / step * delivers)
         # Otherwise the bounds on the lot's sales and its spare part are the tighter ones.
@@ -95,7 +98,8 @@ def define_sales(block: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey
 
     The `supplier`'s terms bound the spare part.
     """
-    demand, step = (goods.demand / block.scale).tolist(), (goods.pack or block.scale) / block.scale
+    demand = (goods.demand / block.scale).tolist()
+    step = (goods.pack or block.scale) / block.scale
     unsold = [
         (most_unsold(goods, supplier, offer) / block.scale).tolist() for offer in goods.offers
     ]
@@ -111,10 +115,12 @@ def define_sales(block: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey
     block.sold = Var(sales, domain=NonNegativeReals)
     block.spare = Var(list(lots), domain=NonNegativeReals)
     block.lost = Var(range(goods.days), domain=NonNegativeReals)
-    block.lot_balance, block.only_if_delivered = ConstraintList(), ConstraintList()
+    block.lot_balance = ConstraintList()
+    block.only_if_delivered = ConstraintList()
     serving = defaultdict(list)
     for lot, left in lots.items():
-        shares, is_own = left.tolist(), lot[1] == OWN
+        shares = left.tolist()
+        is_own = lot[1] == OWN
         sold = {day: block.sold[(*lot, day)] for day in block.sale_days[lot]}
         taken = quicksum(1 / shares[day] * units for day, units in sold.items())
         quantity = goods.lots[lot[0]].quantity / block.scale if is_own else step * block.size[lot]
@@ -146,7 +152,8 @@ def _stock(block: Any, lots: dict[LotKey, Array], day: int, first_sale: int) -> 
 
 def define_stock(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> None:
     """The stock of the `block`, from its `lots` and the `settled` units, and its safety stock."""
-    morning, closing = settled.morning_stock.tolist(), settled.closing_stock.tolist()
+    morning = settled.morning_stock.tolist()
+    closing = settled.closing_stock.tolist()
     # These are long, so each is built when it is first used.
     block.morning_stock = Expression(
         AnyIndex, rule=lambda block, day: morning[day] + block.scale * _stock(block, lots, day, day)
@@ -155,10 +162,8 @@ def define_stock(block: Any, settled: Settled, lots: dict[LotKey, Array]) -> Non
         AnyIndex,
         rule=lambda block, day: closing[day] + block.scale * _stock(block, lots, day, day + 1),
     )
-    wanted, guarded = (
-        (settled.rest.safety / block.scale).tolist(),
-        np.flatnonzero(settled.rest.safety),
-    )
+    wanted = (settled.rest.safety / block.scale).tolist()
+    guarded = np.flatnonzero(settled.rest.safety)
     block.below_safety = Var(guarded.tolist(), domain=NonNegativeReals)
     block.safety = Constraint(
         guarded.tolist(),
@@ -190,11 +195,14 @@ def most_served(goods: Goods, lot: Lot, wanted: Array, weights: Array) -> float:
 
     `wanted` and `weights` are by day.
     """
-    left, rest, total = goods.left_of(lot)[: len(wanted)], lot.quantity, 0.0
+    left = goods.left_of(lot)[: len(wanted)]
+    rest = lot.quantity
+    total = 0.0
     for day in np.argsort(-left * weights).tolist():
         if left[day] and rest > 0:
             taken = min(rest, wanted[day] / left[day])
-            rest, total = rest - taken, total + taken * left[day] * weights[day]
+            rest = rest - taken
+            total = total + taken * left[day] * weights[day]
     return total
 
 
@@ -206,12 +214,15 @@ def define_pack_counts(block: Any, goods: Goods) -> None:
     every unit came as late as possible. Mixed-integer rounding makes that a whole number of packs.
     """
     days = block.open_days if goods.pack else []
-    block.packs_so_far, block.pack_counts = Var(days, domain=NonNegativeIntegers), ConstraintList()
-    weights, earlier = np.ones(goods.days), 0
+    block.packs_so_far = Var(days, domain=NonNegativeIntegers)
+    block.pack_counts = ConstraintList()
+    weights = np.ones(goods.days)
+    earlier = 0
     for day, end in zip(days, [*days[1:], goods.days], strict=False):
         packs = sum(block.size[day, tier] for tier in range(len(goods.offers)))
         block.pack_counts.add(block.packs_so_far[day] == earlier + packs)
-        earlier, left = block.packs_so_far[day], goods.new_left[day, day:end]
+        earlier = block.packs_so_far[day]
+        left = goods.new_left[day, day:end]
         weights[day:end] = 1 / np.maximum(left, _LEAST_COUNTED)
         wanted = goods.demand[:end] + (np.arange(end) == end - 1) * goods.safety[:end]
         served = sum(most_served(goods, lot, wanted, weights[:end]) for lot in goods.lots)

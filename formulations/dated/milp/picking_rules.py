@@ -38,10 +38,12 @@ def define_picking(block: Any, goods: Goods) -> None:
     tiers = {(k, OWN): [(k, OWN)] for k in range(len(goods.lots))}
     tiers |= {(day, 0): [(day, k) for k in range(len(goods.offers))] for day in block.open_days}
     lots = {key: goods.lots[key[0]] if key[1] == OWN else goods.new_lot(key[0]) for key in tiers}
-    taken, customers = _define_turns(block, goods, tiers), goods.picking.customers
+    taken = _define_turns(block, goods, tiers)
+    customers = goods.picking.customers
     wanted = [(share * goods.demand / block.scale).tolist() for share, _ in customers]
     block.lasts = Var(list(taken), domain=Binary)
-    block.only_if_it_lasts, block.preferred_first = ConstraintList(), ConstraintList()
+    block.only_if_it_lasts = ConstraintList()
+    block.preferred_first = ConstraintList()
     for lot, its_tiers in tiers.items():
         is_there = 1 if lot[1] == OWN else block.has_delivery[lot[0]]
         for day in block.sale_days[lot]:

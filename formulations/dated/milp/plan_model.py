@@ -33,7 +33,8 @@ def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> Non
     lines = [(k, day) for k, item in tied for day in item.open_days]
     days = sorted({day for _, day in lines})
     waivable = [day for day in days if supplier.fee[day] and supplier.free_from[day] < math.inf]
-    block.delivers, block.is_free = Var(days, domain=Binary), Var(waivable, domain=Binary)
+    block.delivers = Var(days, domain=Binary)
+    block.is_free = Var(waivable, domain=Binary)
     block.line_needs_delivery = Constraint(
         lines, rule=lambda block, k, day: items[k].has_delivery[day] <= block.delivers[day]
     )
@@ -62,7 +63,8 @@ def define_plan(model: Any, suppliers: Sequence[Supplier]) -> None:
     model.supplier = Block([supplier.name for supplier in suppliers])
     for supplier in suppliers:
         for goods in supplier.goods:
-            block, settled = model.item[goods.name], settled_part(goods, supplier)
+            block = model.item[goods.name]
+            settled = settled_part(goods, supplier)
             define_item(block, goods, supplier, settled)
             if not goods.picking.is_free:
                 define_picking(block, settled.rest)

@@ -36,7 +36,8 @@ def _turns(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, int, int, float,
     for day, demand in enumerate(goods.demand.tolist()):
         wanted = share * demand
         for k in ranked:
-            sold, lasts = float(ledger.sold[k, day]), bool(ledger.closing[k, day])
+            sold = float(ledger.sold[k, day])
+            lasts = bool(ledger.closing[k, day])
             first = min(wanted, sold) if others else sold
             wanted -= first
             yield k, day, 0, first, lasts or sold > first
@@ -66,9 +67,11 @@ def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) 
     values["below_safety"] = dict(enumerate(ledger.shortfall / scale))
     if goods.carry_over is not None and (credits := goods.carry_over * (ledger.orders > 0)).any():
         values["is_credited"][int(credits.argmax())] = 1
-    for k, day, turn, taken, lasts in _turns(goods, ledger) if with_picking else ():
-        sale = (keys[k][0], min(keys[k][1], 0), day, turn)
-        values["taken"][sale], values["lasts"][sale] = taken / scale, lasts
+    if with_picking:
+        for k, day, turn, taken, lasts in _turns(goods, ledger):
+            sale = (keys[k][0], min(keys[k][1], 0), day, turn)
+            values["taken"][sale] = taken / scale
+            values["lasts"][sale] = lasts
     return values
 
 
@@ -84,10 +87,12 @@ def ledger_from(goods: Goods, values: Mapping[str, Mapping[Any, float]]) -> Ledg
 
     Each order is first moved exactly within its limits.
     """
-    orders, scale = np.zeros(goods.days), goods.quantity_scale
+    orders = np.zeros(goods.days)
+    scale = goods.quantity_scale
     keys = [(k, OWN) for k in range(len(goods.lots))]
     for (day, tier), delivers in values["delivers"].items():
-        size, offer = values["size"][day, tier], goods.offers[tier]
+        size = values["size"][day, tier]
+        offer = goods.offers[tier]
         if delivers > 0.5 and (size > ROUNDING or offer.lowest):
             quantity = round(size) * goods.pack if goods.pack else without_noise(size * scale)
             orders[day] = min(max(quantity, offer.lowest), offer.highest)
