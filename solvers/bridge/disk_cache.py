@@ -41,7 +41,8 @@ class DiskCache:
     """Each `edition`, a digest of the code that makes the entries, has a folder of its own."""
 
     def __init__(self, edition: bytes) -> None:
-        self._edition, self._name = edition, f"kernels-{digest(edition).hex()[:16]}"
+        self._edition = edition
+        self._name = f"kernels-{digest(edition).hex()[:16]}"
 
     def _path(self, key: bytes) -> Path | None:
         root = _root()
@@ -58,7 +59,8 @@ class DiskCache:
                     if os.name == "posix" and os.fstat(file.fileno()).st_uid != os.geteuid():
                         return None
                     stored = file.read()
-                check, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
+                check = stored[:_DIGEST_SIZE]
+                content = stored[_DIGEST_SIZE:]
                 return content if check == digest(self._edition, key, content) else None
         return None
 

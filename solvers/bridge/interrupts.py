@@ -9,7 +9,8 @@ from contextlib import contextmanager
 @contextmanager
 def interrupt_deferred() -> Iterator[Callable[[], None]]:
     """It takes effect at the end, or sooner in a call of the function that this gives."""
-    earlier, heard = signal.getsignal(signal.SIGINT), list[int]()
+    earlier = signal.getsignal(signal.SIGINT)
+    heard = list[int]()
     if threading.current_thread() is not threading.main_thread() or not callable(earlier):
         yield lambda: None
         return

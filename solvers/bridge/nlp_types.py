@@ -9,7 +9,12 @@ from typing import Any, NamedTuple, Protocol, Self
 from perishlot.formulations.aliases import Array
 
 # IPOPT's own return codes.
-SOLVED, ACCEPTABLE, INFEASIBLE, SQUARE_SOLVED, FAILED, OUT_OF_TIME = 0, 1, 2, 6, -3, -5
+SOLVED = 0
+ACCEPTABLE = 1
+INFEASIBLE = 2
+SQUARE_SOLVED = 6
+FAILED = -3
+OUT_OF_TIME = -5
 SUCCESSES = (SOLVED, ACCEPTABLE, SQUARE_SOLVED)
 
 

@@ -27,7 +27,8 @@ def compiled() -> tuple[Any, Any]:
     binding.check_jit_execution()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    triple, processor = binding.get_process_triple(), binding.get_host_cpu_name()
+    triple = binding.get_process_triple()
+    processor = binding.get_host_cpu_name()
     features = binding.get_host_cpu_features().flatten()
     target = binding.Target.from_triple(triple)
     machine = target.create_target_machine(processor, features, opt=1, jit=True)
@@ -53,13 +54,16 @@ class Interpreted:
     """A program that runs as machine code."""
 
     def __init__(self, program: Program) -> None:
-        self._program, self._steps = program, in_forms(program)
+        self._program = program
+        self._steps = in_forms(program)
 
     def __call__(self, x: Array, params: Array, rows: Array) -> Array:
         """The outputs at each point `x`, with the row of `params` that `rows` names for it."""
         program = self._program
-        x, params = np.ascontiguousarray(x, float), np.ascontiguousarray(params, float)
-        rows, out = np.ascontiguousarray(rows, np.int64), np.empty((len(x), program.outputs))
+        x = np.ascontiguousarray(x, float)
+        params = np.ascontiguousarray(params, float)
+        rows = np.ascontiguousarray(rows, np.int64)
+        out = np.empty((len(x), program.outputs))
         # Machine code checks no index.
         if x.shape[1] + params.shape[1] != program.inputs or len(rows) != len(x):
             raise IndexError("the arrays do not have the program's shape")

@@ -16,7 +16,8 @@ from llvmlite import binding, ir
 
 # Fewer would spend more on choosing the next step, and more would not fit the registers.
 LANES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
-NUMBERS, _WORDS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+NUMBERS = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
 
 # A float's bits are its sign, its exponent plus the bias, and these many of its fraction.
 _FRACTION_BITS, _BIAS = 52, 1023
@@ -132,7 +133,8 @@ def exp(x: Lanes) -> Lanes:
 
 def log(x: Lanes) -> Lanes:
     """As k·ln 2 + ln(1 + f), with √½ ≤ 1 + f < √2 and ln(1 + f) = 2·artanh(f / (2 + f))."""
-    smallest, root = sys.float_info.min, _bits_of(math.sqrt(0.5))
+    smallest = sys.float_info.min
+    root = _bits_of(math.sqrt(0.5))
     normal = x.where("<", smallest, x * 2.0**_FRACTION_BITS, x)
     # This makes the exponent step up at √2, and not at 2.
     moved = normal.on_bits("add", _bits_of(1.0) - root)

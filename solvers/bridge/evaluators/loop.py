@@ -12,7 +12,9 @@ from perishlot.solvers.bridge.evaluators.step_forms import CONSTANT, END, FORMS,
 from perishlot.solvers.bridge.evaluators.steps import BINARY
 
 NAME = "run_program"
-_NUMBER, COUNT, _FIELD = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_NUMBER = ir.DoubleType()
+COUNT = ir.IntType(64)
+_FIELD = ir.IntType(32)
 # Arrays come by their address, and have one row for each step, slot, point or set of Params.
 ARGUMENTS = {
     "steps": _FIELD.as_pointer(),
@@ -55,7 +57,9 @@ class _Loop:
     def _counting(self, end: Any, by: int = 1) -> Iterator[Any]:
         """`for count in range(0, end, by)`"""
         code = self._code
-        before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
+        before = code.block
+        body = code.append_basic_block()
+        after = code.append_basic_block()
         code.cbranch(code.icmp_signed(">", end, COUNT(0)), body, after)
         code.position_at_end(body)
         count = code.phi(COUNT)
@@ -73,7 +77,8 @@ class _Loop:
 
     def _copy(self, array: str, row: Any, first_slot: Any, lane: Any) -> None:
         """Between one row of an array and one lane of successive slots."""
-        code, width = self._code, self._given[f"{array}_width"]
+        code = self._code
+        width = self._given[f"{array}_width"]
         with self._counting(width) as column:
             cell = self._cell(array, row, width, column)
             slot = self._cell("slots", code.add(first_slot, column), COUNT(LANES), lane)
@@ -87,7 +92,8 @@ class _Loop:
         fetch, never, after = (code.append_basic_block() for _ in range(3))
         code.branch(fetch)
         code.position_at_end(fetch)
-        step, last = code.phi(_FIELD.as_pointer()), code.phi(NUMBERS)
+        step = code.phi(_FIELD.as_pointer())
+        last = code.phi(NUMBERS)
         step.add_incoming(self._given["steps"], before)
         last.add_incoming(NUMBERS(ir.Undefined), before)
         choice = code.switch(code.load(step), never)

@@ -48,14 +48,18 @@ class Program(NamedTuple):
 def program_of(function: Any) -> Program | None:
     """None if the function has an operation that is not among the OPERATIONS."""
     kinds = {getattr(casadi, f"OP_{name.upper()}"): kind for kind, name in enumerate(OPERATIONS)}
-    work, constants, steps = function.sz_w(), list[float](), list[list[int]]()
+    work = function.sz_w()
+    constants = list[float]()
+    steps = list[list[int]]()
     first_input = [work, work + function.nnz_in(0)]
     first_output = work + function.nnz_in()
     first_constant = first_output + function.nnz_out()
     # Loading an input or a constant only changes what a work slot stands for.
-    held, written_by = list(range(work)), dict[int, int]()
+    held = list(range(work))
+    written_by = dict[int, int]()
     for k in range(function.n_instructions()):
-        code, target = function.instruction_id(k), function.instruction_output(k)[-1]
+        code = function.instruction_id(k)
+        target = function.instruction_output(k)[-1]
         if code == casadi.OP_CONST:
             held[target] = first_constant + len(constants)
             constants.append(function.instruction_constant(k))
@@ -66,7 +70,8 @@ def program_of(function: Any) -> Program | None:
             continue
         operands = held[sources[0]], held[sources[-1]]
         if code == casadi.OP_OUTPUT:
-            code, target = casadi.OP_ASSIGN, first_output + target
+            code = casadi.OP_ASSIGN
+            target = first_output + target
         elif code in kinds:
             held[target] = target
         else:

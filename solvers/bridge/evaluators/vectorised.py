@@ -91,7 +91,8 @@ class Vectorised:
         return self._map(x, params.take(rows, axis=0))
 
     def _map(self, x: Array, params: Array) -> Array:
-        x, params = np.ascontiguousarray(x, float), np.ascontiguousarray(params, float)
+        x = np.ascontiguousarray(x, float)
+        params = np.ascontiguousarray(params, float)
         out = np.empty((len(x), self._function.size1_out(0)))
         start = 0
         for size in _MAP_SIZES:

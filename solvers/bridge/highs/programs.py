@@ -65,7 +65,9 @@ def _finishes(highs: Any, seconds: float) -> bool:
 def _outcome(highs: Any, is_integer: Array) -> HighsOutcome:
     import highspy
 
-    info, status, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
+    info = highs.getInfo()
+    status = highs.getModelStatus()
+    solution = highs.getSolution()
     if status.name == "kInfeasible":
         return HighsOutcome(None, np.inf)
     x = None
@@ -123,7 +125,8 @@ class LinearProgram:
         """None if HiGHS refuses the program, as it does for a factor above 1e15."""
         import highspy
 
-        highs, matrix = highspy.Highs(), self.matrix
+        highs = highspy.Highs()
+        matrix = self.matrix
         for name, value in options.items():
             highs.setOptionValue(name, value)
         sizes = (len(costs), matrix.shape[0], matrix.nnz)

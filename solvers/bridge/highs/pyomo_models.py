@@ -58,7 +58,9 @@ def compiled(model: Any, sums: Sequence[Expr]) -> tuple[LinearProgram, VariableC
     rows = [constraint.to_bounded_expression(True) for constraint in constraints]
     bodies = (*(body for _, body, _ in rows), *sums)
     forms = [generate_standard_repn(body, quadratic=False) for body in bodies]
-    factors, columns, starts = list[float](), list[int](), [0]
+    factors = list[float]()
+    columns = list[int]()
+    starts = [0]
     for k, form in enumerate(forms):
         factors += form.linear_coefs
         columns += map(column.__getitem__, map(id, form.linear_vars))

@@ -42,7 +42,9 @@ class _CallbackFunction(casadi.Callback):  # type: ignore[misc]
         errors: list[BaseException],
     ) -> None:
         super().__init__()
-        self._sizes, self._outputs, self._errors = sizes, list(outputs), errors
+        self._sizes = sizes
+        self._outputs = list(outputs)
+        self._errors = errors
         self.construct("callback", {})
 
     def get_n_in(self) -> int:
@@ -93,10 +95,8 @@ def _functions(
         return np.asarray(callbacks.hessian(x, multipliers, float(weight[0])))
 
     dense = casadi.Sparsity.dense
-    f, g = (
-        (dense(1, 1), lambda x, _: callbacks.objective(x)),
-        (dense(count, 1), lambda x, _: callbacks.constraints(x)),
-    )
+    f = (dense(1, 1), lambda x, _: callbacks.objective(x))
+    g = (dense(count, 1), lambda x, _: callbacks.constraints(x))
     gradient = (dense(size, 1), lambda x, _: callbacks.gradient(x))
     rows, columns = callbacks.jacobianstructure()
     jacobian = _sparse((count, size), rows, columns, lambda x, _: callbacks.jacobian(x))

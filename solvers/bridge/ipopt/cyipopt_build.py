@@ -30,7 +30,8 @@ class _Guarded:
     """
 
     def __init__(self, inner: Any, deliver_interrupt: Callable[[], None]) -> None:
-        self._inner, self._deliver_interrupt = inner, deliver_interrupt
+        self._inner = inner
+        self._deliver_interrupt = deliver_interrupt
         self.errors: list[BaseException] = []
 
     def __getattr__(self, name: str) -> Any:

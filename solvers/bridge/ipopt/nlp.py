@@ -57,7 +57,8 @@ class Nlp:
     """The objective and some of the constraints of a model, over the variables that they use."""
 
     def __init__(self, model: SymbolicModel, constraints: list[Any]) -> None:
-        self.constraints, self.row_bounds = constraints, bounds_of(constraints)
+        self.constraints = constraints
+        self.row_bounds = bounds_of(constraints)
         self._g = casadi.densify(casadi.SX(casadi.vcat([model.body(row) for row in constraints])))
         self._g = casadi.reshape(self._g, len(constraints), 1)
         self._f = casadi.densify(model.cost)
@@ -72,7 +73,8 @@ class Nlp:
 
     @cached_property
     def hessian(self) -> _SparseFunction:
-        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multiplier", self._g.numel())
+        weight = casadi.SX.sym("weight")
+        multipliers = casadi.SX.sym("multiplier", self._g.numel())
         lagrangian = weight * self._f + casadi.dot(multipliers, self._g)
         lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._x)[0])
         return _SparseFunction([self._x, multipliers, weight], lower_triangle)
@@ -110,13 +112,15 @@ class Nlp:
         constraints' own. Scales from a distant start can hide a violated constraint, so they must
         still hold at the end.
         """
-        rows, start = row_bounds or self.row_bounds, np.clip(start, *bounds)
+        rows = row_bounds or self.row_bounds
+        start = np.clip(start, *bounds)
         scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None)
         for _ in range(_MOST_RESCALINGS):
             outcome = self._solve_scaled(scaled, rows, settings)
             if not (sizes and outcome.solved):
                 return outcome
-            earlier, scaled = scaled, _Scaled(self, outcome.x, bounds, sizes(outcome.x))
+            earlier = scaled
+            scaled = _Scaled(self, outcome.x, bounds, sizes(outcome.x))
             if not earlier.is_coarser_than(scaled):
                 return outcome
         return replace(outcome, status=FAILED, message="The model's scales did not settle.")
@@ -167,11 +171,9 @@ class _Scaled:
         self._in_jacobian = self.free[jacobian.columns]
         self.live_rows = np.zeros(len(nlp.constraints), bool)
         self.live_rows[jacobian.rows[self._in_jacobian]] = True
-        self._size, self._row_size, self._cost_size = (
-            np.ones(nlp.size),
-            np.ones(len(self.live_rows)),
-            1.0,
-        )
+        self._size = np.ones(nlp.size)
+        self._row_size = np.ones(len(self.live_rows))
+        self._cost_size = 1.0
         if self.scale is not None:
             self._size = self.scale[: nlp.size]
             self._fit_sizes()
@@ -227,16 +229,15 @@ class _Scaled:
         return row_numbers[jacobian.rows[kept]], variable_numbers[jacobian.columns[kept]]
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
-        hessian, row_multipliers = (
-            self.nlp.hessian,
-            self._spread(multipliers, self.live_rows) / self._row_size,
-        )
+        hessian = self.nlp.hessian
+        row_multipliers = self._spread(multipliers, self.live_rows) / self._row_size
         entries = hessian(self._point(x), row_multipliers, np.array([weight / self._cost_size]))
         entries *= self._size[hessian.rows] * self._size[hessian.columns]
         return np.asarray(entries[self.free[hessian.rows] & self.free[hessian.columns]])
 
     def hessianstructure(self) -> tuple[Array, Array]:
-        hessian, numbers = self.nlp.hessian, np.cumsum(self.free) - 1
+        hessian = self.nlp.hessian
+        numbers = np.cumsum(self.free) - 1
         kept = self.free[hessian.rows] & self.free[hessian.columns]
         return numbers[hessian.rows[kept]], numbers[hessian.columns[kept]]
 

@@ -41,7 +41,10 @@ class _Padded:
     """
 
     def __init__(self, inner: Callbacks, size: int, spare: int, report: Callable[[], None]) -> None:
-        self._inner, self._size, self._spare, self._report = inner, size, spare, report
+        self._inner = inner
+        self._size = size
+        self._spare = spare
+        self._report = report
         self.jacobianstructure = inner.jacobianstructure
 
     def objective(self, x: Array) -> float:
@@ -132,7 +135,8 @@ def ipopt_in_use() -> str:
 
     Only its log tells the version, so this solves an empty problem.
     """
-    nothing, log = np.zeros(0), list[str]()
+    nothing = np.zeros(0)
+    log = list[str]()
     empty: Any = SimpleNamespace(objective=lambda _: 0.0)
     for name in ("gradient", "constraints", "jacobian", "hessian"):
         setattr(empty, name, lambda *_: nothing)

@@ -27,7 +27,8 @@ class Logic:
 
     def __init__(self) -> None:
         self._scratch = ConcreteModel(_SCRATCH)
-        self._scratch.truth, self._scratch.logic = VarList(within=Binary), ConstraintList()
+        self._scratch.truth = VarList(within=Binary)
+        self._scratch.logic = ConstraintList()
         self.boolean_binaries: dict[int, tuple[Any, Any]] = {}
 
     @property
@@ -62,7 +63,8 @@ class Logic:
     def _at_least(self, count: int, truths: list[Expr]) -> Expr:
         if not 0 < count <= len(truths):
             return int(count <= 0)
-        holds, total = self._scratch.truth.add(), sum(truths)
+        holds = self._scratch.truth.add()
+        total = sum(truths)
         self._scratch.logic.add(total >= count * holds)
         self._scratch.logic.add(total <= count - 1 + (len(truths) - count + 1) * holds)
         return holds
@@ -84,10 +86,8 @@ class Logic:
         ):
             if not is_fixed(node.args[0]):
                 raise UnsupportedModelError("the count must be a number, not a variable")
-            count, truths = (
-                int(value(node.args[0])),
-                [self._truth(argument) for argument in node.args[1:]],
-            )
+            count = int(value(node.args[0]))
+            truths = [self._truth(argument) for argument in node.args[1:]]
             if isinstance(node, logical.AtMostExpression):
                 return 1 - self._at_least(count + 1, truths)
             is_exact = isinstance(node, logical.ExactlyExpression)

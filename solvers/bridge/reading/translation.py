@@ -13,7 +13,8 @@ from perishlot.formulations.aliases import Expr
 
 # These two skip the overload search behind CasADi's operators, which takes nine times as long.
 _unary, _binary = casadi.SX.unary, casadi.SX.binary
-_add, _multiply = partial(_binary, casadi.OP_ADD), partial(_binary, casadi.OP_MUL)
+_add = partial(_binary, casadi.OP_ADD)
+_multiply = partial(_binary, casadi.OP_MUL)
 _OPERATIONS = {
     kind: operation
     for operation, kinds in (
@@ -61,7 +62,9 @@ class Translator:
     def __call__(self, root: Expr) -> Any:
         """The CasADi expression for the Pyomo expression `root`."""
         # Kernels have tens of thousands of nodes, so this loop is most of the time to compile one.
-        done, hold, pending = self._done, self._held.append, [root]
+        done = self._done
+        hold = self._held.append
+        pending = [root]
         with PauseGC():
             while pending:
                 node = pending[-1]
