@@ -38,7 +38,9 @@ def nominal_inputs(linked: Mapping[str, Expr]) -> Iterator[dict[str, float]]:
     Then the variables go to the middle of their ranges, and then to the top. Integers start in
     the middle at once, since there they switch no input off.
     """
-    middles, tops, where_unset = {}, {}, {}
+    middles = {}
+    tops = {}
+    where_unset = {}
     for expression in linked.values():
         for variable in identify_variables(expression):
             middle = middles[id(variable)] = middle_value(variable)

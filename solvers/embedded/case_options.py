@@ -70,17 +70,23 @@ def options_of(
     """
     disjuncts = [case for label, case in item.case.items() if label != IDLE]
     self_contained = is_known and has_all_constraints(item)
-    fallback, longest = np.array([item.T.value, item.t1.value], float), math.inf
+    fallback = np.array([item.T.value, item.t1.value], float)
+    longest = math.inf
     if alone and alone.best["status"] == "optimal":
-        fallback, longest = np.array([alone.best["T"], alone.best["t1"]]), alone.longest
+        fallback = np.array([alone.best["T"], alone.best["t1"]])
+        longest = alone.longest
         if self_contained and not item.perishlot.linked:
             _check_bounds(item, alone.best)
     options = []
     for k, disjunct in enumerate(disjuncts):
-        cost, policy, optima, status = math.inf, fallback, [], ""
+        cost = math.inf
+        policy = fallback
+        optima = []
+        status = ""
         # A Param that changed to or from 0 changes which cases the driver lists.
         if alone and len(alone.cases["row"]) == len(disjuncts):
-            status, own = alone.cases["status"][k], alone.optima["case"] == k
+            status = alone.cases["status"][k]
+            own = alone.optima["case"] == k
             optima = list(np.column_stack([alone.optima["T"], alone.optima["t1"]])[own])
             if status == "optimal":
                 cost = alone.cases["cost"][k]

@@ -54,7 +54,8 @@ def _in_whole_packs(
 
     roundings = (np.round, lambda n: np.floor(n + _INTEGRAL), lambda n: np.ceil(n - _INTEGRAL))
     best = min((rounded(root, rounding) for rounding in roundings), key=lambda trial: trial.cost)
-    numbers, complete = count(), True
+    numbers = count()
+    complete = True
     waiting: list[tuple[float, int, Trial, Narrowing]] = [(root.cost, next(numbers), root, {})]
     while waiting and waiting[0][0] < min(best.cost, cutoff) - 1e-9 * abs(waiting[0][0]):
         if next(numbers) > _PACK_EFFORT / len(problem.items) or problem.is_late:
@@ -65,7 +66,8 @@ def _in_whole_packs(
         if fraction.max() < _INTEGRAL:
             best = min(best, rounded(node, np.round), key=lambda trial: trial.cost)
             continue
-        position, amount = problem.integers[fraction.argmax()], packs[fraction.argmax()]
+        position = problem.integers[fraction.argmax()]
+        amount = packs[fraction.argmax()]
         low, high = narrowing.get(
             position, (problem.bounds.lower[position], problem.bounds.upper[position])
         )
@@ -86,13 +88,14 @@ def _best_of(problem: Combinations, choice: CaseChoice, narrowing: Narrowing) ->
         if not trials[-1].constraints:  # it was never handed to IPOPT, so no start can matter
             break
     best = min(trials, key=lambda trial: (trial.cost, not trial.is_settled))
-    for _ in problem.items if best.outcome.solved else ():
-        before = best
-        for start in problem.variations(before):
-            trial = problem.solve(choice, start, narrowing)
-            best = trial if improves(trial, best, _ANOTHER_OPTIMUM) else best
-        if best is before:
-            break
+    if best.outcome.solved:
+        for _ in problem.items:
+            before = best
+            for start in problem.variations(before):
+                trial = problem.solve(choice, start, narrowing)
+                best = trial if improves(trial, best, _ANOTHER_OPTIMUM) else best
+            if best is before:
+                break
     return best
 
 

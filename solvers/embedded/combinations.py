@@ -61,11 +61,9 @@ class Combinations:
     def __init__(
         self, translated: TranslatedModel, point: Array, relaxed: Collection[int] = ()
     ) -> None:
-        self._translated, self.model, self.settings = (
-            translated,
-            translated.model,
-            translated.settings,
-        )
+        self._translated = translated
+        self.model = translated.model
+        self.settings = translated.settings
         holding = [
             branch for branch in translated.branches if translated.holds(branch.disjunct, point)
         ]
@@ -132,7 +130,9 @@ class Combinations:
         The parts are a function for their bodies and scales, their bounds, the option that each
         belongs to, and where each block's options end.
         """
-        rows, owners, sizes = [], [], []
+        rows = []
+        owners = []
+        sizes = []
         every = [
             (item, option)
             for item, options in zip(self.items, self.options, strict=True)
@@ -186,7 +186,8 @@ class Combinations:
         They have all blocks at their own optima, at short cycles and at their longest. Then come
         those that spread over the linked variables.
         """
-        chosen, now = self.chosen(choice), self._point
+        chosen = self.chosen(choice)
+        now = self._point
         own = self._with_policies(now, {k: option.policy for k, option in enumerate(chosen)})
         short = {k: option.short for k, option in enumerate(chosen)}
         longest = {

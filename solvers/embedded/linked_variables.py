@@ -56,11 +56,13 @@ def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
 def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
     """From 0 to 1 over a variable's range: by equal ratios where that spans decades."""
     reach = _REACH * max(abs(now), 1)
-    low, high = max(lower, now - _REACH * reach), min(upper, now + _REACH * reach)
+    low = max(lower, now - _REACH * reach)
+    high = min(upper, now + _REACH * reach)
     if high - low <= 2 * reach:
         return np.asarray(low + share * (high - low))
     unit = abs(now) / _REACH or 1 / _REACH
-    first, last = np.arcsinh(low / unit), np.arcsinh(high / unit)
+    first = np.arcsinh(low / unit)
+    last = np.arcsinh(high / unit)
     return np.asarray(unit * np.sinh(first + share * (last - first)))
 
 
@@ -68,7 +70,8 @@ class LinkedVariables:
     """The continuous variables in the inputs of some `items`, and those tied to them."""
 
     def __init__(self, model: SymbolicModel, items: list[Any], shared: list[Any]) -> None:
-        self._model, self._items = model, [item for item in items if item.perishlot.linked]
+        self._model = model
+        self._items = [item for item in items if item.perishlot.linked]
         self._positions = [
             model.position(variable) for variable in _linked_variables(self._items, shared)
         ]
@@ -99,7 +102,8 @@ class LinkedVariables:
 
     def _moved(self, point: Array, positions: list[int], shares: Array) -> Array:
         """Copies of a point, with a column of `shares` for each variable in `positions`."""
-        points, bounds = np.tile(point, (len(shares), 1)), self._model.bounds()
+        points = np.tile(point, (len(shares), 1))
+        bounds = self._model.bounds()
         for position, share in zip(positions, shares.T, strict=True):
             points[:, position] = _value_at(
                 share, point[position], bounds.lower[position], bounds.upper[position]

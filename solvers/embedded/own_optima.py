@@ -33,10 +33,8 @@ def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:
 
 def _answers(items: list[Any], lines: list[Array]) -> Columns:
     """The optimum of each block under each of its lines, end to end."""
-    scenarios, cycle = (
-        _scenarios_at(items, lines),
-        np.concatenate([item_lines[:, -1] for item_lines in lines]),
-    )
+    scenarios = _scenarios_at(items, lines)
+    cycle = np.concatenate([item_lines[:, -1] for item_lines in lines])
     answers = {
         name: np.full(len(cycle), np.nan) for name in ("T", "t1", *DEFINED, "packs", "run_time")
     }
@@ -109,7 +107,8 @@ def own_optima(items: list[Any]) -> dict[int, Alone]:
     """Each of the blocks `items` solved alone, by its id, if its inputs are valid as they stand."""
     optima_by_block = {}
     for group, rows in current_rows(items):
-        (best, cases), optima = solve_rows(rows, every_case=True), local_optima(rows)
+        (best, cases) = solve_rows(rows, every_case=True)
+        optima = local_optima(rows)
         longest = np.where(rows.p.shortages == "none", rows.p.shelf_life, np.inf)
         longest = np.minimum(longest, cycle_limits(rows.p)[1])
         for row, item in enumerate(group):

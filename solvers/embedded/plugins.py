@@ -193,7 +193,8 @@ class IpoptSolver:
             except InfeasibleModelError as error:
                 verdict = Verdict(TerminationCondition.infeasible, str(error))
         results = verdict.results(model, load_solutions)
-        results.solver.name, results.solver.wallclock_time = self.name, time.monotonic() - started
+        results.solver.name = self.name
+        results.solver.wallclock_time = time.monotonic() - started
         return results
 
     def _solve(self, parts: ModelParts, settings: IpoptSettings) -> Verdict:

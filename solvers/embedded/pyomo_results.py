@@ -109,7 +109,8 @@ class Verdict:
         """Pyomo's results object for a `model`. With `load`, its variables get the answer."""
         results = SolverResults()
         solver, problem = results.solver, results.problem
-        solver.termination_condition, solver.message = self.termination, self.message
+        solver.termination_condition = self.termination
+        solver.message = self.message
         solver.status = SolverStatus.ok if self.termination in _SUCCESSES else SolverStatus.warning
         problem.name = model.name
         if answer := self.answer:

@@ -55,7 +55,8 @@ class TranslatedModel:
     """
 
     def __init__(self, parts: ModelParts, settings: IpoptSettings) -> None:
-        self.model, self.logic = SymbolicModel(parts.blocks, takes_integers=True), Logic()
+        self.model = SymbolicModel(parts.blocks, takes_integers=True)
+        self.logic = Logic()
         if self.model.objective is None:
             raise ValueError(
                 "the model needs an active objective, such as the sum of the blocks' costs"

@@ -35,12 +35,10 @@ class Exploration:
     """`best` is the cheapest trial so far, and `x` the point from which to go on."""
 
     def __init__(self, structure: ModelStructure, screen: Screen, bounds: Bounds) -> None:
-        self._structure, self._screen, self._bounds, self._translated = (
-            structure,
-            screen,
-            bounds,
-            structure.translated,
-        )
+        self._structure = structure
+        self._screen = screen
+        self._bounds = bounds
+        self._translated = structure.translated
         self._surrogate = Surrogate(structure, screen, bounds)
         self._tried: set[tuple[float, ...]] = set()
         self.best: Trial | None = None
@@ -48,7 +46,8 @@ class Exploration:
 
     def _nearest(self, x: Array, held: list[int]) -> Array | None:
         """The decisions nearest to x that the linear constraints allow, with those `held` kept."""
-        structure, decisions = self._structure, self._translated.decisions
+        structure = self._structure
+        decisions = self._translated.decisions
         bounds = Bounds(
             *(np.where(np.isin(np.arange(len(x)), held), x, side) for side in self._bounds)
         )

@@ -155,10 +155,12 @@ class Screen:
                         row, variable, Vectorised.from_expressions(self._inputs, [body, slope])
                     )
                 )
-                self._unused_equations[row], self._known[variable] = False, True
+                self._unused_equations[row] = False
+                self._known[variable] = True
 
     def _solve(self, equations: list[_Equation], x: Array) -> None:
-        structure, nothing = self._structure, np.zeros((len(x), 0))
+        structure = self._structure
+        nothing = np.zeros((len(x), 0))
         for equation in equations:
             applies = structure.translated.holds(structure.owners[equation.row], x)
             for _ in range(1 if self._is_single_valued(equation) else _NEWTON_STEPS):
@@ -168,8 +170,10 @@ class Screen:
 
     def __call__(self, points: Array, left_out: Collection[int] = ()) -> Screened:
         """The blocks `left_out`, by id, order nothing."""
-        translated, x = self._structure.translated, points.copy()
-        misfits, doubtful = np.zeros(len(x), int), np.zeros(len(x), bool)
+        translated = self._structure.translated
+        x = points.copy()
+        misfits = np.zeros(len(x), int)
+        doubtful = np.zeros(len(x), bool)
         self._solve(self._before, x)
         asked: list[tuple[Any, Array]] = []
         for branch in translated.branches:
@@ -212,7 +216,8 @@ class Screen:
 
     def fits(self, screened: Screened) -> Array:
         """Whether each point keeps to every constraint that applies to it, and to its bounds."""
-        structure, fits = self._structure, screened.misfits == 0
+        structure = self._structure
+        fits = screened.misfits == 0
         applies = np.array(
             [structure.translated.holds(owner, screened.x) for owner in structure.owners]
         ).T

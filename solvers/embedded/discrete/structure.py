@@ -39,7 +39,8 @@ def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> S
     jacobian = casadi.jacobian(column, symbols)
     uses, bends = np.zeros((2, *jacobian.shape), bool)
     entries = jacobian.sparsity().get_triplet()
-    uses[entries], bends[entries] = True, [not slope.is_constant() for slope in jacobian.nonzeros()]
+    uses[entries] = True
+    bends[entries] = [not slope.is_constant() for slope in jacobian.nonzeros()]
     values, slopes = casadi.Function("shape", [symbols], [column, jacobian])(x)
     slopes = np.where(bends, 0, np.array(slopes).reshape(uses.shape))
     return Shape(uses, bends, slopes, np.array(values).ravel() - slopes @ x)
@@ -64,8 +65,10 @@ class ModelStructure:
             for row in branch.rows
             if not _is_ours(row)
         ]
-        self.owners, self.rows = [owner for owner, _ in owned], [row for _, row in owned]
-        self.limits, x = bounds_of(self.rows), model.current_values()
+        self.owners = [owner for owner, _ in owned]
+        self.rows = [row for _, row in owned]
+        self.limits = bounds_of(self.rows)
+        x = model.current_values()
         self.shape = shape_of(translated, [model.body(row) for row in self.rows], x)
         self.objective = shape_of(translated, [model.cost], x)
         self.is_decision = np.isin(np.arange(len(x)), translated.decisions)
@@ -91,7 +94,8 @@ class ModelStructure:
 
     def _linear(self) -> LinearConstraints:
         """The simple rows. One in a Disjunct gets a big-M term, from the variables' bounds."""
-        shape, rows = self.shape, []
+        shape = self.shape
+        rows = []
         every = LinearConstraints(shape.slopes, *(side - shape.offsets for side in self.limits))
         least, most = (terms.sum(axis=1) for terms in every.term_ranges(self.translated.bounds))
         for k in np.flatnonzero(self.is_simple):
@@ -111,7 +115,9 @@ class ModelStructure:
 
     def groups(self) -> list[list[int]]:
         """The decisions, with binaries together of which exactly one is 1."""
-        bounds, free, groups = self.translated.bounds, set(self.translated.decisions), []
+        bounds = self.translated.bounds
+        free = set(self.translated.decisions)
+        groups = []
         for line, lower, upper in zip(*self.linear, strict=True):
             variables = np.flatnonzero(line)
             is_choice = len(variables) > 1 and lower == upper and (line[variables] == upper).all()

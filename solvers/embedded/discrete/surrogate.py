@@ -45,7 +45,9 @@ class Surrogate:
     """Builds and solves the MILP. `groups` are the decisions that change together."""
 
     def __init__(self, structure: ModelStructure, screen: Screen, bounds: Bounds) -> None:
-        self._structure, self._screen, self._bounds = structure, screen, bounds
+        self._structure = structure
+        self._screen = screen
+        self._bounds = bounds
         self.groups = structure.groups()
         self._curves = [
             curve for item in structure.translated.items if (curve := self._curve_of(item))
@@ -55,7 +57,8 @@ class Surrogate:
         self._tabulated = np.flatnonzero(~structure.is_simple & (limits.lower < limits.upper))
 
     def _curve_of(self, item: Any) -> _CostCurve | None:
-        structure, model = self._structure, self._structure.translated.model
+        structure = self._structure
+        model = self._structure.translated.model
         if (
             len(item.perishlot.linked) != 1
             or self._screen.holds_cycle.get(id(item), True)
@@ -100,7 +103,8 @@ class Surrogate:
         """For each group, a line for each value that it may take; its value at x is among them."""
         alternatives = []
         for group in self.groups:
-            low, high = self._bounds.lower[group[0]], self._bounds.upper[group[0]]
+            low = self._bounds.lower[group[0]]
+            high = self._bounds.upper[group[0]]
             values = np.arange(max(low, x[group[0]] - reach), min(high, x[group[0]] + reach) + 1)
             alternatives.append(np.eye(len(group)) if len(group) > 1 else values[:, None])
         return alternatives
@@ -159,7 +163,8 @@ class Surrogate:
 
         A binary picks each alternative, at the change in cost that the screen found for it.
         """
-        structure, base = self._structure, tables.x[0]
+        structure = self._structure
+        base = tables.x[0]
         is_free = structure.plain | structure.is_decision
         bounds = Bounds(*(np.where(is_free, side, 0) for side in self._bounds))
         milp = Milp(structure.linear, bounds, structure.is_decision)
@@ -170,9 +175,11 @@ class Surrogate:
         penalty = _PENALTY * (np.nanmedian(np.abs(finite_costs)) + sum(sizes) + 1e-9)
         cost = np.where(np.isfinite(cost), cost, penalty) + penalty * tables.misfits
         picks = milp.add(cost[1:] - cost[0])
-        kept, first = [], 0
+        kept = []
+        first = 0
         for group, values in zip(self.groups, alternatives, strict=True):
-            own, first = picks[first : first + len(values)], first + len(values)
+            own = picks[first : first + len(values)]
+            first = first + len(values)
             milp.require(own, 1, 1, 1)
             for decision, column in zip(group, values.T, strict=True):
                 milp.require([decision, *own], [-1, *column], 0, 0)
@@ -193,10 +200,8 @@ class Surrogate:
         self, milp: Milp, picks: Array, tables: Screened, row: int, penalty: float
     ) -> None:
         """It is only an estimate, so it may be missed at a price."""
-        structure, bodies = (
-            self._structure,
-            np.nan_to_num(tables.bodies[:, row], posinf=0, neginf=0),
-        )
+        structure = self._structure
+        bodies = np.nan_to_num(tables.bodies[:, row], posinf=0, neginf=0)
         if structure.translated.flag_of(structure.owners[row]) is None:
             misses = milp.add(
                 np.full(2, penalty / (np.abs(bodies).max() + 1e-9)), np.inf, is_integer=False
