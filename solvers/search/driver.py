@@ -91,7 +91,8 @@ def _distinct(points: Points, ranking: Array) -> Array:
 
 def _candidates(problems: Problems, points: Points, level: Level, every_case: bool) -> Columns:
     """The points that may be the best of their row, or of their case, solved and checked."""
-    row, direction = problems.row[points.index], direction_of(problems, points)
+    row = problems.row[points.index]
+    direction = direction_of(problems, points)
     order = problems.order[points.index]
     ranking = points.cost - _END_BONUS * points.magnitude * (direction != 0)
     leaders = least_of_each(row, ranking)
@@ -103,7 +104,8 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
     if every_case:
         chosen[least_of_each(problems.rival_groups(every_case)[points.index], ranking)] = True
 
-    points, direction = points.take(chosen), direction[chosen]
+    points = points.take(chosen)
+    direction = direction[chosen]
     figures = finish(problems, level, points.index, points.x, wanted=direction == 0)
     uncapped = cycle_limits(problems.rows.p)[1][row[chosen]] == np.inf
     shown = problems.rows.p.stock_effect[row[chosen]] > 0
@@ -136,7 +138,8 @@ def _best_of_each(group: Array, candidates: Columns) -> Array:
 
 def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
     problems = build_problems(rows)
-    is_first, own = level is LEVELS[0], rows.model.own
+    is_first = level is LEVELS[0]
+    own = rows.model.own
     search = partial(approach, level, density, not every_case)
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
@@ -153,7 +156,8 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     if rows.model.is_users and is_first:
         best["unchecked"] |= is_rough(problems, level)
     faulty = faults != ""
-    best["status"][faulty], best["unchecked"][faulty] = "invalid", False
+    best["status"][faulty] = "invalid"
+    best["unchecked"][faulty] = False
     best["message"][faulty] = [str(own.error(fault)) for fault in faults[faulty]]
     if not every_case:
         return Answers(best, {})
@@ -177,7 +181,8 @@ def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) ->
 
 def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tuple[Array, Answers]]:
     """The positions of some rows, and the answers that are final among them."""
-    levels, solve = first_levels(rows), _solve_choosing if rows.choices else _solve_at
+    levels = first_levels(rows)
+    solve = _solve_choosing if rows.choices else _solve_at
     for number, level in enumerate(LEVELS):
         index = np.flatnonzero(levels == number)
         if len(index):
@@ -209,10 +214,12 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
 def local_optima(rows: Rows) -> Columns:
     """Roughly, every local optimum of every case: its `row`, the `case`'s position, T and t1."""
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        problems, level = build_problems(rows), LEVELS[first_levels(rows).max()]
+        problems = build_problems(rows)
+        level = LEVELS[first_levels(rows).max()]
         points = approach(level, 1, False, problems, np.flatnonzero(problems.possible))
         points = points.take(_distinct(points, points.cost) & (direction_of(problems, points) == 0))
-    row, (stock, shortage) = problems.row[points.index], points.x.T
+    row = problems.row[points.index]
+    (stock, shortage) = points.x.T
     t1 = np.where(rows.p.shortages[row] == "start", shortage, stock)
     return {"row": row, "case": problems.order[points.index] - 1, "T": stock + shortage, "t1": t1}
 

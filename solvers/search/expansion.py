@@ -49,7 +49,8 @@ def _polygon(case: Case, p: Params, lower: Array, upper: Array) -> tuple[Array, 
         else:
             side = _SIDE_OF[-stock, -shortage]
             upper[:, side] = np.minimum(upper[:, side], offset)
-            strict_limits += [(side, offset)] * strict
+            if strict:
+                strict_limits.append((side, offset))
     # Make each bound attainable, given the other two.
     lower[:, CYCLE] = np.maximum(lower[:, CYCLE], lower[:, STOCK] + lower[:, SHORTAGE])
     upper[:, CYCLE] = np.minimum(upper[:, CYCLE], upper[:, STOCK] + upper[:, SHORTAGE])
@@ -64,7 +65,8 @@ def _polygon(case: Case, p: Params, lower: Array, upper: Array) -> tuple[Array, 
 
 def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tuple[Array, Array]:
     """The least and most Q within a tier, moved inward to whole packs."""
-    least, most = np.maximum(p.min_order, lowest), np.minimum(p.max_order, highest)
+    least = np.maximum(p.min_order, lowest)
+    most = np.minimum(p.max_order, highest)
     packed = ~np.isnan(p.pack_size)
     fewest_packs = np.maximum(np.ceil(least / p.pack_size * (1 - _ROUNDING)), 1)
     most_packs = np.floor(most / p.pack_size * (1 + _ROUNDING))
@@ -83,7 +85,8 @@ def _tiers(p: Params, index: Array) -> list[Tier]:
 def _search_box(rows: Rows, scales: Scales) -> tuple[Array, Array]:
     p = rows.p
     shortest, longest = cycle_limits(p)
-    lower, upper = np.zeros((len(rows), 3)), np.full((len(rows), 3), np.inf)
+    lower = np.zeros((len(rows), 3))
+    upper = np.full((len(rows), 3), np.inf)
     lower[:, CYCLE] = np.where(shortest > 0, shortest, scales.shortest / SEARCH_RANGE)
     upper[:, CYCLE] = np.where(longest < np.inf, longest, scales.longest * SEARCH_RANGE)
     upper[:, STOCK] = np.minimum(p.shelf_life, scales.runaway)

@@ -28,7 +28,8 @@ _NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.i
 
 def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) -> Problems:
     """Where a surplus may be discarded, the order is the one given, or the least allowed."""
-    p, row = problems.rows.p, problems.row[index]
+    p = problems.rows.p
+    row = problems.row[index]
     stated = SimpleNamespace(**{name: getattr(p, f"stated:{name}")[row] for name in _NO_LIMITS})
     least = order_limits(
         stated, np.maximum(needed * (1 - Q_TOLERANCE), problems.tier_from[index]), np.inf
@@ -66,7 +67,8 @@ def _settled(
             problems.evaluate("value", rule, index, sides[index, :2]) for rule in level[1:]
         )
         # Of a row's tiers, the last that Q reaches; of its cases, the first that holds.
-        quantity, row = problems.quantity(index, fine[:, LOG_Q]), problems.row[index]
+        quantity = problems.quantity(index, fine[:, LOG_Q])
+        row = problems.row[index]
         reached = quantity >= problems.tier_from[index] * (1 - Q_TOLERANCE)
         # A surplus may reach several tiers, and then the cheapest that is allowed counts.
         is_open = (rows.p.leftovers[row] == "discard") & np.isnan(given[row])

@@ -54,7 +54,9 @@ class Kernel:
     """One layout under one quadrature rule. Each function is loaded or compiled on first use."""
 
     def __init__(self, build: str, layout: Layout, rule: Rule) -> None:
-        self._build, self._layout, self._rule = build, layout, rule
+        self._build = build
+        self._layout = layout
+        self._rule = rule
         self._section = _section(build, layout, rule)
         self._functions: dict[tuple[Any, ...], Vectorised] = {}
         self.param_names: tuple[str, ...] = self._section.kept(

@@ -24,18 +24,18 @@ _ROUNDING = 1e-9
 
 def curve_faults(problems: Problems, cycles: Array) -> Array:
     """For each row, what would make its figures meaningless over its cycle; NaN is no cycle."""
-    faults, own = repeated("", len(cycles)), problems.rows.model.own
+    faults = repeated("", len(cycles))
+    own = problems.rows.model.own
     rows = np.flatnonzero(np.isfinite(cycles))
     if not (len(rows) and (own.demand_curve or own.cumulative_hazard)):
         return faults
-    p, shares = problems.rows.p, np.linspace(0, 1, _SAMPLES)
+    p = problems.rows.p
+    shares = np.linspace(0, 1, _SAMPLES)
     oldest = np.where(p.ageing == "cycle", cycles, np.minimum(cycles, p.shelf_life))
     oldest = np.maximum(oldest - p.fresh_period, 0)
     # At its very end a hazard may be infinite, and at age 0 a power may be undefined.
-    ages, times = (
-        np.outer(oldest[rows], shares.clip(1e-80, 1 - 1e-9)),
-        np.outer(cycles[rows], shares),
-    )
+    ages = np.outer(oldest[rows], shares.clip(1e-80, 1 - 1e-9))
+    times = np.outer(cycles[rows], shares)
     index = least_of_each(problems.row, problems.order)[rows].repeat(_SAMPLES)
     curves = problems.evaluate(
         "curves", Rule(2), index, np.column_stack([ages.ravel(), times.ravel()])
@@ -63,9 +63,11 @@ def is_rough(problems: Problems, level: Level) -> Array:
     line, x = points_on(problems, index, lines)
     # The middle split of each line has some of both phases.
     middle = np.searchsorted(line, np.arange(len(lines.owner))) + lines.splits[lines.owner] // 2
-    index, x = index[lines.owner], x[middle]
+    index = index[lines.owner]
+    x = x[middle]
     coarse, fine = (problems.evaluate("value", rule, index, x) for rule in level[:2])
-    row, rows = problems.row[index], len(problems.rows)
+    row = problems.row[index]
+    rows = len(problems.rows)
     wall = group_minimum(row, fine[:, COST] + WALL / 2 * fine[:, MAGNITUDE], rows)
     matters = np.minimum(coarse[:, COST], fine[:, COST]) < wall[row]
     differs = np.abs(coarse[:, COST] - fine[:, COST]) > _ROUGH * fine[:, MAGNITUDE]

@@ -35,7 +35,8 @@ def _packs(problems: Problems, points: Points) -> Array:
 
 def _branches(problems: Problems, relaxed: Points, last: bool) -> Problems:
     """Each problem cut in two at its point. In the `last` round, only the multiples beside it."""
-    parents, packs = problems.take(relaxed.index), _packs(problems, relaxed)
+    parents = problems.take(relaxed.index)
+    packs = _packs(problems, relaxed)
     size = problems.rows.p.pack_size[parents.row]
     below, above = np.floor(packs) * size, np.ceil(packs) * size
     fewer = replace(parents, least_q=below if last else parents.least_q, most_q=below)
@@ -47,7 +48,8 @@ def _branches(problems: Problems, relaxed: Points, last: bool) -> Problems:
 
 def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array]:
     """Which points are whole, being on a limit of Q. Each gets a problem that holds it there."""
-    packs, own = _packs(problems, points), problems.take(points.index)
+    packs = _packs(problems, points)
+    own = problems.take(points.index)
     on_limit = (np.abs(own.log_q_bounds - points.log_q[:, None]) <= 2 * Q_TOLERANCE).any(axis=1)
     needs_no_rounding = ~(packs < _COUNTLESS) | (own.surplus_to > 0)
     pinned = np.flatnonzero(on_limit & ~needs_no_rounding)
@@ -64,7 +66,8 @@ def in_whole_packs(
     """The points of rows with a pack size, replaced by optima in whole packs."""
     if np.isnan(problems.rows.p.pack_size).all():
         return problems, relaxed
-    in_packs, waiting = relaxed.take(slice(0)), relaxed.take(slice(0))
+    in_packs = relaxed.take(slice(0))
+    waiting = relaxed.take(slice(0))
     for done in range(_MOST_ROUNDS + 2):
         leading = least_of_each(relaxed.index, relaxed.cost)
         problems, relaxed, is_in_packs = _pinned(problems, relaxed)
@@ -81,5 +84,6 @@ def in_whole_packs(
         branches = _branches(problems, waiting.take(promising), last=done == _MOST_ROUNDS)
         relaxed = search(branches, np.arange(len(branches)))
         relaxed = replace(relaxed, index=relaxed.index + len(problems))
-        problems, waiting = problems.joined(branches), waiting.take(~promising)
+        problems = problems.joined(branches)
+        waiting = waiting.take(~promising)
     return problems, in_packs

@@ -155,7 +155,8 @@ class Problems:
         self, group: KernelGroup, names: tuple[str, ...], index: Array
     ) -> tuple[Array, Array]:
         """A table of Params, and the row in it of each of the problems `index`."""
-        table, rows = group.matrix(names, self._row_values), self.slot[index]
+        table = group.matrix(names, self._row_values)
+        rows = self.slot[index]
         if "order" not in names:
             return table, rows
         # Problems that share a slot may differ in their surplus.
@@ -233,7 +234,8 @@ class Problems:
         """
         calls = []
         for number in np.unique(self.group[index]):
-            chosen, group = np.flatnonzero(self.group[index] == number), self.groups[number]
+            chosen = np.flatnonzero(self.group[index] == number)
+            group = self.groups[number]
             kernel = kernel_for("taylor", group.layout, rule)
             params = self._params(group, kernel.param_names, index[chosen])
             nudged = np.stack(

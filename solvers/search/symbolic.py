@@ -33,7 +33,8 @@ class Symbolic:
         self._figures = [translate(figure) for figure in block.figures.values()]
         if block.component("charged_cost") is not None:
             log_q = casadi.log(translate(block.needed) + 1e-100)
-            self._cost, self._log_q = translate(block.charged_cost), log_q
+            self._cost = translate(block.charged_cost)
+            self._log_q = log_q
             self._values = [self._cost, translate(block.magnitude), log_q]
         self.param_names = tuple(sorted(symbols))
         self._inputs = [self._x, casadi.vcat([symbols[name] for name in self.param_names])]
@@ -41,10 +42,12 @@ class Symbolic:
     def joint(self, moving: tuple[int, ...], choices: int) -> Definition:
         """The function of `Kernel.joint`, with these Params `moving` under so many `choices`."""
         x, params = self._inputs
-        moves, rates = casadi.SX.sym("move", choices), casadi.SX.sym("rate", len(moving), choices)
+        moves = casadi.SX.sym("move", choices)
+        rates = casadi.SX.sym("rate", len(moving), choices)
         moved = casadi.SX(params)
         moved[list(moving)] += casadi.mtimes(rates, moves)
-        point, outputs = casadi.vertcat(x, moves), []
+        point = casadi.vertcat(x, moves)
+        outputs = []
         for value in casadi.substitute([self._cost, self._log_q], [params], [moved]):
             hessian, gradient = casadi.hessian(value, point)
             pairs = zip(*np.tril_indices(2 + choices), strict=True)
@@ -59,9 +62,10 @@ class Symbolic:
         varying = varying[:1] if kind == "cost_slope" else varying
         gradients = [casadi.gradient(value, self._x) for value in varying]
         outputs = self._values + gradients
-        for gradient in gradients if kind == "taylor" else ():
-            hessian = casadi.jacobian(gradient, self._x, {"symmetric": True})
-            outputs += [hessian[0, 0], hessian[0, 1], hessian[1, 1]]
+        if kind == "taylor":
+            for gradient in gradients:
+                hessian = casadi.jacobian(gradient, self._x, {"symmetric": True})
+                outputs += [hessian[0, 0], hessian[0, 1], hessian[1, 1]]
         # Finding repeats takes a tenth off, which only the scan's many points repay.
         return self._inputs, casadi.cse(outputs) if kind == "cost_slope" else outputs
 

@@ -43,17 +43,21 @@ def _why_unbounded(p: Params, direction: int, stock_share: float, is_display: bo
     if p.tail_decay > 0 and not is_display:
         cause, cure = "demand fades away", ""
     elif p.production_rate < np.inf and stock_share > 0.5:
-        cause, cure = "production should never stop", "a lower ordering_cost or "
+        cause = "production should never stop"
+        cure = "a lower ordering_cost or "
     elif is_display:
         cause = "the display sells more than its stock costs"
         cure = "a lower stock_effect, a max_order or "
     elif p.shortages == "none" or stock_share > 0.5:
-        cause, cure = "keeping stock costs too little", "a higher holding_cost or "
+        cause = "keeping stock costs too little"
+        cure = "a higher holding_cost or "
     elif p.backlog_decay > 0:
-        cause, cure = "letting customers walk away is cheapest", "a higher lost_sale_cost or "
+        cause = "letting customers walk away is cheapest"
+        cure = "a higher lost_sale_cost or "
     else:
-        cause, cure = "making customers wait costs too little", "a higher backorder_cost or "
-    limit = f"a {'shorter ' * int(p.max_cycle_length < np.inf)}max_cycle_length"
+        cause = "making customers wait costs too little"
+        cure = "a higher backorder_cost or "
+    limit = "a shorter max_cycle_length" if p.max_cycle_length < np.inf else "a max_cycle_length"
     return f"{trend} as T grows, since {cause}; {cure}{limit} would settle it"
 
 
@@ -85,7 +89,7 @@ def _why_infeasible(p: Params) -> str:
     least, most = order_limits(p, 0, np.inf)
     if least > most:
         return f"no multiple of {terms[-1]} lies within {' and '.join(terms[:-1])}"
-    times = [f"cycle_length {p.cycle_length:g}"] * int(p.cycle_length > 0) + list(limits)
+    times = ([f"cycle_length {p.cycle_length:g}"] if p.cycle_length > 0 else []) + list(limits)
     if p.tail_decay > 0:
         times.append(f"the demand that tail_decay {p.tail_decay:g} leaves")
     if terms and times:
@@ -100,7 +104,9 @@ def add_note(notes: Array, applies: Array, text: str) -> None:
 
 def _notes(p: Params, row: Array, optima: Columns) -> Array:
     """Which bounds decide an optimum."""
-    cycle, quantity, stock_time = optima["T"], optima["Q"], optima["stock_time"]
+    cycle = optima["T"]
+    quantity = optima["Q"]
+    stock_time = optima["stock_time"]
     free = np.isnan(p.cycle_length[row])
     least, most = (limit[row] for limit in order_limits(p, 0, np.inf))
     stock_limit = np.isclose(stock_time, p.shelf_life[row], rtol=1e-12, atol=0)
@@ -184,7 +190,8 @@ def judge_choices(
         np.isfinite(choices.cost) & (best["status"] != "unbounded") & (best["status"] != "invalid")
     )
     doubtful = has_answer & (falls_short | ~choices.settled)
-    best["status"][doubtful], best["message"][doubtful] = "failed", _UNCHECKED
+    best["status"][doubtful] = "failed"
+    best["message"][doubtful] = _UNCHECKED
     best["unchecked"] |= doubtful
     for (name, stated), place, idle in zip(
         rows.choices.items(), choices.places.T, choices.idle.T, strict=True
@@ -238,5 +245,6 @@ def case_verdicts(problems: Problems, optima: Columns) -> Columns:
     judged["message"][unsolved] = reason[unsolved]
     has_answer = np.isin(problems.row, optima["row"])
     overflows = unsolved & problems.possible & ~problems.q_limited & ~has_answer
-    judged["status"][overflows], judged["message"][overflows] = "failed", "its stock overflows"
+    judged["status"][overflows] = "failed"
+    judged["message"][overflows] = "its stock overflows"
     return judged | {"row": problems.row, "case": problems.labels()}

@@ -52,8 +52,11 @@ class _LinearisedLimits(NamedTuple):
 
 def _limits(profile: Profile, chosen: Array, scale: Array, log_q: Array) -> _LinearisedLimits:
     """The sides of a case may move with a choice. They are followed along their tangents."""
-    problems, index, twins = profile.problems, profile.points.index[chosen], profile.twins[chosen]
-    nudges, x = profile.nudges[profile.solved[chosen]], profile.points.x[chosen]
+    problems = profile.problems
+    index = profile.points.index[chosen]
+    twins = profile.twins[chosen]
+    nudges = profile.nudges[profile.solved[chosen]]
+    x = profile.points.x[chosen]
     # By row and limit: the stock time, the shortage time, T and log Q.
     now = np.column_stack([sides_of(x), log_q])
     unit = np.column_stack([np.where(scale > 0, scale, 1), x.sum(axis=1), np.ones(len(chosen))])
@@ -90,11 +93,9 @@ def _limits(profile: Profile, chosen: Array, scale: Array, log_q: Array) -> _Lin
 
 class _JointStack:
     def __init__(self, profile: Profile, rule: Rule, chosen: Array) -> None:
-        problems, points, solved = (
-            profile.problems,
-            profile.points.take(chosen),
-            profile.solved[chosen],
-        )
+        problems = profile.problems
+        points = profile.points.take(chosen)
+        solved = profile.solved[chosen]
         self._size = 2 + profile.places.shape[1]
         self._evaluate = problems.joint_evaluator(
             rule, points.index, profile.twins[chosen], profile.nudges[solved]
@@ -170,12 +171,16 @@ class _Taylor(NamedTuple):
 
 def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
     """Moves the rows `chosen`, and leaves the others where they are."""
-    rows, converged = profile.rows, np.zeros(len(profile.rows), bool)
-    start, cost = values_at(rows, profile.places), profile.cost
+    rows = profile.rows
+    converged = np.zeros(len(profile.rows), bool)
+    start = values_at(rows, profile.places)
+    cost = profile.cost
     nudged = values_at(rows, profile.places + profile.nudges)
     # A move of 1 changes a chosen input by its `pace`.
-    now, pace = np.column_stack([*start.values()]), np.column_stack([*nudged.values()])
-    pace, moves = (pace - now) / profile.nudges, np.zeros(now.shape)
+    now = np.column_stack([*start.values()])
+    pace = np.column_stack([*nudged.values()])
+    pace = (pace - now) / profile.nudges
+    moves = np.zeros(now.shape)
     ends = np.stack([*rows.choices.values()], axis=1)
     room = np.nan_to_num((ends - now[..., None]) / pace[..., None])
 
@@ -184,11 +189,9 @@ def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
     waiting = np.array_split(wanted, math.ceil(len(wanted) / _STACK)) if len(wanted) else []
     while waiting:
         chosen_points = waiting.pop()
-        stack, row, x = (
-            _JointStack(profile, rule, chosen_points),
-            profile.solved[chosen_points],
-            profile.points.x[chosen_points],
-        )
+        stack = _JointStack(profile, rule, chosen_points)
+        row = profile.solved[chosen_points]
+        x = profile.points.x[chosen_points]
         limited = (stack.limits.linear * stack.imposed[..., None]).any(axis=1)
         idle[row] = ~np.asarray(stack.first.gradients.any(axis=1) | limited)[:, 2:]
         scale = stack.scale[:, : SHORTAGE + 1]
@@ -212,7 +215,8 @@ def polish(profile: Profile, rule: Rule, chosen: Array) -> Polished:
         )
         if outcome.solved:
             z = outcome.x.reshape(lower.shape)
-            moves[row], cost[row] = z[:, 2:], stack.taylor_at(outcome.x).values[:, 0]
+            moves[row] = z[:, 2:]
+            cost[row] = stack.taylor_at(outcome.x).values[:, 0]
             converged[row] = ~((z < 0.999 * reach.lower) | (z > 0.999 * reach.upper)).any(axis=1)
         elif len(chosen_points) > 1:
             waiting += np.array_split(chosen_points, min(len(chosen_points), 4))

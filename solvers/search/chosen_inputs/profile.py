@@ -41,7 +41,8 @@ def places_of(rows: Rows, values: dict[str, Array]) -> Array:
     """By row and chosen input: where its entry in `values` lies in the range that `rows` have."""
     places = []
     for name, ranges in rows.choices.items():
-        (low, high), value = ranges.T, values[name]
+        (low, high) = ranges.T
+        value = values[name]
         is_wide = (low > 0) & (high > _WIDE * low)
         places.append(
             np.where(

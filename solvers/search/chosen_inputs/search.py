@@ -22,7 +22,8 @@ from perishlot.solvers.search.starts.refinement import Effort, Samples, local_mi
 
 _FIRST_PLACES = np.linspace(0, 1, 9)
 # These costs are accurate, so little is allowed for. Inner lines shape the outer curve too.
-_OUTER, _INNER = Effort(0.002, trusting=False), Effort(0.2, trusting=True)
+_OUTER = Effort(0.002, trusting=False)
+_INNER = Effort(0.2, trusting=True)
 _MOST_STARTS = 3
 # A start is polished if it is within this share of its magnitude of its row's best.
 _CONTENDING = 0.01
@@ -51,7 +52,9 @@ class _ChoiceScan:
     """A sample's `x` holds its places, and then its slopes by each."""
 
     def __init__(self, rows: Rows, level: Level, density: int) -> None:
-        self._rows, self._level, self._density = rows, level, density
+        self._rows = rows
+        self._level = level
+        self._density = density
         self._inner_minima: list[Samples] = []
 
     def _sample(self, row: Array, outer: Array, curve: Array, coordinates: Array) -> Samples:
@@ -71,12 +74,14 @@ class _ChoiceScan:
         best = samples.take(least_of_each(samples.curve, samples.cost))
         others = minima.take(np.flatnonzero(minima.cost > best.cost[minima.curve]))
         self._inner_minima.append(replace(others, curve=row[others.curve]))
-        slope, valley = best.x[:, 2:3], best.x[:, 1] / _SAME_VALLEY
+        slope = best.x[:, 2:3]
+        valley = best.x[:, 1] / _SAME_VALLEY
         return replace(best, curve=row, coordinates=outer, gradient=slope, valley=valley)
 
     def starts(self) -> tuple[Array, Array]:
         """Rows, and places from which to polish them."""
-        each, choices = np.arange(len(self._rows)), len(self._rows.choices)
+        each = np.arange(len(self._rows))
+        choices = len(self._rows.choices)
         one = partial(self._sample, each, np.empty((len(each), 0)))
         sampler = one if choices == 1 else self._best_on_lines
         samples = refined(sampler(*_first_samples(len(each))), sampler, each, _OUTER)
@@ -107,7 +112,8 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     best: Columns = {name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")}
     best |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
     best["idle"] = np.zeros(places.shape, bool)
-    active, promised = np.arange(len(rows)), np.full(len(rows), np.nan)
+    active = np.arange(len(rows))
+    promised = np.full(len(rows), np.nan)
     for _ in range(_MOST_POLISHES):
         profile = profile_at(rows.take(active), places, level, density)
         noise = _SAME_COST * profile.magnitude
@@ -123,11 +129,9 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
         best["idle"][active[going]] = polished.idle[going]
         promised = np.where(polished.converged, polished.cost, np.nan)[going]
         moved = (polished.places != profile.places).any(axis=1)[going] | np.isfinite(promised)
-        active, places, promised = (
-            active[going][moved],
-            polished.places[going][moved],
-            promised[moved],
-        )
+        active = active[going][moved]
+        places = polished.places[going][moved]
+        promised = promised[moved]
         if not len(active):
             break
     if len(doubtful := np.flatnonzero(~best["settled"])):
@@ -155,7 +159,8 @@ def _relaxed(rows: Rows, least: Array, most: Array, level: Level, density: int) 
     missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), optima["row"])
     if not len(missed):
         return optima
-    twice, unlimited = np.tile(missed, 2), np.full(len(missed), np.inf)
+    twice = np.tile(missed, 2)
+    unlimited = np.full(len(missed), np.inf)
     limits = np.append(least[missed], np.zeros(len(missed))), np.append(unlimited, most[missed])
     more = _best_within(rows.take(twice), *limits, level, density)
     more["row"] = twice[more["row"]]
@@ -169,7 +174,8 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     count = len(rows)
     places = np.full((count, len(rows.choices)), np.nan)
     best = Choices(places, np.full(count, np.inf), np.ones(count, bool), places < 0)
-    row, (least, most) = np.arange(count), order_limits(rows.p, 0, np.inf)
+    row = np.arange(count)
+    (least, most) = order_limits(rows.p, 0, np.inf)
     for _ in range(_MOST_BRANCHINGS):
         row, least, most = (column[least <= most] for column in (row, least, most))
         if not len(row):
@@ -188,7 +194,8 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
         )
         below, above = np.floor(packs) * size, np.ceil(packs) * size
         row = np.tile(row[split], 2)
-        least, most = np.append(least[split], above[split]), np.append(below[split], most[split])
+        least = np.append(least[split], above[split])
+        most = np.append(below[split], most[split])
     else:
         best.settled[row] = False
     ends = np.round(best.places)

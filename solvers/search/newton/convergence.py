@@ -75,7 +75,8 @@ def _snapped(problems: Problems, index: Array, x: Array) -> Array:
     touches = np.zeros(sides.shape, bool)
     for bound in (problems.upper[index], problems.lower[index]):
         near = np.abs(sides - bound) <= 3 * MARGIN * np.maximum(bound, own_scale[:, None])
-        sides, touches = np.where(near, bound, sides), touches | near
+        sides = np.where(near, bound, sides)
+        touches = touches | near
     stock, shortage, cycle = sides.T
     cycle = np.where(touches[:, CYCLE], cycle, stock + shortage)
     stock = np.where(touches[:, CYCLE] & touches[:, SHORTAGE], cycle - shortage, stock)
@@ -95,7 +96,8 @@ def policy_figures(problems: Problems, rule: Rule, index: Array, sides: Array) -
             strict=True,
         )
     )
-    p, row = problems.rows.p, problems.row[index]
+    p = problems.rows.p
+    row = problems.row[index]
     stock, shortage, cycle = sides.T
     t1 = np.where(p.shortages[row] == "start", shortage, stock)
     limit_charge = (

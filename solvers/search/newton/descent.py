@@ -36,7 +36,9 @@ _KEPT_PROMISE = 0.1
 # A start drops out within this step of its optimum, if so many times its promise is not enough.
 _NEAR, _DOUBT = 0.4, 10
 # Q is moved until its logarithm is this near its limits, while a step mends this share of the miss.
-_Q_MET, _LEAST_MENDING, _SPENT_Q_RADIUS = 1e-11, 1e-7, 1e-9
+_Q_MET = 1e-11
+_LEAST_MENDING = 1e-7
+_SPENT_Q_RADIUS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ def meet_order_limits(
         active, step, trial = active[hopeful], step[hopeful], quadratic.moved(step)[hopeful]
         trial_taylor = problems.evaluate(kind, rule, index[active], trial)
         closer = miss(active, trial_taylor[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
-        x[active[closer]], taylor[active[closer]] = trial[closer], trial_taylor[closer]
+        x[active[closer]] = trial[closer]
+        taylor[active[closer]] = trial_taylor[closer]
         wider = np.minimum(2 * radius[active], _WIDEST_RADIUS)
         radius[active] = np.where(closer, wider, size_of(step) / 4)
     taylor[limited[~(miss(limited, taylor[limited, LOG_Q]) <= Q_TOLERANCE)], COST] = np.inf
@@ -116,7 +119,8 @@ def descend(
             break
         quadratic = QuadraticModel(problems, index[active], x[active], taylor[active])
         step, decrease = quadratic.newton_step(radius[active])
-        size, trial = size_of(step), quadratic.moved(step)
+        size = size_of(step)
+        trial = quadratic.moved(step)
         settled = quadratic.is_settled(step, decrease, tolerance) & (
             size < _INSIDE * radius[active]
         )
@@ -134,11 +138,14 @@ def descend(
             near = quadratic.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
             settled |= behind & near
         going = ~settled & (radius[active] > _SPENT_RADIUS)
-        active, size, decrease = active[going], size[going], decrease[going]
+        active = active[going]
+        size = size[going]
+        decrease = decrease[going]
         trial, trial_taylor = meet_order_limits(problems, rule, index[active], trial[going])
         achieved = taylor[active, COST] - trial_taylor[:, COST] + 4 * quadratic.noise[going]
         better = (achieved > 0) & np.isfinite(trial_taylor).all(axis=1)
-        x[active[better]], taylor[active[better]] = trial[better], trial_taylor[better]
+        x[active[better]] = trial[better]
+        taylor[active[better]] = trial_taylor[better]
         wider = np.minimum(np.maximum(radius[active], 3 * size), _WIDEST_RADIUS)
         radius[active] = np.where(better & (achieved > _KEPT_PROMISE * decrease), wider, size / 4)
     return Points(index, x, taylor[:, COST], taylor[:, MAGNITUDE], taylor[:, LOG_Q])

@@ -12,7 +12,9 @@ from perishlot.formulations.aliases import Array
 from perishlot.solvers.grouping import by_row
 
 # Rounding in the ends of an edge, in the angle of parallel sides, and in their distance.
-_SLACK, _PARALLEL, _TOUCHING = 1e-13, 1e-11, 1e-10
+_SLACK = 1e-13
+_PARALLEL = 1e-11
+_TOUCHING = 1e-10
 
 
 def _quadratic(gradient: Array, hessian: Array, u: Array, v: Array) -> Array:
@@ -25,15 +27,22 @@ def _best_on_edges(
 ) -> Array:
     """Each edge is the line `base + t * along`, with t clipped by the other sides."""
     # By polygon and edge. Each side gives two edges: one at its lower limit and one at its upper.
-    normal_u, normal_v = np.tile(normals[..., 0], 2), np.tile(normals[..., 1], 2)
+    normal_u = np.tile(normals[..., 0], 2)
+    normal_v = np.tile(normals[..., 1], 2)
     level = np.concatenate([lower, upper], axis=1)
-    base_u, base_v, along_u, along_v = normal_u * level, normal_v * level, -normal_v, normal_u
-    first, last = np.full(level.shape, -np.inf), np.full(level.shape, np.inf)
+    base_u = normal_u * level
+    base_v = normal_v * level
+    along_u = -normal_v
+    along_v = normal_u
+    first = np.full(level.shape, -np.inf)
+    last = np.full(level.shape, np.inf)
     exists = np.isfinite(level)
     for k in range(normals.shape[1]):
         side_u, side_v = normals[:, k, :1], normals[:, k, 1:]
-        rate, base_level = side_u * along_u + side_v * along_v, side_u * base_u + side_v * base_v
-        below, above = lower[:, k : k + 1] - base_level, upper[:, k : k + 1] - base_level
+        rate = side_u * along_u + side_v * along_v
+        base_level = side_u * base_u + side_v * base_v
+        below = lower[:, k : k + 1] - base_level
+        above = upper[:, k : k + 1] - base_level
         parallel = np.abs(rate) < _PARALLEL
         exists &= ~parallel | ((below <= _TOUCHING) & (above >= -_TOUCHING))
         ends = below / rate, above / rate
@@ -42,7 +51,8 @@ def _best_on_edges(
     exists &= first <= last + _SLACK
 
     g0, g1, h00, h01, h11 = (part[:, None] for part in (*gradient.T, *hessian.T))
-    bend_u, bend_v = h00 * along_u + h01 * along_v, h01 * along_u + h11 * along_v
+    bend_u = h00 * along_u + h01 * along_v
+    bend_v = h01 * along_u + h11 * along_v
     curvature = bend_u * along_u + bend_v * along_v
     slope = g0 * along_u + g1 * along_v + bend_u * base_u + bend_v * base_v
     downhill = np.where(slope + curvature * (first + last) / 2 < 0, last, first)
@@ -50,7 +60,8 @@ def _best_on_edges(
     u, v = base_u + t * along_u, base_v + t * along_v
     value = _quadratic(gradient, hessian, u, v)
     value = np.where(exists & np.isfinite(value), value, np.inf)
-    each, best = np.arange(len(value)), value.argmin(axis=1)
+    each = np.arange(len(value))
+    best = value.argmin(axis=1)
     step = np.column_stack([u[each, best], v[each, best]])
     return np.where(np.isfinite(value[each, best])[:, None], step, 0.0)
 
@@ -72,7 +83,8 @@ def best_step(
     # Without shortages the polygon is a segment of the first axis.
     on_axis = (lower[:, 1] == 0) & (upper[:, 1] == 0) & (h00 > 0) & (normals.shape[1] == 3)
     if on_axis.any():
-        first, last = np.maximum(lower[:, 0], lower[:, 2]), np.minimum(upper[:, 0], upper[:, 2])
+        first = np.maximum(lower[:, 0], lower[:, 2])
+        last = np.minimum(upper[:, 0], upper[:, 2])
         step[on_axis, 0] = np.clip(-g0 / h00, first, last)[on_axis]
         step[on_axis, 1] = 0
     rest = np.flatnonzero(~(settled | on_axis))

@@ -49,7 +49,8 @@ class Region:
         exact = problems.ages_before_delivery[problems.row[index]] & (lower[:, STOCK] == 0)
         self.lower_margin[exact, STOCK] = 0
         self.upper_margin[exact & (upper[:, SHORTAGE] >= upper[:, CYCLE]), SHORTAGE] = 0
-        self.lower, self.upper = lower + self.lower_margin, upper - self.upper_margin
+        self.lower = lower + self.lower_margin
+        self.upper = upper - self.upper_margin
 
     def clip(self, x: Array) -> Array:
         """Each point `x`, moved into its polygon."""
@@ -134,17 +135,16 @@ class QuadraticModel:
             miss = np.where(np.abs(self.q_miss) < MARGIN, self.q_miss, 0)[:, None]
             room = np.where(used, (self.q_room - miss) / length, [-np.inf, np.inf])
             normals = np.concatenate([normals, normal[:, None]], axis=1)
-            lower, upper = (
-                np.column_stack([lower, room[:, 0]]),
-                np.column_stack([upper, room[:, 1]]),
-            )
+            lower = np.column_stack([lower, room[:, 0]])
+            upper = np.column_stack([upper, room[:, 1]])
         return best_step(self.gradient, self.hessian, normals, lower, upper)
 
     def step_toward_q(self, radius: Array) -> tuple[Array, Array]:
         """A step toward the order limits, and the share of the miss that it should mend."""
         miss = self.q_miss
         wanted = -np.sign(miss)[:, None] * self.q_gradient
-        (normals, lower, upper), flat = self._polygon(radius), np.zeros((len(miss), 3))
+        (normals, lower, upper) = self._polygon(radius)
+        flat = np.zeros((len(miss), 3))
         step, gain = best_step(wanted, flat, normals, lower, upper)
         # A point stays on its side if it can, as the end of a curve may be the curve's best.
         on_side = ((lower > -3 * MARGIN) | (upper < 3 * MARGIN)) & (lower < upper)
@@ -152,7 +152,8 @@ class QuadraticModel:
         held = (np.where(on_side, 0, bound)[on_a_side] for bound in (lower, upper))
         along, along_gain = best_step(wanted[on_a_side], flat[on_a_side], normals[on_a_side], *held)
         will_do = along_gain > _ENOUGH_CORRECTION * np.abs(miss[on_a_side])
-        step[on_a_side[will_do]], gain[on_a_side[will_do]] = along[will_do], along_gain[will_do]
+        step[on_a_side[will_do]] = along[will_do]
+        gain[on_a_side[will_do]] = along_gain[will_do]
         share = gain / np.abs(miss)
         return step / np.maximum(share, 1)[:, None], np.minimum(share, 1)
 
@@ -163,7 +164,8 @@ class QuadraticModel:
     def is_settled(self, step: Array, decrease: Array, tolerance: float) -> Array:
         """Whether so small a Newton step shows that the point meets the optimality conditions."""
         # Beside a side of infinite curvature steps are tiny, yet multiply the distance from it.
-        region, change = self.region, sides_of(step * self.scale)
+        region = self.region
+        change = sides_of(step * self.scale)
         escaping = (change > _ESCAPE * (self.sides - region.lower + region.lower_margin)) | (
             -change > _ESCAPE * (region.upper - self.sides + region.upper_margin)
         )

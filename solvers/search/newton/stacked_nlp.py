@@ -49,12 +49,14 @@ _ALONE = (
 
 def _carried(taylor: Array, move: Array) -> Array:
     """The values and gradients after a move so small that its square is lost in rounding."""
-    carried, moving = taylor.copy(), np.flatnonzero(move.any(axis=1))
+    carried = taylor.copy()
+    moving = np.flatnonzero(move.any(axis=1))
     for value, gradient, hessian in (
         (kernels.COST, kernels.GRADIENT, kernels.HESSIAN),
         (kernels.LOG_Q, kernels.Q_GRADIENT, kernels.Q_HESSIAN),
     ):
-        moved, curvature = move[moving], taylor[moving, hessian]
+        moved = move[moving]
+        curvature = taylor[moving, hessian]
         carried[moving, value] += (taylor[moving, gradient] * moved).sum(axis=1)
         carried[moving, gradient] += (
             curvature[:, :2] * moved[:, :1] + curvature[:, 1:] * moved[:, 1:]
@@ -77,10 +79,15 @@ class _Stack:
         free: Array,
         imposed: Array,
     ) -> None:
-        self._evaluate, self._index = partial(problems.evaluate, "taylor", rule), index
-        self._quadratic, self._free, self._imposed = quadratic, free, imposed
-        self._seen, self._taylor = np.zeros(free.sum()), quadratic.taylor
-        self._exact_at, self._exact = np.zeros(free.shape), quadratic.taylor.copy()
+        self._evaluate = partial(problems.evaluate, "taylor", rule)
+        self._index = index
+        self._quadratic = quadratic
+        self._free = free
+        self._imposed = imposed
+        self._seen = np.zeros(free.sum())
+        self._taylor = quadratic.taylor
+        self._exact_at = np.zeros(free.shape)
+        self._exact = quadratic.taylor.copy()
         # Divided by its curvature, each row's gradient measures its distance from the optimum.
         curvature = (np.abs(quadratic.hessian[:, ::2]) * free).max(axis=1)
         self._weight = 1 / np.maximum(
@@ -133,14 +140,16 @@ class _Stack:
         return numbers[problem, constraint], self._variable[problem, variable]
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
-        taylor, each = self.taylor_at(x), np.zeros(self._imposed.shape)
+        taylor = self.taylor_at(x)
+        each = np.zeros(self._imposed.shape)
         each[self._imposed] = multipliers
         hessian = taylor[:, kernels.HESSIAN] * (weight * self._weight)[:, None]
         hessian += each[:, 1:] * taylor[:, kernels.Q_HESSIAN]
         return np.asarray(scaled_hessian(hessian, self._quadratic.scale)[self._in_hessian])
 
     def hessianstructure(self) -> tuple[Array, Array]:
-        rows, columns = self._variable[:, [0, 1, 1]], self._variable[:, [0, 0, 1]]
+        rows = self._variable[:, [0, 1, 1]]
+        columns = self._variable[:, [0, 0, 1]]
         return rows[self._in_hessian], columns[self._in_hessian]
 
 
@@ -180,26 +189,27 @@ def solve_together(problems: Problems, rule: Rule, index: Array, x: Array) -> tu
     together = np.flatnonzero((binds.sum(axis=1) < 2) & convex & np.isfinite(taylor).all(axis=1))
     if len(together):
         quadratic = QuadraticModel(problems, index[together], x[together], taylor[together])
-        free, imposed = ~binds[together, :2], binds[together, 2:]
+        free = ~binds[together, :2]
+        imposed = binds[together, 2:]
         stack = _Stack(problems, rule, index[together], quadratic, free, imposed)
         target = np.where(-fall < rise, fall, rise)[together, 2:][imposed]
         unbounded = np.full(free.sum(), np.inf)
-        start, variables = np.zeros(free.sum()), Bounds(-unbounded, unbounded)
+        start = np.zeros(free.sum())
+        variables = Bounds(-unbounded, unbounded)
         outcome = run_ipopt(
             stack, start, variables, Bounds(target, target), IpoptSettings(_TOGETHER)
         )
         steps = stack.steps(outcome.x)
         kept = size_of(steps) < _LONGEST_POLISH
-        x[together[kept]], taylor[together[kept]] = (
-            quadratic.moved(steps)[kept],
-            stack.taylor_at(outcome.x)[kept],
-        )
+        x[together[kept]] = quadratic.moved(steps)[kept]
+        taylor[together[kept]] = stack.taylor_at(outcome.x)[kept]
     return x, taylor
 
 
 def solve_alone(problems: Problems, rule: Rule, problem: int, start: Array) -> Array:
     """One problem with all its inequalities."""
-    index, x = np.array([problem]), start[None]
+    index = np.array([problem])
+    x = start[None]
     quadratic = QuadraticModel(problems, index, x, problems.evaluate("taylor", rule, index, x))
     fall, rise = _room(quadratic)
     free = (rise - fall)[:, :2] > _NO_ROOM

@@ -43,7 +43,8 @@ def approach(
 
 def direction_of(problems: Problems, points: Points) -> Array:
     """1 for a point that runs off to long cycles, -1 to short ones, and otherwise 0."""
-    row, cycle = problems.row[points.index], points.x.sum(axis=1)
+    row = problems.row[points.index]
+    cycle = points.x.sum(axis=1)
     shortest, longest = (limit[row] for limit in cycle_limits(problems.rows.p))
     far = SEARCH_RANGE / _END_ZONE
     grows = (longest == np.inf) & (cycle > far * problems.scales.longest[row])

@@ -60,7 +60,8 @@ def _never_stopping(p: Params) -> Array:
 @np.errstate(all="ignore")
 def endless_cost(rows: Rows) -> Array:
     """Infinite where there is no such cost, or a user's own functions leave it unknown."""
-    p, cost = rows.p, np.full(len(rows), np.inf)
+    p = rows.p
+    cost = np.full(len(rows), np.inf)
     if rows.model.own.any:
         return cost
     is_open = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, p.max_order]) == np.inf

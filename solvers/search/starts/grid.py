@@ -47,12 +47,14 @@ class Lines:
 def _cycle_lengths(problems: Problems, index: Array, density: float) -> tuple[Array, Array, Array]:
     """Even steps in log T among the item's time scales, and ever longer ones outside them."""
     row = problems.row[index]
-    lower, upper = problems.lower[index, CYCLE], problems.upper[index, CYCLE]
+    lower = problems.lower[index, CYCLE]
+    upper = problems.upper[index, CYCLE]
     first = np.log(np.minimum(problems.scales.shortest[row], upper) / _BELOW)
     last = np.log(np.maximum(problems.scales.longest[row], lower) * _ABOVE)
 
     def warp(log_t: Array) -> Array:
-        below, above = np.maximum(first - log_t, 0), np.maximum(log_t - last, 0)
+        below = np.maximum(first - log_t, 0)
+        above = np.maximum(log_t - last, 0)
         return np.asarray(
             np.clip(log_t, first, last)
             - np.log1p(below) / _SPEED_BELOW
@@ -65,7 +67,8 @@ def _cycle_lengths(problems: Problems, index: Array, density: float) -> tuple[Ar
     owner, line = spread(counts)
     warped = begin[owner] + (end - begin)[owner] * line / np.maximum(counts[owner] - 1, 1)
     first, last = first[owner], last[owner]
-    below, above = np.maximum(first - warped, 0), np.maximum(warped - last, 0)
+    below = np.maximum(first - warped, 0)
+    above = np.maximum(warped - last, 0)
     log_t = (
         np.clip(warped, first, last)
         - np.expm1(_SPEED_BELOW * below)
@@ -77,7 +80,8 @@ def _cycle_lengths(problems: Problems, index: Array, density: float) -> tuple[Ar
 
 def _splits(problems: Problems, index: Array, cycle: Array) -> tuple[Array, Array, Array, Array]:
     """On lines of equal T: the least and most stock_time, and the range of splits worth a look."""
-    (lower, upper), row = problems.bounds(index), problems.row[index]
+    (lower, upper) = problems.bounds(index)
+    row = problems.row[index]
     least = np.maximum(lower[:, STOCK], cycle - upper[:, SHORTAGE])
     most = np.maximum(least, np.minimum(upper[:, STOCK], cycle - lower[:, SHORTAGE]))
     bounds = [np.log(stock / np.maximum(cycle - stock, 0)) for stock in (least, most)]

@@ -31,12 +31,14 @@ def _crossings(lines: Lines, grid: Samples, excess: Array) -> tuple[Array, Array
     """Where the `excess` of log Q over a limit changes sign, and the point nearest to that."""
     usable = np.flatnonzero(np.abs(excess) < _NEAR)
     nearest = usable[least_of_each(grid.curve[usable], np.abs(excess[usable]))]
-    owner, x = [grid.curve[nearest]], [grid.coordinates[nearest]]
+    owner = [grid.curve[nearest]]
+    x = [grid.coordinates[nearest]]
     for here, there in lines.neighbours():
         crossed = (excess[here] > 0) != (excess[there] > 0)
         here, there = here[crossed], there[crossed]
         share = np.nan_to_num(excess[here] / (excess[here] - excess[there]), nan=1.0)[:, None]
-        before, after = grid.coordinates[here], grid.coordinates[there]
+        before = grid.coordinates[here]
+        after = grid.coordinates[there]
         # Q is near a power of the times, which may be orders of magnitude apart.
         between = before ** (1 - share) * after**share
         between = np.where(before * after > 0, between, before + share * (after - before))
@@ -53,7 +55,8 @@ def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samp
     """Points moved onto their curves, with the part of the gradient that runs along them."""
     near = Region(problems, owner, near).clip(near)
     x, taylor = meet_order_limits(problems, rule, owner, near, kind="slope")
-    gradient, normal = taylor[:, kernels.GRADIENT], taylor[:, kernels.Q_GRADIENT]
+    gradient = taylor[:, kernels.GRADIENT]
+    normal = taylor[:, kernels.Q_GRADIENT]
     multiplier = (gradient * normal).sum(axis=1) / (normal * normal).sum(axis=1)
     along = gradient - multiplier[:, None] * normal
     kept = np.column_stack([x, taylor[:, kernels.LOG_Q]])

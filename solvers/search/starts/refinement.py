@@ -151,7 +151,8 @@ class _Cubics:
         """Whether the cost is monotone, convex or concave, if the cubic is within `error` of it."""
 
         def keeps_sign(values: list[Array], margin: Array) -> Array:
-            least, most = reduce(np.minimum, values), reduce(np.maximum, values)
+            least = reduce(np.minimum, values)
+            most = reduce(np.maximum, values)
             return np.asarray((least > margin) | (most < -margin))
 
         inflection = np.fmin(np.fmax(-self.quadratic / (3 * self.cubic), 0), 1)
@@ -209,9 +210,13 @@ def refined(
     number for each curve. Of the curves with equal numbers, only the best minima are shown, as
     `effort` says.
     """
-    parts, ranks, leaders = [samples], [np.arange(len(samples), dtype=float)], _Leaders(rival_group)
+    parts = [samples]
+    ranks = [np.arange(len(samples), dtype=float)]
+    leaders = _Leaders(rival_group)
     # A gap runs from one of the `ends` to the one that comes `apart` places later.
-    ends, rank, apart = samples, ranks[0], 1
+    ends = samples
+    rank = ranks[0]
+    apart = 1
     is_gap = samples.curve[:-1] == samples.curve[1:]
     error = np.full(len(is_gap), np.inf)
     for done in range(_MOST_ROUNDS):
@@ -234,7 +239,8 @@ def refined(
         if not len(gaps := np.flatnonzero(is_open)):
             break
         left, right = left.take(gaps), right.take(gaps)
-        cubics, clearance = _Cubics(left, right), _CLEARANCE if done else _FIRST_CLEARANCE
+        cubics = _Cubics(left, right)
+        clearance = _CLEARANCE if done else _FIRST_CLEARANCE
         # A cubic is aimed at only while its error is small beside its curvature.
         aimed = cubics.is_bracket & (cubics.has_plain_shape(error[gaps]) if done else True)
         t = cubics.turning_point()
@@ -254,7 +260,8 @@ def refined(
         )
         is_gap = ~np.concatenate([strayed, strayed])
         rank = np.concatenate([rank[gaps], ranks[-1], rank[gaps + apart]])
-        ends, apart = left.joined(new_samples, right), len(gaps)
+        ends = left.joined(new_samples, right)
+        apart = len(gaps)
     return Samples.joined(*parts).take(np.argsort(np.concatenate(ranks), kind="stable"))
 
 
@@ -265,8 +272,10 @@ def local_minima(samples: Samples, most: int) -> Array:
     """
     left, right = samples.pairs(1)
     first_slope, last_slope = _slopes(left, right)
-    falls, noise = right.cost < left.cost, _SHALLOW * left.magnitude
-    is_gap, is_minimum = left.curve == right.curve, np.isfinite(samples.cost)
+    falls = right.cost < left.cost
+    noise = _SHALLOW * left.magnitude
+    is_gap = left.curve == right.curve
+    is_minimum = np.isfinite(samples.cost)
     is_minimum[:-1] &= ~(is_gap & falls) | (first_slope > noise)
     is_minimum[1:] &= ~is_gap | falls | (last_slope < -noise)
     minima = np.flatnonzero(is_minimum)

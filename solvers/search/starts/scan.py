@@ -41,12 +41,10 @@ class _Scan:
     """A sample's `x` holds its two times and its log Q."""
 
     def __init__(self, problems: Problems, index: Array, rival_group: Array, rule: Rule) -> None:
-        self._problems, self._index, self._rival_group, self._rule = (
-            problems,
-            index,
-            rival_group,
-            rule,
-        )
+        self._problems = problems
+        self._index = index
+        self._rival_group = rival_group
+        self._rule = rule
         # The best split of a line hides any other valley that the line crosses.
         self._other_valleys: list[Samples] = []
 
@@ -54,7 +52,8 @@ class _Scan:
         outputs = self._problems.evaluate("cost_slope", self._rule, self._index[owner[line]], x)
         cost = np.where(np.isfinite(outputs[:, COST]), outputs[:, COST], np.inf)
         log_q = np.nan_to_num(outputs[:, LOG_Q], nan=_OVERFLOWED, posinf=_OVERFLOWED)
-        kept, magnitude = np.column_stack([x, log_q]), outputs[:, MAGNITUDE].copy()
+        kept = np.column_stack([x, log_q])
+        magnitude = outputs[:, MAGNITUDE].copy()
         return Samples(line, x, cost, outputs[:, GRADIENT].copy(), magnitude, kept, 0 * line)
 
     def grid(self, lines: Lines) -> Samples:
@@ -62,13 +61,12 @@ class _Scan:
 
     def _slope_in_log_t(self, index: Array, best: Samples) -> Array:
         """By the envelope theorem, that of whichever phase is free to take up a change in T."""
-        x, gradient, cycle = (
-            best.coordinates.T.copy(),
-            best.gradient.T.copy(),
-            by_row(np.add, best.coordinates),
-        )
+        x = best.coordinates.T.copy()
+        gradient = best.gradient.T.copy()
+        cycle = by_row(np.add, best.coordinates)
         lower, upper = (bounds.T[:2].copy() for bounds in self._problems.bounds(index))
-        can_rise, can_fall = x < upper - _ON_BOUND * cycle, x > lower + _ON_BOUND * cycle
+        can_rise = x < upper - _ON_BOUND * cycle
+        can_fall = x > lower + _ON_BOUND * cycle
         shares = x * (can_rise & can_fall)
         slope = np.where(shares > 0, shares * gradient, 0).sum(axis=0) / shares.sum(axis=0)
         rising = np.where(can_rise, gradient, np.inf).min(axis=0)
@@ -96,7 +94,8 @@ class _Scan:
         self._other_valleys.append(replace(grid.take(others), curve=owner[grid.curve[others]]))
         best = grid.take(chosen)
         slope = self._slope_in_log_t(self._index[owner], best)
-        log_t, stock_share = np.log(lines.cycle), best.coordinates[:, 0] / lines.cycle
+        log_t = np.log(lines.cycle)
+        stock_share = best.coordinates[:, 0] / lines.cycle
         odds = np.log((stock_share + _SLIVER) / (1 - stock_share + _SLIVER))
         return replace(
             best,
@@ -158,7 +157,8 @@ def scan(
     size = max(1, int(_PROBLEMS_AT_ONCE / density**2))
     for first in range(0, len(index), size):
         chosen = in_order[first : first + size]
-        part, rival_groups = index[chosen], np.unique(rival_group[chosen], return_inverse=True)[1]
+        part = index[chosen]
+        rival_groups = np.unique(rival_group[chosen], return_inverse=True)[1]
         scanning = _Scan(problems, part, rival_groups, rule)
         lines = first_lines(problems, part, density)
         grid = scanning.grid(lines)
