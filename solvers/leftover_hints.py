@@ -40,7 +40,8 @@ def offer_leftovers(parts: list[Batch], best: Columns, workers: Workers) -> None
             trials.append((positions[index[allowed]], trial.take(allowed)))
     if trials:
         with_leftovers = workers.solve(trials).best
-        row, solved = with_leftovers["row"], with_leftovers["status"] == "optimal"
+        row = with_leftovers["row"]
+        solved = with_leftovers["status"] == "optimal"
         gains = with_leftovers["cost"] < best["cost"][row] - _WORTHWHILE * np.abs(best["cost"][row])
         for helped, text in (
             (best["status"][row] == "infeasible", "leftovers = discard would allow an order"),

@@ -236,7 +236,8 @@ def solve_scenarios(
     answered = np.isin(best["status"], ANSWERED)
     drop_unused_figures(best, parts)
     for row in inactive:
-        best["status"][row], best["message"][row] = "inactive", str(faults.pop(row)[0])
+        best["status"][row] = "inactive"
+        best["message"][row] = str(faults.pop(row)[0])
     best["case"][~answered] = ""
     chosen = {name: values for name, values in best.items() if name.startswith(CHOSEN)}
     for index, rows in parts:

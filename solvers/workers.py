@@ -18,7 +18,9 @@ from perishlot.solvers.search.driver import Answers, solve_rows
 from perishlot.solvers.startup import is_daemon, shut_down, worker_pool
 
 # Large chunks are much faster by the row. Each chosen input multiplies a chunk's memory.
-CHUNK_ROWS, _CHUNK_ROWS_CHOOSING, _SMALLEST_CHUNK = 10_000, 2500, 100
+CHUNK_ROWS = 10_000
+_CHUNK_ROWS_CHOOSING = 2500
+_SMALLEST_CHUNK = 100
 _CHUNKS_FOR_EXECUTOR = 16
 # Each process begins with a chunk this many times as large as the one that evens out the end.
 _FIRST_CHUNK = 4
@@ -65,7 +67,9 @@ class Workers:
     def __init__(
         self, count: int | None, executor: Executor | None, progress: Progress | None
     ) -> None:
-        self._count, self._executor, self._progress = count, executor, progress
+        self._count = count
+        self._executor = executor
+        self._progress = progress
         self._pool: Any = None
 
     def solve(self, parts: list[Batch], every_case: bool = False) -> Answers:
@@ -110,12 +114,15 @@ class Workers:
         must be begun `in_order`.
         """
         results: dict[int, Result] = {}
-        total, done, recording = sum(map(size, tasks)), 0, threading.Lock()
+        total = sum(map(size, tasks))
+        done = 0
+        recording = threading.Lock()
 
         def record(number: int, result: Result) -> None:
             nonlocal done
             with recording:
-                results[number], done = result, done + size(tasks[number])
+                results[number] = result
+                done = done + size(tasks[number])
                 if self._progress:
                     self._progress(done, total)
 

@@ -52,7 +52,8 @@ def _split(
     if over is under or not abs(exceeds - fits) > 1e-6 * fits:
         return []
     share = np.clip((limits[k] - under.use[k]) / jumps[item], _CLEARANCE, 1 - _CLEARANCE)
-    middle, position = fits + share * (exceeds - fits), int(under.best["row"][item])
+    middle = fits + share * (exceeds - fits)
+    position = int(under.best["row"][item])
     low, high = branch.get(position, (0.0, np.inf))
     return [branch | {position: (low, middle)}, branch | {position: (middle, high)}]
 
@@ -70,7 +71,9 @@ def _guesses(subproblems: Subproblems) -> Array:
 
 def _search(subproblems: Subproblems, gap: float) -> tuple[Array, float]:
     """The shadow prices, and a bound on the cost of any plan that fits."""
-    limits, guesses, prices = subproblems.limits, _guesses(subproblems), np.zeros(2)
+    limits = subproblems.limits
+    guesses = _guesses(subproblems)
+    prices = np.zeros(2)
     numbers = count()
     waiting: list[tuple[float, int, OrderRanges]] = [(-np.inf, next(numbers), {})]
     closed = []

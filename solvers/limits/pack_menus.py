@@ -15,9 +15,11 @@ def pack_menus(parts: list[Batch], free: Columns, workers: Workers) -> Columns:
 
     `row` is the item's position, and `free` holds the answers without limits.
     """
-    batches, owners = [], [np.zeros(0, int)]
+    batches = []
+    owners = [np.zeros(0, int)]
     for positions, rows in parts:
-        p, own = rows.p, taken(free, np.searchsorted(free["row"], positions))
+        p = rows.p
+        own = taken(free, np.searchsorted(free["row"], positions))
         # A larger order takes more room and costs more, unless it reaches a price break.
         most = np.maximum(np.round(own["Q"] / p.pack_size), np.ceil(last_break(p) / p.pack_size))
         listed = (most <= _LONGEST_MENU) & (p.shortages == "none") & (own["status"] == "optimal")

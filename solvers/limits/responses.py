@@ -19,9 +19,11 @@ _ROUND_EFFORT, _MENU_EFFORT = 60, 0.001
 
 
 def _narrowed(positions: Array, branch: OrderRanges) -> tuple[Array, Array]:
-    least, most = np.zeros(len(positions)), np.full(len(positions), np.inf)
+    least = np.zeros(len(positions))
+    most = np.full(len(positions), np.inf)
     for position, (low, high) in branch.items():
-        least[positions == position], most[positions == position] = low, high
+        least[positions == position] = low
+        most[positions == position] = high
     return least, most
 
 
@@ -32,7 +34,9 @@ class Subproblems:
     """
 
     def __init__(self, parts: list[Batch], limits: Array, workers: Workers, free: Columns) -> None:
-        self._parts, self.limits, self._workers = parts, limits, workers
+        self._parts = parts
+        self.limits = limits
+        self._workers = workers
         self._volumes = np.zeros(free["row"].max() + 1)
         for positions, rows in parts:
             self._volumes[positions] = rows.p.unit_volume
@@ -114,7 +118,8 @@ class Subproblems:
         # By response and item. `needs` has a third axis, for the limits.
         gains = base.costs - np.array([response.costs for response in responses])
         needs = np.array([response.uses for response in responses]) - base.uses
-        room, choice = self.limits * (1 + OVERRUN / 2) - base.use, np.zeros(len(base.costs), int)
+        room = self.limits * (1 + OVERRUN / 2) - base.use
+        choice = np.zeros(len(base.costs), int)
         response_of, item_of = np.nonzero((gains > 0) & (needs <= room).all(axis=2))
         worth = gains[response_of, item_of] / np.maximum(
             needs[response_of, item_of] @ base.prices, 1e-300
@@ -123,7 +128,8 @@ class Subproblems:
             response, item = response_of[k], item_of[k]
             extra = needs[response, item] - needs[choice[item], item]
             if gains[response, item] > gains[choice[item], item] and (extra <= room).all():
-                room, choice[item] = room - extra, response
+                room = room - extra
+                choice[item] = response
         chosen = [
             taken(responses[response].best, choice == response) for response in np.unique(choice)
         ]

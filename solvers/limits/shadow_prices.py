@@ -74,7 +74,8 @@ def _bracket(
         stuck = response.use[k] > _STUCK * over.use[k]
         # As in the EOQ formula, stock falls with the square root of its price.
         needed = min(response.use[k] / limits[k], _MOST_EXCESS) ** 2
-        over, price = response, price * max(_MARGIN * needed, _LEAP * stuck)
+        over = response
+        price = price * max(_MARGIN * needed, _LEAP * stuck)
     return over, response
 
 
@@ -90,7 +91,9 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
         """Nearly linear in the price."""
         return float(np.minimum(target / response.use[k], 1e6) ** 2 - 1)
 
-    earlier, latest, smooth = over, under, True
+    earlier = over
+    latest = under
+    smooth = True
     for _ in range(_MOST_STEPS):
         low, high = over.prices[k], under.prices[k]
         if under.use[k] >= limits[k] * (1 - _FULL) or high - low <= 1e-10 * high:

@@ -98,7 +98,9 @@ class Beam:
     """The search for one `supplier`'s items, which keeps `width` partial plans at each node."""
 
     def __init__(self, supplier: Supplier, width: int) -> None:
-        goods, self.width, self.days = supplier.goods, width, supplier.days
+        goods = supplier.goods
+        self.width = width
+        self.days = supplier.days
         idle = [ledger_without_orders(item) for item in goods]
         # The days before an item's first delivery cannot change, and would only swamp its scores.
         counts = np.logical_or.accumulate([supplier.open_days(item) for item in goods], axis=1)
@@ -130,7 +132,8 @@ class Beam:
     def _room(self, items: Array, stock: _PartialPlans, day: int) -> Array:
         """The largest order that fits in store on its day, and on those of earlier orders."""
         days = slice(day, None if np.isfinite(self.ceilings[items, :, day:]).any() else day + 1)
-        unmet, most = stock.unmet[..., days], self.ceilings[items, :, days]
+        unmet = stock.unmet[..., days]
+        most = self.ceilings[items, :, days]
         most[..., :1] = self.storage[items]
         morning = stock.closing[..., days] + self.demand[items, :, days] - unmet
         per_unit = units_per_sale(self.left[items, day, None, :-1][..., days])
@@ -200,7 +203,8 @@ class Beam:
             spent -= np.maximum(credits[..., day, None] - credited, 0)
         tie_break = self.tie_break[items] * quantity * earliness(day, self.days)
         spent += np.einsum("ipqd,id->ipq", rest, keeping[:, 0]) + tie_break
-        past_unmet, past_closing = stock.unmet[:, :, None, :day], stock.closing[:, :, None, :day]
+        past_unmet = stock.unmet[:, :, None, :day]
+        past_closing = stock.closing[:, :, None, :day]
         suffered = self._penalties(items, past_unmet, past_closing, slice(day)).sum(axis=-1)
         outlook = self._outlook(items, unmet, stock.closing[:, :, None, day:] + rest * today, day)
         return spent, outlook + (spent + suffered)[..., None]
@@ -214,7 +218,8 @@ class Beam:
         order_days = nodes[origins.parent_node]
         left = self.left[items[:, None], order_days, :-1]
         unmet, rest = self._with_lot(before.unmet, origins.quantity, left)
-        each_item, each_plan = np.arange(len(items))[:, None], np.arange(self.width)
+        each_item = np.arange(len(items))[:, None]
+        each_plan = np.arange(self.width)
         before.orders[each_item, each_plan, order_days] += origins.quantity
         return _PartialPlans(unmet, before.closing + rest * left, before.orders, origins.spent)
 
@@ -242,7 +247,8 @@ class Beam:
 
     def _scores_without_orders(self, items: Array, nodes: Array) -> Array:
         """By item, node and partial plan. At first, each node has only the plan with no orders."""
-        unmet, closing = self.first_unmet[items, None], self.first_closing[items, None]
+        unmet = self.first_unmet[items, None]
+        closing = self.first_closing[items, None]
         after_each_day = self._outlook(items, unmet, closing, 0)[:, 0, 0]
         on_first_morning = (self.worth[items] * self.first_unmet[items]).sum(axis=-1)
         scores = np.full((len(items), len(nodes), self.width), np.inf)
@@ -254,13 +260,15 @@ class Beam:
 
         By item and day, `is_open` says whether it may order, and `floors` the least that it must.
         """
-        count, width = len(items), self.width
+        count = len(items)
+        width = self.width
         nodes = np.array([0, *np.flatnonzero(is_open.any(axis=0)), self.days])
         shape = (len(nodes), count, width, self.days)
         states = _PartialPlans(
             np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[:3])
         )
-        states.unmet[0], states.closing[0] = self.first_unmet[items], self.first_closing[items]
+        states.unmet[0] = self.first_unmet[items]
+        states.closing[0] = self.first_closing[items]
         scores = self._scores_without_orders(items, nodes)
         steps = np.full((count, len(nodes), len(nodes)), np.inf)
         steps[:, 0] = scores[..., 0]

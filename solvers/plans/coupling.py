@@ -37,7 +37,8 @@ class Coupling:
     """The supplier's block, compiled against variables that stand for each item's links."""
 
     def __init__(self, supplier: Supplier) -> None:
-        count, days = len(supplier.goods), range(supplier.days * supplier.couples_items)
+        count = len(supplier.goods)
+        days = range(supplier.days * supplier.couples_items)
         with PauseGC():
             m = ConcreteModel()
             m.item = Block(range(count))
@@ -47,9 +48,12 @@ class Coupling:
             define_supplier(m, supplier, list(m.item.values()))
             program, self._columns, costs = compiled(m, [m.cost])
         # Pyomo lists the model's own variables before those of its blocks.
-        self._supplier, self._own_count = supplier, len(m.delivers) + len(m.is_free)
-        self._program, self._costs = program, costs.toarray()[0, : self._own_count]
-        by_column, width = program.matrix.tocsc(), 2 * len(days)
+        self._supplier = supplier
+        self._own_count = len(m.delivers) + len(m.is_free)
+        self._program = program
+        self._costs = costs.toarray()[0, : self._own_count]
+        by_column = program.matrix.tocsc()
+        width = 2 * len(days)
         self._own = by_column[:, : self._own_count].tocsr()
         firsts = self._own_count + width * np.arange(count)
         no_rows = sparse.csr_array((0, 2 * supplier.days))
@@ -65,7 +69,8 @@ class Coupling:
         matrix = sparse.vstack(
             [sparse.hstack([*coupled, self._own]), sparse.block_diag(blocks)], format="csr"
         )
-        ones, coupling_first = np.ones(self._own_count), [self._program, *programs]
+        ones = np.ones(self._own_count)
+        coupling_first = [self._program, *programs]
         program = LinearProgram(
             matrix,
             np.concatenate([program.row_lower for program in coupling_first]),
@@ -88,7 +93,8 @@ class Coupling:
 
         The shares are by item and day, and the rebate is a share of the outlay.
         """
-        prices, days = np.zeros(self.count), self._supplier.days
+        prices = np.zeros(self.count)
+        days = self._supplier.days
         if rebate:
             per_value = sparse.hstack([rows[:, days:] for rows in self._by_item]).max(axis=1)
             per_value = per_value.toarray().ravel()

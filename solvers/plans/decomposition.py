@@ -40,13 +40,16 @@ class Decomposition:
     """Lowers the cost of a search whose higher objectives are held, and raises a `bound` on it."""
 
     def __init__(self, search: MilpSearch, quick: QuickBound, gap: float) -> None:
-        self.search, self.gap, bounds = search, gap, quick.by_item(search.most[:, UNMET])
+        self.search = search
+        self.gap = gap
+        bounds = quick.by_item(search.most[:, UNMET])
         self.bound = max(float(bounds.sum()), quick.in_all(search.objectives.unmet))
         self._known = KnownPlans(search.coupling, search.ledgers)
         self._items = range(len(search.ledgers))
         # The prices being tried, each item's bound at them, and the items still to be solved there.
         self._prices: Array | None = search.coupling.prices_for(quick.fee_shares, quick.rebate)
-        self._bounds, self._waiting = bounds, list(self._items)
+        self._bounds = bounds
+        self._waiting = list(self._items)
         self._unrelaxed = list(self._items)
         self._centre, self._highest = self._prices, -np.inf
         self._item_gap = max(_ITEM_GAP * gap, _FINEST_COUPLED_GAP) if search.coupling.count else gap
@@ -85,7 +88,8 @@ class Decomposition:
             return
         if not (joined := search.joined(deadline)):
             return
-        scale, costs = search.scale_of(COST), joined.objectives[COST]
+        scale = search.scale_of(COST)
+        costs = joined.objectives[COST]
         self._relaxing_seconds = 2 * (deadline - time.time())
         x, bound, prices, _ = search.minimise(
             joined.program.relaxed(), costs / scale, deadline, None, **RELAXING
@@ -93,7 +97,8 @@ class Decomposition:
         if x is None or prices is None:
             return
         self._raise_bound(bound * scale)
-        self._relaxing_seconds, self._centre = np.inf, scale * prices[: search.coupling.count]
+        self._relaxing_seconds = np.inf
+        self._centre = scale * prices[: search.coupling.count]
         self._start_round(self._centre)
         # The relaxation's point is each item's best at these prices, if no other rows couple them.
         if np.isinf(search.most_in_all).all():
@@ -134,7 +139,8 @@ class Decomposition:
             start = self._known.best(item, charges[item])
             best, bound = search.solve_item(item, COST, charges[item], start, allowed[item], until)
             self._known.add(item, best)
-            values[item], bounds[item] = priced_cost(best, charges[item]), max(bounds[item], bound)
+            values[item] = priced_cost(best, charges[item])
+            bounds[item] = max(bounds[item], bound)
             self._raise_bound(constant + bounds.sum())
             # One that ran out of time tries again, if the others leave it more.
             if time.time() >= until and (len(waiting) >= _GREED or time.time() >= deadline):
@@ -146,7 +152,9 @@ class Decomposition:
 
     def _move_prices(self, prices: Array, value: float, deadline: float) -> None:
         """From prices whose Lagrangian has this value. They become None once settled."""
-        search, self._prices, self._relaxing_seconds = self.search, None, np.inf
+        search = self.search
+        self._prices = None
+        self._relaxing_seconds = np.inf
         if len(self._items) <= _FEW_ITEMS or not search.coupling.count:
             return
         if value > self._highest:
@@ -183,12 +191,14 @@ class Decomposition:
 
     def prefer_later_orders(self, deadline: float) -> None:
         """Of the plans that cost no more, takes the latest that is found before the `deadline`."""
-        search, until = self.search, min(deadline, time.time() + _TIE_SECONDS)
+        search = self.search
+        until = min(deadline, time.time() + _TIE_SECONDS)
         if time.time() + search.seconds_to_build(self._items) > until:
             return
         if not (joined := search.joined(until)):
             return
-        start, (costs, earliness) = search.point(), joined.objectives[[COST, EARLINESS]]
+        start = search.point()
+        (costs, earliness) = joined.objectives[[COST, EARLINESS]]
         scale = search.scale_of(COST)
         program = joined.program.with_rows(costs[None] / scale, np.array([costs @ start / scale]))
         options = {"mip_max_nodes": _MOST_TIE_NODES, "mip_rel_gap": 1e-6}

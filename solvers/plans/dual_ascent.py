@@ -44,11 +44,13 @@ class QuickBound(NamedTuple):
 
     def in_all(self, most_unmet: float) -> float:
         """The least cost of any plan that leaves no more than `most_unmet` in all."""
-        avoidable, total = max(most_unmet - self.unavoidable.sum(), 0), self.costs.sum()
+        avoidable = max(most_unmet - self.unavoidable.sum(), 0)
+        total = self.costs.sum()
         # It goes where it saves most, but no item can save more than it costs.
         for saving, cost in sorted(zip(self.savings, self.costs, strict=True), reverse=True):
             units = min(avoidable, max(cost, 0) / saving) if saving else 0
-            avoidable, total = avoidable - units, total - saving * units
+            avoidable = avoidable - units
+            total = total - saving * units
         return max(float(total), 0.0)
 
 
@@ -102,7 +104,8 @@ def _ascend(goods: list[Goods], unit_costs: Array, fees: Array) -> tuple[Array, 
     ordering = np.array([item.rates.ordering for item in goods])[:, None]
     earned, prices = np.zeros((2, *demand.shape))
     for day in range(demand.shape[1]):
-        costs, wanted = unit_costs[:, :, day], demand[:, day, None]
+        costs = unit_costs[:, :, day]
+        wanted = demand[:, day, None]
         least = np.minimum(costs.min(axis=1), ceiling)
         is_raised = (wanted[:, 0] > 0) & ~is_covered[:, day] & np.isfinite(costs).any(axis=1)
         # What is left of each fee is shared by the value of the demand.
@@ -142,9 +145,10 @@ def _bound_at(rebate: float, supplier: Supplier, settled: list[Settled]) -> Quic
 def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
     """For a `supplier`, given the `settled` part of each of its goods."""
     best = _bound_at(0.0, supplier, settled)
-    for rebate in _REBATES if supplier.least_value.any() else ():
-        bound = _bound_at(rebate, supplier, settled)
-        if bound.costs.sum() <= best.costs.sum():
-            break
-        best = bound
+    if supplier.least_value.any():
+        for rebate in _REBATES:
+            bound = _bound_at(rebate, supplier, settled)
+            if bound.costs.sum() <= best.costs.sum():
+                break
+            best = bound
     return best

@@ -22,7 +22,8 @@ def seconds_to_build(goods: Goods, supplier: Supplier, with_picking: bool = Fals
     terms = waiting * (int(goods.safety.any()) + int(goods.storage_limit < np.inf))
     if with_picking:
         turns = len(goods.picking.customers)
-        sales, terms = sales * _SALES_WITH_PICKING * turns, terms + waiting * turns
+        sales = sales * _SALES_WITH_PICKING * turns
+        terms = terms + waiting * turns
     return float(sales * _SECONDS_FOR_A_SALE + terms * _SECONDS_FOR_A_TERM)
 
 

@@ -46,7 +46,8 @@ class _Draft(NamedTuple):
 
     def revised(self, items: Array, searched: Searched, rows: list[int] | slice) -> "_Draft":
         orders, scores = self.orders.copy(), self.scores.copy()
-        orders[items], scores[items] = searched.orders[rows], searched.scores[rows]
+        orders[items] = searched.orders[rows]
+        scores[items] = searched.scores[rows]
         return self._replace(orders=orders, scores=scores)
 
 
@@ -63,7 +64,8 @@ def _path_costs(steps: Array, choices: Array) -> Array:
 def _worth_their_fee(steps: Array, fees: Array, deadline: float) -> Array:
     """A local search that opens, shuts or moves deliveries, from the best regular pattern."""
     count = len(fees)
-    single, nodes = np.eye(count, dtype=bool), np.arange(count)
+    single = np.eye(count, dtype=bool)
+    nodes = np.arange(count)
     moves = np.concatenate([single, single[1:] | single[:-1]])
 
     def cheapest(choices: Array) -> tuple[Array, Array]:
@@ -79,7 +81,8 @@ def _worth_their_fee(steps: Array, fees: Array, deadline: float) -> Array:
         if not costs.min() < least:
             break
         # Moves that are far apart hardly affect each other, so several are tried at once.
-        trials, is_near = [best], np.zeros(count, bool)
+        trials = [best]
+        is_near = np.zeros(count, bool)
         for move in moves[np.argsort(costs)[: np.count_nonzero(costs < least)]]:
             if not (move & is_near).any():
                 trials.append(trials[-1] ^ move)
@@ -90,7 +93,8 @@ def _worth_their_fee(steps: Array, fees: Array, deadline: float) -> Array:
 
 class _Planner:
     def __init__(self, supplier: Supplier, width: int) -> None:
-        self.supplier, self.beam = supplier, Beam(supplier, width)
+        self.supplier = supplier
+        self.beam = Beam(supplier, width)
         self.items = np.arange(len(supplier.goods))
         is_waivable = (supplier.fee > 0) & (supplier.free_from > supplier.least_value)
         # By day: the values that a delivery has to reach, and would gain from reaching.
@@ -108,7 +112,8 @@ class _Planner:
 
     def score(self, draft: _Draft, days: int = 0) -> float:
         """Infinite if one of the first `days` has a delivery below the minimum."""
-        value, is_used = self.values(draft.orders).sum(axis=0), np.asarray(draft.orders.any(axis=0))
+        value = self.values(draft.orders).sum(axis=0)
+        is_used = np.asarray(draft.orders.any(axis=0))
         if self.supplier.is_below_minimum(value, is_used)[:days].any():
             return math.inf
         return float(draft.scores.sum() + self.supplier.fees(value, is_used).sum())
@@ -145,7 +150,8 @@ class _Planner:
             if rates[best := int(rates.argmin())] == np.inf:
                 break
             missing -= gains[best] - gained[items[best]]
-            gained[items[best]], paid[items[best]] = gains[best], costs[best]
+            gained[items[best]] = gains[best]
+            paid[items[best]] = costs[best]
             chosen = [*(k for k in chosen if items[k] != items[best]), best]
         return draft.revised(items[chosen], searched, chosen)
 
@@ -181,7 +187,8 @@ class _Planner:
         for _ in range(_MOST_RELEASES):
             if time.time() > deadline:
                 break
-            values, before = self.values(draft.orders), draft
+            values = self.values(draft.orders)
+            before = draft
             total = values.sum(axis=0)
             reached = np.where(
                 self.thresholds * (1 - ROUNDING) <= total[:, None], self.thresholds, 0
@@ -231,7 +238,9 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
         return free.orders
     has_thresholds = bool(np.isfinite(planner.thresholds[:, 1]).any() or supplier.least_value.any())
     is_waivable = (supplier.free_from < math.inf).any()
-    best, least, tried = None, math.inf, set()
+    best = None
+    least = math.inf
+    tried = set()
     for is_kept in _patterns(supplier, is_open, searched.steps, days is not None, deadline):
         if is_kept.tobytes() in tried:
             continue

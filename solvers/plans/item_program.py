@@ -68,7 +68,8 @@ class ItemProgram:
 
     def point(self, ledger: Ledger) -> Array:
         """The values of its variables for the plan in a `ledger`."""
-        rest, is_free = self.settled.rest, self.goods.picking.is_free
+        rest = self.settled.rest
+        is_free = self.goods.picking.is_free
         sales = None
         if is_free:
             sales = ledger.sold[[len(self.goods.survival_of(lot)) > 0 for lot in ledger.lots]]

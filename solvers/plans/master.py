@@ -20,7 +20,8 @@ _MOST_NODES = 200
 
 
 def _choice_among(ledgers: Sequence[Ledger]) -> ItemBlock:
-    ones, one = np.ones(len(ledgers)), np.ones(1)
+    ones = np.ones(len(ledgers))
+    one = np.ones(1)
     program = LinearProgram(sparse.csr_array(ones[None]), one, one, 0 * ones, ones, ones > 0)
     links = sparse.csr_array(np.array([links_of(ledger) for ledger in ledgers]).T)
     return ItemBlock(program, np.array([ledger.objectives for ledger in ledgers]).T, links)
@@ -35,7 +36,8 @@ class KnownPlans:
     """For each item, the plans found so far. Their costs are those of their ledgers."""
 
     def __init__(self, coupling: Coupling, ledgers: Sequence[Ledger]) -> None:
-        self._coupling, self._plans = coupling, [[ledger] for ledger in ledgers]
+        self._coupling = coupling
+        self._plans = [[ledger] for ledger in ledgers]
         days = len(ledgers[0].orders)
         usual_links = [np.repeat([1, ledger.outlay.max()], days) for ledger in ledgers]
         self._row_sizes = coupling.row_sizes(usual_links)
@@ -73,10 +75,12 @@ class KnownPlans:
         A row's price may move what the row is worth by the `reach`. HiGHS counts in the
         `money_scale`, and stops at the `deadline`.
         """
-        master, count = self._master(), self._coupling.count
+        master = self._master()
+        count = self._coupling.count
         program = master.program
         slacks = sparse.eye_array(program.matrix.shape[0], count)
-        zeros, steps = np.zeros(2 * count), reach / self._row_sizes
+        zeros = np.zeros(2 * count)
+        steps = reach / self._row_sizes
         boxed = LinearProgram(
             sparse.hstack([program.matrix, slacks, -slacks], format="csr"),
             program.row_lower,

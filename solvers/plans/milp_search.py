@@ -69,10 +69,14 @@ class MilpSearch:
     """
 
     def __init__(self, supplier: Supplier, settled: list[Settled], ledgers: list[Ledger]) -> None:
-        self.supplier, self.settled, self.ledgers = supplier, settled, ledgers
-        self.objectives, self.failure = objectives_of(supplier, ledgers), ""
+        self.supplier = supplier
+        self.settled = settled
+        self.ledgers = ledgers
+        self.objectives = objectives_of(supplier, ledgers)
+        self.failure = ""
         self.lacked_time = False
-        self.most, self.most_in_all = np.full((len(ledgers), 2), np.inf), np.full(2, np.inf)
+        self.most = np.full((len(ledgers), 2), np.inf)
+        self.most_in_all = np.full(2, np.inf)
         self.scales = np.array([goods.quantity_scale for goods in supplier.goods])
         self._items: dict[int, ItemProgram] = {}
 
@@ -94,7 +98,8 @@ class MilpSearch:
 
     def _build(self, item: int, with_picking: bool, deadline: float) -> bool:
         """False if there is no time for it, since building cannot be interrupted."""
-        goods, settled = self.supplier.goods[item], self.settled[item]
+        goods = self.supplier.goods[item]
+        settled = self.settled[item]
         if time.time() + seconds_to_build(settled.rest, self.supplier, with_picking) > deadline:
             self.lacked_time = True
             return False
@@ -117,11 +122,9 @@ class MilpSearch:
             1 + _LEAST_GAIN * (1 if accepts_equal else -1)
         )
         for objective in (SHORTFALL, UNMET):
-            new, old, scale = (
-                objectives[objective],
-                self.objectives[objective],
-                self.scale_of(objective),
-            )
+            new = objectives[objective]
+            old = self.objectives[objective]
+            scale = self.scale_of(objective)
             if not (is_at_most(new, old, scale) and is_at_most(old, new, scale)):
                 is_better = new < old
         if is_better:
@@ -170,7 +173,9 @@ class MilpSearch:
         def value(ledger: Ledger) -> float:
             return float(ledger.objectives[objective] + charges @ links_of(ledger))
 
-        best, bound, scale = start, -np.inf, self.scale_of(objective, item)
+        best = start
+        bound = -np.inf
+        scale = self.scale_of(objective, item)
         is_built = item in self._items or self._build(item, False, deadline)
         while is_built:
             model = self._items[item]
@@ -211,7 +216,8 @@ class MilpSearch:
         joined = self.coupling.joined([self._items[item].held(self.most[item]) for item in items])
         program = joined.program
         for objective in np.flatnonzero(np.isfinite(self.most_in_all)).tolist():
-            most, scale = self.most_in_all[objective], self.scale_of(objective)
+            most = self.most_in_all[objective]
+            scale = self.scale_of(objective)
             program = held_to(program, joined.objectives[objective], most, scale)
         return joined._replace(program=program)
 
@@ -228,7 +234,8 @@ class MilpSearch:
         """The items without picking constraints whose ledgers are worse than the MILP has them."""
         differing = []
         for item, values in enumerate(joined.split(x)):
-            model, ledger = self._items[item], ledgers[item]
+            model = self._items[item]
+            ledger = ledgers[item]
             planned = model.part.objectives[: len(ledger.objectives)] @ values
             scales = np.array([self.scale_of(objective, item) for objective in range(len(planned))])
             agrees = is_at_most(np.array(ledger.objectives), planned, scales, share=_LEAST_GAIN)

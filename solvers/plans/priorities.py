@@ -23,7 +23,9 @@ def _values(search: MilpSearch, objective: int) -> Array:
 
 def _least_alone(search: MilpSearch, objective: int, floors: Array, deadline: float) -> Array:
     """A bound for each item, were it free of its supplier's terms. Its best plan is offered."""
-    supplier, bounds, ledgers = search.supplier, floors.copy(), list(search.ledgers)
+    supplier = search.supplier
+    bounds = floors.copy()
+    ledgers = list(search.ledgers)
     no_charges = np.zeros(2 * supplier.days)
     for item, (ledger, scale) in enumerate(zip(search.ledgers, search.scales, strict=True)):
         if not is_at_most(ledger.objectives[objective], floors[item], scale):

@@ -38,8 +38,10 @@ def _lacking(goods: Goods, ledger: Ledger, days: slice, tolerated: Array) -> flo
 
 def _enough(goods: Goods, orders: Array, days: slice, tolerated: Array) -> float:
     """The least order that serves some days, by the secant method, or else the largest allowed."""
-    trial, day = orders.copy(), days.start
-    lacking, gain = _lacking(goods, ledger_of(goods, trial), days, tolerated), 1.0
+    trial = orders.copy()
+    day = days.start
+    lacking = _lacking(goods, ledger_of(goods, trial), days, tolerated)
+    gain = 1.0
     most = _largest_allowed(goods, room_for(goods, orders, day))
     per_sale = units_per_sale(goods.new_left[day, days])
     # With this much, the delivery needs no help from any other lot.
@@ -52,7 +54,8 @@ def _enough(goods: Goods, orders: Array, days: slice, tolerated: Array) -> float
             break
         step = min(goods.rounded_up(trial[day] + lacking / gain), most) - trial[day]
         trial[day] += step
-        before, lacking = lacking, _lacking(goods, ledger_of(goods, trial), days, tolerated)
+        before = lacking
+        lacking = _lacking(goods, ledger_of(goods, trial), days, tolerated)
         gain = (before - lacking) / step if step > 0 else 0.0
     return float(most)
 
@@ -94,7 +97,8 @@ def up_to_minimum_value(supplier: Supplier, orders: Array, days: int | None = No
 
     for day in filter(is_short, range(days or supplier.days)):
         for item in by_life:
-            goods, missing = supplier.goods[item], supplier.least_value[day] - values[:, day].sum()
+            goods = supplier.goods[item]
+            missing = supplier.least_value[day] - values[:, day].sum()
             if supplier.open_days(goods)[day] and is_short(day):
                 room = room_for(goods, orders[item], day)
                 quantity = goods.quantity_worth(values[item, day] + missing, room)

@@ -109,14 +109,16 @@ def _in_rounds(
 ) -> tuple[list[Planned], list[int]]:
     """Each part's plan, and the parts for which time ran out."""
     deadline = started + seconds - min(_CLOSING_SECONDS, _MOST_CLOSING_SHARE * seconds)
-    items, efforts = sum(len(part.goods) for part in parts), list(map(_effort, parts))
+    items = sum(len(part.goods) for part in parts)
+    efforts = list(map(_effort, parts))
     processes = workers.processes(len(parts), items // _ITEMS_PER_WORKER)
     plans: dict[int, Planned] = {}
     # Small ones first, which leaves their spare time to the large.
     waiting = sorted(range(len(parts)), key=efforts.__getitem__)
     at_once = float(processes)
     for _ in range(_MOST_ROUNDS):
-        is_first, began = not plans, time.time()
+        is_first = not plans
+        began = time.time()
         round_effort = effort_left = sum(efforts[part] for part in waiting)
         tasks = []
         for part in waiting:
@@ -151,7 +153,9 @@ def plan_suppliers(
 
     `time_limit` counts from the `time.time()` at which the caller `started`.
     """
-    parts, positions, gap = list[Supplier](), [], max(gap, GAP_TOLERANCE)
+    parts = list[Supplier]()
+    positions = []
+    gap = max(gap, GAP_TOLERANCE)
     for supplier in suppliers:
         first = len(parts)
         parts += parts_of(supplier)

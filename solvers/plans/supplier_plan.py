@@ -53,10 +53,8 @@ def first_planned(supplier: Supplier, deadline: float) -> Planned:
     """A plan for the `supplier` and its bound. It is valid however soon the `deadline` is."""
     ledgers = first_plan(supplier, deadline)
     settled = [settled_part(goods, supplier) for goods in supplier.goods]
-    objectives, scales = (
-        objectives_of(supplier, ledgers),
-        [[goods.quantity_scale] for goods in supplier.goods],
-    )
+    objectives = objectives_of(supplier, ledgers)
+    scales = [[goods.quantity_scale] for goods in supplier.goods]
     higher_objectives = np.array([ledger.objectives[:2] for ledger in ledgers])
     is_ranked = is_at_most(higher_objectives, _floors(supplier, settled), np.array(scales))
     return Planned(
