@@ -19,7 +19,7 @@ def harmless(text: str) -> str:
 def first_few(places: Sequence[str]) -> str:
     """The first few of some `places`, and how many more there are."""
     rest = len(places) - _MOST_PLACES
-    return ", ".join(places[:_MOST_PLACES]) + f" and {rest:,} more" * (rest > 0)
+    return ", ".join(places[:_MOST_PLACES]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def readable(value: Any, digits: int = 6) -> str:

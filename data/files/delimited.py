@@ -48,7 +48,8 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or next(
         (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
     )
-    even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
+    even = raw[:400:2].count(0)
+    odd = raw[1:400:2].count(0)
     if not encoding and max(even, odd) > max(4 * min(even, odd), len(raw[:400]) // 8):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if not encoding and re.search(rb"[\x00-\x06]", raw[:4096]):
@@ -78,7 +79,9 @@ def _numbered_rows(lines: Iterable[str], separator: str, skipped: int) -> Iterat
     read = 0
     try:
         for cells in reader:
-            line, spanned, read = skipped + read + 1, reader.line_num - read, reader.line_num
+            line = skipped + read + 1
+            spanned = reader.line_num - read
+            read = reader.line_num
             if spanned > 1:
                 swallowed = any(
                     cell.count(separator) >= max(len(cells) - 1, 3)

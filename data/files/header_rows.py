@@ -65,5 +65,6 @@ def split_header(
         joined = _joined(header, lower, vocabulary)
         repeats = vocabulary.score([a for a, b in zip(header, lower, strict=False) if a == b])
         if repeats or vocabulary.score(joined) > vocabulary.score(header):
-            header, position = joined, position + 1
+            header = joined
+            position = position + 1
     return (place, header), chain(top[position + 1 :], rows)

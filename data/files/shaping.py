@@ -47,7 +47,8 @@ def sheet_from_rows(
     if named > MOST_COLUMNS:
         raise TableError(f"{word} {header_place} has more than {MOST_COLUMNS} columns, the limit")
     most_rows = min(MOST_ROWS, MOST_CELLS // named)
-    blocks, broken = [np.empty((0, named), object)], {}
+    blocks = [np.empty((0, named), object)]
+    broken = {}
     places: list[int] = []
     # An unquoted 1,300 pushes the cells to its right along, even if the last of them is empty.
     # Rows may all end in a separator, but not only some of them.

@@ -143,7 +143,8 @@ def _frame_sheet(frame: pd.DataFrame, vocabulary: Vocabulary) -> Sheet:
             columns.append(column.to_numpy())
         else:
             columns.append(np.where(column.isna(), "", column.to_numpy(object)))
-    header, kept = [str(name).strip() for name in frame.columns], frame.attrs.get(KEPT, "")
+    header = [str(name).strip() for name in frame.columns]
+    kept = frame.attrs.get(KEPT, "")
     return Sheet(header, columns, places, word, assumes_point=True, kept=kept.splitlines())
 
 
@@ -160,9 +161,11 @@ def open_sheet(source: Source, vocabulary: Vocabulary, options: ReadOptions) -> 
         raise TableError(
             f"expected a path, an open file or a DataFrame, not a {type(source).__name__}"
         )
-    raw, encoding = _content(source), options.encoding
+    raw = _content(source)
+    encoding = options.encoding
     if isinstance(raw, str):
-        raw, encoding = raw.encode(errors="replace"), "utf-8"
+        raw = raw.encode(errors="replace")
+        encoding = "utf-8"
     if raw.startswith(b"PK\x03\x04"):
         from perishlot.data.files.workbook import read_workbook
 

@@ -119,7 +119,8 @@ def _with_formats_apart(sheet: Sheet) -> Sheet:
     for k, column in enumerate(sheet.columns):
         if Formatted in set(map(type, column)):
             stored = [cell.stored if type(cell) is Formatted else cell for cell in column]
-            sheet.formatted[k], sheet.columns[k] = column, np.array(stored, object)
+            sheet.formatted[k] = column
+            sheet.columns[k] = np.array(stored, object)
     return sheet
 
 

@@ -45,7 +45,8 @@ def _write_order_list(sheet: Any, orders: pd.DataFrame) -> None:
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(styles))}{len(orders) + 1}"
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.page_setup.orientation = "landscape"
+    sheet.page_setup.fitToHeight = 0
     heading = {"font": Font(bold=True), "fill": PatternFill("solid", fgColor="EAF4FA")}
     sheet.append([_cell(sheet, title, **heading) for title in orders.columns])
     for record in records(orders):

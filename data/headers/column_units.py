@@ -47,11 +47,14 @@ def column_units(
     units = {name: meaning.unit for name, k in numeric.items() if (meaning := matching.meanings[k])}
     texts = _units_row(sheet, numeric)
     for name, text in texts.items():
-        (unit, others), above = unit_of(tokens(text.replace("1/", "/"))), units[name]
+        (unit, others) = unit_of(tokens(text.replace("1/", "/")))
+        above = units[name]
         where = f"{sheet.place_word} {sheet.places[0]}: the unit {shown(text)} of {name}"
         if others or not unit.fits(declared[name]):
-            hint = "; for a share of the unit cost, use holding_rate" * (
-                unit.percent and name == "holding_cost"
+            hint = (
+                "; for a share of the unit cost, use holding_rate"
+                if unit.percent and name == "holding_cost"
+                else ""
             )
             raise TableError(f"{where} cannot be converted{hint}")
         if unit.days and above.days not in (0, unit.days) and not above.is_assumed:

@@ -50,8 +50,8 @@ def pass_over(header: str, name: str, cause: str) -> None:
 def headers_found(sheet: Sheet) -> str:
     """The headers of a `sheet`, as the end of a message."""
     named = [shown(header) for header in sheet.header if not is_unnamed(header)]
-    return f"the headers are {', '.join(named[:_MOST_LISTED])}" + ", ..." * (
-        len(named) > _MOST_LISTED
+    return f"the headers are {', '.join(named[:_MOST_LISTED])}" + (
+        ", ..." if len(named) > _MOST_LISTED else ""
     )
 
 
@@ -73,16 +73,18 @@ def _meanings(sheet: Sheet, vocabulary: Vocabulary) -> list[Meaning | None]:
 
 def _named_inputs(sheet: Sheet, meanings: list[Meaning | None], later: Collection[str]) -> Matching:
     """The columns that the user or an input's own name assigns. The user's word wins."""
-    matching, problems = Matching(meanings), []
+    matching = Matching(meanings)
+    problems = []
     for basis in (Basis.STATED, Basis.EXACT):
         taken = set(matching.inputs)
         for k, meaning in enumerate(meanings):
-            for name in meaning.names if meaning and meaning.basis is basis else ():
-                if name in taken or (name in later and basis is Basis.EXACT):
-                    continue
-                if (first := matching.inputs.setdefault(name, k)) != k:
-                    where = f"{sheet.header_place}, column {k + 1}"
-                    problems.append(f"{where}: {name} is repeated from column {first + 1}")
+            if meaning and meaning.basis is basis:
+                for name in meaning.names:
+                    if name in taken or (name in later and basis is Basis.EXACT):
+                        continue
+                    if (first := matching.inputs.setdefault(name, k)) != k:
+                        where = f"{sheet.header_place}, column {k + 1}"
+                        problems.append(f"{where}: {name} is repeated from column {first + 1}")
     if problems:
         raise TableError("\n".join(problems))
     matching.inputs = dict(sorted(matching.inputs.items(), key=lambda pair: pair[1]))
@@ -91,7 +93,9 @@ def _named_inputs(sheet: Sheet, meanings: list[Meaning | None], later: Collectio
 
 class _Matcher:
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary, defaults: Collection[str]) -> None:
-        self.sheet, self.vocabulary, self.defaults = sheet, vocabulary, defaults
+        self.sheet = sheet
+        self.vocabulary = vocabulary
+        self.defaults = defaults
         self.matching = matching = _named_inputs(
             sheet, _meanings(sheet, vocabulary), vocabulary.later
         )
@@ -130,7 +134,8 @@ class _Matcher:
         self.matching.suggested[header] = "" if is_taken else choices[0]
 
     def adopt_plain_headers(self) -> None:
-        claims, rivals = defaultdict(list), self.vocabulary.words.rivals
+        claims = defaultdict(list)
+        rivals = self.vocabulary.words.rivals
         for k, meaning in self.open.items():
             if meaning and meaning.basis in (Basis.EXACT, Basis.PLAIN):
                 claims[meaning.names[0]].append((meaning.rank, k))

@@ -28,7 +28,8 @@ class _Index:
     """The items with a text: those that spell it exactly so, or else those that do loosely."""
 
     def __init__(self, texts: Iterable[str], loosely: Callable[[str], str]) -> None:
-        self._exact, self._loose = defaultdict(list), defaultdict(list)
+        self._exact = defaultdict(list)
+        self._loose = defaultdict(list)
         self._loosely = loosely
         for item, text in enumerate(texts):
             if text:
@@ -68,7 +69,8 @@ class _Finder:
         return bool(agree) and (all(agree) or "stated" in (theirs, ours))
 
     def _anywhere(self, row: int) -> list[int]:
-        name, named = self._rows.names[row], self._by_name[self._rows.names[row]]
+        name = self._rows.names[row]
+        named = self._by_name[self._rows.names[row]]
         for theirs, ours in self._comparable:
             if code := self._rows.codes[theirs][row]:
                 if coded := self._by_code[ours][code]:
@@ -88,7 +90,8 @@ class _Finder:
 
     def items_of(self, row: int) -> tuple[list[int], list[int]]:
         """Those that a row belongs to, and those between which it cannot be told."""
-        location, by_location = code_key(self._rows.locations[row]), defaultdict(list)
+        location = code_key(self._rows.locations[row])
+        by_location = defaultdict(list)
         for item in self._anywhere(row):
             if not location or self._item_locations[item] in (location, ""):
                 by_location[self._item_locations[item]].append(item)
@@ -101,9 +104,13 @@ class _Finder:
 
 def described(keys: ItemKeys, row: int) -> str:
     """The item of a `row` of the `keys`, for a message."""
-    name, code, location = keys.names[row], keys.code[row], keys.locations[row]
+    name = keys.names[row]
+    code = keys.code[row]
+    location = keys.locations[row]
     return (
-        shown(name) + f" ({code})" * (code not in ("", name)) + f" at {location}" * bool(location)
+        shown(name)
+        + (f" ({code})" if code not in ("", name) else "")
+        + (f" at {location}" if location else "")
     )
 
 

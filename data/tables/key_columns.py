@@ -100,9 +100,11 @@ def keys_among(names: Array, own: Columns, settings: Settings) -> tuple[ItemKeys
     headers = sorted(ranks, key=lambda header: _CODE_HEADERS.index(ranks[header]))
     codes = {header: _texts(own[header], (*NO_VALUE, "0")) for header in headers}
     codes = {header: texts for header, texts in codes.items() if (texts != "").any()}
-    used, locations = dict.fromkeys(codes, "code"), repeated("", len(names))
+    used = dict.fromkeys(codes, "code")
+    locations = repeated("", len(names))
     if header := _location_header(own):
-        used[header], locations = "location", _texts(own[header], ("",))
+        used[header] = "location"
+        locations = _texts(own[header], ("",))
     return ItemKeys(names, {ranks[header]: codes[header] for header in codes}, locations), used
 
 

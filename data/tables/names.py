@@ -27,10 +27,11 @@ def note_unknown(what: str, unknown: Mapping[str, str], known: Sequence[str]) ->
 
     Each unknown name is given under the words in which to show it.
     """
-    spelled, listed = {name_key(name): name for name in known}, list(unknown)
+    spelled = {name_key(name): name for name in known}
+    listed = list(unknown)
     for k, name in enumerate(list(unknown.values())[:_MOST_SUGGESTED]):
         for near in get_close_matches(name_key(name), spelled, n=1, cutoff=0.4):
-            listed[k] += f" (nearest: {shown(spelled[near])})" * (near != name_key(name))
+            listed[k] += f" (nearest: {shown(spelled[near])})" if near != name_key(name) else ""
     note(f"{what}: {first_few(listed)}")
 
 

@@ -198,7 +198,8 @@ def read_table(
     with errors_named_after(source):
         _check_cell_lengths(sheet)
         if reshape:
-            before, sheet = sheet.header, reshape(sheet, vocabulary)
+            before = sheet.header
+            sheet = reshape(sheet, vocabulary)
             for header in set(before) - set(sheet.header):
                 vocabulary.stated.pop(vocabulary.stated_as(header) or "", None)
         matching = match_columns(sheet, vocabulary, defaults)
@@ -233,7 +234,8 @@ def read_table(
         advice = _advice(sheet, matching, missing | Settings(defaults={"time_unit": "UNIT"}))
     extras = _own_columns(sheet, matching)
     earlier = enumerate(map(as_text, extras.pop(READ_ERROR, [])))
-    names, positions = None, matching.inputs | matching.adopted
+    names = None
+    positions = matching.inputs | matching.adopted
     texts = {name: repeated("", len(sheet.places)) for name in textual & defaults.keys()}
     texts |= {name: sheet.columns[k] for name, k in positions.items() if name in textual}
     if (k := positions.get("name")) is not None:

@@ -81,7 +81,8 @@ def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
 
 def _within_models(items: Scenarios, table: Table) -> Scenarios:
     """A default or an adopted column reaches only the rows whose model has its input."""
-    known, adopted = items.catalogue.models, dict(items.adopted)
+    known = items.catalogue.models
+    adopted = dict(items.adopted)
     headers = {name: header for header, name in adopted.items()}
     for name in [name for name in items.given if name in (*headers, *table.defaulted)]:
         without = [

@@ -15,7 +15,8 @@ from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Inp
 from perishlot.formulations.inputs.scenarios import Fault, is_set, repeated
 from perishlot.formulations.inputs.validation import fault_message, one_of, shown
 
-_YES, _NO = ("1", "1.0", "1,0", "yes", "y", "true"), ("0", "0.0", "0,0", "no", "n", "false")
+_YES = ("1", "1.0", "1,0", "yes", "y", "true")
+_NO = ("0", "0.0", "0,0", "no", "n", "false")
 _COLUMNS = named(
     {
         "age": Input("age when found spoiled, or last seen sound", time_power=1),
@@ -58,7 +59,9 @@ def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
         for name, declared in _COLUMNS.items()
     }
     values |= table.values | {"name": repeated("all", rows) if table.names is None else table.names}
-    age, earlier, count = values["age"], values["last_sound_age"], values["count"]
+    age = values["age"]
+    earlier = values["last_sound_age"]
+    count = values["count"]
     spoiled = np.isin(values["spoiled"], _YES)
     rules = [
         (values["name"] == "", "name", "is missing"),

@@ -55,7 +55,8 @@ class ColumnValues:
 def _default(declared: Input, value: Any, decimal: str | None) -> Any:
     """A default is read apart from the table, whose decimal mark and units need not be its own."""
     sheet = sheet_of_keywords({declared.name: value})
-    column, misread = sheet.columns[0], dict[int, Unreadable]()
+    column = sheet.columns[0]
+    misread = dict[int, Unreadable]()
     mark = "." if declared.words else decimal_mark(sheet, {declared.name: column}, decimal)
     default: Any
     if declared.is_number:
@@ -65,7 +66,9 @@ def _default(declared: Input, value: Any, decimal: str | None) -> Any:
         default = checked = (
             _words(declared, column) if declared.words else read_breaks(column, mark, misread)
         )
-    causes = [cell.cause for cell in misread.values()] + ["is empty"] * (not as_text(value))
+    causes = [cell.cause for cell in misread.values()] + (
+        ["is empty"] if not as_text(value) else []
+    )
     causes += [cause for rows, cause in out_of_domain(declared, checked) if rows.any()]
     if causes:
         raise TableError(f"the default {declared.name} = {shown(as_text(value))} {causes[0]}")
@@ -91,7 +94,8 @@ def _apply_unit(numbers: Numbers, unit: Unit, declared: Input, values: ColumnVal
         numbers.ends[bare] /= 100 if yearly >= 1 else 1
     if unit.days:
         bare = filled & (numbers.days == 0)
-        numbers.days[bare], numbers.is_assumed[bare] = unit.days, unit.is_assumed
+        numbers.days[bare] = unit.days
+        numbers.is_assumed[bare] = unit.is_assumed
 
 
 def _take_time_unit(demand: Numbers, values: ColumnValues) -> None:
@@ -159,17 +163,17 @@ def read_values(
     `decimal` is the mark that the user stated, if any. `units` are those of whole columns.
     `defaults` fill missing columns and empty cells.
     """
-    units, defaults, values = units or {}, defaults or {}, ColumnValues()
+    units = units or {}
+    defaults = defaults or {}
+    values = ColumnValues()
     mark = decimal_mark(
         sheet, {n: cells for n, cells in raw.items() if not declared[n].words}, decimal
     )
     raw = raw | {name: repeated("", len(sheet.places)) for name in defaults if name not in raw}
     for declaration in sorted((declared[name] for name in raw), key=_reading_order):
-        name, column, unit = (
-            declaration.name,
-            raw[declaration.name],
-            units.get(declaration.name, Unit()),
-        )
+        name = declaration.name
+        column = raw[declaration.name]
+        unit = units.get(declaration.name, Unit())
         misread = values.misread[name] = {}
         plain = plain_numbers(column, mark) if declaration.is_number else None
         if plain is not None and unit == Unit() and name not in defaults:
@@ -178,20 +182,21 @@ def read_values(
         if declaration.is_number:
             numbers = read_numbers(column if plain is None else plain, declaration, mark, misread)
             _apply_unit(numbers, unit, declaration, values)
-            parts, is_empty = tuple(numbers), np.isnan(numbers.ends[:, 0])
+            parts = tuple(numbers)
+            is_empty = np.isnan(numbers.ends[:, 0])
         else:
             cells = (
                 _words(declaration, column)
                 if declaration.words
                 else read_breaks(column, mark, misread)
             )
-            values.columns[name], parts, is_empty = cells, (cells,), ~is_set(cells)
+            values.columns[name] = cells
+            parts = (cells,)
+            is_empty = ~is_set(cells)
         if name in defaults:
             is_empty[list(misread)] = False
-            default, values.defaulted[name] = (
-                _default(declaration, defaults[name], decimal),
-                is_empty,
-            )
+            default = _default(declaration, defaults[name], decimal)
+            values.defaulted[name] = is_empty
             for part, value in zip(
                 parts, default if declaration.is_number else (default,), strict=True
             ):

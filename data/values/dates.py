@@ -212,7 +212,8 @@ def read_periods(
     codes = text_codes[cell_codes]
     first_rows = np.unique(codes, return_index=True)[1]
     order = order or _order(list(texts), lambda text_number: place(first_rows[text_number]))
-    periods, causes = np.zeros((len(texts), 2), int), {}
+    periods = np.zeros((len(texts), 2), int)
+    causes = {}
     for text_number, text in enumerate(texts):
         try:
             periods[text_number] = _period(text, order) if text else 0

@@ -83,8 +83,10 @@ def _time_unit(text: str) -> Unit:
 def checked_quantity(value: float, unit: Unit, declared: Input) -> Quantity:
     """A value, already a share if it is a percentage, in a unit that its input can have."""
     if unit.percent and declared.is_money:
-        hint = "; for a share of the unit cost, use holding_rate" * (
-            declared.name == "holding_cost"
+        hint = (
+            "; for a share of the unit cost, use holding_rate"
+            if declared.name == "holding_cost"
+            else ""
         )
         raise CellError(f"is a percentage, but this input is an amount of money{hint}")
     if unit.currency and declared.name in COUNTS:

@@ -61,5 +61,6 @@ def take_list_prices(values: Columns, misread: Misread, defaulted: Columns) -> N
         (quantity, price), *rest = breaks[row]
         is_list_price = quantity in (0, 1) and row not in misread.get("unit_cost", ())
         if is_list_price and (is_open[row] or (quantity, price) == (0, costs[row])):
-            costs[row], breaks[row] = price, tuple(rest)
+            costs[row] = price
+            breaks[row] = tuple(rest)
             values["unit_cost"] = costs

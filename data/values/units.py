@@ -93,7 +93,7 @@ class Unit(NamedTuple):
         word = next((word for word, days in _DAYS.items() if days == self.days), "")
         if declared.time_power > 0:
             return f"in {word}s" if word else f"in steps of {self.days:g} days"
-        return f"per {word or f'{self.days:g} days'}" + "^2" * (declared.time_power == -2)
+        return f"per {word or f'{self.days:g} days'}" + ("^2" if declared.time_power == -2 else "")
 
 
 def tokens(text: str) -> list[str]:
@@ -104,7 +104,8 @@ def tokens(text: str) -> list[str]:
 
 def _time_at(words: Sequence[str], position: int) -> tuple[float, int]:
     """The days and the power of the time word at a position."""
-    word, before = words[position], words[position - 1] if position else ""
+    word = words[position]
+    before = words[position - 1] if position else ""
     if word in _ADJECTIVES:
         return _DAYS[_ADJECTIVES[word]], -1
     if before.isdigit() and 0 < int(before) < 1000:
@@ -116,9 +117,11 @@ def _time_at(words: Sequence[str], position: int) -> tuple[float, int]:
 
 def unit_of(words: Sequence[str]) -> tuple[Unit, list[str]]:
     """The unit that some `tokens` give, and those that are no part of a unit."""
-    unit, others = Unit(), []
+    unit = Unit()
+    others = []
     for position, word in enumerate(words):
-        before, after = ["", *words][position], [*words, ""][position + 1]
+        before = ["", *words][position]
+        after = [*words, ""][position + 1]
         if word in _DAYS or word in _ADJECTIVES:
             days, power = _time_at(words, position)
             if unit.days not in (0, days):

@@ -21,8 +21,10 @@ def read_date_columns(
     Days are ordinals, and 0 where there is none. Any date of the table may settle whether the day
     or the month comes first, unless the `options` do. A cell that is no date joins the `faults`.
     """
-    count, empty = len(table.places), repeated("", len(table.places))
-    dates, never_expires = table.texts.get("date", empty), np.zeros(count, bool)
+    count = len(table.places)
+    empty = repeated("", len(table.places))
+    dates = table.texts.get("date", empty)
+    never_expires = np.zeros(count, bool)
     columns = {"date": dates}
     if (expiries := table.texts.get("expiry_date")) is not None:
         texts, positions = distinct_texts(expiries)

@@ -70,10 +70,10 @@ def titles_of(keys: ItemKeys) -> Array:
     """For the items with these `keys`, names that tell them apart: "Milk (MK1) at Quay"."""
     codes = Counter(name for name, _ in set(zip(keys.names, keys.code, strict=True)))
     has_several = len(set(keys.locations)) > 1
-    titles = [
-        at_location(name + f" ({code})" * bool(code and codes[name] > 1), location * has_several)
-        for name, code, location in zip(keys.names, keys.code, keys.locations, strict=True)
-    ]
+    titles = []
+    for name, code, location in zip(keys.names, keys.code, keys.locations, strict=True):
+        title = f"{name} ({code})" if code and codes[name] > 1 else name
+        titles.append(at_location(title, location) if has_several else title)
     return np.array(titles, object)
 
 

@@ -119,13 +119,16 @@ def _are_totals(table: Table, kind: str, keys: ItemKeys, faults: Faults) -> Arra
         for total in sorted(filter(TOTAL.fullmatch, set(texts))):
             note(f"in the {kind} table, the rows named {total!r} are passed over")
             is_total |= texts == total
-    for row in faults if "date" in table.texts else ():
-        is_total[row] |= bool(TOTAL.fullmatch(as_text(table.texts["date"][row])))
+    if "date" in table.texts:
+        for row in faults:
+            is_total[row] |= bool(TOTAL.fullmatch(as_text(table.texts["date"][row])))
     return is_total
 
 
 def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> DatedRows:
-    settings, faults, count = options.settings, table.faults(), len(table.places)
+    settings = options.settings
+    faults = table.faults()
+    count = len(table.places)
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
     if kind == "stock":
         settle_stock_dates(table, settings)
@@ -146,7 +149,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     if table.idle:
         note(f"in the {kind} table, not used: {', '.join(table.idle)}")
     is_skipped |= _are_totals(table, kind, keys, faults)
-    file, problems = f"{label}, {table.place_word}", repeated("", count)
+    file = f"{label}, {table.place_word}"
+    problems = repeated("", count)
     for row, its_faults in faults.items():
         problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)
     rows = DatedRows(
@@ -212,7 +216,8 @@ def each_once(sources: Sources, kind: str) -> list[Source]:
 
 def read_dated(sources: Sources, options: ReadOptions, kind: str) -> DatedRows:
     """All rows of the `sources`, read with `options`. `kind` is "demand", "stock" or "sales"."""
-    listed, tables = each_once(sources, kind), []
+    listed = each_once(sources, kind)
+    tables = []
     for number, source in enumerate(listed, 1):
         table = read_table(
             source,
@@ -224,7 +229,7 @@ def read_dated(sources: Sources, options: ReadOptions, kind: str) -> DatedRows:
             reshape=partial(one_row_for_each_quantity, kind),
             may_be_empty=True,
         )
-        label = f"{kind} table" + f" {name_of(source) or number}" * (len(listed) > 1)
+        label = f"{kind} table" + (f" {name_of(source) or number}" if len(listed) > 1 else "")
         with errors_named_after(source):
             tables.append(_rows_of(table, kind, label, options))
     if len(tables) == 1:

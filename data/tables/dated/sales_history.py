@@ -45,7 +45,9 @@ class History:
     def before(self, day: int) -> History:
         """Without the periods that reach this `day`."""
         kept = self.first + self.lengths <= day
-        first, lengths, sold = self.first[kept], self.lengths[kept], self.sold[:, kept]
+        first = self.first[kept]
+        lengths = self.lengths[kept]
+        sold = self.sold[:, kept]
         return replace(self, first=first, lengths=lengths, sold=sold, end=day)
 
 
@@ -115,7 +117,8 @@ def items_in(rows: DatedRows) -> ItemKeys:
     # A column called only `code` may number the lines, and then its values do not recur.
     if next(iter(keys.codes), "") == "code" and (spans["min"] == spans["max"]).mean() > 0.5:
         names = {}
-    codes_of, spellings = defaultdict(set), dict[str, str]()
+    codes_of = defaultdict(set)
+    spellings = dict[str, str]()
     for name, code in zip(keys.names, keys.code, strict=True):
         if code_key(code) in names:
             codes_of[name_key(name)].add(spellings.setdefault(code_key(code), code))
@@ -124,7 +127,8 @@ def items_in(rows: DatedRows) -> ItemKeys:
     for name, code, location in zip(keys.names, keys.code, keys.locations, strict=True):
         if not code and len(its_codes := codes_of[name_key(name)]) == 1:
             (code,) = its_codes
-        name, code = names.get(code_key(code), name), spellings.get(code_key(code), "")
+        name = names.get(code_key(code), name)
+        code = spellings.get(code_key(code), "")
         name = spelled_names.setdefault(name_key(name), name)
         if name:
             items.setdefault((name_key(name), code, code_key(location)), (name, code, location))
@@ -143,7 +147,8 @@ def _history(
     is_daily = bool((rows.lengths[is_good] == 1).all())
     here = np.flatnonzero(is_here & is_good & (rows.quantities > 0))
     first, seen, periods = np.unique(rows.days[here], return_index=True, return_inverse=True)
-    lengths, totals = rows.lengths[here][seen], np.bincount(periods, rows.quantities[here])
+    lengths = rows.lengths[here][seen]
+    totals = np.bincount(periods, rows.quantities[here])
     if is_daily and end - 1 in first[-1:] and (usual := usual_if_partial(first, totals)):
         note(
             f"{location + ': ' if location else ''}the last day, {iso(end - 1)}, has sales of only "
@@ -164,7 +169,8 @@ def _history(
 def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sales:
     """The `rows` of sales, added up for the `items`. If it `notes_unknown`, others are listed."""
     lines, owners, ambiguous = join(items, rows.keys, "sales" if notes_unknown else "")
-    count, is_bad = len(items.names), rows.problems[lines] != ""
+    count = len(items.names)
+    is_bad = rows.problems[lines] != ""
     problems = {item: cannot_tell(rows.place(row)) for item, row in ambiguous.items()}
     first_problems: dict[int, str] = {}
     for item, problem in zip(owners[is_bad].tolist(), rows.problems[lines[is_bad]], strict=True):
@@ -172,7 +178,8 @@ def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sa
     problems |= first_problems
     row_places, spelled = pd.factorize(rows.keys.locations)
     item_places = np.array([code_key(location) for location in items.locations], object)
-    histories, has_several = [], len(set(item_places)) > 1
+    histories = []
+    has_several = len(set(item_places)) > 1
     for place in dict.fromkeys(item_places) or [""]:
         its_items = np.flatnonzero(item_places == place)
         is_here = np.array([not place or code_key(text) in (place, "") for text in spelled])

@@ -33,7 +33,9 @@ def _stray_days(days: Array) -> Array:
     runs = np.split(np.arange(len(dates)), np.flatnonzero(is_long) + 1)
     if not (long_runs := [run for run in runs if len(run) > _MOST_STRAY_DATES]):
         return dates[:0]
-    first, last, strays = dates[long_runs[0][0]], dates[long_runs[-1][-1]], [dates[:0]]
+    first = dates[long_runs[0][0]]
+    last = dates[long_runs[-1][-1]]
+    strays = [dates[:0]]
     for run in runs:
         distance = max(first - dates[run[-1]], dates[run[0]] - last)
         is_thin = lines[run].max() <= np.median(lines) / 2
@@ -59,8 +61,10 @@ def without_stray_dates(rows: DatedRows) -> DatedRows:
 
 def _periods(days: Array, dates_end_periods: bool) -> tuple[Array, Array, str]:
     """For the distinct days: each one's first day and length, and the name of such a period."""
-    dates, steps = pd.DatetimeIndex(as_dates(days)), np.diff(days)
-    day_of_month, lengths = dates.day.to_numpy(), dates.days_in_month.to_numpy()
+    dates = pd.DatetimeIndex(as_dates(days))
+    steps = np.diff(days)
+    day_of_month = dates.day.to_numpy()
+    lengths = dates.days_in_month.to_numpy()
     if steps.min() > 28 - _DAYS_OF_A_WEEKEND and (
         (day_of_month > lengths - _DAYS_OF_A_WEEKEND).all()
         or (day_of_month <= _DAYS_OF_A_WEEKEND).all()
@@ -87,7 +91,8 @@ def in_periods(rows: DatedRows) -> DatedRows:
         return rows
     note(f"the sales' dates are {period} apart, so each quantity is taken as the total of {period}")
     rows = replace(rows, days=rows.days.copy(), lengths=rows.lengths.copy())
-    rows.days[is_dated], rows.lengths[is_dated] = first[positions], lengths[positions]
+    rows.days[is_dated] = first[positions]
+    rows.lengths[is_dated] = lengths[positions]
     return rows
 
 

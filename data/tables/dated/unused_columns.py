@@ -61,7 +61,8 @@ def _likely_quantities(unused: Columns) -> list[str]:
         if holds_numbers(cells) and not is_other:
             numbers = pd.to_numeric(pd.Series(sampled(cells)), errors="coerce")
             is_running_number = numbers.is_monotonic_increasing and numbers.nunique() > 2
-            likely += [header] * (not is_running_number)
+            if not is_running_number:
+                likely.append(header)
     return likely
 
 
@@ -70,7 +71,7 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
 
     Lines without a quantity count one unit each, but not beside a column that may be it.
     """
-    present = {*table.texts, *table.values, *(["name"] * (table.names is not None))}
+    present = {*table.texts, *table.values, *(["name"] if table.names is not None else [])}
     unused = undecided_columns(table, settings)
     dated = [header for header, cells in unused.items() if holds_dates(cells)]
     worded = [
@@ -86,7 +87,7 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
         return
     suggested = {next(iter(likely[name]), f"{name.upper()}_HEADER"): name for name in missing}
     cause = f"no column gives {', '.join(missing)}"
-    cause += f"; the other headers are {', '.join(map(shown, table.idle))}" * bool(table.idle)
+    cause += f"; the other headers are {', '.join(map(shown, table.idle))}" if table.idle else ""
     if missing == ["quantity"] and "quantity" not in needed:
         keeping = Settings(dict.fromkeys(likely["quantity"], "")).as_options()
         cause += f"; if each line is one unit, pass {keeping}"
@@ -121,9 +122,12 @@ def item_names(table: Table, days: Array, settings: Settings) -> Array:
                 return np.asarray(texts[positions])
         # A short table, or one with few names, is too little to go by.
         is_telling = len(set(table.names)) > len(set(days)) / 2 > 3
-        for header in worded if is_telling else ():
-            if _recurs(unused[header], days) and not says(header, _ADDS_UP):
-                raise question(header, "may hold the items, since the names hardly recur", "name")
+        if is_telling:
+            for header in worded:
+                if _recurs(unused[header], days) and not says(header, _ADDS_UP):
+                    raise question(
+                        header, "may hold the items, since the names hardly recur", "name"
+                    )
     for header in rivals[:1]:
         kinds = pd.Series(distinct_texts(unused[header])[1]).groupby(table.names).nunique()
         if kinds.gt(1).mean() > 0.5 and not says(header, "sku|code|id|number|no"):
@@ -152,7 +156,8 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
 
     The `table` of sales or demand has these `keys` and `days`.
     """
-    unused, has_location = undecided_columns(table, settings), bool(table.header_of("location"))
+    unused = undecided_columns(table, settings)
+    has_location = bool(table.header_of("location"))
     has_location |= "location" in table.texts
     for header, cells in unused.items():
         is_place = says(header, _OTHER_LOCATION) and not says(header, _INSIDE)
@@ -174,9 +179,10 @@ def ask_about_splits(table: Table, keys: ItemKeys, days: Array, settings: Settin
                     ["code", "location"] if says(header, _A_VARIANT) else ["location", "code"]
                 )
                 raise question(header, cause, *meanings)
-    for header in () if keys.codes else others:
-        if says(header, _A_VARIANT) and _tells_variants_apart(unused[header], keys.names, days):
-            raise question(header, "may tell apart several items of one name", "code")
+    if not keys.codes:
+        for header in others:
+            if says(header, _A_VARIANT) and _tells_variants_apart(unused[header], keys.names, days):
+                raise question(header, "may tell apart several items of one name", "code")
 
 
 def unused_texts(table: Table, settings: Settings) -> dict[str, set[str]]:

@@ -88,7 +88,8 @@ def void_lines(table: Table, kind: str, quantities: Array, settings: Settings) -
     for header, cells in open_to_reading(idle, settings).items():
         if says(header, _VOID_HEADER) and not says(header, r"\b(not|non|un)\b"):
             flags = _flags(header, cells, is_stated=False)
-            undecided += [header] * (flags is None)
+            if flags is None:
+                undecided.append(header)
         elif says(header, rf"\b(is)?({_DOUBTFUL})\b") and _is_flag_on(cells, quantities > 0):
             raise question(header, "marks lines that may not count", "void")
         else:

@@ -57,7 +57,9 @@ def _stacked(sheet: Sheet, kept: dict[int, str], spread: dict[int, str], label: 
 
 def _counted_once(sheet: Sheet, positions: list[int], name: int | None = None) -> Sheet:
     """A quantity that is merged over several rows stays in the first of them alone."""
-    columns, formatted, broken = list(sheet.columns), dict(sheet.formatted), dict(sheet.broken)
+    columns = list(sheet.columns)
+    formatted = dict(sheet.formatted)
+    broken = dict(sheet.broken)
     for k in positions:
         is_copy = np.isin(sheet.places, sheet.merged_copies.get(k, ()))
         if not is_copy.any():
@@ -88,7 +90,9 @@ def _last_month(month: int, two_digit_year: str | None, today: datetime.date) ->
 def _undated_periods(header: list[str]) -> dict[int, str]:
     """By column, dates for a run of headers such as `Week 1`, `Jan` or `Jan-27`."""
     today = datetime.date.today()
-    weeks, months, years = {}, {}, {}
+    weeks = {}
+    months = {}
+    years = {}
     for k, text in enumerate(header):
         if numbered := _NUMBERED.fullmatch(text):
             if numbered[1][0] in "wW":
@@ -97,7 +101,8 @@ def _undated_periods(header: list[str]) -> dict[int, str]:
                 months[k] = int(numbered[2])
     for k, text in enumerate(header):
         if named := _MONTH.fullmatch(text):
-            months[k], years[k] = month_number(named[1].casefold()), named[2]
+            months[k] = month_number(named[1].casefold())
+            years[k] = named[2]
     months = {k: number for k, number in months.items() if number}
     if len(weeks) > 1 and all(b in (a + 1, 1) for a, b in pairwise(weeks.values())):
         back = (today - datetime.timedelta(weeks=n) for n in range(len(weeks), 0, -1))
@@ -125,9 +130,13 @@ def _repeats_the_date(cells: Array, dates: Array) -> bool:
 
 def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
     """With a column for each item, if the sheet has that shape."""
-    kept, items, texts, dates = {date: sheet.header[date]}, {}, [], sheet.columns[date]
+    kept = {date: sheet.header[date]}
+    items = {}
+    texts = []
+    dates = sheet.columns[date]
     for k, header in enumerate(sheet.header):
-        meaning, cells = vocabulary.meaning(header), sheet.columns[k]
+        meaning = vocabulary.meaning(header)
+        cells = sheet.columns[k]
         is_count = holds_numbers(cells) or not sampled(cells)
         if k == date or is_unnamed(header) or (meaning and not meaning.names):
             continue
@@ -138,7 +147,9 @@ def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
         elif is_count and not says(header, _ABOUT_THE_DAY) and not _repeats_the_date(cells, dates):
             items[k] = header
         elif not is_count and not says(header, _ABOUT_THE_DAY):
-            texts += [header] * all(map(as_text, cells[:_ROWS_SAMPLED]))
+            is_always_filled = all(map(as_text, cells[:_ROWS_SAMPLED]))
+            if is_always_filled:
+                texts.append(header)
     rows = list(zip(*(sheet.columns[k].tolist() for k in kept), strict=True))
     # Till lines under unknown headers also have a date, some words and some numbers.
     clocks = {match[0] for cell in sampled(dates) if (match := _CLOCK.search(str(cell)))}

@@ -66,7 +66,9 @@ def terms_by_item(
         note_missing("suppliers that no item has", names, list(items.suppliers))
         unknown = "not in the suppliers table, so taken to deliver on any day at no cost"
         note_missing(unknown, items.suppliers, names)
-    listed, own, without_terms = {name for name, _ in known}, [], dict[str, None]()
+    listed = {name for name, _ in known}
+    own = []
+    without_terms = dict[str, None]()
     for row, (name, location) in enumerate(zip(items.suppliers, items.keys.locations, strict=True)):
         key = (name_key(name), code_key(location))
         if key not in known and key[0] in listed and (key[0], "") not in known:
@@ -142,7 +144,7 @@ def plan_inputs_of(
     for row, item in sorted(_goods(items, days, demand, stock), key=lambda pair: pair[0]):
         goods[terms[row]].append(item)
     for row, problems in sorted(items.problems.items()):
-        reason = problems[0] + f" (and {len(problems) - 1:,} more)" * (len(problems) > 1)
+        reason = problems[0] + (f" (and {len(problems) - 1:,} more)" if len(problems) > 1 else "")
         if row not in items.not_carried:
             title = at_location(terms[row].name, terms[row].location)
             left_out[title].append((items.scenarios.names[row], reason))

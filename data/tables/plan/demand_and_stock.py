@@ -38,16 +38,19 @@ def demand_by_item(
     It is NaN before and after the table's dates, and a period's demand is spread evenly. Bad rows
     of no item join the `strays`.
     """
-    (good, owners), is_dated = _rows_and_items(items, rows, "demand", strays), rows.days > 0
+    (good, owners) = _rows_and_items(items, rows, "demand", strays)
+    is_dated = rows.days > 0
     if not is_dated.any():
         return {}
-    first, last = rows.days[is_dated].min(), (rows.days + rows.lengths).max() - 1
+    first = rows.days[is_dated].min()
+    last = (rows.days + rows.lengths).max() - 1
     if first >= start + days or last < start:
         raise TableError(
             f"the demand runs from {iso(first)} to {iso(last)}, and the plan from {iso(start)} to "
             f"{iso(start + days - 1)}; give the first day with --start (start= in Python)"
         )
-    demand, rows = np.zeros((len(items.scenarios), days)), rows.take(good)
+    demand = np.zeros((len(items.scenarios), days))
+    rows = rows.take(good)
     has_row = np.zeros(demand.shape, bool)
     for step in range(rows.lengths.max(initial=0)):
         day = rows.days + step - start
@@ -55,7 +58,8 @@ def demand_by_item(
         cells = (owners[within], day[within])
         np.add.at(demand, cells, rows.quantities[within] / rows.lengths[within])
         has_row[cells] = True
-    dates, listed = start + np.arange(days), np.unique(owners)
+    dates = start + np.arange(days)
+    listed = np.unique(owners)
     is_outside = (dates < first) | (dates > last)
     if is_outside.any():
         note(

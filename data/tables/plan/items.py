@@ -142,7 +142,8 @@ def _without_unused(items: Scenarios) -> Scenarios:
 def _is_repeated(keys: ItemKeys) -> Array:
     """Rows may share a name only at different locations, or if each has a code of its own."""
     places = list(zip(keys.names, map(code_key, keys.locations), strict=True))
-    names, codes = Counter(places), Counter(zip(places, keys.code, strict=True))
+    names = Counter(places)
+    codes = Counter(zip(places, keys.code, strict=True))
     return np.array(
         [
             names[place] > 1 and (codes[place, code] > 1 or codes[place, ""] > 0)
@@ -234,7 +235,8 @@ def read_plan_items(
     is_defaulted = table.defaulted.get("lead_time", np.False_)
     own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted
     keys = keys_of(table, items.names, options.settings)
-    problems, faults = defaultdict(list), _faults(items, keys, own, own_choices)
+    problems = defaultdict(list)
+    faults = _faults(items, keys, own, own_choices)
     with errors_named_after(source):
         own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
     for row, fault in picking_faults.items():

@@ -37,8 +37,11 @@ def read_plan_tables(
     """The `sources`, read with the `options`. Items may name the models of the `catalogue`."""
     if sources.sales is not None and sources.demand is not None:
         raise ValueError("give the demand or the sales, not both")
-    options, needs_demand = options.shared(), sources.demand is None and sources.sales is None
-    items, dated, terms = read_plan_items(sources.items, options, catalogue, needs_demand), {}, None
+    options = options.shared()
+    needs_demand = sources.demand is None and sources.sales is None
+    items = read_plan_items(sources.items, options, catalogue, needs_demand)
+    dated = {}
+    terms = None
     if sources.sales is not None:
         dated["sales"] = read_sales(sources.sales, options.beside("sales"))
     for kind, tables in (("demand", sources.demand), ("stock", sources.stock)):

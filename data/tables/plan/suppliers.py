@@ -60,7 +60,8 @@ def _weekdays(text: str) -> tuple[int, ...]:
         if first in _SETS and not last:
             days.update(_SETS[first])
         else:
-            start, end = _weekday(first), _weekday(last or first)
+            start = _weekday(first)
+            end = _weekday(last or first)
             days.update((start + step) % 7 for step in range((end - start) % 7 + 1))
     if text and not days:
         _weekday(text)
@@ -112,7 +113,8 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
     unit_days = np.array([DAYS_IN[unit] for unit in table.values.pop("time_unit")])
     if "lead_time" in table.values:
         table.values["lead_time"] = table.values["lead_time"] * unit_days
-    faults, all_terms = table.faults(), []
+    faults = table.faults()
+    all_terms = []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
         if name in table.choices:
