@@ -54,10 +54,8 @@ class Explanation:
         first = t1 * share * (1 - 1e-9 * (self.p.shortages == "start"))
         t = np.unique(np.concatenate([first, np.minimum(t1 + (cycle - t1) * share, cycle)]))
         if self.p.production_rate < np.inf:  # the corners at which a run stops and starts
-            opens_short, early = (
-                self.p.shortages == "start",
-                self.best.backlog / self.p.production_rate,
-            )
+            opens_short = self.p.shortages == "start"
+            early = self.best.backlog / self.p.production_rate
             stop = t1 * opens_short + self.best.production_time - early
             t = np.union1d(t, [stop, (t1 if opens_short else cycle) - early]).clip(0, cycle)
         cycles, splits, orders = (np.full(len(t), value) for value in (cycle, t1, self.best.Q))
@@ -70,7 +68,8 @@ class Explanation:
         """
         if against in self.choosing.choices:
             return self._choice_curve(against)
-        best, own = self.best, self.cases[against].dropna().to_numpy()
+        best = self.best
+        own = self.cases[against].dropna().to_numpy()
         if against == "t1":
             x = np.union1d(np.linspace(0, best.T, _CURVE_POINTS), own[own <= best.T])
             answers = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
@@ -143,10 +142,8 @@ def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
         return
     for row in rows.tolist():
         only_row = np.array([row])
-        item, answer = (
-            results.scenarios.take(only_row),
-            taken(results.best, only_row) | {"row": 0 * only_row},
-        )
+        item = results.scenarios.take(only_row)
+        answer = taken(results.best, only_row) | {"row": 0 * only_row}
         item = replace(
             item, choices={n: ranges for n, ranges in item.choices.items() if is_set(ranges).all()}
         )
@@ -154,7 +151,8 @@ def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
         own = Results(item, {}, answer, cases | {"row": 0 * cases["row"]})
         best = {name: column.tolist()[0] for name, column in result_columns(answer).items()}
         choosing = item.rows(0 * only_row)
-        settled, table = choosing.as_chosen(answer), pd.DataFrame(own.case_columns())
+        settled = choosing.as_chosen(answer)
+        table = pd.DataFrame(own.case_columns())
         yield Explanation(
             item.names[0], settled, choosing, inputs_of(settled, 0), SimpleNamespace(**best), table
         )

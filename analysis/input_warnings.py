@@ -28,7 +28,8 @@ _YEAR = DAYS_IN["year"]
 _HIGHEST_RATES = {"interest_charged_rate": 1.0, "interest_earned_rate": 1.0, "holding_rate": 4.0}
 # From a tenth, a rate for a day, a week or a month was probably meant for a year.
 _LIKE_A_YEARLY_RATE = 0.1
-_MANY_CYCLES, _LONGEST_CREDIT_DAYS = 12, 2 * _YEAR
+_MANY_CYCLES = 12
+_LONGEST_CREDIT_DAYS = 2 * _YEAR
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d{1,4}([/.-])\w{1,9}\2\d{1,4}( .*)?|\d\d? \w{3,9} \d{4}")
 _DATES_SAMPLED = 20
 # A safety stock that lasts less than this share of the goods' life adds little to their age.
@@ -71,15 +72,18 @@ def _times(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
 
 
 def _money(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
-    model, column = items.catalogue.models[items.models[0]], items.column
-    for_profit, cost = best["goal"] == "profit", column("unit_cost")
+    model = items.catalogue.models[items.models[0]]
+    column = items.column
+    for_profit = best["goal"] == "profit"
+    cost = column("unit_cost")
     if "unit_cost" in model.inputs and not model.is_users:
         wasted_free = (column("deterioration_rate") > 0) & np.isnan(column("deterioration_cost"))
         needs_cost = (column("holding_rate") > 0) | (column("interest_charged_rate") > 0)
         needs_cost |= for_profit | (wasted_free & is_set(cost).any())
         yield np.isnan(cost) & needs_cost, "unit_cost is blank, which makes the goods free", None
     chosen = best.get(CHOSEN + "price", np.full(len(items), np.nan))
-    price, paid = column("price"), np.fmin(cost, best["unit_cost_paid"])
+    price = column("price")
+    paid = np.fmin(cost, best["unit_cost_paid"])
     is_below = np.isnan(chosen) & (price > 0) & (price < paid)
     yield is_below, "the price is below the unit cost, so each sale loses money", None
     loses = for_profit & (best["cost"] > 0) & np.isnan(chosen) & ~is_below
@@ -98,7 +102,8 @@ def _money(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
 
 
 def _service(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
-    column, asks = items.column, is_set(items.column("service_level"))
+    column = items.column
+    asks = is_set(items.column("service_level"))
     has_sd = is_set(column("demand_sd"))
     yield asks & ~has_sd, NO_SPREAD, None
     yield (
@@ -153,9 +158,10 @@ def _whole_table(items: Scenarios) -> Iterator[RowWarning]:
 def input_warnings(items: Scenarios) -> Iterator[tuple[int, str]]:
     """By row of the `items`, the warnings that need no solved cycle."""
     unsolved = {"T": np.full(len(items), np.nan)}
-    for rows, kind, figures in (*_times(items, unsolved), *_whole_table(items)) if items else ():
-        for row in np.flatnonzero(rows).tolist():
-            yield row, kind if figures is None else kind.format(figures[row])
+    if items:
+        for rows, kind, figures in (*_times(items, unsolved), *_whole_table(items)):
+            for row in np.flatnonzero(rows).tolist():
+                yield row, kind if figures is None else kind.format(figures[row])
 
 
 @np.errstate(all="ignore")
@@ -170,7 +176,8 @@ def with_warnings(results: Results) -> Results:
     policy |= {n: np.where(answered, best[n], np.nan) for n in figures if n in best}
     all_warnings = [(np.arange(len(scenarios)), warning) for warning in _whole_table(scenarios)]
     for index in scenarios.by_model(~np.isin(best["status"], UNSOLVED)):
-        items, theirs = scenarios.take(index), taken(policy | {"goal": best["goal"]}, index)
+        items = scenarios.take(index)
+        theirs = taken(policy | {"goal": best["goal"]}, index)
         all_warnings += [
             (index, warning)
             for kind in (_times, _money, _service)
@@ -180,10 +187,8 @@ def with_warnings(results: Results) -> Results:
     messages = best["message"].copy()
     for index, (rows, kind, shown) in all_warnings:
         for position in np.flatnonzero(rows).tolist():
-            row, text = (
-                int(index[position]),
-                kind if shown is None else kind.format(shown[position]),
-            )
+            row = int(index[position])
+            text = kind if shown is None else kind.format(shown[position])
             warning_texts[kind][row] = text
             messages[row] = "; ".join(filter(None, (messages[row], f"warning: {text}")))
     return replace(results, best=best | {"message": messages}, warning_texts=dict(warning_texts))
@@ -192,7 +197,8 @@ def with_warnings(results: Results) -> Results:
 def issue_warnings(results: Results) -> None:
     """One warning for each kind, in the words of its first row."""
     for texts in results.warning_texts.values():
-        names, (first, *others) = results.scenarios.names[list(texts)], texts.values()
+        names = results.scenarios.names[list(texts)]
+        (first, *others) = texts.values()
         which = "" if set(others) <= {first} else f" (figures of {names[0]})"
         warnings.warn(
             f"{first_few(list(dict.fromkeys(names)))}: {first}{which}", SlipWarning, stacklevel=3

@@ -51,7 +51,8 @@ _REASONS = {
 
 def verdict(printed: str, computed: float, quantity: str) -> str:
     """How near a `printed` figure of some `quantity` is to the `computed` one."""
-    error, size = abs(computed - float(printed)), abs(float(printed))
+    error = abs(computed - float(printed))
+    size = abs(float(printed))
     last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
     if error <= max(last_digit, 1e-6 * size):
         return "agrees"

@@ -59,7 +59,8 @@ def _targets(
 def _moves(
     scenarios: Scenarios, name: str, values: Array | None, changes: Array, named: bool
 ) -> dict[str, Array]:
-    base, takes_it = scenarios.column(name), np.zeros(len(scenarios), bool)
+    base = scenarios.column(name)
+    takes_it = np.zeros(len(scenarios), bool)
     for model in (
         candidate for candidate in scenarios.catalogue.models.values() if name in candidate.inputs
     ):
@@ -79,7 +80,8 @@ def _moves(
         )
         raise ValueError(f"the parameter {name} {cause}")
     steps = changes if values is None else values
-    row, step = np.repeat(np.flatnonzero(movable), len(steps)), np.tile(steps, movable.sum())
+    row = np.repeat(np.flatnonzero(movable), len(steps))
+    step = np.tile(steps, movable.sum())
     return {
         "row": row,
         "parameter": repeated(name, len(row)),
@@ -96,7 +98,8 @@ def _percent(moved: Array, base: Array) -> Array:
 
 def _move_price_breaks(batch: Scenarios, moves: Mapping[str, Array]) -> None:
     """A supplier's whole list moves with its first price."""
-    breaks, cost = batch.column("price_breaks"), batch.column("unit_cost")
+    breaks = batch.column("price_breaks")
+    cost = batch.column("unit_cost")
     for row in np.flatnonzero((moves["parameter"] == "unit_cost") & is_set(breaks) & (cost > 0)):
         factor = float(moves["value"][row] / cost[row])
         breaks[row] = tuple((quantity, price * factor) for quantity, price in breaks[row])
@@ -126,7 +129,8 @@ def sensitivity_of(
     says so. `announce` is told the number of solves. If it `warns`, it does so of the unmoved
     items.
     """
-    count, percents = len(scenarios), _finite(changes, "changes")
+    count = len(scenarios)
+    percents = _finite(changes, "changes")
     named = bool(parameters) or values is not None
     targets = _targets(scenarios, parameters, values)
     unmoved = {"row": np.arange(count), "parameter": repeated("", count)}
@@ -150,10 +154,8 @@ def sensitivity_of(
             batch.choices[name][moves["parameter"] == name] = np.nan
     # The unmoved items lead the batch, so its one validation is theirs too.
     results = solve_scenarios(batch, workers)
-    best, faults = (
-        results.best,
-        {row: row_faults for row, row_faults in results.faults.items() if row < count},
-    )
+    best = results.best
+    faults = {row: row_faults for row, row_faults in results.faults.items() if row < count}
     if warns:
         issue_warnings(with_warnings(Results(scenarios, {}, taken(best, np.arange(count)), {})))
     figures = result_columns(best)

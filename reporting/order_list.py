@@ -46,7 +46,8 @@ def order_list(results: Results) -> pd.DataFrame:
 
     `attrs["formats"]` has the spreadsheet format of each column of figures.
     """
-    table, items = results.table(), results.scenarios
+    table = results.table()
+    items = results.scenarios
     exact, cycle, t1 = (table[name].to_numpy() for name in ("Q", "T", "t1"))
     packs = np.round(exact / items.column("pack_size"))
     units = np.where(is_set(packs), np.round(packs * items.column("pack_size"), 9), _rounded(exact))

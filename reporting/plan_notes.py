@@ -57,11 +57,13 @@ def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
 
 def warn_about_plan(plan_inputs: PlanInputs) -> list[str]:
     """Warns of what is probably a mistake in the `plan_inputs`, and gives those lines."""
-    names, items = defaultdict(list), plan_inputs.items.scenarios
+    names = defaultdict(list)
+    items = plan_inputs.items.scenarios
     for supplier in plan_inputs.suppliers:
         for goods in supplier.goods:
-            for warning in () if goods.is_inactive else _item_warnings(goods, supplier):
-                names[warning].append(goods.name)
+            if not goods.is_inactive:
+                for warning in _item_warnings(goods, supplier):
+                    names[warning].append(goods.name)
     for row, warning in input_warnings(items):
         names[warning].append(items.names[row])
     lines = [f"{first_few(item_names)}: {warning}" for warning, item_names in names.items()]
@@ -83,7 +85,7 @@ def left_out_lines(plan_inputs: PlanInputs) -> list[str]:
 def _spans(dates: pd.Series) -> str:
     days = np.unique(dates.to_numpy("datetime64[D]"))
     runs = np.split(days, np.flatnonzero(np.diff(days).astype(int) > 1) + 1)
-    return first_few([f"{run[0]}" + f" to {run[-1]}" * (len(run) > 1) for run in runs])
+    return first_few([f"{run[0]}" + (f" to {run[-1]}" if len(run) > 1 else "") for run in runs])
 
 
 def attention_lines(attention: pd.DataFrame) -> list[tuple[str, str]]:

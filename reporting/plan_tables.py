@@ -140,7 +140,7 @@ def why_not_closer(plan: SupplierPlan) -> str:
     else:
         status = f" ({plan.failure})" if plan.failure else ""
         cause = f"HiGHS had numerical trouble{status}, so check for very large or small figures"
-    unproven = ["the least unmet demand and shortfall are not proven"] * (not plan.is_ranked)
+    unproven = ["the least unmet demand and shortfall are not proven"] if not plan.is_ranked else []
     cheaper = f"a plan up to {min(100 * plan.gap, 99.9):.3g}% cheaper may exist"
     return "; ".join([cause, *unproven, cheaper if plan.gap < 1 else "no bound is known"])
 
@@ -178,7 +178,8 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
 
 def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
     """Each title becomes the plain name, with a code or a location after the other columns."""
-    items, frames = plan_inputs.items, {}
+    items = plan_inputs.items
+    frames = {}
     row_of = {title: row for row, title in enumerate(items.scenarios.names)}
     terms = {
         supplier.name: plan_inputs.terms[k] for k, supplier in enumerate(plan_inputs.suppliers)

@@ -41,12 +41,17 @@ _ITEM_DAYS_PER_WORKER = 2000
 
 def _calendar(sales: Sales) -> tuple[Days, Array]:
     """Every day of the sales, and by item and day whether its location was open."""
-    first, shape = sales.first_day, (len(sales.is_listed), sales.end - sales.first_day)
-    sold, sd, is_open = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+    first = sales.first_day
+    shape = (len(sales.is_listed), sales.end - sales.first_day)
+    sold = np.zeros(shape)
+    sd = np.zeros(shape)
+    is_open = np.zeros(shape, bool)
     weeks = np.zeros((*shape, 7))
     for history in sales.histories:
-        items, open_days = history.items, history.first - first
-        sold[np.ix_(items, open_days)], is_open[np.ix_(items, open_days)] = history.sold, True
+        items = history.items
+        open_days = history.first - first
+        sold[np.ix_(items, open_days)] = history.sold
+        is_open[np.ix_(items, open_days)] = True
         forecaster = Forecaster(len(items))
         for day in range(shape[1]):
             is_ready = forecaster.periods >= FEWEST_DAYS
@@ -69,7 +74,8 @@ def _at_level(supplier: Supplier, level: float | None) -> Supplier:
 
 def _accounts(replay: Replay, days: Days, is_open: Array) -> Iterator[dict[str, Any]]:
     """For each item. It counts from the first day on which a delivery could have come."""
-    supplier, count = replay.supplier, len(is_open)
+    supplier = replay.supplier
+    count = len(is_open)
     values = supplier.values(replay.ordered)
     is_ordered = replay.ordered > 0
     fees = supplier.fees(values.sum(axis=0), is_ordered.sum(axis=0) > 0)
@@ -86,8 +92,10 @@ def _accounts(replay: Replay, days: Days, is_open: Array) -> Iterator[dict[str, 
         demand = days.sold[k] * counts
         lived_goods = replace(goods, demand=demand, safety=0 * demand)
         ledger = ledger_of(lived_goods, replay.ordered[k, :count])
-        is_short, unmet = ledger.unmet > 0, ledger.unmet.sum()
-        sold, cost = demand.sum() - unmet, ledger.cost + fees[k, :count].sum()
+        is_short = ledger.unmet > 0
+        unmet = ledger.unmet.sum()
+        sold = demand.sum() - unmet
+        cost = ledger.cost + fees[k, :count].sum()
         # Under the profit goal, the cost holds the lost revenue, which must not count twice.
         lost_revenue = (goods.rates.unmet - goods.lost_sale_cost) * unmet
         yield {
@@ -132,7 +140,8 @@ def replayed(
         positions = [rows[goods.name] for goods in part.goods]
         return Days(*(array[positions, stretch] for array in (days.sold, days.weeks, days.sd)))
 
-    each_day, count = len(rows) * len(levels), is_open.shape[1]
+    each_day = len(rows) * len(levels)
+    count = is_open.shape[1]
     processes = workers.processes(len(keys), each_day * count // _ITEM_DAYS_PER_WORKER)
     step = math.ceil(count / _STRETCHES)
     for first in range(0, count, step):

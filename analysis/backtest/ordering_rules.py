@@ -26,10 +26,8 @@ def _is_short(supplier: Supplier, orders: Array) -> Array:
 
 def economic_quantity(goods: Goods, supplier: Supplier) -> float:
     """Harris's formula, with an even share of the supplier's fee."""
-    rate, fixed = (
-        goods.demand.mean(),
-        goods.rates.ordering + supplier.fee.max() / len(supplier.goods),
-    )
+    rate = goods.demand.mean()
+    fixed = goods.rates.ordering + supplier.fee.max() / len(supplier.goods)
     if not goods.rates.holding:
         return float(LONGEST_COVER * rate * (fixed > 0))
     return math.sqrt(2 * fixed * rate / goods.rates.holding)
@@ -48,10 +46,8 @@ def _can_wait(goods: Goods, supplier: Supplier) -> bool:
 
 def by_plan(supplier: Supplier) -> Array:
     """The lines that are due, and any others that their delivery needs for the minimum value."""
-    leads, orders = (
-        np.array([goods.lead for goods in supplier.goods]),
-        np.zeros((len(supplier.goods), supplier.days)),
-    )
+    leads = np.array([goods.lead for goods in supplier.goods])
+    orders = np.zeros((len(supplier.goods), supplier.days))
     needing = [
         k
         for k, goods in enumerate(supplier.goods)
@@ -89,8 +85,10 @@ def by_reorder_point(supplier: Supplier) -> Array:
             k: supplier.goods[k].demand.sum() * supplier.goods[k].tiers[0].price for k in able
         }
         for k in sorted(able, key=turnover.__getitem__):
-            values, goods = supplier.values(orders)[:, day], supplier.goods[k]
-            missing, rest = supplier.least_value[day] - values.sum(), sum(turnover.values())
+            values = supplier.values(orders)[:, day]
+            goods = supplier.goods[k]
+            missing = supplier.least_value[day] - values.sum()
+            rest = sum(turnover.values())
             if (share := turnover.pop(k)) and missing > 0:
                 orders[k, day] = goods.quantity_worth(
                     values[k] + missing * share / rest, room_for(goods, orders[k], day)

@@ -61,7 +61,8 @@ class Replay:
     def _horizon(self, goods: list[Goods]) -> int:
         supplier = replace(self.supplier, goods=tuple(goods))
         turnover = sum(item.demand.mean() * item.tiers[0].price for item in goods)
-        ends, longest = [], _LONGEST_COUPLED if supplier.couples_items else LONGEST_COVER
+        ends = []
+        longest = _LONGEST_COUPLED if supplier.couples_items else LONGEST_COVER
         # A waiver or a price break that is out of all reach must not lengthen the plan.
         free_from = supplier.free_from[0] if supplier.free_from[0] < _FAR_DAYS * turnover else 0
         value = max(supplier.least_value[0], free_from)
@@ -99,7 +100,8 @@ class Replay:
         for k in items:
             item = throughout.goods[k]
             lots = self.shelves[k].lots_from(today)
-            demand, safety = np.resize(weeks[k], days), item.safety[:days]
+            demand = np.resize(weeks[k], days)
+            safety = item.safety[:days]
             goods.append(
                 replace(item, demand=demand, safety=safety, lots=lots, spread=item.spread * sd[k])
             )
@@ -111,7 +113,9 @@ class Replay:
         if any(throughout.delivers[today + throughout.goods[k].lead] for k in items):
             orders = self.rule(self._as_seen(items, weeks, sd))
             for row, day in np.argwhere(orders).tolist():
-                item, arrival, quantity = items[row], today + day, float(orders[row, day])
+                item = items[row]
+                arrival = today + day
+                quantity = float(orders[row, day])
                 self.ordered[item, arrival] += quantity
                 self.shelves[item].receive(throughout.goods[item].new_lot(arrival, quantity))
 

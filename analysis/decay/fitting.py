@@ -25,7 +25,8 @@ _FEW_SPOILED, _MOST_PROBLEMS = 20, 5
 
 def _lost_on_arrival(waste: WasteRecords, rows: Array) -> tuple[dict[str, Any], list[str]]:
     """Units spoiled at age 0 did not decay in stock, so their share is reported apart."""
-    count, is_lost = waste.count[rows], waste.spoiled_by[rows] == 0
+    count = waste.count[rows]
+    is_lost = waste.spoiled_by[rows] == 0
     if not (lost := count[is_lost].sum()):
         return {}, []
     sound = count[(waste.sound[rows] == 0) & np.isinf(waste.spoiled_by[rows])].sum()
@@ -43,7 +44,7 @@ def _fit_one(waste: WasteRecords, rows: Array, confidence: float) -> dict[str, A
         problems.append(f"its rows differ in time_unit: {', '.join(sorted(units))}")
     if problems:
         more = len(problems) - _MOST_PROBLEMS
-        listed = problems[:_MOST_PROBLEMS] + [f"and {more:,} more"] * (more > 0)
+        listed = problems[:_MOST_PROBLEMS] + ([f"and {more:,} more"] if more > 0 else [])
         return {"status": "invalid", "message": "; ".join(listed)}
     rows = rows[waste.count[rows] > 0]
     arrival, notes = _lost_on_arrival(waste, rows)
@@ -82,5 +83,5 @@ def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.Dat
             places[warning].append(fit["name"])
     for warning, names in places.items():
         warnings.warn(f"{first_few(names)}: {warning}", SlipWarning, stacklevel=3)
-    arrival = [_ON_ARRIVAL] * any(_ON_ARRIVAL in fit for fit in fits)
+    arrival = [_ON_ARRIVAL] if any(_ON_ARRIVAL in fit for fit in fits) else []
     return pd.DataFrame(fits, columns=[*_COLUMNS[:-1], *arrival, "message"])

@@ -91,7 +91,8 @@ def fit_weibull(records: Records, confidence: float) -> WeibullFit:
     They are Wald intervals for the logarithms, from the observed information.
     """
     _check_enough(records)
-    spoiled, units = np.isfinite(records.spoiled_by), records.units.sum()
+    spoiled = np.isfinite(records.spoiled_by)
+    units = records.units.sum()
     # Ages near 1 keep the two parameters apart, whatever the time unit.
     log_unit = np.average(np.log(records.spoiled_by[spoiled]), weights=records.units[spoiled])
     data = (
@@ -118,7 +119,8 @@ def fit_weibull(records: Records, confidence: float) -> WeibullFit:
         hess=lambda point, *_: np.nan_to_num(hessian(point)),
         options={"gtol": 1e-12},
     ).x
-    information, shape = hessian(theta) * units, np.exp(theta[1])
+    information = hessian(theta) * units
+    shape = np.exp(theta[1])
     peaked = np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 1e-3
     if not (peaked and _SHAPE_RANGE[0] < shape < _SHAPE_RANGE[1]):
         raise NoFitError("the records do not settle the shape: they need a wider spread of ages")

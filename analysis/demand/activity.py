@@ -31,7 +31,8 @@ class Activity:
         gaps = np.minimum(self._silent_periods, self._longest_gaps())
         self._gap_sums[again] = _GAP_MEMORY * self._gap_sums[again] + gaps[again]
         self._gap_counts[again] = _GAP_MEMORY * self._gap_counts[again] + 1
-        self._silent_periods[sold > 0], self.last_sale[sold > 0] = 0, day + length - 1
+        self._silent_periods[sold > 0] = 0
+        self.last_sale[sold > 0] = day + length - 1
 
     def _longest_gaps(self) -> Array:
         """By item, the open periods without a sale that make it inactive."""

@@ -71,28 +71,35 @@ def _today(sales: Sales, start: int | None) -> int:
 
 def demand_from(sales: Sales, start: int | None = None) -> Demand:
     """The forecast from the `sales`, or with a `start` from only those before it."""
-    count, today, summaries = len(sales.is_listed), _today(sales, start), defaultdict(list)
-    week, sd, open_weekdays = np.zeros((count, 7)), np.zeros(count), np.ones((count, 7), bool)
+    count = len(sales.is_listed)
+    today = _today(sales, start)
+    summaries = defaultdict(list)
+    week = np.zeros((count, 7))
+    sd = np.zeros(count)
+    open_weekdays = np.ones((count, 7), bool)
     periods, last_sale = np.zeros((2, count), int)
-    statuses, reasons = repeated("fitted", count), repeated("", count)
+    statuses = repeated("fitted", count)
+    reasons = repeated("", count)
     for history in sales.histories:
         history = history.before(today) if today < history.end else history
-        forecaster, items = fitted(history), history.items
+        forecaster = fitted(history)
+        items = history.items
         summaries[_summary(history, forecaster.open_weekdays)].append(history.location)
-        week[items], sd[items] = forecaster.week(), forecaster.error()
-        open_weekdays[items], periods[items] = forecaster.open_weekdays, forecaster.periods
+        week[items] = forecaster.week()
+        sd[items] = forecaster.error()
+        open_weekdays[items] = forecaster.open_weekdays
+        periods[items] = forecaster.periods
         last_sale[items] = forecaster.activity.last_sale
         fewest, unit = (
             (FEWEST_DAYS, "open days") if history.is_daily else (FEWEST_PERIODS, "periods")
         )
         for item in items[forecaster.periods < fewest].tolist():
             known = f"has {periods[item]} {unit} from its first sale on"
-            statuses[item], reasons[item] = (
-                "insufficient",
-                f"{known}, and a forecast needs {fewest}",
-            )
+            statuses[item] = "insufficient"
+            reasons[item] = f"{known}, and a forecast needs {fewest}"
         for item in items[forecaster.activity.is_inactive(today)].tolist():
-            statuses[item], reasons[item] = "inactive", f"has not sold since {iso(last_sale[item])}"
+            statuses[item] = "inactive"
+            reasons[item] = f"has not sold since {iso(last_sale[item])}"
     reasons[~sales.is_listed] = NOT_SOLD
     for item, problem in sales.problems.items():
         statuses[item], reasons[item] = "invalid", problem
@@ -102,7 +109,8 @@ def demand_from(sales: Sales, start: int | None = None) -> Demand:
     ]
     for line in [*lines[:-1], f"{lines[-1]}; {SOLD_OUT}"]:
         note(line)
-    week[statuses == "inactive"], sd[statuses == "inactive"] = 0, 0
+    week[statuses == "inactive"] = 0
+    sd[statuses == "inactive"] = 0
     is_unknown = np.isin(statuses, ("insufficient", "invalid"))
     week[is_unknown], sd[is_unknown] = np.nan, np.nan
     return Demand(week, sd, open_weekdays, periods, last_sale, statuses, reasons)

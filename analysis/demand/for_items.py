@@ -22,7 +22,8 @@ from perishlot.formulations.inputs.scenarios import Fault, Inactive, Scenarios, 
 
 def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, str]:
     """By row, why an item has neither a forecast nor a rate of its own."""
-    has_forecast, is_invalid = is_set(demand.sd), demand.statuses == "invalid"
+    has_forecast = is_set(demand.sd)
+    is_invalid = demand.statuses == "invalid"
     for rows, what in (
         (~has_forecast & ~is_invalid, "too few sales, so the item's own demand_rate is used"),
         (has_forecast, "the forecast from the sales replaces the item's own demand_rate"),
@@ -39,7 +40,8 @@ def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, 
 
 def _with_demand(items: Scenarios, demand: Demand) -> Scenarios:
     """A cycle runs through closed days too, so its demand is that of a calendar day."""
-    days, has_forecast = items.unit_days(), is_set(demand.sd)
+    days = items.unit_days()
+    has_forecast = is_set(demand.sd)
     if len(items) and not is_set(items.column("time_unit")).any():
         raise SettingsError(
             f"demand from sales {NEEDS_A_UNIT}", Settings(defaults={"time_unit": "UNIT"})
@@ -54,7 +56,9 @@ def _with_demand(items: Scenarios, demand: Demand) -> Scenarios:
         "demand_rate": demand.week.mean(axis=1) * days,
         "demand_sd": demand.sd * np.sqrt(days * demand.open_weekdays.mean(axis=1)),
     }
-    given, extras, adopted = dict(items.given), dict(items.extras), dict(items.adopted)
+    given = dict(items.given)
+    extras = dict(items.extras)
+    adopted = dict(items.adopted)
     for name, values in forecasts.items():
         takers = [key for key, model in items.catalogue.models.items() if name in model.inputs]
         is_filled = has_forecast & np.isin(items.models, takers)
@@ -95,11 +99,13 @@ def plan_demand(items: PlanItems, rows: DatedRows, start: int, days: int) -> dic
 
     It also gives the items their `demand_sd`, and leaves out those with no demand.
     """
-    sales, scenarios = sales_of(items.keys, rows), items.scenarios
+    sales = sales_of(items.keys, rows)
+    scenarios = items.scenarios
     demand = demand_from(sales, start)
     items.is_listed[sales.is_listed] = True
     items.drop_where_not_carried()
-    has_rate, has_forecast = is_set(items.values["demand_rate"]), is_set(demand.sd)
+    has_rate = is_set(items.values["demand_rate"])
+    has_forecast = is_set(demand.sd)
     for row, reason in _without_demand(scenarios.names, has_rate, demand).items():
         items.leave_out(row, Fault("", "", reason))
     for row in np.flatnonzero(demand.statuses == "inactive").tolist():

@@ -77,13 +77,18 @@ class Forecaster:
     """`periods` counts, for each item, the open periods from its first sale on."""
 
     def __init__(self, count: int) -> None:
-        self.periods, self.first_sale = np.zeros(count, int), np.zeros(count, int)
-        self._weekdays, self._pattern = _Weekdays(count), np.ones((count, 7))
+        self.periods = np.zeros(count, int)
+        self.first_sale = np.zeros(count, int)
+        self._weekdays = _Weekdays(count)
+        self._pattern = np.ones((count, 7))
         self._sums, self._misses = np.zeros((2, count, len(_SMOOTHING)))
         self._weights = np.zeros((count, len(_SMOOTHING), 7))
         self._squares, self._errors = np.zeros((2, count))
-        self._last_open, self._first_day, self._last_day = np.zeros(7, int), 0, 0
-        self._days_shut, self.activity = 0, Activity(count)
+        self._last_open = np.zeros(7, int)
+        self._first_day = 0
+        self._last_day = 0
+        self._days_shut = 0
+        self.activity = Activity(count)
         self._sold, self._selling_periods = np.zeros((2, count))
 
     def _levels(self) -> tuple[Array, Array]:
@@ -98,8 +103,11 @@ class Forecaster:
     def observe(self, day: int, length: int, sold: Array) -> None:
         """Takes in what each item `sold` in an open period of some `length` from a `day`."""
         self.first_sale[(self.periods == 0) & (sold > 0)] = day
-        is_on_sale, rate, weekday = self.first_sale > 0, sold / length, (day - 1) % 7
-        (levels, level), factor = self._levels(), self._pattern[:, weekday]
+        is_on_sale = self.first_sale > 0
+        rate = sold / length
+        weekday = (day - 1) % 7
+        (levels, level) = self._levels()
+        factor = self._pattern[:, weekday]
         counts = self.periods >= _UNCOUNTED
         # The variance of a total grows with its days.
         self._squares = (
@@ -124,7 +132,8 @@ class Forecaster:
         """Whole weeks without sales say nothing about the weekdays, so they are not counted."""
         day -= self._days_shut
         shut = 7 * ((day - self._last_day - 1) // 7) if self._last_day else 0
-        self._days_shut, day = self._days_shut + shut, day - shut
+        self._days_shut = self._days_shut + shut
+        day = day - shut
         self._last_open[weekdays(day + np.arange(length))] = self._last_day = day + length - 1
         self._first_day = self._first_day or day
 

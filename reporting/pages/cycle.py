@@ -31,7 +31,8 @@ def _section(task: tuple[int, Explanation, pd.DataFrame]) -> dict[str, Any]:
         partial(plots.draw_objective, explanation, against=name)
         for name in explanation.choosing.choices
     ]
-    drawings += [partial(plots.draw_tornado, moves)] * bool(len(moves))
+    if len(moves):
+        drawings.append(partial(plots.draw_tornado, moves))
     return {
         "row": row,
         "item": explanation,

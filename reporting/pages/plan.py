@@ -15,7 +15,8 @@ def plan_page(
 ) -> Iterator[str]:
     """The `chosen` items are pictured, or else the first `pictures`, those with problems first."""
     is_inactive = plan.attention["problem"] == "inactive"
-    attention, inactive = attention_lines(plan.attention[~is_inactive]), plan.attention[is_inactive]
+    attention = attention_lines(plan.attention[~is_inactive])
+    inactive = plan.attention[is_inactive]
     names = dict.fromkeys([*(name for name, _ in attention), *plan.ledgers])
     empty = set(inactive.loc[inactive["quantity"] == 0, "name"])
     if chosen:

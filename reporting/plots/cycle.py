@@ -105,7 +105,7 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
     """The objective of an `item` `against` T, t1 or a chosen input, on `ax`."""
     p, best = item.p, item.best
     against = against or ("t1" if p.cycle_length > 0 and p.shortages != "none" else "T")
-    allowed = ["T", *["t1"] * (p.shortages != "none"), *item.choosing.choices]
+    allowed = ["T", *(["t1"] if p.shortages != "none" else []), *item.choosing.choices]
     if against not in allowed:
         raise ValueError(
             "against must be 'T', 't1' for an item with shortages, or an input that it chooses, "

@@ -17,15 +17,17 @@ _AGE_BANDS, _MOST_TICKS = 4, 5
 
 def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
     """Each morning's stock above the axis, and below it what is wasted or not met."""
-    days, morning = np.arange(goods.days), ledger.closing + ledger.sold
+    days = np.arange(goods.days)
+    morning = ledger.closing + ledger.sold
     ages = days - np.array([lot.arrival for lot in ledger.lots], int)[:, None]
     step = int(ages[morning > 1e-3 * morning.max(initial=0)].max(initial=0)) // _AGE_BANDS + 1
-    bands, top = np.minimum(ages // step, _AGE_BANDS - 1), np.zeros(goods.days)
+    bands = np.minimum(ages // step, _AGE_BANDS - 1)
+    top = np.zeros(goods.days)
     for band in reversed(range(_AGE_BANDS)):
         if (stock := (morning * (bands == band)).sum(axis=0)).any():
-            span = f"{band * step}" + f" to {(band + 1) * step - 1}" * (step > 1)
+            span = f"{band * step}" + (f" to {(band + 1) * step - 1}" if step > 1 else "")
             colour = colormaps["Blues"](0.3 + 0.2 * band)
-            label = f"{span} day{'s' * (span != '1')} old"
+            label = "1 day old" if span == "1" else f"{span} days old"
             ax.bar(days, stock, bottom=top, color=colour, label=label)
             top += stock
     wasted = ledger.total_wasted
