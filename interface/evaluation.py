@@ -24,7 +24,8 @@ _ONLY_ROW = np.array([0])
 
 
 def _broken_limits(p: Params, cycle: float, stock_time: float, quantity: float) -> list[str]:
-    slack, packs = 1 + 1e-7, quantity / p.pack_size
+    slack = 1 + 1e-7
+    packs = quantity / p.pack_size
     breaks = {
         "cycle_length": abs(cycle / p.cycle_length - 1) > 1e-9,
         "max_cycle_length": cycle > p.max_cycle_length * slack,
@@ -125,7 +126,8 @@ def evaluate(
     answers = evaluate_rows(rows, np.minimum([cycle], demand_end(rows.p)), np.array([split]), order)
     if Q is not None and answers["Q"][0] > Q * (1 + 1e-7):
         raise ValueError(f"Q = {Q} is less than the {answers['Q'][0]:g} that this cycle needs")
-    status, message = "failed", "the figures of this policy overflow, or are not accurate"
+    status = "failed"
+    message = "the figures of this policy overflow, or are not accurate"
     if np.isfinite(answers["cost"][0]):
         broken = _broken_limits(rows.p, cycle, answers["stock_time"][0], answers["Q"][0])
         outside = (
@@ -134,7 +136,8 @@ def evaluate(
             if not ends[0, 0] <= fixed.inputs[name] <= ends[0, 1]
         )
         broken += [f"the range of {name}" for name in outside]
-        status, message = "evaluated", f"this policy breaks {', '.join(broken)}" if broken else ""
+        status = "evaluated"
+        message = f"this policy breaks {', '.join(broken)}" if broken else ""
     answers |= {"status": repeated(status, 1), "message": repeated(message, 1), "goal": rows.p.goal}
     answers |= {CHOSEN + name: rows.columns[name] for name in ranges}
     drop_unused_figures(answers, [(_ONLY_ROW, rows)])

@@ -149,7 +149,8 @@ def _backtest_inputs(
     items: PlanItems, sales: Sales, table: list[SupplierTerms] | None
 ) -> PlanInputs:
     """It spans all the days of the sales, and those that the last day's plan looks ahead."""
-    strays, unit = list[str](), items.scenarios.unit_days()
+    strays = list[str]()
+    unit = items.scenarios.unit_days()
     items.is_listed[sales.is_listed] = True
     items.values["demand_rate"] = np.full(len(unit), np.nan)
     items.drop_where_not_carried()
@@ -180,7 +181,8 @@ def backtest_tables(
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """
     items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
-    sales, titles = sales_of(items.keys, dated["sales"]), items.scenarios.names
+    sales = sales_of(items.keys, dated["sales"])
+    titles = items.scenarios.names
     if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")
     plan_inputs = _backtest_inputs(items, sales, table)

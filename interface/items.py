@@ -85,8 +85,10 @@ class Item:
             if not (faults := self._read(plain | values)):
                 return
             refusals.append(faults)
-        hint = " (at its variables' starting values)" * any(
-            fault.column in linked for fault in refusals[0]
+        hint = (
+            " (at its variables' starting values)"
+            if (any(fault.column in linked for fault in refusals[0]))
+            else ""
         )
         raise ValueError(fault_message(self.name, refusals[0]) + hint)
 

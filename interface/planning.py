@@ -47,7 +47,9 @@ def read_plan_inputs(
 ) -> PlanInputs:
     """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
-    days, strays, demand = checked_days(days), list[str](), {}
+    days = checked_days(days)
+    strays = list[str]()
+    demand = {}
     with notes_kept() as notes:
         items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)

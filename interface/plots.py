@@ -200,7 +200,7 @@ def plot_plan(plan: Plan, name: str, ax: Axes | None = None) -> Axes:
     """
     if name not in plan.ledgers:
         titles = [repr(title) for title in plan.ledgers if title.startswith(f"{name} ")]
-        hint = f"; it has {first_few(titles)}" * bool(titles)
+        hint = f"; it has {first_few(titles)}" if titles else ""
         raise ValueError(f"{name!r} is not an item of this plan{hint}")
     return draw_days(*plan.ledgers[name], plan.start, _axes(ax))
 

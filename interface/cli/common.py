@@ -100,7 +100,8 @@ def fault_lines(scenarios: Scenarios, faults: Faults) -> list[str]:
     for row, fault in row_faults:
         place = f"{scenarios.place_word} {scenarios.places[row]}"
         if repeats[fault.column, fault.cause] > 1 and fault.value:
-            place, fault = f"{place} ({fault.value})", fault._replace(value="")
+            place = f"{place} ({fault.value})"
+            fault = fault._replace(value="")
         notes.append((place, str(fault)))
     return summarised(notes)
 
@@ -129,7 +130,7 @@ def notes_on(table: Tabular, chosen: Any) -> list[str]:
 
 def with_notes(text: str, notes: list[str]) -> str:
     """A `text` with some `notes` below it."""
-    return "\n".join([text, *[""] * bool(notes), *map(wrapped, notes)])
+    return "\n".join([text, *([""] if notes else []), *map(wrapped, notes)])
 
 
 def exit_status(statuses: Iterable[str], *good: str) -> int:
@@ -140,6 +141,6 @@ def exit_status(statuses: Iterable[str], *good: str) -> int:
     counts = Counter(statuses)
     if set(counts) <= {*(good or ["optimal"]), "inactive"}:
         return 0
-    rows = f"{counts.total():,} row{'s' * (counts.total() > 1)}"
+    rows = f"{counts.total():,} rows" if counts.total() > 1 else "1 row"
     warn([f"{rows}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common())])
     return 1

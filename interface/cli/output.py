@@ -93,7 +93,8 @@ class Output:
     """Checks the destination when it is made, before any work is done."""
 
     def __init__(self, arguments: Namespace, default: str = "table") -> None:
-        self._path, self.format = arguments.output, arguments.format or default
+        self._path = arguments.output
+        self.format = arguments.format or default
         if self._path:
             check_output(arguments)
             by_suffix = _SUFFIXES.get(self._path.suffix.lower())

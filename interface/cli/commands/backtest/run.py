@@ -41,10 +41,12 @@ def _for_people(frame: pd.DataFrame) -> str:
     both = both.round(
         dict.fromkeys(("demand", "sold", "ordered", "wasted", "cost"), 0) | {"fill_rate": 3}
     )
-    level = ["level"] * int(frame["name"].duplicated().any())
+    level = ["level"] if frame["name"].duplicated().any() else []
     shown = ["name", *level, "rule", "days", "demand", *FIGURES[:6]]
     wins = frame.loc[frame["eoq_cost"] < frame["cost"] * (1 - 1e-6), "name"].unique()
-    notes = [f"EOQ with a reorder point costs less for {first_few(list(wins))}"] * bool(len(wins))
+    notes = (
+        [f"EOQ with a reorder point costs less for {first_few(list(wins))}"] if len(wins) else []
+    )
     return with_notes(as_table(both.rename(columns={"service_level": "level"}), shown), notes)
 
 
@@ -74,7 +76,8 @@ def run(arguments: Namespace) -> int:
         progress = bar or progress_lines(_MANY_ITEM_DAYS, "item-days replayed")
         tables = backtest_tables(sources, options, arguments.models, levels, workers, progress)
     save_settings(arguments, options)
-    table, first = pd.concat(map(tables.get, shown), ignore_index=True), tables[shown[0]]
+    table = pd.concat(map(tables.get, shown), ignore_index=True)
+    first = tables[shown[0]]
     output.write(table, _for_people)
     warn(notes_on(_titled(first), first["status"] != "replayed"))
     if plotted:

@@ -46,7 +46,8 @@ def _for_people(has_locations: bool, frame: pd.DataFrame) -> str:
 
 def _summary(plan: Plan, wanted_gap: float) -> list[str]:
     suppliers = plan.suppliers[plan.suppliers["status"] != "invalid"]
-    cost, left_out = suppliers["cost"].sum(), int(plan.suppliers["left_out"].sum())
+    cost = suppliers["cost"].sum()
+    left_out = int(plan.suppliers["left_out"].sum())
     gap = (suppliers["cost"] * suppliers["gap"]).sum() / cost if cost else 0
     if unbounded := int((suppliers["gap"] >= 1).sum()):
         verdict = f"with no bound known for {unbounded:,} of {len(suppliers):,} suppliers"
@@ -64,7 +65,7 @@ def _summary(plan: Plan, wanted_gap: float) -> list[str]:
     return [
         *first_lines(reasons, "--view suppliers"),
         f"{len(plan.orders):,} order lines; cost {cost:,.2f}, {verdict}"
-        + f", with {left_out:,} of the items left out" * bool(left_out),
+        + (f", with {left_out:,} of the items left out" if left_out else ""),
     ]
 
 
@@ -92,7 +93,8 @@ def run(arguments: Namespace) -> int:
     plan_inputs = read_plan_inputs(
         sources, arguments.start, arguments.days, options, arguments.models
     )
-    items, names = plan_inputs.items.scenarios, plan_inputs.items.keys.names
+    items = plan_inputs.items.scenarios
+    names = plan_inputs.items.keys.names
     check_pictures(arguments, [*items.names, *names])
     save_settings(arguments, options)
     note_own_columns(items)

@@ -22,7 +22,8 @@ LARGE_RUN = 20_000
 
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
-    output, scenarios = Output(arguments), scenarios_named(arguments)
+    output = Output(arguments)
+    scenarios = scenarios_named(arguments)
     from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 
     if arguments.values and arguments.changes:

@@ -41,7 +41,8 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
-    output, scenarios = Output(arguments), scenarios_named(arguments)
+    output = Output(arguments)
+    scenarios = scenarios_named(arguments)
     from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
     from perishlot.solvers.results import own_columns, solve_scenarios
@@ -55,7 +56,7 @@ def run(arguments: Namespace) -> int:
 
     def orders(columns: Columns) -> str:
         own = [name for name in own_columns(columns) if name not in scenarios.adopted]
-        reorder = ["reorder_point"] * int(is_set(columns["reorder_point"]).any())
+        reorder = ["reorder_point"] if is_set(columns["reorder_point"]).any() else []
         shown = [
             "name",
             "model",
@@ -73,7 +74,7 @@ def run(arguments: Namespace) -> int:
             *own,
         ]
         is_never_short = np.array_equal(columns["t1"], columns["T"], equal_nan=True)
-        optional = [*own[::-1], "model", *["t1"] * is_never_short]
+        optional = [*own[::-1], "model", *(["t1"] if is_never_short else [])]
         return with_notes(
             as_table(columns, shown, optional),
             notes_on(columns, np.isin(columns["status"], ["optimal", "feasible"])),
@@ -101,4 +102,4 @@ def run(arguments: Namespace) -> int:
     warn(_limit_lines(results.limits, is_close))
     issue_warnings(results)
     advise(arguments, scenarios, table["status"])
-    return exit_status(table["status"], "optimal", *["feasible"] * is_close)
+    return exit_status(table["status"], "optimal", *(["feasible"] if is_close else []))
