@@ -188,7 +188,7 @@ def backtest_tables(
     plan_inputs = _backtest_inputs(items, sales, table)
     warn_about_plan(plan_inputs)
     own_levels = items.scenarios.column("service_level")
-    notes = [*plan_inputs.strays, SOLD_OUT + ", which flatters both rules"]
+    notes = [*plan_inputs.strays, SOLD_OUT + ", so both rules look better than they are"]
     if None in levels and np.isnan(np.fmax(own_levels, items.values["safety_stock"])).all():
         notes.append(
             "with no service_level, orders cover only the mean; try --set service_level=95%"

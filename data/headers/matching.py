@@ -165,7 +165,7 @@ class _Matcher:
                 if meant := near_miss(header, vocabulary.original, present):
                     self.doubt(k, [meant], f"is not an input (did you mean {meant}?)")
                 elif (close := near_miss(header, vocabulary.later, ())) and close not in present:
-                    self.doubt(k, [close], "its name differs")
+                    self.doubt(k, [close], "its name differs a little from that of the input")
             elif meaning.names[0] in settled:
                 continue
             elif meaning.basis is Basis.UNCONVERTIBLE:

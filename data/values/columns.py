@@ -23,7 +23,10 @@ from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Inp
 from perishlot.formulations.inputs.scenarios import is_set, repeated, representative_value
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
-NEEDS_TIME_UNIT = f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)}): that of demand"
+NEEDS_TIME_UNIT = (
+    f"carries a unit, so it needs a time_unit ({', '.join(DAYS_IN)}) to be converted to; "
+    "give the unit in which demand is stated"
+)
 
 
 @dataclass

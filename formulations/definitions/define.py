@@ -90,7 +90,7 @@ def define_model(
     """The arguments are those of `perishlot.define_model`, which adds a class for the items."""
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w -]*", name):
         raise ModelError(
-            f"a model's name is made of letters, digits and underscores, unlike {name!r}"
+            f"a model's name is made of letters, digits and underscores, but this is {name!r}"
         )
     own = OwnFunctions(name, terms, demand_curve, cumulative_hazard, extra_cost)
     inputs = inputs or {}

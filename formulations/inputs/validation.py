@@ -93,7 +93,11 @@ def _choice_breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
             f"is one too many: at most {MOST_CHOICES} inputs can be chosen",
         )
         outside = ((high <= 0) & (domain != "any")) | ((low >= 1) & (domain in ("share", "chance")))
-        yield Breach(outside, name, "has no values to choose from that this input may take")
+        yield Breach(
+            outside,
+            name,
+            "has no values to choose from, as the whole range is outside what this input allows",
+        )
 
 
 def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:

@@ -120,8 +120,8 @@ def doubts(items: list[Any]) -> Iterator[str]:
                 touched = ours == current and abs(variable.value - ours) < 1e-3 * abs(ours)
                 if touched and not variable.fixed:
                     yield (
-                        f"{variable.name} is at a bound of the block's own, so the model is "
-                        "unbounded, or the block must be rebuilt for its new inputs"
+                        f"{variable.name} is at a bound that was set when the block was built, so "
+                        "the model is unbounded, or the block must be rebuilt for its new inputs"
                     )
     for group, rows in current_rows(items):
         held = {

@@ -48,7 +48,7 @@ _IDLE_KEYWORDS = (
 def _parsed_options(text: str) -> dict[str, str]:
     pairs = [word.partition("=") for word in shlex.split(text)]
     if not all(sign for _, sign, _ in pairs):
-        raise ValueError(f"options must have the form name=value, unlike {text!r}")
+        raise ValueError(f"options must have the form name=value, but they are {text!r}")
     return {name: value for name, _, value in pairs}
 
 

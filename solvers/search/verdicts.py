@@ -39,7 +39,7 @@ def inputs_of(rows: Rows, row: int) -> Params:
 def _why_unbounded(p: Params, direction: int, stock_share: float, is_display: bool) -> str:
     trend = "profit keeps rising" if p.goal == "profit" else "cost keeps falling"
     if direction < 0:
-        return f"{trend} as T shrinks to 0; an ordering_cost above 0 would settle it"
+        return f"{trend} as T shrinks to 0; an ordering_cost above 0 would give an optimum"
     if p.tail_decay > 0 and not is_display:
         cause, cure = "demand fades away", ""
     elif p.production_rate < np.inf and stock_share > 0.5:
@@ -58,7 +58,7 @@ def _why_unbounded(p: Params, direction: int, stock_share: float, is_display: bo
         cause = "making customers wait costs too little"
         cure = "a higher backorder_cost or "
     limit = "a shorter max_cycle_length" if p.max_cycle_length < np.inf else "a max_cycle_length"
-    return f"{trend} as T grows, since {cause}; {cure}{limit} would settle it"
+    return f"{trend} as T grows, since {cause}; {cure}{limit} would give an optimum"
 
 
 def _time_limits(p: Params) -> dict[str, float]:
@@ -201,7 +201,11 @@ def judge_choices(
         )
         loses = (name == "price") & (rows.p.goal == "profit") & (best["cost"] > 0)
         add_note(best["message"], loses & (best["status"] == "optimal"), _LOSES)
-        add_note(best["message"], best["status"] == "infeasible", f"no {name} in its range helps")
+        add_note(
+            best["message"],
+            best["status"] == "infeasible",
+            f"no {name} in its range helps to meet these limits",
+        )
         for side, word in enumerate(("low", "high")):
             at_end = (place == side) & ~idle & (best["status"] == "optimal")
             is_stated = values[name] == stated[:, side]
@@ -220,7 +224,7 @@ def judge_choices(
                 best["status"][row] = "unbounded"
                 best["message"][row] = (
                     f"the objective keeps improving as {name} nears {limit:.5g}, where the item "
-                    "ceases to be valid; a narrower range would settle it"
+                    "ceases to be valid; a narrower range would give an optimum"
                 )
                 if loses[row]:
                     best["message"][row] = (

@@ -49,7 +49,9 @@ def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) ->
     if not (dated or may_ask):
         return
     if not dated:
-        raise question(likely[0], "tells of expiry, but only dates can be read as expiry_date")
+        raise question(
+            likely[0], "seems to be about expiry, but only dates can be read as expiry_date"
+        )
     if len(dated) > 1:
         raise question(dated[0], f"is one of {len(dated)} that may be expiry_date", "expiry_date")
     _adopt(table, dated[0], "expiry_date")

@@ -78,7 +78,10 @@ def terms_by_item(
         if terms.problem:
             items.problems[row].append(terms.problem)
     if without_terms:
-        note(f"{first_few(list(without_terms))}: no terms, so it delivers on any day at no cost")
+        note(
+            f"{first_few(list(without_terms))}: no terms for this location in the suppliers table, "
+            "so it is taken to deliver on any day at no cost"
+        )
     leads = np.array([terms.lead_time for terms in own], float) / items.scenarios.unit_days()
     is_default = is_set(leads) & ~items.values["has_own_lead_time"]
     items.values["lead_time"] = np.where(is_default, leads, items.scenarios.column("lead_time"))

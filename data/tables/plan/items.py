@@ -157,7 +157,7 @@ def _faults(items: Scenarios, keys: ItemKeys, own: Columns, choices: Columns) ->
     faults = find_faults(items)
     breaches = [
         (items.column("time_unit") == "", "time_unit", "is missing, and a plan needs it"),
-        (_is_repeated(keys), "name", "is that of another row too"),
+        (_is_repeated(keys), "name", "is also the name of another row"),
     ]
     for name, ranges in (choices | items.choices).items():
         breaches.append((is_set(ranges[:, 0]), name, "cannot be chosen in a plan"))

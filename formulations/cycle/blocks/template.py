@@ -119,7 +119,7 @@ def build_template(layout: Layout, rule: Rule) -> Any:
     figures |= {"cost": sum(rates.values()), "unit_cost_paid": paid, **rates}
     if layout.model.is_users and (strange := figures.keys() - {*FIGURES, *layout.model.own_terms}):
         raise layout.model.own.error(
-            f"terms must always give the same names, unlike {min(strange)}"
+            f"terms must always give the same names, but gave {min(strange)} only in some cases"
         )
     block.figures = Expression(list(figures), initialize=figures)
     limit_charge = (p.space_price * p.unit_volume + p.budget_price * paid) * cycle.max_stock

@@ -1,4 +1,4 @@
-"""The dated plan as a Pyomo MILP: a block for each item, tied by a block for each supplier."""
+"""The dated plan as a Pyomo MILP: a block for each item, coupled by one for each supplier."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> Non
 
     Of the blocks of its `items`, it uses only `open_days`, `has_delivery` and `outlay`.
     """
-    tied = list(enumerate(items)) if supplier.couples_items else []
-    lines = [(k, day) for k, item in tied for day in item.open_days]
+    coupled = list(enumerate(items)) if supplier.couples_items else []
+    lines = [(k, day) for k, item in coupled for day in item.open_days]
     days = sorted({day for _, day in lines})
     waivable = [day for day in days if supplier.fee[day] and supplier.free_from[day] < math.inf]
     block.delivers = Var(days, domain=Binary)

@@ -28,7 +28,7 @@ def test_refinement_finds_a_dip_between_samples_that_both_fall(dip):
         found = refined(
             sampler(np.zeros(2, int), np.array([[0.0], [1.0]])), sampler, np.zeros(1, int)
         )
-    assert found.at[local_minima(found, 1), 0] == pytest.approx(dip, abs=0.06)
+    assert found.coordinates[local_minima(found, 1), 0] == pytest.approx(dip, abs=0.06)
     assert len(found) < 40
 
 

@@ -36,7 +36,10 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
     if readable(limits.get("gap")):
         yield f"gap to the Lagrangian bound: {limits['gap']:.1e} of the total"
         if not is_close:
-            yield "the plan fits, but one that much better may exist; a larger --gap accepts it"
+            yield (
+                "the plan fits, but another may be better by up to that gap; "
+                "a larger --gap accepts it"
+            )
 
 
 def run(arguments: Namespace) -> int:
