@@ -29,7 +29,7 @@ lint: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python .ci/check_source.py $(PACKAGES)
 
 docs: $(VENV)/dev-installed
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees . build/site
+	PYTHONPATH=tests $(BIN)/python docs/site/build.py build/site
 	@echo "Open build/site/index.html"
 
 format: $(VENV)/dev-installed
