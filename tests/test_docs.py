@@ -82,3 +82,16 @@ def test_the_reference_lists_every_public_name_and_column():
         name for name in (*perishlot.__all__, *columns) if not re.search(rf"`{name}[`(]", text)
     ] == []
     assert all(callable(getattr(perishlot, name)) for name in perishlot.__all__)
+
+
+def test_the_walks_through_the_code_name_real_files():
+    text = (ROOT / "docs/developing.md").read_text(encoding="utf-8")
+    steps = re.findall(r"^( *)(\S+\.py) ", "".join(blocks(text, "text")), re.MULTILINE)
+    assert len(steps) > 30
+    folder_at_depth = {}
+    for indent, name in steps:
+        path = ROOT / name
+        if not path.exists():
+            path = folder_at_depth[len(indent) - 2] / name
+        assert path.is_file(), name
+        folder_at_depth[len(indent)] = path.parent
