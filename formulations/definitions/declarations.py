@@ -176,8 +176,12 @@ INPUTS = named(
 COMMON_INPUTS = ("unit_volume", "time_unit")
 # These restrict the policy, and enter no built-in cost.
 LIMITS = ("cycle_length", "max_cycle_length", "shelf_life", "min_order", "max_order", "pack_size")
+# Every model that is written as equations takes these.
+TIME_LIMITS = LIMITS[:2]
 # These change no cost, unless a user's function reads them.
 COSTLESS = ("lead_time", "unit_volume", "demand_sd", "service_level")
+# These shape the built-in demand.
+DEMAND_SHAPE = ("demand_slope", "plateau_start", "plateau_end", "tail_decay")
 # Any of these gives the cycle a payment date.
 CREDIT = ("credit_period", "interest_earned_rate", "interest_charged_rate")
 # Version 1 of the scenario file lacks these, so there a column of such a name is the user's own.
