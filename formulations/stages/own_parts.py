@@ -1,0 +1,71 @@
+"""A user's curves and costs for the usual cycle, run on plain symbols to see what they hold."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from perishlot.formulations.aliases import Expr
+from perishlot.formulations.cycle.features import switches
+from perishlot.formulations.cycle.stock import Weight
+from perishlot.formulations.definitions.expressions import CONDITIONALS, is_leaf, nodes_of
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.definitions.own_functions import CURVES, ModelError
+from perishlot.formulations.stages.statement import symbol
+
+
+class OwnParts(NamedTuple):
+    """The `curves` by name and the integrals' `weights`, over the `time` and the `inputs`.
+
+    `tested` names what their conditions depend on. Any name that is not an input's stands for the
+    time or for a figure of the policy.
+    """
+
+    time: Expr
+    inputs: dict[str, Expr]
+    curves: dict[str, Expr]
+    weights: list[Expr]
+    tested: frozenset[str]
+
+
+class _NotingCycle:
+    """Has a symbol for every total, and notes the weight of each integral."""
+
+    def __init__(self, time: Expr) -> None:
+        self._time = time
+        self.weights: list[Expr] = []
+
+    def __getattr__(self, name: str) -> Expr:
+        return self._integral if name.endswith("_integral") else symbol(f"cycle.{name}")
+
+    def _integral(self, weight: Weight) -> Expr:
+        self.weights.append(weight(self._time))
+        return symbol("cycle.integral")
+
+
+def _tested(expressions: list[Expr]) -> frozenset[str]:
+    conditionals = (node for node in nodes_of(*expressions) if isinstance(node, CONDITIONALS))
+    tests = [
+        test
+        for node in conditionals
+        for test in (node.args[:1] if node.getname() == "Expr_if" else node.args)
+    ]
+    leaves = (node for node in nodes_of(*tests) if is_leaf(node))
+    return frozenset(leaf.local_name for leaf in leaves if getattr(leaf, "value", 0) is None)
+
+
+@lru_cache(maxsize=128)
+def own_parts(model: Model, words: tuple[tuple[str, str], ...] = ()) -> OwnParts:
+    """Those of a `model` under some `words`, which are (input, word) pairs."""
+    time, own = symbol("cycle.time"), model.own
+    inputs = {name: symbol(name) for name, declared in model.inputs.items() if declared.is_number}
+    p = model.params(inputs | dict(words))
+    p.__dict__.update(switches(p), produces=False, tiered=0, price_factor=1)
+    cycle = _NotingCycle(time)
+    try:
+        curves = {name: own.call(name, time, p) for name in CURVES if getattr(own, name)}
+        costs = [own.call("extra_cost", cycle, p)] if own.extra_cost else []
+        costs += own.call("terms", cycle, p).values() if own.terms else []
+    except ModelError:  # whichever search runs these functions will report it
+        return OwnParts(time, inputs, {}, [], frozenset())
+    derived = [getattr(p, name) for name in model.derived]
+    tested = _tested([*curves.values(), *cycle.weights, *costs, *derived])
+    return OwnParts(time, inputs, curves, cycle.weights, tested)

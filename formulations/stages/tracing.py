@@ -1,0 +1,40 @@
+"""Runs a model's functions on symbols, which gives its system. Rows of one `Variant` share it."""
+
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.definitions.own_functions import ModelError
+from perishlot.formulations.stages.statement import symbol
+from perishlot.formulations.stages.system import System, system_from
+from perishlot.formulations.stages.two_phases import CycleShape, break_names, two_phase_equations
+
+
+class Variant(NamedTuple):
+    """A `model` under some `words`, as (input, word) pairs. Only the usual cycle has a `shape`."""
+
+    model: Model
+    words: tuple[tuple[str, str], ...] = ()
+    shape: CycleShape = CycleShape()
+
+
+@lru_cache(maxsize=128)
+def system_of(variant: Variant) -> System:
+    """That of a `variant`. A mistake in the model's functions is a ModelError."""
+    model, words, shape = variant
+    names = [name for name, declared in model.inputs.items() if declared.is_number]
+    names += [name for number in range(shape.breaks) for name in break_names(number)]
+    names += [f"limit_{name}" for name in shape.limits]
+    names += [] if model.own.equations else ["space_price", "budget_price"]
+    inputs = {name: symbol(name) for name in names}
+    p = model.params(inputs | dict(words))
+    if model.own.equations:
+        state = partial(model.own.call, "equations", p=p)
+    else:
+        state = partial(two_phase_equations, model.own, shape, p=p)
+    try:
+        return system_from(state, inputs)
+    except ModelError:
+        raise
+    except ValueError as error:
+        raise model.own.error(str(error)) from None
