@@ -1,0 +1,308 @@
+"""Integrates a policy from the start of its cycle to the end, as a CasADi function.
+
+The collocation equations of each panel are solved by a few Newton steps that are written out, or by
+one where the rates are linear in the levels. What is left has only a handful of unknowns, so that
+hundreds of policies can be tried at once. A result that is needed before it has been integrated,
+such as Q in a rate, is one more unknown, with the equation that it must come true.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from pyomo.core import expr as pyomo
+from pyomo.core import value
+
+from perishlot.formulations.aliases import Expr
+from perishlot.formulations.definitions.expressions import nodes_of, text_of
+from perishlot.formulations.stages.mesh import Mesh, MeshPanel, node_times, radau
+from perishlot.formulations.stages.system import System, SystemStage
+from perishlot.solvers.bridge.reading.translation import Translator
+
+# The kinds of constraint. One that is INSIDE a stage is only known at the nodes of a mesh.
+EQUATION, INEQUALITY, INSIDE = range(3)
+# A stage of no length at time 0 takes its slopes this share of T later, where they are finite.
+_CLEAR_OF_ZERO = 0.01
+
+
+class Constraint(NamedTuple):
+    """Its `kind` and `text`, and the number of its `switch` or -1.
+
+    A `floor` is named by the number of its stage and its own.
+    """
+
+    kind: int
+    text: str
+    switch: int = -1
+    floor: tuple[int, int] | None = None
+
+
+class _BranchlessTranslator(Translator):
+    """Writes the steps from 0 to 1 by their sign, which the vectorised evaluators know."""
+
+    def combined(self, node: Expr, values: list[Any]) -> Any:
+        if isinstance(node, pyomo.InequalityExpression):
+            sign = casadi.sign(values[1] - values[0])
+            return sign * (sign + 1) / 2 if node.strict else 1 - sign * (sign - 1) / 2
+        if isinstance(node, pyomo.Expr_ifExpression):
+            holds, then, otherwise = values
+            return holds * then + (1 - holds) * otherwise
+        return super().combined(node, values)
+
+
+def _function_of(groups: Sequence[Sequence[Expr]], *outputs: Sequence[Expr]) -> Any:
+    """A CasADi function from a vector for each of the `groups` of symbols, to the `outputs`."""
+    vectors = [casadi.SX.sym("x", len(group)) for group in groups]
+    entries = {
+        id(symbol): vector[k]
+        for group, vector in zip(groups, vectors, strict=True)
+        for k, symbol in enumerate(group)
+    }
+    translate = _BranchlessTranslator(
+        lambda leaf: entries[id(leaf)] if id(leaf) in entries else value(leaf)
+    )
+    columns = [_column(map(translate, output)) for output in outputs]
+    return casadi.Function("part", vectors, list(map(casadi.densify, columns)))
+
+
+def _column(entries: Any) -> Any:
+    return casadi.vertcat(casadi.DM(0, 1), *entries)
+
+
+def _least(first: Any, second: Any) -> Any:
+    is_first = (1 + casadi.sign(second - first)) / 2
+    return is_first * first + (1 - is_first) * second
+
+
+class Shooting:
+    """A `system` in which the inputs named `chosen` are unknown too.
+
+    The unknowns are the stages' lengths, then the `free` symbols, and then the `guessed` results.
+    The parameters are the other inputs, the mesh's power, and the cuts.
+    """
+
+    def __init__(self, system: System, chosen: tuple[str, ...]) -> None:
+        self.system, self.chosen = system, chosen
+        self.known = [name for name in system.inputs if name not in chosen]
+        self.free = [*system.free_levels, *(decision.symbol for decision in system.decisions)]
+        self.free += [system.inputs[name] for name in chosen]
+        self.guessed = self._needed_early()
+        self.size = len(system.stages) + len(self.free) + len(self.guessed)
+        self._symbols = [
+            *(stage.closes for stage in system.stages),
+            *self.free,
+            *(system.inputs[name] for name in self.known),
+            *system.case_symbols,
+            system.conditions.is_exact,
+            *system.results,
+        ]
+
+    def _needed_early(self) -> list[Expr]:
+        system = self.system
+        pending = {id(result): result for result in system.results}
+        early: dict[int, Expr] = {}
+
+        def use(*expressions: Expr) -> None:
+            early.update({id(node): node for node in nodes_of(*expressions) if id(node) in pending})
+
+        for number, first in system.first_values.items():
+            use(first)
+            del pending[id(system.levels[number].at(0))]
+        for stage in system.stages:
+            use(*stage.start.values(), *stage.curves, *(point.time for point in stage.points))
+            for last in stage.last:
+                del pending[id(last)]
+        return list(early.values())
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        """The system's rows, the guesses' equations, and then the floors of each piece."""
+        listed = [
+            Constraint(EQUATION if row.is_equation else INEQUALITY, row.text, row.switch)
+            for row in self.system.rows
+        ]
+        listed += [
+            Constraint(EQUATION, f"the equation of {text_of(each)}") for each in self.guessed
+        ]
+        for number, stage in enumerate(self.system.stages):
+            floors = [(text, -1, (number, k)) for k, text in enumerate(stage.floor_texts)]
+            at_start = [Constraint(INEQUALITY, *floor) for floor in floors[len(stage.rates) :]]
+            at_end = [Constraint(INEQUALITY, *floor) for floor in floors]
+            inside = [Constraint(INSIDE, *floor) for floor in floors]
+            listed += (at_start + at_end + inside) * len(stage.cut.pieces)
+        return listed
+
+    def _curves(self, stage: SystemStage) -> Any:
+        """From the moment, levels, what has passed and the policy, to rates, integrands, floors."""
+        system, conditions = self.system, self.system.conditions
+        moment = [system.time, conditions.anchor, conditions.elapsed]
+        groups = [moment, system.levels, [point.passed for point in stage.points], self._symbols]
+        return _function_of(
+            groups, [*stage.rates.values()], [*stage.integrands.values()], stage.floors
+        )
+
+    def _panel(self, stage: SystemStage, curves: Any, nodes: int) -> Any:
+        """One step. Its state has the levels, the integrals, the defect, and each floor's least.
+
+        It also gives the floors at its end, and a column for each node: the time and the levels.
+        """
+        moving = list(stage.rates)
+        counts = [len(self.system.levels), len(stage.integrands), 1, len(stage.floors)]
+        state = casadi.SX.sym("state", sum(counts))
+        levels, sums, defect, least = casadi.vertsplit(state, np.cumsum([0, *counts]).tolist())
+        panel = casadi.SX.sym("panel", len(MeshPanel._fields))
+        anchor, power = casadi.SX.sym("anchor"), casadi.SX.sym("power")
+        passed = casadi.SX.sym("passed", len(stage.points))
+        policy = casadi.SX.sym("policy", len(self._symbols))
+        elapsed, slopes = zip(
+            *node_times(MeshPanel(*casadi.vertsplit(panel)), nodes, power), strict=True
+        )
+        # By node and node: the weight of the rate at the first in the level at the second.
+        weights = casadi.mtimes(casadi.diag(_column(slopes)), casadi.DM(radau(nodes)[1]).T)
+
+        # By moving level and node.
+        unknown = casadi.SX.sym("level", len(moving), nodes)
+        at_nodes = casadi.repmat(levels, 1, nodes)
+        at_nodes[moving, :] = unknown
+        moments = casadi.hcat([_column([anchor + each, anchor, each]) for each in elapsed])
+        rates, integrands, floors = (
+            casadi.hcat(columns)
+            for columns in zip(
+                *(curves(moments[:, k], at_nodes[:, k], passed, policy) for k in range(nodes)),
+                strict=True,
+            )
+        )
+        solved = casadi.repmat(levels[moving, :], 1, nodes)
+        if moving:
+            residual = casadi.vec(unknown - solved - casadi.mtimes(rates, weights))
+            jacobian = casadi.jacobian(residual, casadi.vec(unknown))
+            step = casadi.reshape(casadi.solve(jacobian, residual), unknown.shape)
+            is_curved = casadi.depends_on(jacobian, casadi.vec(unknown))
+            if is_curved:
+                size = casadi.sum1(casadi.fabs(casadi.vec(solved))) + casadi.norm_1(unknown)
+                defect = defect + casadi.sum1(casadi.fabs(residual)) / (size + 1e-300)
+            for _ in range(nodes + 2 if is_curved else 1):
+                solved = casadi.substitute(unknown - step, unknown, solved)
+        for k in range(nodes):
+            # Within a panel, a level that hugs 0 may dip below it by the error of the mesh alone.
+            least = _least(least, _column([floors[: len(moving), -1], floors[len(moving) :, k]]))
+        sums = sums + casadi.mtimes(integrands, weights[:, -1])
+        outputs = [
+            _column([at_nodes[:, -1], sums, defect, least]),
+            floors[:, -1],
+            casadi.vertcat(moments[0, :], at_nodes),
+        ]
+        outputs = casadi.substitute(outputs, [unknown], [solved])
+        arguments = [state, panel, anchor, power, passed, policy]
+        return casadi.Function("panel", arguments, list(map(casadi.densify, outputs)))
+
+    def traced(self, mesh: Mesh, is_check: bool = False) -> "Trace":
+        """The cycle on a `mesh`. One that `is_check` takes every function just as written."""
+        return Trace(self, mesh, is_check)
+
+
+class Trace:
+    """CasADi expressions of the `point`, which is the unknowns and the case, and the `parameters`.
+
+    `values` has the cost, its magnitude, each constraint's body, each one's weight, and the defect:
+    the share of the levels by which the Newton steps have failed to solve their equations.
+    `figures` and `results` are the system's. `paths` has for each stage a column for each node,
+    with its time and the levels.
+    """
+
+    def __init__(self, shooting: Shooting, mesh: Mesh, is_check: bool) -> None:
+        self._shooting, self._mesh, self._is_check = shooting, mesh, is_check
+        system = shooting.system
+        self.point = casadi.MX.sym("point", shooting.size + len(system.case_symbols))
+        self.parameters = casadi.MX.sym("parameters", len(shooting.known) + 1 + mesh.cuts)
+        point = casadi.vertsplit(self.point)
+        stages, first_guess = len(system.stages), shooting.size - len(shooting.guessed)
+        ends = casadi.vertsplit(casadi.cumsum(self.point[:stages]))
+        known = casadi.vertsplit(self.parameters)[: len(shooting.known)]
+        given = [*ends, *point[stages:first_guess], *known, *point[shooting.size :], int(is_check)]
+        self._policy = dict.fromkeys(map(id, shooting._symbols), casadi.MX(0))
+        self._policy |= dict(zip(map(id, shooting._symbols), given, strict=False))
+        guesses = point[first_guess : shooting.size]
+        self._policy |= dict(zip(map(id, shooting.guessed), guesses, strict=True))
+
+        for number, first in system.first_values.items():
+            self._policy[id(system.levels[number].at(0))] = self._value([first])
+        self._levels = self._value([level.at(0) for level in system.levels])
+        self._sums = [casadi.MX(0)] * len(system.integrals)
+        self._defect = casadi.MX(0)
+        self._floors: list[Any] = []
+        self._floor_weights: list[Any] = []
+        self.first_levels: list[Any] = []
+        self.paths = [self._integrate(stage) for stage in system.stages]
+        self._policy |= dict(zip(map(id, system.integrals), self._sums, strict=True))
+
+        magnitude = sum(abs(system.figures[name]) for name in system.terms) / system.T
+        self.values = _column(
+            [
+                self._value([system.charged_cost, magnitude, *(row.body for row in system.rows)]),
+                self._value(shooting.guessed) - _column(guesses),
+                *self._floors,
+                self._value([row.weight for row in system.rows]),
+                casadi.DM.ones(len(guesses)),
+                *self._floor_weights,
+                self._defect,
+            ]
+        )
+        self.figures = self._value(list(system.figures.values()))
+        self.results = self._value(system.results)
+
+    def _value(self, expressions: Sequence[Expr]) -> Any:
+        function = _function_of([self._shooting._symbols], expressions)
+        return function(_column(self._policy.values()))
+
+    def _panels(self, opens: Any, closes: Any) -> Any:
+        """A column for each panel of a piece, as `mesh.panels_of` gives them."""
+        length, first_cut = closes - opens, len(self._shooting.known) + 1
+        cuts = -_least(0, -_least(self.parameters[first_cut:, :] - opens, casadi.fabs(length)))
+        offsets = _column([0, cuts, length])
+        parts = casadi.horzcat(offsets[:-1], offsets[1:] - offsets[:-1]).T
+        shares = np.array([self._mesh.shares[:-1], self._mesh.shares[1:]])
+        return casadi.vertcat(
+            casadi.kron(parts, casadi.DM.ones(1, self._mesh.panels)),
+            np.tile(shares, self._mesh.cuts + 1),
+        )
+
+    def _integrate(self, stage: SystemStage) -> Any:
+        shooting, count = self._shooting, self._levels.numel()
+        levels = casadi.vertsplit(self._levels)
+        for number, first in stage.start.items():
+            levels[number] = self._value([first])
+        self._levels = _column(levels)
+        self.first_levels.append(self._levels)
+        curves = shooting._curves(stage)
+        step = shooting._panel(stage, curves, self._mesh.nodes)
+        steps = step.mapaccum(self._mesh.panels * (self._mesh.cuts + 1))
+        power = self.parameters[len(shooting.known)]
+        policy, paths = _column(self._policy.values()), []
+        for piece in stage.cut.pieces:
+            ends = self._value([piece.opens, piece.closes, piece.is_real, shooting.system.T])
+            opens, closes, is_real, cycle = casadi.vertsplit(ends)
+            passed = self._value(piece.passed)
+            anchor = opens + _CLEAR_OF_ZERO * cycle * (1 - casadi.sign(casadi.fabs(closes)))
+            at_start = curves(_column([opens, opens, 0]), self._levels, passed, policy)[2]
+            state = _column(
+                [self._levels, casadi.DM.zeros(len(stage.integrands)), self._defect, at_start]
+            )
+            panels = self._panels(opens, closes)
+            states, floors, path = steps(state, panels, anchor, power, passed, policy)
+            last, at_end = states[:, -1], floors[:, -1]
+            if self._is_check:  # a function need not be defined in a piece of no length
+                last = casadi.if_else(opens == closes, state, last)
+                at_end = casadi.if_else(opens == closes, at_start, at_end)
+            self._levels = last[:count, :]
+            for k, integral in enumerate(stage.integrands):
+                self._sums[integral] = self._sums[integral] + last[count + k]
+            self._defect = last[count + len(stage.integrands)]
+            least = last[count + len(stage.integrands) + 1 :, :]
+            self._floors.append(_column([at_start[len(stage.rates) :, :], at_end, least]))
+            self._floor_weights.append(casadi.repmat(is_real, self._floors[-1].numel()))
+            paths.append(path)
+        self._policy |= dict(zip(map(id, stage.last), casadi.vertsplit(self._levels), strict=True))
+        return casadi.hcat(paths)
