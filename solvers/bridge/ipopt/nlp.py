@@ -54,9 +54,14 @@ class _SparseFunction:
 
 
 class Nlp:
-    """The objective and some of the constraints of a model, over the variables that they use."""
+    """The objective and some of the constraints of a model, over the variables that they use.
 
-    def __init__(self, model: SymbolicModel, constraints: list[Any]) -> None:
+    The variables at the positions `always_fixed` are parameters, and get no derivatives.
+    """
+
+    def __init__(
+        self, model: SymbolicModel, constraints: list[Any], always_fixed: range = range(0)
+    ) -> None:
         self.constraints = constraints
         self.row_bounds = bounds_of(constraints)
         self._g = casadi.densify(casadi.SX(casadi.vcat([model.body(row) for row in constraints])))
@@ -68,15 +73,19 @@ class Nlp:
         self.objective, self.bodies = (
             _SparseFunction([self._x], expression) for expression in (self._f, self._g)
         )
-        self.gradient = _SparseFunction([self._x], casadi.jacobian(self._f, self._x))
-        self.jacobian = _SparseFunction([self._x], casadi.jacobian(self._g, self._x))
+        # Symbols that nothing depends on keep the places of the parameters.
+        self._varying = casadi.SX(self._x)
+        for position in always_fixed:
+            self._varying[position] = casadi.SX.sym("fixed")
+        self.gradient = _SparseFunction([self._x], casadi.jacobian(self._f, self._varying))
+        self.jacobian = _SparseFunction([self._x], casadi.jacobian(self._g, self._varying))
 
     @cached_property
     def hessian(self) -> _SparseFunction:
         weight = casadi.SX.sym("weight")
         multipliers = casadi.SX.sym("multiplier", self._g.numel())
         lagrangian = weight * self._f + casadi.dot(multipliers, self._g)
-        lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._x)[0])
+        lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._varying)[0])
         return _SparseFunction([self._x, multipliers, weight], lower_triangle)
 
     def is_plainly_infeasible(self, x: Array, bounds: Bounds) -> bool:
@@ -105,22 +114,23 @@ class Nlp:
         settings: IpoptSettings,
         sizes: Callable[[Array], Array] | None = None,
         row_bounds: Bounds | None = None,
+        cost_size: float | None = None,
     ) -> IpoptOutcome:
         """A local optimum from a `start`, within the `bounds`, by IPOPT with these `settings`.
 
         `sizes` gives each variable's typical size near a point. `row_bounds` replace the
-        constraints' own. Scales from a distant start can hide a violated constraint, so they must
-        still hold at the end.
+        constraints' own, and `cost_size` the objective's scale that its slopes suggest. Scales from
+        a distant start can hide a violated constraint, so they must still hold at the end.
         """
         rows = row_bounds or self.row_bounds
         start = np.clip(start, *bounds)
-        scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None)
+        scaled = _Scaled(self, start, bounds, sizes(start) if sizes else None, cost_size)
         for _ in range(_MOST_RESCALINGS):
             outcome = self._solve_scaled(scaled, rows, settings)
             if not (sizes and outcome.solved):
                 return outcome
             earlier = scaled
-            scaled = _Scaled(self, outcome.x, bounds, sizes(outcome.x))
+            scaled = _Scaled(self, outcome.x, bounds, sizes(outcome.x), cost_size)
             if not earlier.is_coarser_than(scaled):
                 return outcome
         return replace(outcome, status=FAILED, message="The model's scales did not settle.")
@@ -162,6 +172,7 @@ class _Scaled:
     start: Array
     bounds: Bounds
     scale: Array | None
+    cost_size: float | None = None
 
     def __post_init__(self) -> None:
         nlp, jacobian = self.nlp, self.nlp.jacobian
@@ -186,7 +197,9 @@ class _Scaled:
         self._row_size = np.where((steepest > 0) & (steepest < np.inf), steepest, 1)
         slopes = np.abs(gradient(self.start)) * self._size[gradient.columns]
         slopes = slopes[(slopes > 0) & (slopes < np.inf)]
-        if len(slopes):
+        if self.cost_size:
+            self._cost_size = self.cost_size
+        elif len(slopes):
             # Between the largest and the smallest item, so that both converge.
             self._cost_size = max(np.sqrt(slopes.min() * slopes.max()), 1e-5 * slopes.max())
 

@@ -84,7 +84,7 @@ class Translator:
                     translated = (
                         reduce(operation, values)
                         if operation and values
-                        else self._combine(node, values)
+                        else self.combined(node, values)
                     )
                 else:
                     translated = casadi.SX(self._leaf(node))
@@ -92,7 +92,8 @@ class Translator:
                 hold(node)
         return done[id(root)]
 
-    def _combine(self, node: Expr, values: list[Any]) -> Any:
+    def combined(self, node: Expr, values: list[Any]) -> Any:
+        """The operation of a `node` on the translated `values` of its arguments."""
         if isinstance(node, pyomo.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
             return _FUNCTIONS[node.getname()](*values)
         if isinstance(node, pyomo.NegationExpression):
