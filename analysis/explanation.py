@@ -10,18 +10,21 @@ import pandas as pd
 
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.results import Results, result_columns, solve_scenarios
-from perishlot.solvers.search.driver import solve_rows
+from perishlot.solvers.routing import evaluate_rows, needs_stages, solve_rows
 from perishlot.solvers.search.expansion import order_limits
-from perishlot.solvers.search.given_policies import evaluate_rows, stock_level
+from perishlot.solvers.search.given_policies import stock_level
 from perishlot.solvers.search.verdicts import inputs_of
 from perishlot.solvers.workers import working
 
 _CURVE_POINTS = 160
+# Each point of a model that is solved as stages takes a search of its own.
+_CURVE_POINTS_OF_STAGES = 24
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,27 @@ class Explanation:
         """The cost or the profit in some `answers`, as the item's goal says."""
         return -answers["cost"] if self.p.goal == "profit" else answers["cost"]
 
+    @property
+    def has_conditions(self) -> bool:
+        """Whether it is solved as stages, so that its cost may jump from case to case."""
+        return bool(needs_stages(self.choosing)[0])
+
+    @property
+    def _points(self) -> int:
+        return _CURVE_POINTS_OF_STAGES if self.has_conditions else _CURVE_POINTS
+
+    def level_curves(self) -> tuple[Array, dict[str, Array]]:
+        """Times, and by name each level at those times. A backlog is below 0."""
+        if not needs_stages(self.rows)[0]:
+            t, level = self.stock_curve()
+            if np.isfinite(level).all() or not self.rows.model.is_users:
+                return t, {"stock": level}
+        from perishlot.solvers.stages.given_policies import level_curves
+
+        return level_curves(self.rows)
+
     def stock_curve(self) -> tuple[Array, Array]:
-        """Times, and the stock less backlog at each."""
+        """For the usual cycle: times, and the stock less backlog at each."""
         cycle, t1 = self.best.T, self.best.t1
         # Closer together where a phase opens, as early decay may be steep.
         share = np.linspace(0, 1, _CURVE_POINTS // 2) ** 1.5
@@ -71,35 +93,35 @@ class Explanation:
         best = self.best
         own = self.cases[against].dropna().to_numpy()
         if against == "t1":
-            x = np.union1d(np.linspace(0, best.T, _CURVE_POINTS), own[own <= best.T])
+            x = np.union1d(np.linspace(0, best.T, self._points), own[own <= best.T])
+            if self.rows.model.own.equations:
+                return self._optima(
+                    x, self.copies(len(x)).with_values(**{GIVEN + "t1": x}, cycle_length=best.T)
+                )
             answers = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
             return x, self.objective(answers), answers["case"]
         own = own[(own > best.T / 10) & (own < 4 * best.T)]
-        longest = min(
-            max(2.2 * best.T, 1.1 * own.max()),
-            cycle_limits(self.rows.with_values(cycle_length=np.nan).p)[1][0],
-        )
-        x = np.union1d(np.linspace(min(0.3 * best.T, 0.9 * own.min()), longest, _CURVE_POINTS), own)
+        longest = min(max(2.2 * best.T, 1.1 * own.max()), self.p.max_cycle_length)
+        if not (self.rows.model.own.equations or self.rows.model.own.demand_curve):
+            longest = min(longest, cycle_limits(self.rows.with_values(cycle_length=np.nan).p)[1][0])
+        x = np.union1d(np.linspace(min(0.3 * best.T, 0.9 * own.min()), longest, self._points), own)
         # The curve runs on past the limits on Q, to show what they cost.
         free = {"min_order": 0.0, "max_order": np.inf, "pack_size": np.nan}
-        answers = solve_rows(self.copies(len(x)).with_values(cycle_length=x, **free)).best
-        return (
-            x,
-            np.where(answers["status"] == "optimal", self.objective(answers), np.nan),
-            answers["case"],
-        )
+        return self._optima(x, self.copies(len(x)).with_values(cycle_length=x, **free))
+
+    def _optima(self, x: Array, rows: Rows) -> tuple[Array, Array, Array]:
+        answers = solve_rows(rows).best
+        objective = np.where(answers["status"] == "optimal", self.objective(answers), np.nan)
+        return x, objective, answers["case"]
 
     def _choice_curve(self, name: str) -> tuple[Array, Array, Array]:
         """All else is optimised again at each value."""
         within = narrowed(self.choosing).rows
         low, high = within.choices[name][0]
-        x = np.union1d(np.linspace(low, high, _CURVE_POINTS // 2), getattr(self.p, name))
-        answers = solve_rows(within.take(np.zeros(len(x), int)).with_chosen({name: x})).best
-        return (
-            x,
-            np.where(answers["status"] == "optimal", self.objective(answers), np.nan),
-            answers["case"],
-        )
+        x = np.union1d(np.linspace(low, high, self._points // 2), getattr(self.p, name))
+        if within.is_integer(name)[0]:
+            x = np.unique(x.round().clip(np.ceil(low), np.floor(high)))
+        return self._optima(x, within.take(np.zeros(len(x), int)).with_chosen({name: x}))
 
     def versus_eoq(self) -> SimpleNamespace | str:
         """The classic EOQ, costed in this model: its Q, T, objective and what the optimum saves.
@@ -107,6 +129,8 @@ class Explanation:
         A sentence if there is none to compare.
         """
         p, best = self.p, self.best
+        if self.rows.model.own.equations:
+            return "The classic EOQ has no stages, so it cannot be costed in this model."
         keeping = p.holding_cost + p.holding_rate * p.unit_cost
         demand = (best.sold + best.lost) / best.T
         if not (keeping > 0 and p.ordering_cost > 0):

@@ -16,8 +16,8 @@ from perishlot.data.display import first_few
 from perishlot.data.sheet import SlipWarning
 from perishlot.data.tables.scenario_files import LIKE_TOTALS, TOTAL
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import DAYS_IN
-from perishlot.formulations.inputs.rows import CHOSEN
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.formulations.models import DEFAULT_MODEL
 from perishlot.solvers.grouping import taken

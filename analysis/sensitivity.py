@@ -9,8 +9,8 @@ import pandas as pd
 
 from perishlot.analysis.input_warnings import issue_warnings, with_warnings
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import COSTLESS
-from perishlot.formulations.inputs.rows import CHOSEN
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios, is_set, repeated
 from perishlot.formulations.inputs.validation import find_faults, one_of
 from perishlot.solvers.grouping import concatenated, taken
@@ -166,7 +166,7 @@ def sensitivity_of(
     columns |= {key: figures[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
     for key in ("T", "Q", "objective"):
         columns[f"{key}_change_percent"] = _percent(figures[key], figures[key][moves["row"]])
-    chosen = [CHOSEN + name for name in batch.choices]
+    chosen = [name for name in figures if name.startswith(CHOSEN)]
     columns |= {key: figures[key] for key in ("max_stock", *chosen, "message")}
     is_valid = best["status"][moves["row"]] != "invalid"
     shown = np.flatnonzero((moves["parameter"] != "") == is_valid)

@@ -16,15 +16,22 @@ if TYPE_CHECKING:
     from perishlot.data.sheet import SlipWarning
     from perishlot.evaluation import evaluate
     from perishlot.formulations.definitions.choose import Choose
+    from perishlot.formulations.definitions.conditions import maximum, minimum, when
     from perishlot.formulations.definitions.declarations import Input
     from perishlot.history import backtest, forecast_demand
     from perishlot.items import (
         BacklogProfit,
         CreditProfit,
         DecliningMarket,
+        FullShelf,
         General,
+        ImperfectQuality,
         MarkdownProfit,
+        StagedProduction,
         TrapezoidalDemand,
+        TwoLevelCredit,
+        TwoPrices,
+        TwoWarehouses,
     )
     from perishlot.own_models import define_model
     from perishlot.planning import plan_model, plan_orders
@@ -43,17 +50,25 @@ __all__ = [
     "Choose",
     "CreditProfit",
     "DecliningMarket",
+    "FullShelf",
     "General",
+    "ImperfectQuality",
     "Input",
     "MarkdownProfit",
     "SlipWarning",
     "Solution",
+    "StagedProduction",
     "TrapezoidalDemand",
+    "TwoLevelCredit",
+    "TwoPrices",
+    "TwoWarehouses",
     "backtest",
     "define_model",
     "evaluate",
     "fit_deterioration",
     "forecast_demand",
+    "maximum",
+    "minimum",
     "plan_model",
     "plan_orders",
     "plot_backtest",
@@ -66,6 +81,7 @@ __all__ = [
     "sensitivity",
     "solve",
     "solve_table",
+    "when",
 ]
 
 _HOMES = {
@@ -74,6 +90,7 @@ _HOMES = {
     "SlipWarning": "data.sheet",
     "Solution": "solution",
     "evaluate": "evaluation",
+    **dict.fromkeys(("maximum", "minimum", "when"), "formulations.definitions.conditions"),
     "backtest": "history",
     "define_model": "own_models",
     "forecast_demand": "history",

@@ -10,15 +10,15 @@ import pandas as pd
 from perishlot.api import solution_of
 from perishlot.formulations.aliases import Columns, Params
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
-from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.definitions.choose import CHOSEN, GIVEN
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.items import Item, scenario_of
 from perishlot.solution import Solution
-from perishlot.solvers.results import (
-    drop_unused_figures,
-    reordering,
-)
-from perishlot.solvers.search.given_policies import evaluate_rows
+from perishlot.solvers.reordering import reordering
+from perishlot.solvers.results import drop_unused_figures
+from perishlot.solvers.routing import evaluate_rows, solve_rows
+from perishlot.solvers.search.verdicts import numbers_of
 
 _ONLY_ROW = np.array([0])
 
@@ -37,16 +37,24 @@ def _broken_limits(p: Params, cycle: float, stock_time: float, quantity: float) 
     return [f"{name} {getattr(p, name)[0]:g}" for name, broken in breaks.items() if broken[0]]
 
 
-def _checked_policy(p: Params, cycle: Any, t1: Any) -> tuple[float, float]:
+def _checked_cycle(p: Params, cycle: Any) -> float:
     cycle = p.cycle_length[0] if cycle is None else cycle
     if not isinstance(cycle, Real) or not 0 < float(cycle) < np.inf:
         raise ValueError(f"T must be a finite number greater than 0, not {cycle}")
+    return float(cycle)
+
+
+def _within_demand(p: Params, cycle: float) -> float:
     if cycle > demand_end(p)[0] * (1 + 1e-9):
         raise ValueError(f"T = {cycle} is past {demand_end(p)[0]:g}, when falling demand reaches 0")
     if cycle > capacity_end(p)[0] * (1 + 1e-9):
         raise ValueError(
             f"T = {cycle} is past {capacity_end(p)[0]:g}, when demand reaches production_rate"
         )
+    return float(min(cycle, demand_end(p)[0]))
+
+
+def _checked_t1(p: Params, cycle: float, t1: Any) -> float:
     if p.shortages[0] == "none":
         if t1 is not None and not (
             isinstance(t1, Real) and abs(float(t1) / float(cycle) - 1) < 1e-9
@@ -55,14 +63,46 @@ def _checked_policy(p: Params, cycle: Any, t1: Any) -> tuple[float, float]:
         t1 = cycle
     if not isinstance(t1, Real) or not 0 <= float(t1) <= float(cycle):
         raise ValueError(f"this item allows shortages, so t1 must lie between 0 and T, not {t1}")
-    return float(cycle), float(t1)
+    return float(t1)
 
 
-def _chosen_values(ranges: Columns, given: Mapping[str, float]) -> dict[str, float]:
+def _figures_of_cycle(rows: Rows, cycle: float, t1: Any, quantity: Any) -> Columns:
+    p = rows.p
+    longest = cycle if rows.model.own.demand_curve else _within_demand(p, cycle)
+    split = _checked_t1(p, cycle, t1)
+    if quantity is not None and not (p.leftovers[0] == "discard" and isinstance(quantity, Real)):
+        raise ValueError("Q follows from T and t1, unless it is a number and leftovers = discard")
+    order = None if quantity is None else np.array([float(quantity)])
+    answers = evaluate_rows(rows, np.array([longest]), np.array([split]), order)
+    if quantity is not None and answers["Q"][0] > quantity * (1 + 1e-7):
+        needed = answers["Q"][0]
+        raise ValueError(f"Q = {quantity} is less than the {needed:g} that this cycle needs")
+    return answers
+
+
+def _figures_of_equations(rows: Rows, cycle: float, given: Mapping[str, Any]) -> Columns:
+    """Whatever is not `given` takes its best value."""
+    values = {GIVEN + name: value for name, value in given.items() if value is not None}
+    for name, value in values.items():
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
+            shown = name.removeprefix(GIVEN).removeprefix(CHOSEN)
+            raise ValueError(f"{shown} must be a finite number, not {value}")
+    best = solve_rows(rows.with_values(cycle_length=cycle, max_cycle_length=np.inf, **values)).best
+    if best["status"][0] == "infeasible":
+        raise ValueError(
+            f"this policy is not possible: {best['message'][0]}".replace("cycle_length", "T")
+        )
+    if best["status"][0] != "optimal":
+        best["cost"][0] = np.nan
+    return best
+
+
+def _chosen_values(rows: Rows, given: Mapping[str, float]) -> dict[str, float]:
+    """Those of the chosen inputs, which are needed, and of any decisions, which are not."""
     values = {name.removeprefix(CHOSEN): value for name, value in given.items()}
-    for name in values.keys() - ranges.keys():
+    for name in (name for name in values if CHOSEN + name not in numbers_of(rows)):
         raise ValueError(f"{name} is not chosen in this item; change it with item.replace")
-    for name in ranges:
+    for name in rows.choices:
         if not isinstance(values.get(name), Real):
             raise ValueError(f"{name} is chosen in this item, so give its value: {name}=...")
     return values
@@ -79,7 +119,7 @@ def evaluate(
     """The figures of a policy of your own.
 
     A policy that breaks one of the item's limits still gets its figures, and `message` names the
-    limit.
+    limit. In a model written as equations, whatever you leave out takes its best value.
 
     Parameters
     ----------
@@ -94,7 +134,8 @@ def evaluate(
         The order, for an item with `leftovers="discard"`. By default, the cheapest
         that covers the cycle and keeps to the buying terms.
     **chosen : float
-        The value of each input that the item chooses, as in `price=12`.
+        The value of each input that the item chooses, as in `price=12`. In a model
+        written as equations, also those of its decisions and its stages' ends.
 
     Returns
     -------
@@ -115,17 +156,16 @@ def evaluate(
     >>> round(yearly.Q), round(yearly.objective)
     (300, 650)
     """
-    ranges = scenario_of(item).choices
-    values = _chosen_values(ranges, chosen)
-    fixed = item.replace(**values) if values else item
+    choosing = scenario_of(item).rows(_ONLY_ROW)
+    ranges, values = choosing.choices, _chosen_values(choosing, chosen)
+    fixed = item.replace(**{name: values.pop(name) for name in ranges}) if ranges else item
     rows = scenario_of(fixed).rows(_ONLY_ROW)
-    cycle, split = _checked_policy(rows.p, T, t1)
-    if Q is not None and not (rows.p.leftovers[0] == "discard" and isinstance(Q, Real)):
-        raise ValueError("Q follows from T and t1, unless it is a number and leftovers = discard")
-    order = None if Q is None else np.array([float(Q)])
-    answers = evaluate_rows(rows, np.minimum([cycle], demand_end(rows.p)), np.array([split]), order)
-    if Q is not None and answers["Q"][0] > Q * (1 + 1e-7):
-        raise ValueError(f"Q = {Q} is less than the {answers['Q'][0]:g} that this cycle needs")
+    cycle = _checked_cycle(rows.p, T)
+    if rows.model.own.equations:
+        decisions = {CHOSEN + name: value for name, value in values.items()}
+        answers = _figures_of_equations(rows, cycle, {"t1": t1, "Q": Q, **decisions})
+    else:
+        answers = _figures_of_cycle(rows, cycle, t1, Q)
     status = "failed"
     message = "the figures of this policy overflow, or are not accurate"
     if np.isfinite(answers["cost"][0]):

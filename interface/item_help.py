@@ -11,6 +11,7 @@ _WIDTH = 84
 _FUNCTIONS = {
     "demand_curve": "`demand_curve(t, p)` is D(t), in place of the slope and the plateau.",
     "cumulative_hazard": "`cumulative_hazard(age, p)` is G, in place of the Weibull curve.",
+    "backlog_curve": "`backlog_curve(wait, p)` is B, in place of `backlog_decay` and its form.",
     "extra_cost": "`extra_cost(cycle, p)` is a further cost per cycle.",
 }
 _KINDS_OF_VALUE = (

@@ -18,7 +18,7 @@ from perishlot.formulations.inputs.scenarios import Fault, Scenarios, is_set, sc
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.item_help import item_docstring
 
-_FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost")
+_FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost", "backlog_curve")
 
 
 def _is_pyomo(value: Any) -> bool:
@@ -98,7 +98,10 @@ class Item:
         given = {
             key: column.tolist()[0] for key, column in table.values.items() if is_set(column)[0]
         }
-        given |= {key: Choose(*ends[0].tolist()) for key, ends in table.choices.items()}
+        given |= {
+            key: Choose(ends[0, 0].item(), ends[0, 1].item(), key in table.integers)
+            for key, ends in table.choices.items()
+        }
         vars(self).update(_given=given)
         scenarios = self._scenarios()
         scenarios.misread.update(table.faults())
@@ -272,4 +275,28 @@ class BacklogProfit(Item, definition=models.backlog_profit.MODEL):
 
 
 class MarkdownProfit(Item, definition=models.markdown_profit.MODEL):
+    pass
+
+
+class TwoWarehouses(Item, definition=models.two_warehouses.MODEL):
+    pass
+
+
+class TwoLevelCredit(Item, definition=models.two_level_credit.MODEL):
+    pass
+
+
+class FullShelf(Item, definition=models.full_shelf.MODEL):
+    pass
+
+
+class ImperfectQuality(Item, definition=models.imperfect_quality.MODEL):
+    pass
+
+
+class StagedProduction(Item, definition=models.staged_production.MODEL):
+    pass
+
+
+class TwoPrices(Item, definition=models.two_prices.MODEL):
     pass

@@ -49,7 +49,9 @@ def define_model(
     inputs: Mapping[str, Input] | None = None,
     demand_curve: Curve | None = None,
     cumulative_hazard: Curve | None = None,
+    backlog_curve: Curve | None = None,
     extra_cost: Callable[[Any, Params], Expr] | None = None,
+    equations: Callable[[Any, Params], Terms] | None = None,
     terms: Callable[..., Terms] | None = None,
     takes: Sequence[str] | None = None,
     required: Sequence[str] = (),
@@ -76,13 +78,19 @@ def define_model(
         `demand_curve(t, p)` is the demand rate D(t) at a time in the cycle.
     cumulative_hazard : function, optional
         `cumulative_hazard(age, p)` is G, where the share exp(−G) survives to that age.
+    backlog_curve : function, optional
+        `backlog_curve(wait, p)` is B, the share of customers who accept that wait.
     extra_cost : function, optional
         `extra_cost(cycle, p)` is a further cost per cycle.
+    equations : function, optional
+        `equations(cycle, p)` states a cycle of your own, in levels and stages, and
+        returns its `terms`. See `StagedCycle` for what `cycle` offers here.
     terms : function, optional
         `terms(cycle, p)` is a dict of amounts per cycle, in place of the standard
         ones. `revenue` and `interest_earned` are gains, and all others are costs.
     takes : list of str, optional
-        The inputs of `General` that the model has. By default, all.
+        The inputs of `General` that the model has. By default all, or with
+        `equations` those that they read.
     required : list of str, optional
         The inputs that every item must give.
     fixed : dict, optional
@@ -124,7 +132,9 @@ def define_model(
         inputs=inputs,
         demand_curve=demand_curve,
         cumulative_hazard=cumulative_hazard,
+        backlog_curve=backlog_curve,
         extra_cost=extra_cost,
+        equations=equations,
         terms=terms,
         takes=takes,
         required=required,
@@ -135,7 +145,7 @@ def define_model(
         source=source,
         description=description,
     )
-    item_class = _class_of(inspected(model))
+    item_class = _class_of(inspected(model, bool(equations) and takes is None))
     for classes in _defined:
         classes.append(item_class)
     return item_class

@@ -13,7 +13,7 @@ import pandas as pd
 from perishlot.data.display import readable
 from perishlot.formulations.cycle.cases import ONLY_CASE
 from perishlot.formulations.cycle.costs import TOTALS
-from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.definitions.choose import CHOSEN
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import DAYS_IN
-from perishlot.formulations.inputs.rows import CHOSEN
 from perishlot.formulations.inputs.scenarios import is_set
 from perishlot.solvers.results import ANSWERED, Results, own_columns, result_columns
 
@@ -77,7 +77,7 @@ def order_list(results: Results) -> pd.DataFrame:
         "Of which safety stock": _rounded(safety),
         "Out of stock each cycle": durations(short),
     }
-    for name in items.choices:
+    for name in (key.removeprefix(CHOSEN) for key in results.best if key.startswith(CHOSEN)):
         chosen = [float(f"{value:.5g}") for value in table[CHOSEN + name]]
         optional[f"Best {name.replace('_', ' ')}"] = np.array(chosen)
     columns = needed | {title: column for title, column in optional.items() if is_set(column).any()}

@@ -13,15 +13,15 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
 from perishlot.formulations.cycle.costs import TOTALS, term_names
 from perishlot.formulations.cycle.features import features_of
-from perishlot.formulations.cycle.safety import SAFETY_FIGURES, cycle_safety
-from perishlot.formulations.inputs.rows import CHOSEN, Rows
-from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, is_set, repeated
+from perishlot.formulations.cycle.safety import SAFETY_FIGURES
+from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, repeated
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.leftover_hints import offer_leftovers
 from perishlot.solvers.limits.allocation import LIMITS, allocate
-from perishlot.solvers.search.given_policies import reorder_points
+from perishlot.solvers.reordering import reordering
 from perishlot.solvers.search.verdicts import NUMBERS, numbers_of
 from perishlot.solvers.workers import Batch, Workers
 
@@ -125,16 +125,10 @@ def result_columns(answers: Columns) -> Columns:
 def drop_unused_figures(answers: Columns, parts: list[Batch]) -> None:
     """Takes from the `answers` the figures of features that no row in `parts` uses."""
     for name, feature in FEATURE_FIGURES.items():
-        if not any(getattr(features_of(rows.p), feature).any() for _, rows in parts):
+        is_used = any(getattr(features_of(rows.p), feature).any() for _, rows in parts)
+        # Equations may set the figure themselves.
+        if not (is_used or (np.nan_to_num(answers[name]) != 0).any()):
             del answers[name]
-
-
-def reordering(rows: Rows, policy: Columns) -> Columns:
-    """The reorder point, and the safety stock if a row asks for one."""
-    figures = {"reorder_point": reorder_points(rows, policy)}
-    if is_set(rows.p.demand_sd + rows.p.service_level).any():
-        figures |= cycle_safety(rows.p, policy["T"], figures["reorder_point"])
-    return figures
 
 
 def _parts(scenarios: Scenarios, chosen: Array) -> Iterator[Batch]:
@@ -212,6 +206,12 @@ def solve_scenarios(
     limits = _limit_values(space, budget)
     if every_case and (limits < np.inf).any():
         raise ValueError("cases are compared for items alone; leave out the space and the budget")
+    for name in sorted(set(scenarios.models) & scenarios.catalogue.models.keys()):
+        if (limits < np.inf).any() and scenarios.catalogue.models[name].own.equations:
+            raise ValueError(
+                f"{name} is written as equations, so it cannot share a space or a budget; "
+                "put its block in a Pyomo model with that limit"
+            )
     count, faults = len(scenarios), find_faults(scenarios)
     best = {name: np.full(count, np.nan) for name in (*NUMBERS, "reorder_point")}
     best |= {name: repeated("", count) for name in ("case", "goal", "message")}

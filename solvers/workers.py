@@ -14,7 +14,8 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows, structure_of
-from perishlot.solvers.search.driver import Answers, solve_rows
+from perishlot.solvers.routing import needs_stages, solve_rows
+from perishlot.solvers.search.driver import Answers
 from perishlot.solvers.startup import is_daemon, shut_down, worker_pool
 
 # Large chunks are much faster by the row. Each chosen input multiplies a chunk's memory.
@@ -27,6 +28,8 @@ _FIRST_CHUNK = 4
 # A worker takes about as long to start as this many rows take to solve.
 _ROWS_PER_WORKER = 5000
 _FEWEST_ROWS_TO_SHARE = 500
+# Rows that are solved as stages take a thousand times as long, and gain nothing from a large chunk.
+_SLOW_CHUNK, _SLOW_ROWS_PER_WORKER = 4, 15
 # Measured against the scan of one time: what any row costs, and the scan of two.
 _BASE_EFFORT, _TWO_TIMES = 5, 8
 
@@ -61,6 +64,20 @@ def _chunks(parts: list[Batch], shares: list[int]) -> Iterator[Batch]:
         cuts -= len(rows)
 
 
+def _without_slow_rows(parts: list[Batch]) -> tuple[list[Batch], list[Batch]]:
+    """The rows for the fast search, and the others in small chunks."""
+    fast, slow = [], []
+    for positions, rows in parts:
+        is_slow = needs_stages(rows)
+        if not is_slow.all():
+            index = np.flatnonzero(~is_slow)
+            fast.append((positions[index], rows.take(index) if is_slow.any() else rows))
+        index = np.flatnonzero(is_slow)
+        chunks = (index[first : first + _SLOW_CHUNK] for first in range(0, len(index), _SLOW_CHUNK))
+        slow += [(positions[chunk], rows.take(chunk)) for chunk in chunks]
+    return fast, slow
+
+
 class Workers:
     """`count` includes this process, which solves too while the others start."""
 
@@ -74,13 +91,16 @@ class Workers:
 
     def solve(self, parts: list[Batch], every_case: bool = False) -> Answers:
         """The answers in order of position, which their `row` holds."""
+        parts, slow_chunks = _without_slow_rows(parts)
         total = sum(len(rows) for _, rows in parts)
-        most = total // _SMALLEST_CHUNK if total >= _FEWEST_ROWS_TO_SHARE else 1
-        count = self.processes(most, total // _ROWS_PER_WORKER)
+        slow = sum(len(rows) for _, rows in slow_chunks)
+        most = total // _SMALLEST_CHUNK if total >= _FEWEST_ROWS_TO_SHARE else 0
+        worthwhile = total // _ROWS_PER_WORKER + slow // _SLOW_ROWS_PER_WORKER
+        count = self.processes(max(most + len(slow_chunks), 1), worthwhile)
         shares = [_FIRST_CHUNK, *[1] * count, *[_FIRST_CHUNK] * (count - 1)] if count > 1 else [1]
         if self._executor:
             shares = [1] * min(_CHUNKS_FOR_EXECUTOR, total // _SMALLEST_CHUNK + 1)
-        chunks = list(_chunks(parts, shares))
+        chunks = [*_chunks(parts, shares), *slow_chunks]
         tasks = [rows for _, rows in chunks]
         answers = self.map(partial(solve_rows, every_case=every_case), tasks, count, size=len)
         return Answers.joined(

@@ -38,7 +38,7 @@ class Table:
     `adopted` gives, by header, the input that one of those also serves as. `defaulted` marks the
     cells that a default filled. `advice` is for when rows fail for want of an input. `texts`
     has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
-    the header of each input.
+    the header of each input. `integers` marks the choices that must be whole numbers.
     """
 
     names: Array | None
@@ -54,6 +54,7 @@ class Table:
     advice: SettingsError | None = None
     texts: Columns = field(default_factory=dict)
     headers: Mapping[str, str] = field(default_factory=dict)
+    integers: Columns = field(default_factory=dict)
 
     @property
     def idle(self) -> list[str]:
@@ -165,6 +166,14 @@ def _opened(
     return sheet, vocabulary
 
 
+def _models_named(sheet: Sheet, vocabulary: Vocabulary, defaults: Mapping[str, Any]) -> set[str]:
+    named = {as_text(defaults.get("model", ""))}
+    for header, column in zip(sheet.header, sheet.columns, strict=True):
+        if (meaning := vocabulary.meaning(header)) and meaning.names == ("model",):
+            named.update(map(as_text, set(column.tolist())))
+    return named
+
+
 def _texts(cells: Array, default: Any) -> Array:
     if default is None:
         return cells
@@ -181,6 +190,7 @@ def read_table(
     must_be_complete: bool = True,
     reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
     may_be_empty: bool = False,
+    unwanted: Callable[[Collection[str]], Collection[str]] | None = None,
 ) -> Table:
     """The `declared` inputs in a `source`, read with the `options`.
 
@@ -190,10 +200,17 @@ def read_table(
 
     A column for one of the `later` inputs stays the user's own, and may also be adopted. `reshape`
     changes the raw sheet before its headers are matched. A table with no rows is refused, unless it
-    `may_be_empty`.
+    `may_be_empty`. From the models that the table names, `unwanted` gives the inputs that none of
+    them has and whose columns are therefore the user's own.
     """
     defaults = _defaults(options.settings.defaults, declared)
     sheet, vocabulary = _opened(source, declared, options, words, later)
+    if unwanted:
+        stated = {name for meaning in vocabulary.stated.values() for name in meaning.names}
+        hidden = set(unwanted(_models_named(sheet, vocabulary, defaults))) - {*stated, *defaults}
+        declared = {name: each for name, each in declared.items() if name not in hidden}
+        vocabulary, earlier_vocabulary = Vocabulary(declared, words, later), vocabulary
+        vocabulary.stated = earlier_vocabulary.stated
     textual = {name for name, declaration in declared.items() if declaration.domain == "text"}
     with errors_named_after(source):
         _check_cell_lengths(sheet)
@@ -254,6 +271,7 @@ def read_table(
         advice=advice,
         texts={name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
         headers={name: sheet.header[k] for name, k in positions.items()},
+        integers=values.integers,
     )
 
 
@@ -262,5 +280,13 @@ def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) ->
     sheet = sheet_of_keywords(keywords)
     values = read_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
     return Table(
-        None, values.columns, values.choices, {}, values.misread, {}, sheet.places, sheet.place_word
+        None,
+        values.columns,
+        values.choices,
+        {},
+        values.misread,
+        {},
+        sheet.places,
+        sheet.place_word,
+        integers=values.integers,
     )

@@ -75,6 +75,7 @@ def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
         dict(table.choices),
         table.adopted,
         table.advice,
+        integers=table.integers,
     )
     return _within_models(items, table)
 
@@ -143,6 +144,7 @@ def _read(
         partial(_lacking, needs_demand),
         LATER_INPUTS,
         must_be_complete,
+        unwanted=catalogue.inputs_unless_named,
     )
 
 

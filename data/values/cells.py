@@ -26,7 +26,8 @@ from perishlot.formulations.definitions.declarations import Input
 # For each column, the cells that gave no value, by row.
 Misread = dict[str, dict[int, Unreadable]]
 
-_CHOICE = re.compile(r"choose\s+(?:from\s+)?(\S.*?)\s+to\s+(\S.*)", re.IGNORECASE)
+_INTEGER = r"(?:an?\s+)?(?:integers?|whole(?:\s+numbers?)?)\s+"
+_CHOICE = re.compile(rf"choose\s+({_INTEGER})?(?:from\s+)?(\S.*?)\s+to\s+(\S.*)", re.IGNORECASE)
 _PLAIN = b"0123456789.eE+-"
 
 
@@ -67,7 +68,7 @@ def _range(cell: Any, declared: Input, decimal: str) -> tuple[Quantity, Quantity
     elif type(cell) is str and cell.lstrip()[:6].casefold() == "choose":
         if not (match := _CHOICE.fullmatch(cell.strip())):
             raise CellError("must be written like choose 5 to 40")
-        low, high = match.groups()
+        _, low, high = match.groups()
         if "%" in high and "%" not in low and NUMERAL.fullmatch(low):
             low += "%"
     else:
@@ -76,6 +77,12 @@ def _range(cell: Any, declared: Input, decimal: str) -> tuple[Quantity, Quantity
     if not np.isfinite([first.value, last.value]).all():
         raise CellError("needs two finite numbers, like choose 5 to 40")
     return first._replace(days=first.days or last.days), last._replace(days=last.days or first.days)
+
+
+def is_integer_choice(cell: Any) -> bool:
+    """Whether a `cell` is a range of whole numbers, such as `choose integer 1 to 12`."""
+    match = _CHOICE.fullmatch(str(cell).strip())
+    return bool(match and match[1])
 
 
 def plain_numbers(column: Array, decimal: str) -> Array | None:

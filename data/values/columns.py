@@ -11,6 +11,7 @@ from perishlot.data.values.cells import (
     Misread,
     Numbers,
     as_text,
+    is_integer_choice,
     plain_numbers,
     read_numbers,
     words,
@@ -33,13 +34,15 @@ NEEDS_TIME_UNIT = (
 class ColumnValues:
     """`choices` has the two ends of each cell that is a range, and NaN for the others.
 
-    `defaulted` marks the cells that a default filled. `percentages` says of each column headed as a
+    `integers` marks the ranges of whole numbers, and `defaulted` the cells that a default filled.
+    `percentages` says of each column headed as a
     percentage whether its bare numbers were divided by 100. `unconverted` has the days in each
     assumed unit that met no time_unit.
     """
 
     columns: Columns = field(default_factory=dict)
     choices: Columns = field(default_factory=dict)
+    integers: Columns = field(default_factory=dict)
     misread: Misread = field(default_factory=dict)
     defaulted: Columns = field(default_factory=dict)
     percentages: dict[str, bool] = field(default_factory=dict)
@@ -109,6 +112,14 @@ def _take_time_unit(demand: Numbers, values: ColumnValues) -> None:
             values.columns["time_unit"] = units
 
 
+def _is_weibull_rate(declared: Input) -> bool:
+    """Whether it is an α, whose unit is time to the power of −β."""
+    return declared.name in (
+        "deterioration_rate",
+        "rented_deterioration_rate",
+    ) and declared.symbol.startswith("alpha")
+
+
 @np.errstate(all="ignore")
 def _in_row_units(declared: Input, numbers: Numbers, values: ColumnValues) -> tuple[Array, Columns]:
     """The ends in each row's time unit, and by cause, the rows that cannot be converted."""
@@ -123,7 +134,7 @@ def _in_row_units(declared: Input, numbers: Numbers, values: ColumnValues) -> tu
         target[lenient & (days[:, 0] == common)] = common
     refused = {NEEDS_TIME_UNIT: has_unit & np.isnan(target)}
     powers = np.full(len(ends), declared.time_power, float)
-    if name == "deterioration_rate" and "deterioration_shape" in values.columns:
+    if _is_weibull_rate(declared) and "deterioration_shape" in values.columns:
         powers = -np.nan_to_num(values.columns["deterioration_shape"], nan=1.0)
         is_chosen = is_set(values.choices.get("deterioration_shape", np.nan * ends)[:, 0])
         refused["cannot carry a unit while deterioration_shape is chosen"] = has_unit & is_chosen
@@ -136,6 +147,14 @@ def _store_numbers(declared: Input, numbers: Numbers, column: Array, values: Col
     if name == "demand_rate":
         _take_time_unit(numbers, values)
     ends, refused = _in_row_units(declared, numbers, values)
+    is_integer = is_set(ends[:, 1])
+    is_integer[is_integer] = [is_integer_choice(cell) for cell in column[is_integer]]
+    if is_integer.any():
+        values.integers[name] = is_integer
+        is_converted = ~np.isclose(ends, numbers.ends).all(axis=1) | numbers.is_percent.any(axis=1)
+        refused["can be a whole number only in the row's own unit"] = is_integer & is_converted
+        has_none = np.ceil(ends[:, 0]) > ends[:, 1]
+        refused["has no whole number in its range"] = is_integer & has_none & ~is_converted
     for cause, rows in refused.items():
         ends[rows] = np.nan
         for row in np.flatnonzero(rows).tolist():
@@ -148,9 +167,9 @@ def _store_numbers(declared: Input, numbers: Numbers, column: Array, values: Col
 
 def _reading_order(declared: Input) -> int:
     """Demand may give the time unit, and the unit of deterioration_rate depends on the shape."""
-    return (
-        0 if declared.words else {"demand_rate": 1, "deterioration_rate": 3}.get(declared.name, 2)
-    )
+    if declared.words:
+        return 0
+    return 1 if declared.name == "demand_rate" else 3 if _is_weibull_rate(declared) else 2
 
 
 def read_values(

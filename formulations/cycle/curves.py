@@ -39,8 +39,17 @@ def cumulative_hazard(p: Params, age: Expr, own: OwnFunctions) -> Expr:
     return p.deterioration_rate * (age if is_zero(power) else age * (age + _TINY_AGE) ** power)
 
 
-def staying_share(p: Params, wait: Expr) -> Expr:
-    """B(w): the share of customers who accept a wait."""
+def staying_share(
+    p: Params, wait: Expr, own: OwnFunctions, is_wait_known_positive: bool = False
+) -> Expr:
+    """B(w): the share of customers who accept a `wait`, by the model's `own` curve or by `p`.
+
+    Rounding may leave a wait just below 0, so its size is taken, unless it
+    `is_wait_known_positive`.
+    """
+    size = wait if is_wait_known_positive else abs(wait)
+    if own.backlog_curve:
+        return own.call("backlog_curve", size + _TINY_AGE, p)
     hyperbolic_rate = times(p.hyperbolic, p.backlog_decay)
     exponential_rate = times(1 - p.hyperbolic, p.backlog_decay)
-    return damped(1 / (1 + times(hyperbolic_rate, abs(wait))), times(exponential_rate, wait))
+    return damped(1 / (1 + times(hyperbolic_rate, size)), times(exponential_rate, wait))

@@ -48,7 +48,7 @@ class Shortage:
     def _rule(self, regime: Regime, is_weighted: bool) -> Rule:
         clock = self._clock
         is_curved = not (is_zero(clock.p.backlog_decay) and is_zero(regime.fading))
-        if is_curved or is_weighted or clock.own.demand_curve:
+        if is_curved or is_weighted or clock.own.demand_curve or clock.own.backlog_curve:
             return clock.rule._replace(nodes=max(clock.rule.nodes, clock.rule.shortage_nodes))
         return Rule(2)  # exact, as the integrands are quadratic at most
 
@@ -70,7 +70,7 @@ class Shortage:
                     time = opens + length * position
                     wait = last_wait + length * (1 - position)
                     arriving = damped(*demand(clock.p, time, regime, clock.own)) * slope
-                    share = staying_share(clock.p, wait)
+                    share = staying_share(clock.p, wait, clock.own)
                     nodes.append(_Node(time, wait, arriving, share, arriving * share))
                 yield _ShortagePanel(length, gauss(rule.nodes)[1], nodes)
 

@@ -46,6 +46,8 @@ def _hazard_by_age(model: Model, p: Params, oldest: int, longest_life: float) ->
             at_age = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
         except (ValueError, OverflowError):
             break
+        if isinstance(at_age, int | float) and at_age < 0 and not hazard[:age].any():
+            raise model.own.error("cumulative_hazard falls, but a plan has no stock that grows")
         if not (isinstance(at_age, int | float) and 0 <= at_age < math.inf):
             break
         hazard[age] = at_age

@@ -6,12 +6,18 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+# Among a row's figures, this marks the value of a chosen input or of a decision.
+CHOSEN = "chosen_"
+# Among its inputs, these mark the value at which a figure is held, and the 0/1 that says it is.
+GIVEN, IS_GIVEN = "given:", "is_given:"
+
 
 @dataclass(frozen=True)
 class Choose:
     """An input whose best value is found along with the order.
 
-    An item may choose up to two. In a table's cell, write `choose 5 to 40`.
+    An item may choose up to two. In a table's cell, write `choose 5 to 40`, or
+    `choose integer 5 to 40`.
 
     Parameters
     ----------
@@ -19,6 +25,8 @@ class Choose:
         The low end of its range. Text may have a unit, as in "10 days".
     high : float or str
         The high end of its range.
+    integer : bool, default False
+        Whether it must be a whole number.
 
     Raises
     ------
@@ -35,6 +43,7 @@ class Choose:
 
     low: float | str
     high: float | str
+    integer: bool = False
 
     def __post_init__(self) -> None:
         for end in (self.low, self.high):
@@ -50,4 +59,8 @@ class Choose:
 
     def __str__(self) -> str:
         low, high = (str(end).removesuffix(".0") for end in (self.low, self.high))
-        return f"choose {low} to {high}"
+        return f"choose {'integer ' if self.integer else ''}{low} to {high}"
+
+    def __repr__(self) -> str:
+        integer = ", integer=True" if self.integer else ""
+        return f"Choose(low={self.low!r}, high={self.high!r}{integer})"

@@ -14,11 +14,12 @@ from perishlot.formulations.definitions.declarations import (
     COMMON_INPUTS,
     INPUTS,
     NUMBER_DOMAINS,
+    TIME_LIMITS,
     Input,
     named,
 )
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.definitions.own_functions import Curve, ModelError, OwnFunctions
+from perishlot.formulations.definitions.own_functions import CURVES, Curve, ModelError, OwnFunctions
 
 
 def model_key(name: str) -> str:
@@ -57,6 +58,10 @@ def _faults(own: OwnFunctions, inputs: Any, lists: Mapping[str, Any]) -> Iterato
     for name, function in vars(own).items():
         if name != "owner" and function is not None and not callable(function):
             yield f"{name} must be a function, not {function!r}"
+    if own.equations:
+        for name in ("terms", "extra_cost", *CURVES):
+            if getattr(own, name):
+                yield f"{name} cannot be combined with equations, which state the whole cycle"
     if not isinstance(inputs, Mapping):
         yield "inputs must be a dict of perishlot.Input(...), by name"
         return
@@ -76,7 +81,9 @@ def define_model(
     inputs: Mapping[str, Input] | None = None,
     demand_curve: Curve | None = None,
     cumulative_hazard: Curve | None = None,
+    backlog_curve: Curve | None = None,
     extra_cost: Callable[[Any, Params], Expr] | None = None,
+    equations: Callable[[Any, Params], Terms] | None = None,
     terms: Callable[..., Terms] | None = None,
     takes: Sequence[str] | None = None,
     required: Sequence[str] = (),
@@ -92,7 +99,9 @@ def define_model(
         raise ModelError(
             f"a model's name is made of letters, digits and underscores, but this is {name!r}"
         )
-    own = OwnFunctions(name, terms, demand_curve, cumulative_hazard, extra_cost)
+    own = OwnFunctions(
+        name, terms, demand_curve, cumulative_hazard, extra_cost, backlog_curve, equations
+    )
     inputs = inputs or {}
     fixed = dict(fixed or {})
     derived = dict(derived or {})
@@ -102,6 +111,8 @@ def define_model(
 
     known = INPUTS | named(inputs)
     listed = dict.fromkeys([*(INPUTS if takes is None else takes), *inputs, *COMMON_INPUTS])
+    if equations:
+        listed |= dict.fromkeys(TIME_LIMITS)
     return Model(
         name=name,
         summary=summary or "A model of your own",

@@ -58,7 +58,12 @@ class Model:
         defaults = {name: declared.default for name, declared in {**INPUTS, **self.inputs}.items()}
         p = SimpleNamespace(**{**defaults, **self.fixed, **values})
         for name, derive in self.derived.items():
-            setattr(p, name, derive(p))
+            try:
+                setattr(p, name, derive(p))
+            except (TypeError, ValueError, AttributeError):  # Pyomo's functions take no arrays
+                from perishlot.formulations.definitions.derived import derived_column
+
+                setattr(p, name, derived_column(derive, p))
         return p
 
     def __eq__(self, other: object) -> bool:

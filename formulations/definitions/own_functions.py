@@ -8,12 +8,16 @@ from typing import Any
 from perishlot.formulations.aliases import Expr, Params, Terms
 
 Curve = Callable[[Expr, Params], Expr]
-CURVES = ("demand_curve", "cumulative_hazard")
+CURVES = ("demand_curve", "cumulative_hazard", "backlog_curve")
 
+_NO_VALUE_YET = (
+    "An input or a time has no value yet, so `if`, `min` and `max` cannot test it; use "
+    "perishlot.when, perishlot.minimum or perishlot.maximum"
+)
 # By a telling part of Pyomo's or Python's message: what the author should do.
 _CURES = {
-    "to bool": "An input or a time has no value yet, so `if`, `min` and `max` cannot test it",
-    "Boolean context": "An input or a time has no value yet, so `if` cannot test it",
+    "to bool": _NO_VALUE_YET,
+    "Boolean context": _NO_VALUE_YET,
     "Implicit conversion": "Use Pyomo's functions, such as pyomo.environ.exp, not those of math",
     "ufunc": "Use Pyomo's functions, such as pyomo.environ.exp, not those of NumPy",
     "invalid value": "An input has no value yet, so leave out `value`",
@@ -27,7 +31,8 @@ class ModelError(ValueError):
     """A mistake in the definition of a model."""
 
 
-def _is_expression(value: Any) -> bool:
+def is_expression(value: Any) -> bool:
+    """Whether a `value` is a number or a numeric Pyomo expression."""
     is_pyomo = getattr(value, "is_numeric_type", lambda: False)()
     return bool(is_pyomo or (isinstance(value, Real) and not isinstance(value, bool)))
 
@@ -41,6 +46,8 @@ class OwnFunctions:
     demand_curve: Curve | None = None
     cumulative_hazard: Curve | None = None
     extra_cost: Callable[[Any, Params], Expr] | None = None
+    backlog_curve: Curve | None = None
+    equations: Callable[[Any, Params], Terms] | None = None
 
     @property
     def any(self) -> bool:
@@ -60,10 +67,11 @@ class OwnFunctions:
             cure = next((f". {cure}" for sign, cure in _CURES.items() if sign in text), "")
             cause = text.replace("'types.SimpleNamespace' object", "p").split(". ")[0][:160]
             raise self.error(f"{name} failed with {type(error).__name__}: {cause}{cure}") from error
-        if name == "terms" and not (isinstance(result, Mapping) and result):
-            raise self.error("terms must return a dict of costs per cycle, by name")
-        for amount in result.values() if name == "terms" else [result]:
-            if not _is_expression(amount):
+        gives_terms = name in ("terms", "equations")
+        if gives_terms and not (isinstance(result, Mapping) and result):
+            raise self.error(f"{name} must return a dict of costs per cycle, by name")
+        for amount in result.values() if gives_terms else [result]:
+            if not is_expression(amount):
                 kind = type(amount).__name__
                 raise self.error(f"{name} must give a number or a Pyomo expression, not a {kind}")
         return result

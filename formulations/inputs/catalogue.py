@@ -8,12 +8,27 @@ from dataclasses import dataclass
 from perishlot.formulations.definitions.declarations import INPUTS, Input, spelling
 from perishlot.formulations.definitions.define import model_key
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.models import MODELS
+from perishlot.formulations.models import LATER_MODELS, MODELS
 
 
 def _reading(declared: Input) -> tuple[object, ...]:
     """What decides how a column's cells are read."""
     return declared.name, declared.time_power, declared.is_money
+
+
+def _inputs_of(models: Iterable[Model]) -> dict[str, Input]:
+    return INPUTS | {name: declared for model in models for name, declared in model.inputs.items()}
+
+
+def _clashes(model: Model, other: Model) -> bool:
+    readings = {spelling(name): _reading(declared) for name, declared in model.inputs.items()}
+    return other != model and (
+        model_key(other.name) == model.name
+        or any(
+            readings.get(spelling(name), _reading(declared)) != _reading(declared)
+            for name, declared in other.inputs.items()
+        )
+    )
 
 
 @dataclass(frozen=True)
@@ -29,10 +44,19 @@ class Catalogue:
         return cls({model.name: model}, {**BUILT_IN.inputs, **model.inputs})
 
     def extended(self, added: Iterable[Model]) -> Catalogue:
-        """With the `added` models too. Names and inputs that clash are refused."""
-        models, inputs = dict(self.models), dict(self.inputs)
+        """With the `added` models too. Names and inputs that clash are refused.
+
+        Only a later built-in model gives way, since a user's model may be older than it.
+        """
+        added = list(added)
+        models = {
+            name: model
+            for name, model in self.models.items()
+            if not (model in LATER_MODELS and any(_clashes(model, other) for other in added))
+        }
+        inputs = _inputs_of(models.values())
         for model in added:
-            if models.get(self.name_of(model.name), model) != model:
+            if models.get(Catalogue(models, inputs).name_of(model.name), model) != model:
                 raise model.own.error("its name clashes with that of another model")
             models[model.name] = model
             for name, declared in model.inputs.items():
@@ -48,13 +72,16 @@ class Catalogue:
                 inputs[name] = twin
         return Catalogue(models, inputs)
 
+    def inputs_unless_named(self, typed: Iterable[str]) -> set[str]:
+        """The inputs that only the later built-in models have, unless one has a `typed` name."""
+        if any(self.models.get(self.name_of(name)) in LATER_MODELS for name in typed):
+            return set()
+        earlier = (model for model in self.models.values() if model not in LATER_MODELS)
+        return self.inputs.keys() - _inputs_of(earlier).keys()
+
     def name_of(self, typed: str) -> str:
         """The model that a name means whatever its case and hyphens, or else the name itself."""
         return next((name for name in self.models if model_key(name) == model_key(typed)), typed)
 
 
-BUILT_IN = Catalogue(
-    MODELS,
-    INPUTS
-    | {name: declared for model in MODELS.values() for name, declared in model.inputs.items()},
-)
+BUILT_IN = Catalogue(MODELS, _inputs_of(MODELS.values()))

@@ -1,7 +1,8 @@
 """A user's functions, tried once on a small cycle: their mistakes, and the inputs they read."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,10 +16,20 @@ from perishlot.formulations.cycle.blocks.template import build_template
 from perishlot.formulations.cycle.costs import OWN_TERM, TOTALS
 from perishlot.formulations.cycle.features import SWITCHED_BY
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.formulations.definitions.declarations import INPUTS, spelling
+from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.definitions.declarations import (
+    COMMON_INPUTS,
+    COSTLESS,
+    INPUTS,
+    LIMITS,
+    TIME_LIMITS,
+    spelling,
+)
 from perishlot.formulations.definitions.define import model_key
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.models import MODELS
+from perishlot.formulations.definitions.own_functions import ModelError
+from perishlot.formulations.models import LATER_MODELS, MODELS
+from perishlot.formulations.stages.tracing import Variant, system_of
 
 # The columns of a result table.
 _COLUMNS = (
@@ -61,13 +72,17 @@ def _watching(function: Callable[..., Any], read: set[str], argument: Any, p: Pa
     return function(argument, _Watched(p, read))
 
 
+def _watching_inputs(function: Callable[..., Any], read: set[str], p: Params) -> Any:
+    return function(_Watched(p, read))
+
+
 def _name_clashes(model: Model) -> Iterator[str]:
-    if model_key(model.name) in MODELS:
+    if (twin := MODELS.get(model_key(model.name))) and twin not in LATER_MODELS:
         yield "its name clashes with that of a built-in model"
     seen = {spelling(name): name for name in ("name", "model", *INPUTS)}
     for name in (name for name in model.inputs if name not in INPUTS):
-        if twin := seen.get(spelling(name)):
-            yield f"the input {name} clashes with {twin}, as a file's header could mean either"
+        if other := seen.get(spelling(name)):
+            yield f"the input {name} clashes with {other}, as a file's header could mean either"
         seen[spelling(name)] = name
         if name in (*_COLUMNS, *_ATTRIBUTES) or hasattr(ScalarBlock, name):
             yield f"the input {name} clashes with a name that items, results or blocks already use"
@@ -84,23 +99,51 @@ def _fixed_faults(model: Model) -> Iterator[str]:
         yield f"required has {name}, which the model does not take"
 
 
-def inspected(model: Model) -> Model:
-    """The model as a user's, with what its functions read and give."""
+def _figures(trial: Model) -> list[str]:
+    """The names of those that a model gives. Equations are tried under each word that they read."""
+    if not trial.own.equations:
+        return list(build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures)
+    worded = [(name, word) for name, declared in trial.inputs.items() for word in declared.words]
+    names = list(system_of(Variant(trial)).figures)
+    for word in worded:
+        with suppress(ModelError):  # it is reported for the rows that have this word
+            names += system_of(Variant(trial, (word,))).figures
+    for name in trial.inputs.keys() & {
+        name.removeprefix(CHOSEN) for name in names if name.startswith(CHOSEN)
+    }:
+        if name not in INPUTS:
+            raise trial.own.error(f"{name} is both an input and a decision or a stage")
+    return list(dict.fromkeys(names))
+
+
+def _ignored_by_equations(inputs: Collection[str], read: set[str]) -> list[str]:
+    """Those of the `inputs` that only the usual cycle acts on by itself."""
+    unread = {*LIMITS, *COSTLESS} - {*TIME_LIMITS, *COMMON_INPUTS, *read}
+    return [name for name in inputs if name in unread or name == "price_breaks"]
+
+
+def inspected(model: Model, takes_what_it_reads: bool = False) -> Model:
+    """The `model` as a user's, with what its functions read and give.
+
+    If it `takes_what_it_reads`, it keeps only those of the general model's inputs.
+    """
     for fault in (*_name_clashes(model), *_fixed_faults(model)):
         raise model.own.error(fault)
     read: set[str] = set()
     functions = {name: function for name, function in vars(model.own).items() if callable(function)}
     watched = {name: partial(_watching, function, read) for name, function in functions.items()}
+    derived = {name: partial(_watching_inputs, each, read) for name, each in model.derived.items()}
     trial = replace(model, own=replace(model.own, **watched))  # type: ignore[arg-type]
+    trial = trial.as_users(derived=derived) if model.own.equations else trial
     try:
         model.params(
             {name: np.ones(2) for name, declared in model.inputs.items() if declared.is_number}
         )
     except Exception as error:  # whatever the author's code raises, say whose it is
-        cause = f"derived failed with {type(error).__name__}: {error}. Use plain arithmetic there"
+        cause = f"derived failed with {type(error).__name__}: {error}"
+        cause += ". Use arithmetic and Pyomo's functions there"
         raise model.own.error(cause) from error
-    figures = build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures
-    terms = tuple(name for name in figures if name.startswith(OWN_TERM))
+    terms = tuple(name for name in _figures(trial) if name.startswith(OWN_TERM))
     for name in (name.removeprefix(OWN_TERM) for name in terms):
         if name in _COLUMNS or name.startswith(_PREFIXES):
             raise model.own.error(
@@ -115,4 +158,17 @@ def inspected(model: Model) -> Model:
         return name in read and (is_zero or not math.isfinite(declared.default))
 
     required = dict.fromkeys([*model.required, *filter(needs_value, model.inputs)])
-    return model.as_users(reads=frozenset(read), own_terms=terms, required=tuple(required))
+    wanted = {*read, *required, *COMMON_INPUTS, *TIME_LIMITS, "goal"}
+    inputs = {
+        name: declared
+        for name, declared in model.inputs.items()
+        if name in wanted or name not in INPUTS or not takes_what_it_reads
+    }
+    for name in _ignored_by_equations(inputs, read) if model.own.equations else ():
+        raise model.own.error(
+            f"{name} would have no effect, as equations state the whole cycle; write it with "
+            "cycle.require or cycle.cases"
+        )
+    return model.as_users(
+        inputs=inputs, reads=frozenset(read), own_terms=terms, required=tuple(required)
+    )

@@ -14,11 +14,12 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.cases import POINTS, Structure, points_present
 from perishlot.formulations.cycle.features import Features, features_of, price_factor, switches
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import LIMITS
 from perishlot.formulations.definitions.model import Model
 
-# Among a row's figures, this marks the value of a chosen input.
-CHOSEN = "chosen_"
+# Among its columns, this marks whether a chosen input must be a whole number.
+INTEGER = "integer:"
 _SHORTAGES = ("none", "end", "start")
 # How many values each digit of a code has: shortages, ageing, each time point, each feature.
 _DIGITS = (len(_SHORTAGES), 2, *[2] * (len(POINTS) + len(Features._fields)))
@@ -52,6 +53,10 @@ class Rows:
         columns = {name: column[index] for name, column in self.columns.items()}
         choices = {name: ranges[index] for name, ranges in self.choices.items()}
         return Rows(self.model, columns, choices)
+
+    def is_integer(self, name: str) -> Array:
+        """For each row, whether it chooses the input with this `name` as a whole number."""
+        return ~np.isnan(self.choices[name][:, 0]) & self.columns.get(INTEGER + name, False)
 
     def with_chosen(self, values: Columns) -> Rows:
         """With some chosen inputs fixed at these `values`. NaN leaves a row's value as it is."""

@@ -13,7 +13,7 @@ from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, LIMITS, Input
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.rows import INTEGER, Rows
 
 
 class Fault(NamedTuple):
@@ -71,6 +71,7 @@ class Scenarios:
     range in `choices`, as in `Rows`, and the end that is further from 0 in `given`. `adopted` names
     the input that each of some `extras` also serves as. `advice` says how to supply inputs that the
     whole table lacks. `joined_on` names the `extras` that a plan or a match with sales also reads.
+    `integers` marks the choices that must be whole numbers.
     """
 
     catalogue: Catalogue
@@ -85,6 +86,7 @@ class Scenarios:
     adopted: Mapping[str, str] = field(default_factory=dict)
     advice: ValueError | None = None
     joined_on: tuple[str, ...] = ()
+    integers: Columns = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -104,7 +106,9 @@ class Scenarios:
     def cell(self, name: str, row: int) -> Any:
         """The value or the range of the input with this `name` in one `row`."""
         if name in self.choices and not np.isnan(self.choices[name][row, 0]):
-            return Choose(*self.choices[name][row].tolist())
+            is_integer = name in self.integers and bool(self.integers[name][row])
+            low, high = self.choices[name][row].tolist()
+            return Choose(low, high, is_integer)
         return self.given[name][row] if name in self.given else np.nan
 
     def take(self, index: Array) -> Scenarios:
@@ -119,6 +123,7 @@ class Scenarios:
             misread={new: self.misread[old] for new, old in misread if old in self.misread},
             extras={name: column[index] for name, column in self.extras.items()},
             choices={name: ranges[index] for name, ranges in self.choices.items()},
+            integers={name: column[index] for name, column in self.integers.items()},
         )
 
     def rows(self, index: Array) -> Rows:
@@ -133,6 +138,7 @@ class Scenarios:
         choices = {
             name: ranges[index] for name, ranges in self.choices.items() if name in model.inputs
         }
+        columns |= {INTEGER + name: column[index] for name, column in self.integers.items()}
         return Rows(model, columns | {f"stated:{name}": columns[name] for name in LIMITS}, choices)
 
     def by_model(self, chosen: Array) -> Iterator[Array]:
@@ -152,12 +158,22 @@ def scenarios_from(model: Model, items: Sequence[Mapping[str, Any]]) -> Scenario
         if any(name in item for item in items)
     }
     choices: Columns = {}
+    integers: Columns = {}
     for row, item in enumerate(items):
         for name, value in item.items():
             if isinstance(value, Choose):
                 ranges = choices.setdefault(name, np.full((len(items), 2), np.nan))
                 ranges[row] = value.low, value.high
+                integers.setdefault(name, np.zeros(len(items), bool))[row] = value.integer
                 value = representative_value(ranges[[row]])[0]
             given[name][row] = value
     names = repeated(model.name, len(items))
-    return Scenarios(catalogue, names, names.copy(), given, np.arange(len(items)), choices=choices)
+    return Scenarios(
+        catalogue,
+        names,
+        names.copy(),
+        given,
+        np.arange(len(items)),
+        choices=choices,
+        integers=integers,
+    )

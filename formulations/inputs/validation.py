@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.definitions.declarations import INPUTS, Input
+from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS, Input
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import MOST_CHOICES, can_be_chosen, narrowed
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -100,18 +100,31 @@ def _choice_breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
         )
 
 
+def _is_read_by(model: Model, curve: str, name: str) -> bool:
+    from perishlot.formulations.definitions.expressions import depends_on
+    from perishlot.formulations.stages.own_parts import own_parts
+
+    parts = own_parts(model)
+    if name not in parts.inputs:  # it is fixed or derived
+        return model.may_read(name)
+    return depends_on(parts.curves.get(curve, 0), [parts.inputs[name]])
+
+
 def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:
     def own(name: str) -> Array:
         if name in model.inputs:
             return items.column(name)
         return repeated(model.fixed.get(name, 1 if name in model.derived else np.nan), len(items))
 
+    if model.own.equations:
+        return
     start, end = own("plateau_start"), own("plateau_end")
     if model.own.demand_curve:
-        for name in ("demand_slope", "plateau_start", "plateau_end", "tail_decay"):
-            yield Breach(
-                np.nan_to_num(own(name)) != 0, name, "cannot be combined with demand_curve"
-            )
+        for name in DEMAND_SHAPE:
+            is_given = np.nan_to_num(own(name)) != 0
+            if is_given.any() and not _is_read_by(model, "demand_curve", name):
+                cause = "cannot be combined with demand_curve, unless that curve reads it"
+                yield Breach(is_given, name, cause)
     else:
         no_growth = ~(own("demand_slope") > 0) | (start == 0) | ("demand_slope" in model.derived)
         yield Breach(
@@ -119,8 +132,13 @@ def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:
             "demand_rate",
             "is missing, so there is no demand",
         )
-    yield Breach(is_set(end) & np.isnan(start), "plateau_end", "needs a plateau_start")
-    yield Breach((own("tail_decay") > 0) & np.isnan(end), "tail_decay", "needs a plateau_end")
+        yield Breach(is_set(end) & np.isnan(start), "plateau_end", "needs a plateau_start")
+        yield Breach((own("tail_decay") > 0) & np.isnan(end), "tail_decay", "needs a plateau_end")
+    is_impatient = own("backlog_decay") > 0
+    has_curve = model.own.backlog_curve and is_impatient.any()
+    if has_curve and not _is_read_by(model, "backlog_curve", "backlog_decay"):
+        cause = "cannot be combined with backlog_curve, unless that curve reads it"
+        yield Breach(is_impatient, "backlog_decay", cause)
     if "price" in model.inputs and not model.own.terms:
         unpriced = (own("goal") == "profit") & np.isnan(own("price"))
         yield Breach(unpriced, "price", "is missing, and the profit goal needs it")

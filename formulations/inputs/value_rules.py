@@ -53,7 +53,9 @@ def _feature_breaches(rows: Rows) -> Iterator[Breach]:
             "must be greater than the demand",
             True,
         )
-    impatient = (p.backlog_decay > 0) & (p.shortages != "none")
+    has_curve = bool(own.backlog_curve) & (p.shortages != "none")
+    impatient = has_curve | (p.backlog_decay > 0) & (p.shortages != "none")
+    yield Breach(produces & has_curve, "production_rate", "cannot be combined with backlog_curve")
     yield Breach(
         produces & (p.backlog_decay > 0),
         "production_rate",
@@ -85,6 +87,8 @@ def value_breaches(rows: Rows) -> Iterator[Breach]:
     for name in (name for name, declared in model.inputs.items() if declared.domain == "positive"):
         is_read = name in model.required or model.inputs[name].default != 0
         yield Breach(is_read & (rows.columns[name] <= 0), name, "must be greater than 0", True)
+    if model.own.equations:
+        return
     if not model.own.demand_curve:
         no_growth = ~(p.demand_slope > 0) | (p.plateau_start == 0)
         yield Breach(

@@ -5,9 +5,15 @@ from perishlot.formulations.models import (
     backlog_profit,
     credit_profit,
     declining_market,
+    full_shelf,
     general,
+    imperfect_quality,
     markdown_profit,
+    staged_production,
     trapezoidal_demand,
+    two_level_credit,
+    two_prices,
+    two_warehouses,
 )
 
 # The model that has every input of the cycle, and that a row gets when it names none.
@@ -22,5 +28,14 @@ MODELS: dict[str, Model] = {
         credit_profit,
         backlog_profit,
         markdown_profit,
+        two_warehouses,
+        two_level_credit,
+        full_shelf,
+        imperfect_quality,
+        staged_production,
+        two_prices,
     )
 }
+
+# Version 1 of the files lacks these. So a user's own model or column may have one of their names.
+LATER_MODELS = tuple(model for model in MODELS.values() if model.own.equations)

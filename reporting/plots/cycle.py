@@ -11,7 +11,9 @@ from matplotlib.transforms import offset_copy
 
 from perishlot.analysis.explanation import Explanation
 from perishlot.data.display import harmless, readable
+from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.costs import term_names
+from perishlot.solvers.search.verdicts import numbers_of
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = (
@@ -69,16 +71,33 @@ def _per_time(item: Explanation) -> str:
     return f"per {item.p.time_unit or 'unit time'}"
 
 
-def draw_stock(item: Explanation, ax: Axes) -> Axes:
-    """The stock and the backlog of an `item` over its best cycle, on `ax`."""
-    p, best = item.p, item.best
-    t, level = item.stock_curve()
-    ax.plot(t, level, color=INK, linewidth=1.5)
-    if best.max_stock > 0:
-        ax.fill_between(t, level.clip(min=0), color=BLUE, alpha=0.3, linewidth=0, label="stock")
-    if best.backlog > 0:
-        ax.fill_between(t, level.clip(max=0), color=ORANGE, alpha=0.5, linewidth=0, label="backlog")
+def _draw_levels(t: Array, levels: dict[str, Array], ax: Axes) -> None:
+    """Stocks are stacked above 0, and backlogs below it."""
+    colours = {1: cycle((BLUE, GREEN, PURPLE, SKY)), -1: cycle((ORANGE, RED))}
+    stacked = {1: 0 * t, -1: 0 * t}
+    largest = max(np.nanmax(np.abs(level)) for level in levels.values())
+    for name, level in levels.items():
+        has_both = np.nanmin(level) < 0 < np.nanmax(level)
+        for side in (1, -1):
+            part = np.maximum(side * level, 0) * side
+            if np.nanmax(np.abs(part)) > 1e-7 * largest:
+                label = "backlog" if side < 0 and (has_both or name == "stock") else name
+                style: dict[str, Any] = {
+                    "color": next(colours[side]),
+                    "alpha": 0.3 if side > 0 else 0.5,
+                }
+                ax.fill_between(
+                    t, stacked[side], stacked[side] + part, linewidth=0, label=label, **style
+                )
+                stacked[side] = stacked[side] + part
+    ax.plot(t, stacked[1] + stacked[-1], color=INK, linewidth=1.5)
     ax.axhline(0, color=INK, linewidth=0.6)
+
+
+def draw_stock(item: Explanation, ax: Axes) -> Axes:
+    """Each level of an `item` over its best cycle, such as the stock and the backlog, on `ax`."""
+    p, best = item.p, item.best
+    _draw_levels(*item.level_curves(), ax)
     delivery = best.t1 if p.shortages == "start" else 0
     decay_start = p.fresh_period + (0 if p.ageing == "cycle" else delivery)
     for given, time, label, colour, dashes in (
@@ -104,8 +123,9 @@ def draw_stock(item: Explanation, ax: Axes) -> Axes:
 def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> Axes:
     """The objective of an `item` `against` T, t1 or a chosen input, on `ax`."""
     p, best = item.p, item.best
-    against = against or ("t1" if p.cycle_length > 0 and p.shortages != "none" else "T")
-    allowed = ["T", *(["t1"] if p.shortages != "none" else []), *item.choosing.choices]
+    has_shortage = p.shortages != "none" or best.t1 < best.T
+    against = against or ("t1" if p.cycle_length > 0 and has_shortage else "T")
+    allowed = ["T", *(["t1"] if has_shortage else []), *item.choosing.choices]
     if against not in allowed:
         raise ValueError(
             "against must be 'T', 't1' for an item with shortages, or an input that it chooses, "
@@ -122,7 +142,8 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
     styles = zip(cycle((BLUE, ORANGE, GREEN, PURPLE, SKY, RED)), cycle(_DASHES))
     for case, (colour, dashes) in zip(dict.fromkeys(cases[shown]), styles, strict=False):
         stretch = cases == case
-        if not p.price_breaks:  # cost is continuous, so neighbouring stretches meet
+        # Only price breaks and conditions make the cost jump. Elsewhere, stretches meet.
+        if not (p.price_breaks or item.has_conditions):
             stretch[:-1] |= stretch[1:]
         ax.plot(
             x,
@@ -156,7 +177,7 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
 def draw_breakdown(item: Explanation, ax: Axes) -> Axes:
     """A bar for each revenue and cost of an `item`, on `ax`."""
     sign = -1 if item.p.goal == "profit" else 1
-    terms = term_names(item.rows.model.own_terms).values()
+    terms = term_names(numbers_of(item.rows)).values()
     costs = {name: sign * getattr(item.best, name) for name in terms if getattr(item.best, name)}
     names = sorted(costs, key=lambda name: abs(costs[name]))
     ax.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])

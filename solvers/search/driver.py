@@ -13,12 +13,13 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, runaway_time
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
-from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.grouping import by_row, concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search import verdicts
-from perishlot.solvers.search.chosen_inputs.search import best_choices, values_chosen
+from perishlot.solvers.search.chosen_inputs.scales import choices_on_every_scale
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import LEVELS, STRETCHED_LEVEL, Level, finish
 from perishlot.solvers.search.newton.descent import Points
@@ -151,7 +152,9 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
     longest = cycle_limits(rows.p)[1]
     ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
     faults = curve_faults(
-        problems, np.where(bool(own.demand_curve) & (longest < np.inf), longest, ended)
+        problems,
+        np.where(bool(own.demand_curve) & (longest < np.inf), longest, ended),
+        ended - best["stock_time"],
     )
     if rows.model.is_users and is_first:
         best["unchecked"] |= is_rough(problems, level)
@@ -170,8 +173,7 @@ def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answe
 def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
     """The chosen inputs are found first. At those values a row is then solved like any other."""
     within, _, open_ends = narrowed(rows)
-    choices = best_choices(within, level, density)
-    values = values_chosen(within, choices)
+    choices, values = choices_on_every_scale(within, level, density)
     best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)
     verdicts.judge_choices(best, rows, values, choices, open_ends)
     for name, chosen in values.items():

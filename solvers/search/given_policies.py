@@ -20,7 +20,7 @@ from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.search.problems import CYCLE, Problems
 from perishlot.solvers.search.verdicts import numbers_of
 
-_NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
+NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
     "min_order": 0.0,
     "pack_size": np.nan,
 }
@@ -30,7 +30,7 @@ def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) 
     """Where a surplus may be discarded, the order is the one given, or the least allowed."""
     p = problems.rows.p
     row = problems.row[index]
-    stated = SimpleNamespace(**{name: getattr(p, f"stated:{name}")[row] for name in _NO_LIMITS})
+    stated = SimpleNamespace(**{name: getattr(p, f"stated:{name}")[row] for name in NO_LIMITS})
     least = order_limits(
         stated, np.maximum(needed * (1 - Q_TOLERANCE), problems.tier_from[index]), np.inf
     )[0]
@@ -45,7 +45,7 @@ def _settled(
 ) -> Iterator[tuple[Problems, Rule, Array, Array]]:
     """Level by level: the problems that hold the policies, with a rule that is accurate there."""
     given = np.full(len(rows), np.nan) if order is None else order
-    rows = rows.with_values(cycle_length=cycle, **_NO_LIMITS)
+    rows = rows.with_values(cycle_length=cycle, **NO_LIMITS)
     stock_time = np.where(rows.p.shortages == "start", cycle - t1, t1)
     shortage_time = np.where(rows.p.shortages == "start", t1, cycle - t1)
     problems = build_problems(rows)
@@ -84,14 +84,19 @@ def _settled(
         yield problems, level.check, index, sides[index]
 
 
+def no_figures(rows: Rows) -> Columns:
+    """The columns of some evaluated `rows`, all empty."""
+    numbers = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
+    return numbers | {"case": repeated("", len(rows))}
+
+
 def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = None) -> Columns:
     """The figures of each of the `rows` at its `cycle` length and `t1`, whatever its limits say.
 
     They are NaN where none can be trusted. An `order` counts only in rows that may discard a
     surplus.
     """
-    answers: Columns = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
-    answers["case"] = repeated("", len(rows))
+    answers = no_figures(rows)
     with SOLVER_LOCK, np.errstate(all="ignore"):
         for problems, rule, index, sides in _settled(rows, cycle, t1, order):
             figures = policy_figures(problems, rule, index, sides)
@@ -108,23 +113,3 @@ def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> 
             levels[problems.row[index]] = problems.evaluate("profile", rule, index, sides[:, :2])
     stocked = np.where(rows.p.shortages == "start", t >= t1, t <= t1)
     return np.where(stocked, levels[:, 0], -levels[:, 1])
-
-
-def reorder_points(rows: Rows, best: Columns) -> Array:
-    """On hand − backlog + on order, one lead time before a delivery or the start of a run."""
-    points = np.full(len(rows), np.nan)
-    index = np.flatnonzero(np.isfinite(rows.p.lead_time + best["T"]))
-    if len(index):
-        rows = rows.take(index)
-        p = rows.p
-        cycle, t1, order, backlog = (best[name][index] for name in ("T", "t1", "Q", "backlog"))
-        on_order = np.floor(p.lead_time / cycle * (1 + 1e-12))
-        ahead = np.maximum(p.lead_time - on_order * cycle, 0)
-        # A run starts early enough to clear the backlog, and is on order until it is made.
-        early = backlog / p.production_rate
-        unmade = np.maximum(order - p.production_rate * (cycle - ahead), 0)
-        t = np.where(p.shortages == "start", t1, cycle) - early - ahead
-        level = stock_level(rows, cycle, t1, order, np.where(t < 0, t + cycle, t))
-        level = np.where(ahead + early > 1e-12 * cycle, level, -backlog)
-        points[index] = level + unmade + on_order * order
-    return points

@@ -15,19 +15,24 @@ from perishlot.solvers.search.problems import Problems
 from perishlot.solvers.search.starts.grid import first_lines, points_on
 from perishlot.solvers.search.starts.refinement import WALL
 
+NOT_FROM_ZERO = "cumulative_hazard must be 0 at age 0"
+NO_SHARE = "backlog_curve must be a share, from 0 to 1"
 _SAMPLES = 201
 # The share of a cost's magnitude by which the scan's rule may be wrong.
 _ROUGH = 0.02
-# A curve may be negative, or fall, by rounding.
+# A curve may be out of its range by rounding.
 _ROUNDING = 1e-9
 
 
-def curve_faults(problems: Problems, cycles: Array) -> Array:
-    """For each row, what would make its figures meaningless over its cycle; NaN is no cycle."""
+def curve_faults(problems: Problems, cycles: Array, waits: Array) -> Array:
+    """For each row of the `problems`, what would make its figures meaningless.
+
+    `cycles` are their lengths, or NaN for none, and `waits` the longest wait in each.
+    """
     faults = repeated("", len(cycles))
     own = problems.rows.model.own
     rows = np.flatnonzero(np.isfinite(cycles))
-    if not (len(rows) and (own.demand_curve or own.cumulative_hazard)):
+    if not (len(rows) and (own.demand_curve or own.cumulative_hazard or own.backlog_curve)):
         return faults
     p = problems.rows.p
     shares = np.linspace(0, 1, _SAMPLES)
@@ -40,11 +45,11 @@ def curve_faults(problems: Problems, cycles: Array) -> Array:
     curves = problems.evaluate(
         "curves", Rule(2), index, np.column_stack([ages.ravel(), times.ravel()])
     )
-    sales, hazard = curves.T.reshape(2, len(rows), _SAMPLES)
+    sales, hazard, staying = curves.T.reshape(-1, len(rows), _SAMPLES)
 
-    falls = np.diff(hazard) < -_ROUNDING * np.abs(hazard[:, 1:]) - 1e-12
-    is_wrong = (np.abs(hazard[:, 0]) > 1e-12) | falls.any(axis=1)
-    faults[rows[is_wrong]] = "cumulative_hazard must be 0 at age 0, and must never fall"
+    faults[rows[np.abs(hazard[:, 0]) > 1e-12]] = NOT_FROM_ZERO
+    is_no_share = (np.abs(staying - 0.5) > 0.5 + _ROUNDING) & (times <= waits[rows, None])
+    faults[rows[is_no_share.any(axis=1)]] = NO_SHARE
     negative = sales < -_ROUNDING * np.nanmax(sales, axis=1, initial=0, keepdims=True)
     for k in np.flatnonzero(negative.any(axis=1)):
         faults[rows[k]] = (

@@ -23,6 +23,7 @@ from perishlot.formulations.cycle.buying import tier_label
 from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
+from perishlot.formulations.definitions.own_functions import CURVES
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.search.kernels import WIDTHS, kernel_for
 
@@ -189,6 +190,7 @@ class Problems:
         if kind in ("slope", "taylor"):
             keys += self.q_limited[index]
         widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
+        widths["curves"] = len(CURVES)
         outputs = [np.empty((0, widths.get(kind, 2)))]
         position_in_outputs = np.empty(len(index), int)
         done = 0

@@ -9,16 +9,19 @@ from perishlot.formulations.cycle.blocks.layouts import FIGURES
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
-from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.search.chosen_inputs.search import Choices
 from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.kernels import COST
-from perishlot.solvers.search.newton.convergence import VALUE_AGREEMENT
+from perishlot.solvers.search.newton.convergence import DOUBTS, VALUE_AGREEMENT
 from perishlot.solvers.search.problems import CYCLE, STOCK, Problems
 
 NUMBERS = ("T", "t1", "stock_time", "charged_cost", *FIGURES)
 
-_UNCHECKED = "the solver could not confirm an optimum to full accuracy; check the inputs' units"
+_UNSETTLED_CHOICE = (
+    "the search of the chosen inputs did not settle on one best value; narrow their ranges"
+)
 _LOSES = "the item loses money at every price in its range"
 _OVERFLOW = (
     "the numbers overflow at every allowed cycle length; "
@@ -28,7 +31,17 @@ _OVERFLOW = (
 
 def numbers_of(rows: Rows) -> tuple[str, ...]:
     """The names of all the figures that an answer for these `rows` has."""
-    return (*NUMBERS, *rows.model.own_terms, *(CHOSEN + name for name in rows.choices))
+    own = rows.model.own_terms
+    if rows.model.own.equations:
+        from perishlot.formulations.inputs.variants import own_figures
+
+        own = own_figures(rows)
+    return (*NUMBERS, *own, *(CHOSEN + name for name in rows.choices))
+
+
+def unconfirmed(cycle: float, doubt: str) -> str:
+    """The message of a row that has failed, for a `doubt` about its best `cycle` length."""
+    return f"the best policy found, at T = {cycle:.4g}, is not confirmed: {doubt}"
 
 
 def inputs_of(rows: Rows, row: int) -> Params:
@@ -142,7 +155,9 @@ def _judged(rows: Rows, optima: Columns, solved: Array, count: int) -> Columns:
         [direction != 0, optima["verified"]], ["unbounded", "optimal"], "failed"
     )
     notes = _notes(rows.p, optima["row"], optima)
-    judged["message"][solved] = np.where(optima["verified"], notes, _UNCHECKED)
+    judged["message"][solved] = notes
+    for k in np.flatnonzero(~optima["verified"]):
+        judged["message"][solved[k]] = unconfirmed(optima["T"][k], DOUBTS[optima["doubt"][k]])
     for k in np.flatnonzero(direction):
         share = optima["stock_time"][k] / optima["T"][k]
         p = inputs_of(rows, optima["row"][k])
@@ -189,9 +204,9 @@ def judge_choices(
     has_answer = (
         np.isfinite(choices.cost) & (best["status"] != "unbounded") & (best["status"] != "invalid")
     )
-    doubtful = has_answer & (falls_short | ~choices.settled)
+    doubtful = has_answer & (falls_short | ~choices.settled) & (best["status"] != "failed")
     best["status"][doubtful] = "failed"
-    best["message"][doubtful] = _UNCHECKED
+    best["message"][doubtful] = _UNSETTLED_CHOICE
     best["unchecked"] |= doubtful
     for (name, stated), place, idle in zip(
         rows.choices.items(), choices.places.T, choices.idle.T, strict=True

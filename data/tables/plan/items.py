@@ -169,6 +169,10 @@ def _faults(items: Scenarios, keys: ItemKeys, own: Columns, choices: Columns) ->
         for row in np.flatnonzero(rows).tolist():
             value = own[name][row] if name in own else items.names[row] if name == "name" else ""
             faults.setdefault(row, []).append(Fault(name, shown(value), cause))
+    for index in items.by_model(np.ones(len(items), bool)):
+        if (model := items.catalogue.models[items.models[index[0]]]).own.equations:
+            cause = "is written as equations, which a dated plan cannot use"
+            faults |= {row: [Fault("model", shown(model.name), cause)] for row in index.tolist()}
     return faults
 
 
@@ -214,7 +218,15 @@ def read_plan_items(
     """
     declared = scenario_columns(catalogue) | PLAN_INPUTS
     lacking = partial(_lacking, needs_demand)
-    table = read_table(source, declared, options, PLAN_WORDS, lacking, LATER_PLAN_INPUTS)
+    table = read_table(
+        source,
+        declared,
+        options,
+        PLAN_WORDS,
+        lacking,
+        LATER_PLAN_INPUTS,
+        unwanted=catalogue.inputs_unless_named,
+    )
     count = len(table.places)
     with errors_named_after(source):
         if needs_demand and table.advice and "demand_rate" not in table.values:

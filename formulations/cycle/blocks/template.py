@@ -142,13 +142,15 @@ def build_profile(layout: Layout, rule: Rule) -> Any:
 
 
 def build_curves(layout: Layout, rule: Rule) -> Any:
-    """As `figures`: a user's demand at the time `shortage_time`, and hazard at age `stock_time`."""
+    """As `figures`: a user's curves, at a time or wait `shortage_time` and an age `stock_time`."""
     block = ConcreteModel()
     own = layout.model.own
     p, _ = _open_cycle(block, layout, rule)
-    arguments = zip(CURVES, (block.shortage_time, block.stock_time), strict=True)
+    arguments = zip(
+        CURVES, (block.shortage_time, block.stock_time, block.shortage_time), strict=True
+    )
     curves = [
         own.call(name, argument, p) if getattr(own, name) else 0 for name, argument in arguments
     ]
-    block.figures = Expression(range(2), initialize=dict(enumerate(curves)))
+    block.figures = Expression(range(len(CURVES)), initialize=dict(enumerate(curves)))
     return block

@@ -31,6 +31,15 @@ _TEST_RADIUS, _TIGHT = 1e-3, 1e-8
 _ROUGHLY = 0.3
 
 
+DOUBTS = (
+    "its figures overflow; check the units of the rates against those of the times",
+    "its cost or Q still changes under the finest quadrature, as when decay, demand or impatience "
+    "is extremely steep within one cycle; a max_cycle_length or a shelf_life may help",
+    "its Q misses an order limit, a price break or a whole pack by more than rounding",
+    "the cost still slopes there, and is too flat or too uneven for the solver to converge",
+)
+
+
 class Level(NamedTuple):
     """The quadrature rules of the grid, of the optimiser, and of the check and the figures."""
 
@@ -145,5 +154,7 @@ def finish(problems: Problems, level: Level, index: Array, start: Array, wanted:
     figures["Q"] = quantity
     finite = np.isfinite(np.column_stack(list(figures.values()))).all(axis=1)
     change = np.abs(taylor[:, kernels.COST] / fine[:, kernels.COST] - 1)
-    verified = optimal & values_agree(taylor, fine) & meets_limits & finite
-    return figures | {"verified": verified, "roughly_right": change < _ROUGHLY}
+    # By point, and test in the order of the DOUBTS.
+    passed = np.column_stack([finite, values_agree(taylor, fine), meets_limits, optimal])
+    verdict = {"verified": passed.all(axis=1), "doubt": passed.argmin(axis=1)}
+    return figures | verdict | {"roughly_right": change < _ROUGHLY}

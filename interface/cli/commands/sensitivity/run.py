@@ -14,7 +14,7 @@ from perishlot.cli.common import (
     workers_for,
 )
 from perishlot.cli.output import Output, as_table, warn
-from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.progress import progress_lines
 
 LARGE_RUN = 20_000

@@ -21,7 +21,7 @@ from perishlot.cli.output import Output, as_table, warn
 from perishlot.data.display import readable
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
-from perishlot.formulations.inputs.rows import CHOSEN
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.scenarios import is_set
 from perishlot.solvers.gaps import GAP_TOLERANCE
 
