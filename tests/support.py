@@ -23,10 +23,23 @@ MODELS = {
     "backlog_profit": "BacklogProfit",
     "markdown_profit": "MarkdownProfit",
 }
+STAGED = {
+    "two_warehouses": perishlot.TwoWarehouses,
+    "two_level_credit": perishlot.TwoLevelCredit,
+    "full_shelf": perishlot.FullShelf,
+    "imperfect_quality": perishlot.ImperfectQuality,
+    "staged_production": perishlot.StagedProduction,
+    "two_prices": perishlot.TwoPrices,
+}
 # What perishlot exports, and what a user reaches through that.
 PUBLIC = [
     *(f"perishlot.{name}" for name in perishlot.__all__),
     "perishlot.Solution.from_row",
+    "perishlot.formulations.stages.statement.StagedCycle",
+    *(
+        f"perishlot.formulations.stages.statement.StagedCycle.{name}"
+        for name in ("level", "stage", "integral", "decision", "require", "cases")
+    ),
     "perishlot.items.Item",
     "perishlot.items.Item.block",
     "perishlot.items.Item.replace",
@@ -62,6 +75,10 @@ def solved(model, **options):
 def item_from(row):
     inputs = {name: value for name, value in row.items() if value == value}
     return getattr(perishlot, MODELS[inputs.pop("model", "general")])(**inputs)
+
+
+def staged_example(model):
+    return STAGED[model](**STAGED[model]._definition.example)
 
 
 def reference(name):

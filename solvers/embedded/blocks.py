@@ -19,11 +19,13 @@ from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.formulations.inputs.validation import fault_message, find_faults
+from perishlot.formulations.stages.block import StagedRecord
 from perishlot.solvers.bridge.reading.symbolic_model import (
     SymbolicModel,
     starting_value,
 )
-from perishlot.solvers.search.given_policies import evaluate_rows
+from perishlot.solvers.embedded.staged_blocks import problem_of, staged_doubts
+from perishlot.solvers.routing import evaluate_rows
 
 
 def nominal_value(expression: Expr) -> float:
@@ -35,6 +37,11 @@ def nominal_value(expression: Expr) -> float:
 def is_item(block: Any) -> bool:
     """Whether a Pyomo `block` is one that `item.block()` built."""
     return isinstance(getattr(block, "perishlot", None), Record)
+
+
+def is_staged(item: Any) -> bool:
+    """Whether the block `item` holds a collocation of stages, and not the usual cycle's sums."""
+    return isinstance(item.perishlot, StagedRecord)
 
 
 def variable_sizes(model: SymbolicModel, items: list[Any], x: Array) -> Array:
@@ -123,7 +130,10 @@ def doubts(items: list[Any]) -> Iterator[str]:
                         f"{variable.name} is at a bound that was set when the block was built, so "
                         "the model is unbounded, or the block must be rebuilt for its new inputs"
                     )
-    for group, rows in current_rows(items):
+    for item in filter(is_staged, items):
+        for _, rows in current_rows([item]):
+            yield from staged_doubts(item, problem_of(item, rows))
+    for group, rows in current_rows([item for item in items if not is_staged(item)]):
         held = {
             n: np.array([item.component(n).value for item in group], float)
             for n in ("T", "t1", "Q", "cost")

@@ -17,13 +17,14 @@ from perishlot.formulations.cycle.scales import cycle_limits, time_scales
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import narrowed
-from perishlot.formulations.inputs.rows import CHOSEN, Rows
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.reading.symbolic_model import (
     middle_value,
 )
 from perishlot.solvers.embedded.blocks import nominal_value
-from perishlot.solvers.search.driver import solve_rows
+from perishlot.solvers.embedded.staged_blocks import staged_block, with_ranges
+from perishlot.solvers.routing import needs_stages, solve_rows
 from perishlot.solvers.search.given_policies import evaluate_rows
 from perishlot.solvers.search.newton.convergence import LEVELS
 
@@ -78,12 +79,21 @@ def item_block(
         raise ValueError(best["message"][0])
     if rows.choices:
         ranges = narrowed(rows).rows.choices
-        linked = {**linked, **{name: Choose(*ends[0].tolist()) for name, ends in ranges.items()}}
-        given = {**given, **{name: float(best[CHOSEN + name][0]) for name in ranges}}
-    policy = _start(rows.as_chosen(best), best)
+        choices = {
+            name: Choose(float(ends[0, 0]), float(ends[0, 1]), given[name].integer)
+            for name, ends in ranges.items()
+        }
+        linked = {**linked, **choices}
+        rows = rows.as_chosen(best)
+        given = {**given, **{name: float(rows.columns[name][0]) for name in ranges}}
+    # Only the fast search gives the level of its quadrature.
+    is_staged = "level" not in best or np.isnan(best["level"][0])
+    if is_staged or (model.is_users and needs_stages(with_ranges(rows, linked))[0]):
+        return staged_block(rows, given, linked, nodes)
+    policy = _start(rows, best)
     start = {name: float(policy[name][0]) for name in ("T", "t1", "Q", "max_stock", "cost")}
     stocked = start["Q"] - float(policy["backlog"][0])
-    start["run_time"] = stocked / float(rows.as_chosen(best).p.production_rate[0])
+    start["run_time"] = stocked / float(rows.p.production_rate[0])
     start["surplus"] = float(policy["discarded"][0])
     start["magnitude"] = sum(abs(float(policy[name][0])) for name in term_names(policy)) or 1.0
     if not np.isfinite(list(start.values())).all():

@@ -10,14 +10,16 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
+from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, IpoptOutcome
 from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
-from perishlot.solvers.embedded.blocks import variable_sizes
+from perishlot.solvers.embedded.blocks import current_inputs, is_staged, variable_sizes
 from perishlot.solvers.embedded.case_options import Option, options_of
 from perishlot.solvers.embedded.linked_variables import LinkedVariables
 from perishlot.solvers.embedded.own_optima import Alone
+from perishlot.solvers.embedded.staged_blocks import problem_of, restart
 from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 # For each block, the position of its case among its options.
@@ -86,7 +88,7 @@ class Combinations:
         self._point = np.clip(point, *self.bounds)
         alone = translated.alone(self.items, self._point)
         self.options = [self._options(*pair) for pair in zip(self.items, alone, strict=True)]
-        packs = (item.component("packs") for item in self.items)
+        packs = (each for item in self.items for each in item.perishlot.integers(item))
         self.integers = [
             self.model.position(variable) for variable in packs if self.model.has(variable)
         ]
@@ -205,10 +207,28 @@ class Combinations:
             for policy in option.rivals:
                 yield self._with_policies(trial.outcome.x, {block: policy})
 
+    def _restart(self, disjunct: Any, x: Array) -> None:
+        """Makes a case of stages fit the T and the inputs that its block has in x."""
+        model, item = self.model, disjunct.parent_block()
+
+        def read(variable: Any) -> float:
+            return float(x[model.position(variable)] if model.has(variable) else variable.value)
+
+        def write(variable: Any, value: float) -> None:
+            if model.has(variable):
+                x[model.position(variable)] = value
+
+        with model.holding(x, self._translated.feeding(item)):
+            inputs = scenarios_from(item.perishlot.model, [current_inputs(item)])
+        restart(disjunct, problem_of(item, inputs.rows(np.arange(1))), read, write)
+
     def _consistent(self, nlp: Nlp, choice: CaseChoice, x: Array) -> Array:
         """A production run, and then Q, max_stock and cost, as they follow from T and t1."""
         runs, totals = [], []
+        x = x.copy()
         for item, option in zip(self.items, self.chosen(choice), strict=True):
+            if is_staged(item):
+                self._restart(option.disjunct, x)
             totals += [(option.disjunct.totals[name], item.component(name)) for name in DEFINED]
             if option.disjunct.component("run_ends") is not None:
                 runs.append((option.disjunct.run_ends, item.run_time))

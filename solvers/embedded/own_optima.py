@@ -11,11 +11,14 @@ from perishlot.formulations.cycle.blocks.item_block import (
     IDLE,
 )
 from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from
 from perishlot.formulations.inputs.validation import find_faults
-from perishlot.solvers.embedded.blocks import as_it_stands, current_inputs, current_rows
+from perishlot.solvers.embedded.blocks import as_it_stands, current_inputs, current_rows, is_staged
+from perishlot.solvers.embedded.staged_blocks import cases_alone, problem_of
 from perishlot.solvers.grouping import taken
-from perishlot.solvers.search.driver import local_optima, solve_rows
+from perishlot.solvers.routing import solve_rows
+from perishlot.solvers.search.driver import local_optima
 
 
 def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:
@@ -103,10 +106,20 @@ class Alone(NamedTuple):
     longest: float
 
 
+def _staged_alone(item: Any, rows: Rows) -> Alone:
+    problem = problem_of(item, rows)
+    cases, optima = cases_alone(item, problem)
+    best = taken(cases, int(np.nan_to_num(cases["cost"], nan=np.inf).argmin()))
+    return Alone(best, cases, optima, problem.longest if problem.is_capped else np.inf)
+
+
 def own_optima(items: list[Any]) -> dict[int, Alone]:
     """Each of the blocks `items` solved alone, by its id, if its inputs are valid as they stand."""
     optima_by_block = {}
-    for group, rows in current_rows(items):
+    for item in filter(is_staged, items):
+        for _, rows in current_rows([item]):
+            optima_by_block[id(item)] = _staged_alone(item, rows)
+    for group, rows in current_rows([item for item in items if not is_staged(item)]):
         (best, cases) = solve_rows(rows, every_case=True)
         optima = local_optima(rows)
         longest = np.where(rows.p.shortages == "none", rows.p.shelf_life, np.inf)

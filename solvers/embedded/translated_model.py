@@ -15,7 +15,7 @@ from perishlot.solvers.bridge.reading.logic import Logic
 from perishlot.solvers.bridge.reading.model_parts import ModelParts, components, open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
-from perishlot.solvers.embedded.blocks import is_item
+from perishlot.solvers.embedded.blocks import is_item, is_staged
 from perishlot.solvers.embedded.own_optima import Alone, own_optima
 
 # A block starts near its optimum, and the terms that decide T may be a small part of its cost.
@@ -49,7 +49,7 @@ def _is_case(disjunct: Any) -> bool:
 
 
 class TranslatedModel:
-    """`decisions` are the positions of the user's integers and indicators, but not those of packs.
+    """`decisions` are the positions of the user's integers and indicators, but not the blocks' own.
 
     `cases` has, by id, the parts of each case that is open to a block.
     """
@@ -66,7 +66,7 @@ class TranslatedModel:
         self.items = [item for branch in self.branches for item in branch.items]
         self.settings = settings.with_defaults(BLOCK_OPTIONS if self.items else {})
         self._place_variables()
-        packs = {id(item.component("packs")) for item in self.items}
+        packs = {id(each) for item in self.items for each in item.perishlot.integers(item)}
         variables = enumerate(self.model.variables)
         self.decisions = [
             position
@@ -117,8 +117,10 @@ class TranslatedModel:
             for case in open_disjuncts(item.cases):
                 for row in self.cases[id(case)].constraints:
                     is_total = row.parent_component().local_name in ("totals", "run_ends")
-                    if item.perishlot.model.is_users or not (
-                        is_total and row.parent_block() is case
+                    if (
+                        item.perishlot.model.is_users
+                        or is_staged(item)
+                        or not (is_total and row.parent_block() is case)
                     ):
                         self.model.body(row)
         for row in self.logic.constraints:

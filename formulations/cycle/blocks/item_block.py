@@ -17,6 +17,7 @@ from pyomo.core import (
     Block,
     Constraint,
     Expression,
+    Integers,
     NonNegativeIntegers,
     Param,
     Reals,
@@ -58,6 +59,9 @@ OWN_CONSTRAINTS = (
     "run_ends",
     "capacity",
     "order_limits",
+    "dynamics",
+    "requirements",
+    "ends",
 )
 # The variables are bounded this many times beyond their starting values.
 _TIME_RANGE, _AMOUNT_RANGE = 1e3, 1e5
@@ -79,6 +83,10 @@ class Record:
     bounds: dict[str, tuple[float, float]]
     magnitude: float
 
+    def integers(self, block: Any) -> list[Any]:
+        """The whole numbers of the policy of this record's `block`."""
+        return [] if block.component("packs") is None else [block.packs]
+
 
 # These have no value unless it is given, and no part in the block.
 _UNSET = ("lead_time", "demand_sd", "service_level")
@@ -99,10 +107,13 @@ def _placeholder(declared: Input) -> float:
     return default if isinstance(default, int | float) and not math.isnan(default) else math.inf
 
 
-def _define_inputs(
+def define_inputs(
     block: Any, model: Model, given: Mapping[str, Any], linked: Mapping[str, Expr]
 ) -> list[str]:
-    """Adds a component for each numeric input, and names those that the block will use."""
+    """Gives a `block` a component for each numeric input of a `model`, and names those in use.
+
+    `given` and `linked` are as in `build_block`.
+    """
     unset = {name for name in (*POINTS.values(), *LIMITS, *_UNSET) if name not in given}
     unset |= {name for name in _FEATURE_INPUTS if name not in given}
     if "reference_price" not in given:
@@ -111,7 +122,8 @@ def _define_inputs(
         unset.discard("credit_period")
     for name, declared in model.inputs.items():
         if isinstance(choice := linked.get(name), Choose):
-            block.add_component(name, Var(bounds=(choice.low, choice.high), initialize=given[name]))
+            domain, bounds = Integers if choice.integer else Reals, (choice.low, choice.high)
+            block.add_component(name, Var(within=domain, bounds=bounds, initialize=given[name]))
         elif name in linked:
             block.add_component(name, Expression(expr=linked[name]))
         elif declared.is_number and (name not in _UNSET or name in (model.reads or ())):
@@ -125,7 +137,8 @@ def _define_inputs(
     ]
 
 
-def _define_tiers(block: Any, p: Params) -> list[Tier]:
+def define_tiers(block: Any, p: Params) -> list[Tier]:
+    """Gives a `block` the Params of any price breaks in the inputs `p`, and gives their tiers."""
     numbers = range(len(p.price_breaks))
     if numbers:
         quantities, prices = (dict(enumerate(part)) for part in zip(*p.price_breaks, strict=True))
@@ -153,9 +166,13 @@ def _may_idle(block: Any, model: Model, linked: Mapping[str, Expr]) -> bool:
     return all(bound is None or bound <= 0 for bound in lower_bounds)
 
 
-def _define_variables(
+def define_variables(
     block: Any, start: Mapping[str, float], may_idle: bool
 ) -> dict[str, tuple[float, float]]:
+    """Gives a `block` its variables at their `start`, and gives their bounds.
+
+    One that `may_idle` can order nothing.
+    """
     longest = start["T"] * _TIME_RANGE
     most = start["Q"] * _AMOUNT_RANGE
     costliest = start["magnitude"] * _AMOUNT_RANGE
@@ -220,8 +237,8 @@ def _region(
             yield difference.value(stock_time, shortage_time) + 0 * cycle_length >= 0
 
 
-def _opaque(time: Expr, quantity: Expr) -> Expr:
-    """The same value, plus a 0 that interval arithmetic cannot bound.
+def opaque(time: Expr, quantity: Expr) -> Expr:
+    """The same `time`, plus a 0 from a `quantity` that interval arithmetic cannot bound.
 
     gdpopt tightens bounds through every constraint. Inside our quadrature sums its rounding
     errors grow until it declares a feasible case infeasible, and returns a wrong optimum.
@@ -229,8 +246,8 @@ def _opaque(time: Expr, quantity: Expr) -> Expr:
     return time + 0 / (1e-40 * quantity + 1e-100)
 
 
-def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
-    """Gives a Disjunct a constraint of this name, with one row for each relation."""
+def numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
+    """Gives a `disjunct` a constraint of this `name`, with a row for each of the `relations`."""
     disjunct.add_component(name, Constraint(range(len(relations))))
     for number, relation in enumerate(relations):
         disjunct.component(name)[number] = relation
@@ -238,14 +255,12 @@ def _numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
 
 def _define_idle(block: Any, model: Model) -> None:
     idle = block.case[IDLE]
-    _numbered(
-        idle, "region", [demand + 0 * block.T <= 0 for demand in _demand_inputs(block, model)]
-    )
-    _numbered(idle, "tier", [])
+    numbered(idle, "region", [demand + 0 * block.T <= 0 for demand in _demand_inputs(block, model)])
+    numbered(idle, "tier", [])
     idle.totals = Constraint(DEFINED)
     for name in DEFINED:
         # As a linear case, gdpopt would send it to a MIP solver that the user may not have.
-        idle.totals[name] = _opaque(block.component(name), block.Q) == 0
+        idle.totals[name] = opaque(block.component(name), block.Q) == 0
         block.BigM[idle.totals[name]] = (-block.component(name).ub, block.component(name).ub)
 
 
@@ -258,7 +273,7 @@ def _define_run(disjunct: Any, production: Production, p: Params, last: Regime) 
         # Demand peaks at one end of its line.
         peaks = (p.demand_rate, linear_demand(p, block.T, last))
         within = [peak * p.price_factor + 0 * block.T <= p.production_rate for peak in peaks]
-        _numbered(disjunct, "capacity", within)
+        numbered(disjunct, "capacity", within)
 
 
 def _define_cases(
@@ -276,7 +291,7 @@ def _define_cases(
     points = tuple(point for point, name in POINTS.items() if name in input_names)
     opens_short = p.shortages == "start"
     cases = cases_of(Structure(p.shortages, opens_short and p.ageing == "cycle", points))
-    price_tiers = _define_tiers(block, p)
+    price_tiers = define_tiers(block, p)
 
     def label(case: Case, tier: Tier) -> str:
         text = tier_label(value(tier.lowest), value(tier.highest))
@@ -289,11 +304,11 @@ def _define_cases(
     # Interval arithmetic on these integrals overflows, so gdp.bigm gets its constants from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
     stock_time, shortage_time = (
-        0 if is_zero(length) else _opaque(length, block.Q) for length in phases
+        0 if is_zero(length) else opaque(length, block.Q) for length in phases
     )
     surplus = block.component("surplus")
     run_time = block.component("run_time")
-    run_time = None if run_time is None else _opaque(run_time, block.Q)
+    run_time = None if run_time is None else opaque(run_time, block.Q)
     for case in cases:
         laid_out = timeline(case, p)
         clock = Clock(p, laid_out, stock_time, shortage_time, rule, model.own)
@@ -301,11 +316,11 @@ def _define_cases(
         last = (laid_out.shortage if p.shortages == "end" else laid_out.stock).regimes[-1]
         for tier in price_tiers:
             disjunct = block.case[label(case, tier)]
-            _numbered(disjunct, "region", list(_region(case, p, block.T, *phases)))
+            numbered(disjunct, "region", list(_region(case, p, block.T, *phases)))
             in_tier = [] if tier is price_tiers[0] else [tier.lowest <= block.Q]
             in_tier += [] if tier is price_tiers[-1] else [tier.highest >= block.Q]
-            _numbered(disjunct, "tier", in_tier)
-            _numbered(disjunct, "order_limits", least_order_limits())
+            numbered(disjunct, "tier", in_tier)
+            numbered(disjunct, "order_limits", least_order_limits())
             if not model.own.demand_curve:
                 disjunct.demand_lasts = Constraint(
                     expr=linear_demand(p, block.T, last) + 0 * block.T >= 0
@@ -337,7 +352,7 @@ def build_block(
     some of them. `start` has the variables' starting values, which also set their bounds.
     """
     block = Block(concrete=True)
-    used = _define_inputs(block, model, given, linked)
+    used = define_inputs(block, model, given, linked)
     words = {name: word for name, word in given.items() if not model.inputs[name].is_number}
     p = model.params(words | {name: block.component(name) for name in used})
     p.__dict__.update(switches(p), tiered=int(bool(p.price_breaks)))
@@ -350,7 +365,7 @@ def build_block(
     )
 
     may_idle = _may_idle(block, model, linked)
-    bounds = _define_variables(block, start, may_idle)
+    bounds = define_variables(block, start, may_idle)
     if p.produces:
         bounds["run_time"] = bounds["t1"]
         block.run_time = Var(bounds=bounds["t1"], initialize=start["run_time"])
