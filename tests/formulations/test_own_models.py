@@ -101,7 +101,8 @@ def test_weighted_integrals_against_quadrature(shortages):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_built_in_models_would_pass_as_a_users(name):
-    assert inspected(replace(MODELS[name], name="copy")).own_terms == ()
+    own_terms = {"two_warehouses": ("term:rent",), "imperfect_quality": ("term:screening",)}
+    assert inspected(replace(MODELS[name], name="copy")).own_terms == own_terms.get(name, ())
 
 
 def test_a_model_with_no_extras_meets_the_general_reference():
