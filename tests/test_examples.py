@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from oracles import cycle as oracle
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 from support import ROOT, run_python
+
+import perishlot
 
 
 def run(name):
@@ -127,3 +129,31 @@ def test_supplier_choice():
         min(costs, key=costs.get),
         pytest.approx(min(costs.values())),
     )
+
+
+def test_carbon_cap():
+    def cost_with_least_spend(cycle):
+        held = 1000 * (math.expm1(0.2 * cycle) - 0.2 * cycle) / 0.2**2
+        cut = max(1 - 250 * cycle / (60 + 0.7 * held), 0)
+        return (100 + 4 * held) / cycle - 80 * math.log(1 - cut / 0.5)
+
+    expected = least(cost_with_least_spend, 0.18, 0.5)
+    best = perishlot.solve(run("carbon_cap")["yoghurt"])
+    assert (best.T, best.objective) == pytest.approx((expected.x, expected.fun), rel=1e-6)
+
+
+def test_advance_payment():
+    def cost_of(times, instalments):
+        t1, wait = times
+        held = 1000 * (math.expm1(0.1 * t1) - 0.1 * t1) / 0.1**2
+        bill = 19.4 * (1000 * (t1 + wait) + 0.1 * held)
+        interest = 0.15 * 0.6 * bill * 0.25 * (instalments + 1) / (2 * instalments)
+        return (bill + 300 + 5 * instalments + 2 * held + 6000 * wait**2 + interest) / (t1 + wait)
+
+    costs = {
+        n: minimize(cost_of, [0.3, 0.1], (n,), method="Nelder-Mead", tol=1e-9).fun
+        for n in range(1, 25)
+    }
+    best = perishlot.solve(run("advance_payment")["seed"])
+    assert (best.case, best.chosen_instalments) == ("in advance", min(costs, key=costs.get))
+    assert best.objective == pytest.approx(min(costs.values()), rel=1e-8)
