@@ -18,6 +18,7 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.grouping import taken
 from perishlot.solvers.search import driver, given_policies
 from perishlot.solvers.search.driver import Answers
+from perishlot.solvers.search.verdicts import numbers_of
 from perishlot.solvers.whole_choices import solve_in_whole_numbers
 
 
@@ -70,7 +71,8 @@ def _solve_relaxed(rows: Rows, every_case: bool, density: int) -> Answers:
     if len(staged := np.flatnonzero(is_staged)):
         answers = _stages("driver").solve_rows(rows.take(staged), every_case, density)
         parts.append(answers.renumbered(staged))
-    return Answers.joined(parts)
+    best, cases = Answers.joined(parts)
+    return Answers({name: np.full(len(rows), np.nan) for name in numbers_of(rows)} | best, cases)
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:

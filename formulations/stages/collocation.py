@@ -86,7 +86,8 @@ class Collocation:
             pairs = zip(stage.points, piece.passed, strict=True)
             passed = {id(point.passed): self.at_policy(truth) for point, truth in pairs}
             opens, closes = self.at_policy(piece.opens), self.at_policy(piece.closes)
-            passed[id(self._system.conditions.anchor)] = opens
+            # Pyomo's .nl writer fails on a condition that has no variable, hence the 0.
+            passed[id(self._system.conditions.anchor)] = opens + 0 * self.at_policy(self._system.T)
             moments = [self._at(0, passed)]
             for panel in panels_of(opens, closes, self._mesh, self._cuts):
                 moments.append(self._add_panel(stage, panel, passed))

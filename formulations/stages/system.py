@@ -12,7 +12,14 @@ from pyomo.core import expr as pyomo
 from perishlot.formulations.aliases import Expr, Terms
 from perishlot.formulations.cycle.costs import GAINS, OWN_TERM, TERMS
 from perishlot.formulations.definitions.choose import CHOSEN, GIVEN, IS_GIVEN
-from perishlot.formulations.definitions.expressions import depends_on, nodes_of, text_of
+from perishlot.formulations.definitions.conditions import when
+from perishlot.formulations.definitions.expressions import (
+    Substitution,
+    degree_in,
+    depends_on,
+    nodes_of,
+    text_of,
+)
 from perishlot.formulations.stages.conditions import Conditions, TimePoint
 from perishlot.formulations.stages.pieces import Cut, cut_stage
 from perishlot.formulations.stages.statement import Decision, Stage, StagedCycle, symbol
@@ -115,6 +122,7 @@ class System:
         self._refuse_stray_moments()
         self._cut_stages()
         for stage in self.stages:
+            self._keep_off_poles(stage)
             for curves in (stage.rates, stage.integrands):
                 curves.update({k: self.conditions.anchored(curve) for k, curve in curves.items()})
 
@@ -275,6 +283,17 @@ class System:
                     f"the bounds of {decision.symbol.name} may depend on the inputs alone, and "
                     "have no conditions; use cycle.require for more"
                 )
+
+    def _keep_off_poles(self, stage: SystemStage) -> None:
+        """A rate such as 1/(expiry − t) is finite beyond its pole, but means nothing there."""
+        divisions = (
+            node for node in nodes_of(*stage.curves) if isinstance(node, pyomo.DivisionExpression)
+        )
+        divisors = {text_of(node.args[1]): node.args[1] for node in divisions}
+        for divisor in (each for each in divisors.values() if degree_in(each, self.time) == 1):
+            at_start = Substitution({id(self.time): self.conditions.anchor})(divisor)
+            stage.floors.append(divisor * when(at_start >= 0, 1, -1))
+            stage.floor_texts.append("a divisor that may not pass 0")
 
     def _cut_stages(self) -> None:
         conditions = self.conditions

@@ -20,11 +20,13 @@ from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.tracing import Variant, system_of
 from perishlot.solvers.stages.convergence import node_values
 from perishlot.solvers.stages.descent import descended
+from perishlot.solvers.stages.edges import runaway
 from perishlot.solvers.stages.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.stages.labels import label_of
 from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.projection import Settled, projected, settled
-from perishlot.solvers.stages.search import local_optima, runaway
+from perishlot.solvers.stages.projection import projected
+from perishlot.solvers.stages.search import local_optima
+from perishlot.solvers.stages.settling import Settled, settled
 from perishlot.solvers.stages.starts import scanned
 from perishlot.solvers.stages.verdicts import figures_of
 

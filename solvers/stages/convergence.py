@@ -20,7 +20,7 @@ from perishlot.solvers.stages.cells import through_cells
 from perishlot.solvers.stages.descent import independent_equations
 from perishlot.solvers.stages.kernels import Integrated, Kernels
 from perishlot.solvers.stages.problem import STRICTNESS, Linearised, Policies, Problem
-from perishlot.solvers.stages.projection import BINDING, Settled, settled
+from perishlot.solvers.stages.settling import BINDING, Settled, settled
 from perishlot.solvers.stages.shooting import EQUATION
 
 # The start is all but optimal, so IPOPT must not push it away from its bounds.

@@ -67,6 +67,7 @@ class Kernels:
         self.shooting = Shooting(system, chosen)
         constraints = self.shooting.constraints
         self.kinds = np.array([constraint.kind for constraint in constraints])
+        self.is_level = np.array([constraint.is_level for constraint in constraints])
         # The positions of the switches' constraints, in the order of the switches.
         self.switch_rows = np.flatnonzero([constraint.switch >= 0 for constraint in constraints])
         self.bends = bends_in(system.stated_curves, system.time)

@@ -34,6 +34,7 @@ _MOST_MOVE, _MOST_FACTOR = 4.0, 4.0
 _MOST_FACTOR_UNCUT = 45.0
 # An exponent beyond this size, or a divisor this many times its least, leaves nothing to see.
 _SATURATED, _FADED = 25.0, 1e7
+_NEAR_A_POLE = 0.05
 # The search follows this many panels of a row at once, the earliest first.
 _MOST_PANELS = 256
 
@@ -135,7 +136,7 @@ class NarrowFeatures:
                 is_sharp |= (high - low > _MOST_MOVE + near) & (near < _SATURATED)
             else:
                 has_faded = (near > _FADED * least[panels.row]) & (least[panels.row] > 0)
-                is_sharp |= (far > most_factor * near) & ~has_faded
+                is_sharp |= (far / most_factor > near) & ~has_faded
         return is_sharp
 
     def _halves(self, panels: _Panels) -> _Panels:
@@ -159,13 +160,22 @@ class NarrowFeatures:
     def cuts(self) -> Array:
         """For a single row: the times at which to cut its mesh, so that nothing is hidden."""
         panels, ends = self._whole, []
+        poles: list[float] = []
         while len(panels.row):
             is_thin = panels.closes <= (1 + _THINNEST) * panels.opens
-            panels = panels.take(self._is_sharp(panels) & ~is_thin)
+            is_sharp = self._is_sharp(panels)
+            is_pole = (
+                is_thin & is_sharp & ~self._is_sharp(panels, np.inf) if is_thin.any() else is_thin
+            )
+            poles += panels.opens[is_pole].tolist()
+            panels = panels.take(is_sharp & ~is_thin)
             is_narrow = panels.closes <= _NARROW * panels.opens
             ends += [np.concatenate(self._halves(panels.take(is_narrow))[1:])]
             panels = self._halves(panels)
-        return self._thinned(np.unique(np.concatenate(ends)))
+        cuts = np.unique(np.concatenate(ends))
+        # No cycle passes a pole, and the mesh is fine already toward the end of a stage.
+        is_at_pole = (np.abs(cuts[:, None] / poles - 1) < _NEAR_A_POLE).any(axis=1)
+        return self._thinned(cuts[~is_at_pole])
 
     def _thinned(self, cuts: Array) -> Array:
         """Without those that only led the way to a feature."""

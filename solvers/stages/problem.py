@@ -34,7 +34,7 @@ SHORTEST, LONGEST, LARGEST = 1e-10, 1e10, 1e24
 STRICTNESS = 1e-8
 # A stage this small a share of T has no length.
 _NO_LENGTH = 1e-11
-_MOST_DEFECT = 1e-4
+_MOST_DEFECT, _MOST_ELASTIC = 1e-4, 10.0
 # An unknown at 0 is given the scale that changes something by this share.
 _LEAST_SCALE = 0.03
 
@@ -60,7 +60,8 @@ class Linearised:
     """Some `policies` of a `problem` and their slopes. The first axis of every array is the policy.
 
     `bodies` and `weights` go by constraint. `slopes` go by the cost and each body, then unknown.
-    A policy `is_sound` if its integration has neither overflowed nor failed.
+    A policy `is_sound` if its integration has neither overflowed nor failed. Its `amount` is the
+    sum of its levels' sizes.
     """
 
     problem: Problem
@@ -71,6 +72,7 @@ class Linearised:
     weights: Array
     slopes: Array
     is_sound: Array
+    amount: Array
 
     @cached_property
     def _own_sizes(self) -> Array:
@@ -97,7 +99,11 @@ class Linearised:
     def sizes(self) -> Array:
         """That of each constraint."""
         by_scale = np.einsum("pcu,pu->pc", np.abs(self.slopes[:, 1:]), self.scales)
-        return np.asarray(np.maximum(np.maximum(self._own_sizes[:, 1:], 1e-4 * by_scale), 1e-300))
+        sizes = np.maximum(self._own_sizes[:, 1:], 1e-4 * by_scale)
+        # Where a stage ends just as a Weibull decay begins, the slopes are all but infinite.
+        most = np.where(self.amount > 0, _MOST_ELASTIC * self.amount, np.inf)[:, None]
+        sizes = np.where(self.problem.kernels.is_level, np.minimum(sizes, most), sizes)
+        return np.asarray(np.maximum(sizes, 1e-300))
 
     @cached_property
     def signs(self) -> Array:
@@ -256,13 +262,13 @@ class Problem:
         points = np.concatenate(policies, axis=1)
         outputs = self.kernels.slopes(mesh, points, self.parameters(mesh))
         bodies, weights = outputs[:, 2 : 2 + count], outputs[:, 2 + count : 2 + 2 * count]
-        slopes = outputs[:, 3 + 2 * count :].reshape(len(points), count + 1, len(self.lower))
+        slopes = outputs[:, 4 + 2 * count :].reshape(len(points), count + 1, len(self.lower))
         # A constraint that is lifted may be anything, even NaN.
         slopes[:, 1:][np.abs(weights) < 0.5] = 0
-        cost, magnitude, defect = outputs[:, [0, 1, 2 + 2 * count]].T
+        cost, magnitude, amount, defect = outputs[:, [0, 1, 2 + 2 * count, 3 + 2 * count]].T
         is_sound = np.isfinite(cost + slopes[:, 0].sum(axis=1)) & (defect <= _MOST_DEFECT)
         return Linearised(
-            self, policies, cost, magnitude, bodies, weights.round(), slopes, is_sound
+            self, policies, cost, magnitude, bodies, weights.round(), slopes, is_sound, amount
         )
 
     def integrated(self, policy: Policies, mesh: Mesh = CHECK_MESH) -> Integrated:

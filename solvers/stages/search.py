@@ -3,7 +3,6 @@
 If the coarse mesh turns out to have misled the search, it is repeated on a finer one.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,14 @@ from perishlot.solvers.stages.descent import (
     descended,
     reopened,
 )
+from perishlot.solvers.stages.edges import far_policies, followed_out, runaway
 from perishlot.solvers.stages.kernels import SEARCH_MESHES, SOLVE_MESHES
 from perishlot.solvers.stages.labels import label_of
 from perishlot.solvers.stages.lines import starts_on_lines
-from perishlot.solvers.stages.problem import LARGEST, Policies, Problem
-from perishlot.solvers.stages.projection import Settled, projected, settled
+from perishlot.solvers.stages.problem import Policies, Problem
+from perishlot.solvers.stages.settling import Settled, settled
 from perishlot.solvers.stages.shooting import INSIDE
-from perishlot.solvers.stages.starts import coordinates, feasible_among, scanned, starts_in
+from perishlot.solvers.stages.starts import coordinates, scanned, starts_in
 from perishlot.solvers.stages.whole_numbers import in_whole_numbers
 
 # Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, within
@@ -30,34 +30,24 @@ from perishlot.solvers.stages.whole_numbers import in_whole_numbers
 _MAY_WIN, _CLOSE, _TIE = 0.03, 1e-5, 1e-10
 _TIE_WITH_DOUBTED = 1e-8
 _SAME_PLACE = 0.02
-_FAR = 300.0
 _MOST_LINE_ROUNDS = 4
+_SEEMS_ENDLESS = (
+    "the objective seems to improve without end, where the cycle cannot be integrated accurately; "
+    "a limit on T or on the stock would give an optimum"
+)
+_MOVING_FEATURE = "a narrow feature of a curve moves with the policy; end a stage where it lies"
 
 
 class Outcome(NamedTuple):
     """The `best` optimum of a row, if it has a feasible policy, and that of each case by name.
 
-    `broken` is as in `starts.Scan`.
+    `broken` is as in `starts.Scan`. Without a policy, `doubt` says why there may yet be one.
     """
 
     best: Converged | None
     cases: dict[str, Converged]
     broken: Array | None
-
-
-def runaway(problem: Problem, policy: Policies) -> tuple[int, int] | None:
-    """If a `policy` is at the edge of what a `problem` searches: the unknown, and 1 or -1.
-
-    For T the unknown is the longest stage.
-    """
-    unknowns = policy.unknowns[0]
-    cycle, longest_stage = problem.cycle_lengths(unknowns), int(unknowns[: problem.stages].argmax())
-    if not problem.is_capped and cycle > problem.longest / 20:
-        return longest_stage, 1
-    if not problem.is_cycle_given and cycle < 20 * problem.shortest:
-        return longest_stage, -1
-    largest = int(np.abs(unknowns).argmax())
-    return (largest, 1) if abs(unknowns[largest]) > LARGEST / 20 else None
+    doubt: str = ""
 
 
 def _kind(problem: Problem, optimum: Optimum) -> tuple[float, ...]:
@@ -118,41 +108,6 @@ def _local_optima(problem: Problem, starts: Policies) -> list[Optimum]:
             [optimum] if runaway(problem, optimum.policy) else in_whole_numbers(problem, optimum)
         )
     return _distinct(problem, whole)
-
-
-def _stretched(problem: Problem, unknowns: Array) -> Iterator[Array]:
-    """A policy with each stage, all stages or an amount far longer or larger, or far shorter."""
-    position = np.arange(len(unknowns))
-    is_length, cycle = position < problem.stages, float(problem.cycle_lengths(unknowns))
-    for target in {min(_FAR * cycle, problem.longest), problem.longest}:
-        if target > 1.01 * cycle:
-            yield np.where(is_length | problem.is_amount, target / cycle, 1) * unknowns
-            for stage in range(problem.stages if problem.stages > 1 else 0):
-                yield unknowns + (target - cycle) * (position == stage)
-    if not problem.is_cycle_given:
-        yield np.where(is_length | problem.is_amount, problem.shortest / cycle, 1) * unknowns
-    for amount in np.flatnonzero(problem.is_amount):
-        yield np.where(position == amount, LARGEST / 2, unknowns)
-
-
-def _far_policies(problem: Problem, best: Settled) -> list[Settled]:
-    """Feasible policies far from the `best`, on the mesh of the check.
-
-    Out there the coarse mesh cannot be trusted, and the cost may be too flat for a descent.
-    """
-    far = np.array(list(_stretched(problem, best.policy.unknowns[0]))).reshape(
-        -1, len(problem.lower)
-    )
-    trials = Policies(far, best.policy.cases.repeat(len(far), axis=0))
-    policies, _ = feasible_among(projected(problem, trials))
-    cycles = problem.cycle_lengths(policies.unknowns) / problem.cycle_lengths(best.policy.unknowns)
-    is_far = (np.abs(np.log(cycles)) > 1) | (policies.unknowns.max(axis=1) > LARGEST / 20)
-    probes = []
-    for k in np.flatnonzero(is_far).tolist():
-        cost = problem.integrated(policies.take([k])).values[0]
-        if cost <= best.cost + _MAY_WIN * best.magnitude:
-            probes.append(settled(problem, policies.take([k])))
-    return [probe for probe in probes if probe.is_feasible]
 
 
 def _first_of(problem: Problem, rivals: list[Converged]) -> Converged:
@@ -232,11 +187,15 @@ def _search_round(problem: Problem, every_case: bool, density: int, known: list[
             ceiling = min((rival.cost + 6 * rival.search_error for rival in rivals), default=np.inf)
         if optimum.cost <= ceiling or (every_case and not optimum.is_held):
             rival = settled(problem, optimum.policy)
+            rival = rival._replace(seemed_endless=bool(runaway(problem, optimum.policy)))
             rivals += [rival] if rival.is_feasible else []
             broken = broken if np.isfinite(rival.cost) else None
             breaks_inside = rival.misses[problem.kernels.kinds == INSIDE].max(initial=0) > 0
-            is_unsure = rival.is_misjudged or (breaks_inside and np.isfinite(rival.cost))
+            is_refuted = not rival.is_feasible and (rival.seemed_feasible or breaks_inside)
+            is_unsure = rival.is_misjudged or (is_refuted and np.isfinite(rival.cost))
             unsure += [rival] if is_unsure and optimum.cost <= ceiling else []
+    for rival in [each for each in unsure if each.seemed_endless and not each.is_feasible][:1]:
+        rivals += filter(None, [followed_out(problem, rival.policy)])
     rivals += [
         each
         for each in known
@@ -244,7 +203,7 @@ def _search_round(problem: Problem, every_case: bool, density: int, known: list[
     ]
     if rivals and not runaway(problem, (leader := _cheapest(rivals)).policy):
         ceiling = leader.cost + _TIE * leader.magnitude
-        better = [probe for probe in _far_policies(problem, leader) if probe.cost <= ceiling]
+        better = [probe for probe in far_policies(problem, leader) if probe.cost <= ceiling]
         rivals, unsure = rivals + better, unsure + better
     return _Round(rivals, unsure, broken)
 
@@ -253,14 +212,17 @@ def _outcome(problem: Problem, searched: _Round, every_case: bool) -> Outcome:
     """What the finest search could not even make feasible is left to IPOPT."""
     rivals, doubt = list(searched.rivals), ""
     for rival in (rival for rival in searched.unsure if not rival.is_feasible):
+        if rival.seemed_endless:
+            doubt = doubt or _SEEMS_ENDLESS
+            continue
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
             rivals.append(mended.optimum)
         elif not rivals or rival.cost < _cheapest(rivals).cost:
             cycle = problem.cycle_lengths(rival.policy.unknowns)[0]
-            doubt = f"a policy near T = {cycle:.4g} may be better, but {mended.doubt}"
+            doubt = doubt or f"a policy near T = {cycle:.4g} may be better, but {mended.doubt}"
     if not rivals:
-        return Outcome(None, {}, None if doubt else searched.broken)
+        return Outcome(None, {}, searched.broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)
     best = _first_of(problem, list(cases.values()))
     return Outcome(best._replace(doubt=best.doubt or doubt), cases, searched.broken)
@@ -283,6 +245,8 @@ def searched(problem: Problem, every_case: bool, density: int = 1) -> Outcome:
             latest = latest._replace(unsure=[])
         if mesh is SEARCH_MESHES[-1] or not (latest.unsure or has_new_cuts):
             outcome = _outcome(problem, latest, every_case)
+            if outcome.best and not runs_away and problem.cut_for(outcome.best.optimum.policy):
+                return outcome._replace(best=outcome.best._replace(doubt=_MOVING_FEATURE))
             if not (outcome.best and outcome.best.doubt):
                 break
     return outcome

@@ -30,13 +30,15 @@ _CLEAR_OF_ZERO = 0.01
 class Constraint(NamedTuple):
     """Its `kind` and `text`, and the number of its `switch` or -1.
 
-    A `floor` is named by the number of its stage and its own.
+    A `floor` is named by the number of its stage and its own. One that `is_level` counts in the
+    units of the levels.
     """
 
     kind: int
     text: str
     switch: int = -1
     floor: tuple[int, int] | None = None
+    is_level: bool = False
 
 
 class _BranchlessTranslator(Translator):
@@ -119,15 +121,30 @@ class Shooting:
     @cached_property
     def constraints(self) -> list[Constraint]:
         """The system's rows, the guesses' equations, and then the floors of each piece."""
+        lasts = {id(last) for stage in self.system.stages for last in stage.last}
+
+        def is_level(body: Expr) -> bool:
+            terms = body.args if isinstance(body, pyomo.SumExpression) else [body]
+            return any(id(term) in lasts for term in terms)
+
         listed = [
-            Constraint(EQUATION if row.is_equation else INEQUALITY, row.text, row.switch)
+            Constraint(
+                EQUATION if row.is_equation else INEQUALITY,
+                row.text,
+                row.switch,
+                None,
+                is_level(row.body),
+            )
             for row in self.system.rows
         ]
         listed += [
             Constraint(EQUATION, f"the equation of {text_of(each)}") for each in self.guessed
         ]
         for number, stage in enumerate(self.system.stages):
-            floors = [(text, -1, (number, k)) for k, text in enumerate(stage.floor_texts)]
+            floors = [
+                (text, -1, (number, k), k < len(stage.rates))
+                for k, text in enumerate(stage.floor_texts)
+            ]
             at_start = [Constraint(INEQUALITY, *floor) for floor in floors[len(stage.rates) :]]
             at_end = [Constraint(INEQUALITY, *floor) for floor in floors]
             inside = [Constraint(INSIDE, *floor) for floor in floors]
@@ -206,8 +223,8 @@ class Shooting:
 class Trace:
     """CasADi expressions of the `point`, which is the unknowns and the case, and the `parameters`.
 
-    `values` has the cost, its magnitude, each constraint's body, each one's weight, and the defect:
-    the share of the levels by which the Newton steps have failed to solve their equations.
+    `values` has the cost, its magnitude, each constraint's body, each one's weight, the sum of the
+    levels' sizes, and the defect: the share of the levels by which the Newton steps have failed.
     `figures` and `results` are the system's. `paths` has for each stage a column for each node,
     with its time and the levels.
     """
@@ -231,7 +248,7 @@ class Trace:
             self._policy[id(system.levels[number].at(0))] = self._value([first])
         self._levels = self._value([level.at(0) for level in system.levels])
         self._sums = [casadi.MX(0)] * len(system.integrals)
-        self._defect = casadi.MX(0)
+        self._defect, self._amount = casadi.MX(0), casadi.norm_1(self._levels)
         self._floors: list[Any] = []
         self._floor_weights: list[Any] = []
         self.first_levels: list[Any] = []
@@ -247,6 +264,7 @@ class Trace:
                 self._value([row.weight for row in system.rows]),
                 casadi.DM.ones(len(guesses)),
                 *self._floor_weights,
+                self._amount,
                 self._defect,
             ]
         )
@@ -296,6 +314,7 @@ class Trace:
             if self._is_check:  # a function need not be defined in a piece of no length
                 last = casadi.if_else(opens == closes, state, last)
                 at_end = casadi.if_else(opens == closes, at_start, at_end)
+            self._amount += casadi.norm_1(self._levels) + casadi.norm_1(last[:count, :])
             self._levels = last[:count, :]
             for k, integral in enumerate(stage.integrands):
                 self._sums[integral] = self._sums[integral] + last[count + k]

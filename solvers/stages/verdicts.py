@@ -10,10 +10,11 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.expressions import text_of
 from perishlot.solvers.search.verdicts import unconfirmed
 from perishlot.solvers.stages.convergence import Converged
+from perishlot.solvers.stages.edges import runaway
 from perishlot.solvers.stages.labels import label_of
 from perishlot.solvers.stages.problem import Problem
-from perishlot.solvers.stages.projection import Settled
-from perishlot.solvers.stages.search import Outcome, runaway
+from perishlot.solvers.stages.search import Outcome
+from perishlot.solvers.stages.settling import Settled
 
 Verdict = dict[str, Any]
 
@@ -50,7 +51,7 @@ def _notes(problem: Problem, optimum: Settled) -> Iterator[str]:
     system = problem.kernels.system
     plain = {f"0 <= {level.name}" for level in system.levels}
     for position in np.flatnonzero(optimum.binds).tolist():
-        _, text, switch, _ = problem.kernels.shooting.constraints[position]
+        _, text, switch, *_ = problem.kernels.shooting.constraints[position]
         if switch >= 0:
             text = system.conditions.switches[switch].texts[int(optimum.policy.cases[0, switch])]
         if text == "max_cycle_length":
@@ -98,8 +99,8 @@ def verdict_on(problem: Problem, converged: Converged, goal: str) -> Verdict:
 
 def verdict_without_policy(problem: Problem, outcome: Outcome) -> Verdict:
     """For a `problem` whose `outcome` has no feasible policy."""
-    if outcome.broken is None:
-        return {"status": "failed", "message": _OVERFLOW}
+    if outcome.doubt or outcome.broken is None:
+        return {"status": "failed", "message": outcome.doubt or _OVERFLOW}
     constraints = problem.kernels.shooting.constraints
     texts = [*dict.fromkeys(filter(None, (constraints[k].text for k in outcome.broken)))][:3]
     what = " together with ".join(texts) or "all its constraints"

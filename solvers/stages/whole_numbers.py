@@ -7,7 +7,7 @@ import numpy as np
 from perishlot.solvers.bridge.nlp_types import Bounds
 from perishlot.solvers.stages.descent import Optimum, descended
 from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.projection import settled
+from perishlot.solvers.stages.settling import settled
 
 _MOST_BRANCHINGS, _WHOLE = 200, 1e-7
 

@@ -160,6 +160,23 @@ def test_no_feature_of_a_curve_is_missed(demand, breaks):
     assert (best.status, best.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 
+def test_a_late_peak_that_is_worth_waiting_for():
+    def demand(t, p):
+        return 3 + 5e4 * pyo.exp(-(((t - 600) / 0.05) ** 2))
+
+    best = solve(
+        General(goal="profit", price=4, ordering_cost=100, holding_cost=0.005, demand_curve=demand)
+    )
+    peak = 2500 * math.sqrt(math.pi)
+    profit = 12 + (peak * (4 - 0.005 * 600) - 100) / best.T - 0.0075 * best.T
+    assert (best.T, best.objective) == pytest.approx((600.15, profit), rel=1e-4)
+
+
+def test_no_cycle_passes_the_pole_of_an_expiry_date():
+    item = General(**EOQ, unit_cost=10, cumulative_hazard=lambda age, p: pyo.log(1.3 / (1.3 - age)))
+    assert solve(item.replace(extra_cost=idle)).objective == pytest.approx(solve(item).objective)
+
+
 def test_a_case_that_is_too_thin_to_hit_by_chance_is_found():
     full_truck = General(**EOQ, extra_cost=lambda cycle, p: when(abs(cycle.Q - 333) <= 0.01, 0, 40))
     assert solve(full_truck).Q == 332.99

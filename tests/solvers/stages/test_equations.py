@@ -226,6 +226,27 @@ def test_a_level_that_pays_to_grow_without_end_is_unbounded():
     )
 
 
+def test_a_display_that_sells_more_than_its_stock_costs_is_unbounded():
+    def equations(cycle, p):
+        stock = cycle.level("stock")
+        cycle.stage("T", {stock: -p.demand_rate - 0.5 * stock}, end={stock: 0})
+        cycle.Q = stock.at(0)
+        return {"revenue": 3 * cycle.Q, "ordering": 50, "holding": cycle.integral(stock)}
+
+    assert solve(define_model("display", equations=equations)(demand_rate=9)).status == "unbounded"
+
+
+def test_a_chosen_whole_number():
+    Split = define_model(
+        "split",
+        inputs={"drops": Input("")},
+        equations=costing(
+            lambda cycle, stock, p: 1.3 * p.drops + 9 * cycle.integral(stock) / p.drops
+        ),
+    )
+    assert solve(Split(**EOQ, drops=perishlot.Choose(1, 90, integer=True))).chosen_drops == 11
+
+
 def test_a_failure_says_what_went_wrong():
     def equations(cycle, p):
         return classic(cycle, p) | {"fee": 1 / p.price}
