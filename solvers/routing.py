@@ -35,7 +35,7 @@ def needs_stages(rows: Rows) -> Array:
     if model.own.equations or not model.is_users:
         return is_needed
     from perishlot.formulations.stages.own_parts import own_parts
-    from perishlot.solvers.stages.narrow_features import rows_with_features
+    from perishlot.solvers.stages.integration.narrow_features import rows_with_features
 
     for words, index in rows.word_groups(np.arange(len(rows))):
         parts = own_parts(model, words)

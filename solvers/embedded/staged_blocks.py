@@ -18,15 +18,15 @@ from perishlot.formulations.inputs.variants import input_values, variants
 from perishlot.formulations.stages.block import BlockCase, Discretisation, build_staged_block
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.tracing import Variant, system_of
-from perishlot.solvers.stages.convergence import node_values
-from perishlot.solvers.stages.descent import descended
 from perishlot.solvers.stages.edges import runaway
-from perishlot.solvers.stages.kernels import SEARCH_MESHES, kernels_of
+from perishlot.solvers.stages.integration.kernels import SEARCH_MESHES, kernels_of
+from perishlot.solvers.stages.integration.problem import Policies, Problem
 from perishlot.solvers.stages.labels import label_of
-from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.projection import projected
+from perishlot.solvers.stages.local.convergence import node_values
+from perishlot.solvers.stages.local.descent import descended
+from perishlot.solvers.stages.local.projection import projected
+from perishlot.solvers.stages.local.settling import Settled, settled
 from perishlot.solvers.stages.search import local_optima
-from perishlot.solvers.stages.settling import Settled, settled
 from perishlot.solvers.stages.starts import scanned
 from perishlot.solvers.stages.verdicts import figures_of
 

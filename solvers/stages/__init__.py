@@ -1,5 +1,5 @@
-"""Solves models that are written as differential equations. Read `driver` first.
+"""Solves models that are written as differential equations. Read `search` first.
 
-`shooting` integrates a policy, for the search and for the check. `starts` and `descent` find the
-local optima of every case, and `convergence` has IPOPT finish them on the Pyomo NLP.
+`integration` costs a policy, for the search and for the check. `starts` and `lines` cover every
+case, and `local` takes each start to its optimum, which IPOPT finishes on the Pyomo NLP.
 """

@@ -16,12 +16,12 @@ from perishlot.solvers.search.chosen_inputs.profile import places_of
 from perishlot.solvers.search.chosen_inputs.search import Choices
 from perishlot.solvers.search.driver import Answers
 from perishlot.solvers.search.verdicts import judge_choices, numbers_of
-from perishlot.solvers.stages.kernels import SEARCH_MESHES, kernels_of
+from perishlot.solvers.stages.integration.kernels import SEARCH_MESHES, kernels_of
+from perishlot.solvers.stages.integration.problem import Problem
+from perishlot.solvers.stages.local.whole_numbers import TooManyBranchesError
 from perishlot.solvers.stages.own_curves import curve_fault
-from perishlot.solvers.stages.problem import Problem
 from perishlot.solvers.stages.search import searched
 from perishlot.solvers.stages.verdicts import Verdict, verdict_on, verdict_without_policy
-from perishlot.solvers.stages.whole_numbers import TooManyBranchesError
 
 _TOO_MANY_BRANCHES = "the search for whole numbers did not end; narrow the ranges of the integers"
 

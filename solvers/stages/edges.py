@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.stages.problem import LARGEST, Policies, Problem
-from perishlot.solvers.stages.projection import projected
-from perishlot.solvers.stages.settling import Settled, settled
+from perishlot.solvers.stages.integration.problem import LARGEST, Policies, Problem
+from perishlot.solvers.stages.local.projection import projected
+from perishlot.solvers.stages.local.settling import Settled, settled
 from perishlot.solvers.stages.starts import feasible_among
 
 _FAR = 300.0

@@ -14,8 +14,8 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.search.given_policies import NO_LIMITS
 from perishlot.solvers.stages.driver import problems_of, solve_rows
-from perishlot.solvers.stages.kernels import Integrated
-from perishlot.solvers.stages.problem import Policies, Problem
+from perishlot.solvers.stages.integration.kernels import Integrated
+from perishlot.solvers.stages.integration.problem import Policies, Problem
 from perishlot.solvers.stages.search import searched
 
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.projection import NEARLY_FEASIBLE, projected
+from perishlot.solvers.stages.integration.problem import Policies, Problem
+from perishlot.solvers.stages.local.projection import NEARLY_FEASIBLE, projected
 from perishlot.solvers.stages.starts import coordinates
 
 # From a thousandth to a thousand, and 7% apart near 1.

@@ -9,21 +9,21 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.stages.mesh import Mesh
-from perishlot.solvers.stages.convergence import Converged, converged
-from perishlot.solvers.stages.descent import (
+from perishlot.solvers.stages.edges import far_policies, followed_out, runaway
+from perishlot.solvers.stages.integration.kernels import SEARCH_MESHES, SOLVE_MESHES
+from perishlot.solvers.stages.integration.problem import Policies, Problem
+from perishlot.solvers.stages.integration.shooting import INSIDE
+from perishlot.solvers.stages.labels import label_of
+from perishlot.solvers.stages.lines import starts_on_lines
+from perishlot.solvers.stages.local.convergence import Converged, converged
+from perishlot.solvers.stages.local.descent import (
     Optimum,
     descended,
     reopened,
 )
-from perishlot.solvers.stages.edges import far_policies, followed_out, runaway
-from perishlot.solvers.stages.kernels import SEARCH_MESHES, SOLVE_MESHES
-from perishlot.solvers.stages.labels import label_of
-from perishlot.solvers.stages.lines import starts_on_lines
-from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.settling import Settled, settled
-from perishlot.solvers.stages.shooting import INSIDE
+from perishlot.solvers.stages.local.settling import Settled, settled
+from perishlot.solvers.stages.local.whole_numbers import in_whole_numbers
 from perishlot.solvers.stages.starts import coordinates, scanned, starts_in
-from perishlot.solvers.stages.whole_numbers import in_whole_numbers
 
 # Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, within
 # which one on the finest may be, and within which two tie.

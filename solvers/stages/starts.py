@@ -13,8 +13,8 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.grouping import least_of_each
-from perishlot.solvers.stages.problem import LARGEST, Linearised, Policies, Problem
-from perishlot.solvers.stages.projection import NEARLY_FEASIBLE, projected
+from perishlot.solvers.stages.integration.problem import LARGEST, Linearised, Policies, Problem
+from perishlot.solvers.stages.local.projection import NEARLY_FEASIBLE, projected
 
 _FIRST_ROUND, _SECOND_ROUND, _LEADERS = 128, 192, 12
 # The decades that the first round covers: of T, of an amount, and of a share of a range.

@@ -9,12 +9,12 @@ from perishlot.formulations.cycle.costs import TERMS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.expressions import text_of
 from perishlot.solvers.search.verdicts import unconfirmed
-from perishlot.solvers.stages.convergence import Converged
 from perishlot.solvers.stages.edges import runaway
+from perishlot.solvers.stages.integration.problem import Problem
 from perishlot.solvers.stages.labels import label_of
-from perishlot.solvers.stages.problem import Problem
+from perishlot.solvers.stages.local.convergence import Converged
+from perishlot.solvers.stages.local.settling import Settled
 from perishlot.solvers.stages.search import Outcome
-from perishlot.solvers.stages.settling import Settled
 
 Verdict = dict[str, Any]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.stages.problem import Policies, Problem
+from perishlot.solvers.stages.integration.problem import Policies, Problem
 
 Result = TypeVar("Result")
 

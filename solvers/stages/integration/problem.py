@@ -18,15 +18,15 @@ from perishlot.formulations.aliases import Array, Expr
 from perishlot.formulations.definitions.choose import GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.stages.mesh import Mesh
-from perishlot.solvers.stages.kernels import (
+from perishlot.solvers.stages.integration.kernels import (
     CHECK_MESH,
     CUT_COUNTS,
     Integrated,
     Kernels,
     with_cuts,
 )
-from perishlot.solvers.stages.narrow_features import NarrowFeatures
-from perishlot.solvers.stages.shooting import EQUATION
+from perishlot.solvers.stages.integration.narrow_features import NarrowFeatures
+from perishlot.solvers.stages.integration.shooting import EQUATION
 
 # The search covers these cycle lengths and this size of any other unknown.
 SHORTEST, LONGEST, LARGEST = 1e-10, 1e10, 1e24

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.stages.kernels import Integrated
-from perishlot.solvers.stages.problem import Linearised, Policies, Problem
-from perishlot.solvers.stages.projection import least_step, moved
-from perishlot.solvers.stages.shooting import EQUATION, INEQUALITY, INSIDE
+from perishlot.solvers.stages.integration.kernels import Integrated
+from perishlot.solvers.stages.integration.problem import Linearised, Policies, Problem
+from perishlot.solvers.stages.integration.shooting import EQUATION, INEQUALITY, INSIDE
+from perishlot.solvers.stages.local.projection import least_step, moved
 
 # The shares of its size within which a constraint holds, binds, and holds between nodes.
 FEASIBLE, BINDING, _FEASIBLE_INSIDE = 1e-9, 1e-7, 1e-7

@@ -12,8 +12,8 @@ from perishlot.formulations.definitions.expressions import depends_on, nodes_of
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
-from perishlot.solvers.stages.narrow_features import bends_in
-from perishlot.solvers.stages.shooting import Shooting
+from perishlot.solvers.stages.integration.narrow_features import bends_in
+from perishlot.solvers.stages.integration.shooting import Shooting
 
 SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
 SOLVE_MESHES = (Mesh(4, 6), Mesh(10, 7, 3), Mesh(32, 7, 4))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.stages.descent import Optimum, descended
-from perishlot.solvers.stages.problem import Policies, Problem
-from perishlot.solvers.stages.settling import settled
+from perishlot.solvers.stages.integration.problem import Policies, Problem
+from perishlot.solvers.stages.local.descent import Optimum, descended
+from perishlot.solvers.stages.local.settling import settled
 
 _MOST_BRANCHINGS, _WHOLE = 200, 1e-7
 

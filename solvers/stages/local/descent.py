@@ -16,10 +16,10 @@ from scipy.optimize import minimize
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.stages.cells import through_cells
-from perishlot.solvers.stages.problem import STRICTNESS, Linearised, Policies, Problem
-from perishlot.solvers.stages.projection import NEARLY_FEASIBLE, projected
-from perishlot.solvers.stages.shooting import EQUATION, INSIDE
+from perishlot.solvers.stages.integration.problem import STRICTNESS, Linearised, Policies, Problem
+from perishlot.solvers.stages.integration.shooting import EQUATION, INSIDE
+from perishlot.solvers.stages.local.cells import through_cells
+from perishlot.solvers.stages.local.projection import NEARLY_FEASIBLE, projected
 
 # One run moves an unknown by at most this many times its scale, and is then scaled anew.
 _TRUSTED, _MOST_RUNS = 8.0, 24

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.stages.problem import Linearised, Policies, Problem
-from perishlot.solvers.stages.shooting import EQUATION, INSIDE
+from perishlot.solvers.stages.integration.problem import Linearised, Policies, Problem
+from perishlot.solvers.stages.integration.shooting import EQUATION, INSIDE
 
 # The mesh of the search may be this wrong, so a policy this near may yet be feasible.
 NEARLY_FEASIBLE = 2e-3

@@ -16,12 +16,12 @@ from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
-from perishlot.solvers.stages.cells import through_cells
-from perishlot.solvers.stages.descent import independent_equations
-from perishlot.solvers.stages.kernels import Integrated, Kernels
-from perishlot.solvers.stages.problem import STRICTNESS, Linearised, Policies, Problem
-from perishlot.solvers.stages.settling import BINDING, Settled, settled
-from perishlot.solvers.stages.shooting import EQUATION
+from perishlot.solvers.stages.integration.kernels import Integrated, Kernels
+from perishlot.solvers.stages.integration.problem import STRICTNESS, Linearised, Policies, Problem
+from perishlot.solvers.stages.integration.shooting import EQUATION
+from perishlot.solvers.stages.local.cells import through_cells
+from perishlot.solvers.stages.local.descent import independent_equations
+from perishlot.solvers.stages.local.settling import BINDING, Settled, settled
 
 # The start is all but optimal, so IPOPT must not push it away from its bounds.
 _SETTINGS = IpoptSettings(

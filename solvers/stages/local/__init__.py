@@ -1,0 +1,1 @@
+"""From one policy to the checked optimum near it. Read `descent` first, and then `convergence`."""
