@@ -62,9 +62,11 @@ def test_shared_limits_and_plans_refuse_them_by_name():
     table = pd.DataFrame([{"model": "full_shelf", **staged_example("full_shelf").inputs}])
     with pytest.raises(ValueError, match="full_shelf is written as equations, so it cannot share"):
         solve_table(table, space=100)
-    with pytest.warns(UserWarning, match="does not use|is written as equations"):
+    with pytest.warns(UserWarning, match="does not use|is written as equations") as notes:
         plan = perishlot.plan_orders(table.assign(time_unit="day"), start="2027-03-01", days=3)
-    assert "'full_shelf' is written as equations, which a dated plan" in plan.attention.to_csv()
+    refusal = "'full_shelf' is written as equations, which a dated plan"
+    assert any(refusal in str(note.message) for note in notes)
+    assert plan.orders.empty
 
 
 def test_sensitivity_moves_their_own_inputs():
