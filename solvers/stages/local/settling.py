@@ -114,6 +114,8 @@ def settled(problem: Problem, policy: Policies, has_coarse_slopes: bool = True) 
     misses[(kinds == INSIDE) & (misses <= _FEASIBLE_INSIDE)] = 0
     if integrated.values[1] > _INFINITE * coarse.magnitude[0]:
         integrated.values[0] = np.nan
+    # A case that is empty but for its strict side misses by a hair on every mesh.
+    tolerance = BINDING if misses.max() > 10 * BINDING else FEASIBLE
     return Settled(
         policy=policy,
         integrated=integrated,
@@ -122,5 +124,5 @@ def settled(problem: Problem, policy: Policies, has_coarse_slopes: bool = True) 
         is_movable=(coarse.slopes[0, 1:] != 0).any(axis=1),
         search_error=float(abs(coarse.cost[0] - integrated.values[0])),
         unmoved_cost=unmoved_cost,
-        seemed_feasible=bool(coarse.violation[0] <= BINDING),
+        seemed_feasible=bool(coarse.violation[0] <= tolerance),
     )
