@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 from pyomo.core import expr as pyomo
@@ -23,6 +24,8 @@ from perishlot.formulations.definitions.expressions import (
 from perishlot.formulations.stages.conditions import Conditions, TimePoint
 from perishlot.formulations.stages.pieces import Cut, cut_stage
 from perishlot.formulations.stages.statement import Decision, Stage, StagedCycle, symbol
+
+_LONGEST_TEXT = 80
 
 
 class Row(NamedTuple):
@@ -61,6 +64,10 @@ class SystemStage:
     def curves(self) -> list[Expr]:
         """All that is evaluated at each moment."""
         return [*self.rates.values(), *self.integrands.values(), *self.floors]
+
+
+def _short_text(relation: Expr) -> str:
+    return shorten(text_of(relation), _LONGEST_TEXT, placeholder=" ...")
 
 
 def _differences(relation: Expr) -> Iterator[tuple[Expr, bool]]:
@@ -110,7 +117,7 @@ class System:
         self.figures = self._figures(terms)
         self.terms = [name for name in self.figures if name in TERMS or name.startswith(OWN_TERM)]
         self.rows = [
-            Row(resolved(body), applies, is_equation, text_of(relation))
+            Row(resolved(body), applies, is_equation, _short_text(relation))
             for relation, applies in cycle.requirements
             for body, is_equation in _differences(relation)
         ]
@@ -219,7 +226,7 @@ class System:
                 if is_equation:
                     raise ValueError("a constraint with during= must be an inequality")
                 floors.append(resolved(body))
-                texts.append(text_of(relation))
+                texts.append(_short_text(relation))
         start = by_number(stage.start)
         for k, first in (self.first_values if number == 0 else start).items():
             self.rows.append(Row(first, 1, False, f"0 <= {self.levels[k].name}"))
