@@ -87,6 +87,7 @@ def test_price_as_decision():
     )
 
 
+@pytest.mark.slow
 def test_dask_cluster():
     done = run_python(ROOT / "examples" / "dask_cluster.py")
     assert done.stdout == f"1000 optimal, largest Q {math.sqrt(50 * 1099):.3f}\n", done.stderr

@@ -77,6 +77,7 @@ def test_no_order_depends_on_later_sales(replays):
         assert first.supplier.delivers[value > 0].all()
 
 
+@pytest.mark.slow
 def test_service_is_near_what_was_asked():
     rng, names = np.random.default_rng(1), [f"item {k}" for k in range(10)]
     sales = sales_of(**{name: rng.poisson(30 * np.resize(WEEK, 300)) for name in names})
@@ -121,6 +122,7 @@ def test_the_accounts_follow_the_picking_rule(picking, share, replays):
     assert (row["fill_rate"] > 0.98, wasted > 10) == (True, share == 1)
 
 
+@pytest.mark.slow
 def test_hendrix_and_others_optimum_is_nearly_reached():
     shares = hendrix_shares(700, 3, [0.75, 0.9], workers=1).max(axis=1)
     assert shares.between(0.97, 1.02).all(), shares

@@ -67,7 +67,9 @@ def test_a_fixed_cycle_that_matches_a_pack_is_feasible():
     assert perishlot.solve(General(**EOQ, pack_size=70, cycle_length=0.25)).status == "infeasible"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
+)
 def test_terms_with_shortages_against_brute_force(seed):
     item, most = random_order_item(np.random.default_rng(seed))
     item |= {"shortages": ("end", "start")[seed % 2], "backorder_cost": 3 * item["holding_cost"]}

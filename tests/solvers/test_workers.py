@@ -145,6 +145,7 @@ def solve_with_two_workers(path, target):
     perishlot.solve_table(pd.concat([pd.read_csv(path)] * 10), workers=2).to_pickle(target)
 
 
+@pytest.mark.slow
 def test_a_daemon_such_as_a_dask_worker_solves_by_itself(tmp_path):
     arguments = (REFERENCE / "papers.csv", tmp_path / "out")
     context = multiprocessing.get_context("spawn")

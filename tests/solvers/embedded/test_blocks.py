@@ -155,6 +155,7 @@ def test_a_common_cycle_has_its_closed_form():
 
 
 @pytest.mark.parametrize("coupling", ["cycle", "space"])
+@pytest.mark.slow
 def test_moving_between_cases_agrees_with_enumeration(coupling):
     items = [
         General(**CREDIT | {"credit_period": credit, "ordering_cost": ordering})

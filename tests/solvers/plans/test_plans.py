@@ -34,7 +34,11 @@ def planned(days=6, terms=None, stock=None, demand=None, **inputs):
 
 
 @pytest.mark.parametrize(
-    "part", [slice(0, None, 2), pytest.param(slice(1, None, 2), marks=pytest.mark.slow)]
+    "part",
+    [
+        slice(0, None, 8),
+        *(pytest.param(slice(k, None, 8), marks=pytest.mark.slow) for k in range(1, 8)),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:.*no item has")
 def test_reference_suppliers(part):
@@ -78,7 +82,7 @@ def test_wagner_and_whitin(demand, fixed, tenths):
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest", "30% freshest", "any"])
 @pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 200))]
+    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 200))]
 )
 def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
     tables = small_plan(seed, picking)
@@ -97,6 +101,7 @@ def test_a_plan_is_valid_with_no_time_at_all(awkward):
     assert plan.suppliers["message"].str.contains("time ran out").all()
 
 
+@pytest.mark.slow
 def test_the_gap_is_true_for_many_tied_items():
     tables = random_plan(5, items=7, days=12)
     rough, exact = (

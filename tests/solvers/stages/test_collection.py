@@ -38,9 +38,13 @@ def test_the_oracle_meets_the_reference():
     ("model", "seed"),
     [
         ("two_prices", 161),  # the second price gains less than the coarse mesh can tell
-        ("two_prices", 563),  # the time of the change has two optima
+        pytest.param(
+            "two_prices", 563, marks=pytest.mark.slow
+        ),  # the time of the change has two optima
         ("two_warehouses", 492),  # the rented store stays empty
-        ("two_warehouses", 1248),  # the longest cycle wins, beyond a hump
+        pytest.param(
+            "two_warehouses", 1248, marks=pytest.mark.slow
+        ),  # the longest cycle wins, beyond a hump
         ("staged_production", 652),  # a stage has no length, and nothing decays
         ("full_shelf", 1358),  # the shelf all but empties
         *(
@@ -138,6 +142,7 @@ def test_infeasible(model, changes, message):
     assert message in best.message
 
 
+@pytest.mark.slow
 def test_a_chosen_input_beats_every_fixed_value():
     item = staged_example("two_level_credit").replace(credit_min_order=0, interest_earned_rate=0.3)
     best = solve(item.replace(customer_credit_period=Choose(0.02, 0.3)))

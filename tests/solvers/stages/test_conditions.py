@@ -143,14 +143,23 @@ def least_cost(demand, breaks, longest, ordering_cost=100):
             lambda t, f: 1000 + 3e6 * f.exp(-(((t - 0.25) / 2e-4) ** 2)),
             np.linspace(0.248, 0.252, 41),
         ),
-        (lambda t, f: 1000 + 9e3 / (1 + ((t - 0.13) / 1e-3) ** 2), np.linspace(0.12, 0.14, 21)),
+        pytest.param(
+            lambda t, f: 1000 + 9e3 / (1 + ((t - 0.13) / 1e-3) ** 2),
+            np.linspace(0.12, 0.14, 21),
+            marks=pytest.mark.slow,
+        ),
         (lambda t, f: 1000 + 400 * f.tanh((t - 0.1) * 3000), np.linspace(0.097, 0.103, 13)),
         (lambda t, f: maximum(600, 2000 - 3e4 * t**2), [(1400 / 3e4) ** 0.5]),
-        (
+        pytest.param(
             lambda t, f: when(f.sin(40 * t) >= 0.5, 1300, 800),
             [(k / 6 + 2 * n) * math.pi / 40 for k in (1, 5) for n in range(6)],
+            marks=pytest.mark.slow,
         ),
-        (lambda t, f: when(t < 0.1, 900, 1000) * (1 + 0.9 * f.sin(150 * t)), [0.1]),
+        pytest.param(
+            lambda t, f: when(t < 0.1, 900, 1000) * (1 + 0.9 * f.sin(150 * t)),
+            [0.1],
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["peak", "long tails", "step", "curved kink", "weekends", "ripples"],
 )
@@ -160,6 +169,7 @@ def test_no_feature_of_a_curve_is_missed(demand, breaks):
     assert (best.status, best.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 
+@pytest.mark.slow
 def test_a_late_peak_that_is_worth_waiting_for():
     def demand(t, p):
         return 3 + 5e4 * pyo.exp(-(((t - 600) / 0.05) ** 2))
@@ -172,6 +182,7 @@ def test_a_late_peak_that_is_worth_waiting_for():
     assert (best.T, best.objective) == pytest.approx((600.15, profit), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_no_cycle_passes_the_pole_of_an_expiry_date():
     item = General(**EOQ, unit_cost=10, cumulative_hazard=lambda age, p: pyo.log(1.3 / (1.3 - age)))
     assert solve(item.replace(extra_cost=idle)).objective == pytest.approx(solve(item).objective)
