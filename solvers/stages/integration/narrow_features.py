@@ -55,6 +55,13 @@ def _is_curved(expression: Expr, time: Expr) -> bool:
     return degree_in(expression, time) > 1
 
 
+def _may_hide_a_feature(bend: _Bend, time: Expr) -> bool:
+    """A ratio of two lines is monotone up to its pole, as in the hazard of an expiry date."""
+    is_ratio = bend.kind == "factor" and isinstance(bend.argument, pyomo.DivisionExpression)
+    parts = bend.argument.args if is_ratio else [bend.argument]
+    return bend.kind == "exponent" or any(_is_curved(part, time) for part in parts)
+
+
 def bends_in(curves: Sequence[Expr], time: Expr) -> list[_Bend]:
     """All the places where the `curves` could have a narrow feature in the `time`."""
 
@@ -83,8 +90,7 @@ def bends_in(curves: Sequence[Expr], time: Expr) -> list[_Bend]:
         bend
         for node in moving
         for bend in bends_at(node)
-        if depends_on(bend.argument, [time])
-        and (bend.kind == "exponent" or _is_curved(bend.argument, time))
+        if depends_on(bend.argument, [time]) and _may_hide_a_feature(bend, time)
     ]
 
 

@@ -203,6 +203,7 @@ def test_a_smooth_model_keeps_to_the_fast_search():
     def is_staged(**functions):
         return needs_stages(scenario_of(General(**CREDIT, **functions)).rows(np.arange(1)))[0]
 
+    assert not is_staged(cumulative_hazard=lambda age, p: pyo.log(181 / (181 - age)))
     assert not is_staged(demand_curve=lambda t, p: 900 * pyo.exp(-3 * t) * (2 + pyo.sin(6 * t)))
     assert not is_staged(cumulative_hazard=lambda age, p: -pyo.log(1 - age / 2))
     assert not is_staged(extra_cost=lambda cycle, p: when(p.price > 12, 3, 4))
