@@ -42,7 +42,10 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Clock:
-    """Turns a case's `timeline` into times, ages and curves, for given lengths of the phases."""
+    """Turns a case's `timeline` into times, ages and curves, for given lengths of the phases.
+
+    Times count from the start of the cycle. Over a horizon, that start is at the `origin`.
+    """
 
     p: Params
     timeline: Timeline
@@ -50,6 +53,7 @@ class Clock:
     shortage_time: Expr
     rule: Rule
     own: OwnFunctions
+    origin: Expr = 0
 
     @property
     def stiffness(self) -> Expr:
@@ -84,7 +88,8 @@ class Clock:
 
     def demand(self, piece: Piece, position: Expr) -> tuple[Expr, Expr]:
         """D at a share `position` of the way through a piece, as a level and a fading exponent."""
-        return curves.demand(self.p, piece.opens + piece.length * position, piece.regime, self.own)
+        time = self.origin + piece.opens + piece.length * position
+        return curves.demand(self.p, time, piece.regime, self.own)
 
     def hazard(self, piece: Piece, position: Expr) -> Expr:
         """H at such a position: the cumulative hazard G, plus k·(t − s) for a display."""

@@ -67,7 +67,7 @@ class Shortage:
             for panel in panels:
                 nodes = []
                 for position, slope in zip(*panel, strict=True):
-                    time = opens + length * position
+                    time = clock.origin + opens + length * position
                     wait = last_wait + length * (1 - position)
                     arriving = damped(*demand(clock.p, time, regime, clock.own)) * slope
                     share = staying_share(clock.p, wait, clock.own)

@@ -32,6 +32,8 @@ class Cycle:
         self.stock_time = clock.stock_time
         self.shortage_time = clock.shortage_time
         self.T = clock.stock_time + clock.shortage_time
+        self.start_time = clock.origin
+        self.delivery_time = clock.origin + self._delivery
         self.backlog = shortage.backlog
         self.waiting = shortage.waiting
         self.lost = shortage.lost
@@ -87,14 +89,16 @@ class Cycle:
         return unit_cost_paid(self._p, self.Q)
 
     def stock_integral(self, weight: Weight) -> Expr:
-        """∫ w(t)·I(t) over the stock phase, where t is the time in the cycle."""
-        return self._stock.integral(weight, lambda _: 1, self._surplus)
+        """∫ w(t)·I(t) over the stock phase, where t is the time in the cycle or horizon."""
+        return self._stock.integral(
+            lambda t: weight(self.start_time + t), lambda _: 1, self._surplus
+        )
 
     def sales_integral(self, weight: Weight) -> Expr:
         """∫ w(t)·(D(t) + k·I(t)) over the stock phase."""
         effect = self._p.stock_effect
         extra = 0 if is_zero(effect) else effect * self.stock_integral(weight)
-        return self._stock.demand_integral(weight) + extra
+        return self._stock.demand_integral(lambda t: weight(self.start_time + t)) + extra
 
     def backlog_integral(self, weight: Weight) -> Expr:
         """∫ w(t)·D(t)·B over the shortage phase."""

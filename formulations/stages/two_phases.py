@@ -49,6 +49,7 @@ class _TwoPhases:
         self._stock = cycle.level("stock", start=0 if p.shortages == "start" else None)
         self.T = cycle.T
         self._delivery = cycle.end("t1") if p.shortages == "start" else 0
+        self.start_time, self.delivery_time = 0, self._delivery
         self._stock_out = cycle.end("t1") if p.shortages == "end" else cycle.T
         self.stock_time = self._stock_out - self._delivery
         self.shortage_time = 0 if p.shortages == "none" else cycle.T - self.stock_time

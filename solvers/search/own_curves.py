@@ -24,10 +24,13 @@ _ROUGH = 0.02
 _ROUNDING = 1e-9
 
 
-def curve_faults(problems: Problems, cycles: Array, waits: Array) -> Array:
+def curve_faults(
+    problems: Problems, cycles: Array, waits: Array, cure: str = "set a max_cycle_length"
+) -> Array:
     """For each row of the `problems`, what would make its figures meaningless.
 
-    `cycles` are their lengths, or NaN for none, and `waits` the longest wait in each.
+    `cycles` are their lengths, or NaN for none, and `waits` the longest wait in each. `cure`
+    says how to stop before demand turns negative.
     """
     faults = repeated("", len(cycles))
     own = problems.rows.model.own
@@ -54,7 +57,7 @@ def curve_faults(problems: Problems, cycles: Array, waits: Array) -> Array:
     for k in np.flatnonzero(negative.any(axis=1)):
         faults[rows[k]] = (
             f"demand_curve is negative at t = {times[k, negative[k].argmax()]:.4g}; "
-            "set a max_cycle_length before that"
+            f"{cure} before that"
         )
     outruns = (sales * p.price_factor[rows, None] > p.production_rate[rows, None]).any(axis=1)
     faults[rows[outruns]] = "demand_curve exceeds production_rate within the cycle"

@@ -19,12 +19,15 @@ class Symbolic:
     """Its methods give a function's inputs and outputs."""
 
     def __init__(self, block: Any, positive_bases: bool) -> None:
-        self._x = casadi.SX.sym("x", 2)
+        variables = [block.stock_time, block.shortage_time]
+        variables += [] if block.component("_origin") is None else [block._origin]
+        position_of = {id(variable): k for k, variable in enumerate(variables)}
+        self._x = casadi.SX.sym("x", len(variables))
         symbols: dict[str, Any] = {}
 
         def leaf(node: Expr) -> Any:
-            if node is block.stock_time or node is block.shortage_time:
-                return self._x[int(node is block.shortage_time)]
+            if id(node) in position_of:
+                return self._x[position_of[id(node)]]
             if node.is_constant() or node.parent_block() is not block:
                 return float(node())  # a Param or Var that a user's function brought along
             return symbols.setdefault(node.local_name, casadi.SX.sym(node.local_name))
@@ -32,7 +35,8 @@ class Symbolic:
         translate = Translator(leaf, positive_bases)
         self._figures = [translate(figure) for figure in block.figures.values()]
         if block.component("charged_cost") is not None:
-            log_q = casadi.log(translate(block.needed) + 1e-100)
+            self._needed = translate(block.needed)
+            log_q = casadi.log(self._needed + 1e-100)
             self._cost = translate(block.charged_cost)
             self._log_q = log_q
             self._values = [self._cost, translate(block.magnitude), log_q]
@@ -54,8 +58,26 @@ class Symbolic:
             outputs += [value, gradient, *(hessian[int(i), int(j)] for i, j in pairs)]
         return [point, casadi.vertcat(params, casadi.vec(rates))], outputs
 
+    def _chain(self, with_q: bool) -> Definition:
+        """For a cycle of a horizon, its whole cost and then Q, each with its derivatives.
+
+        They are the gradient and the Hessian's lower triangle, by the start, delivery and end.
+        """
+        # How the stock time, the shortage time and the origin move with those three.
+        moves = casadi.sparsify(casadi.DM([[0, -1, 1], [-1, 1, 0], [1, 0, 0]]))
+        outputs = []
+        cost = self._cost * (self._x[0] + self._x[1])
+        for value in (cost, self._needed if with_q else casadi.SX(0)):
+            hessian, gradient = casadi.hessian(value, self._x)
+            hessian = moves.T @ hessian @ moves
+            pairs = zip(*np.tril_indices(3), strict=True)
+            outputs += [value, moves.T @ gradient, *(hessian[int(i), int(j)] for i, j in pairs)]
+        return self._inputs, outputs
+
     def function(self, kind: str, with_q: bool) -> Definition:
         """One `kind` of kernel output, `with_q` and its derivatives or without."""
+        if kind == "chain":
+            return self._chain(with_q)
         if kind not in ("cost_slope", "slope", "taylor"):
             return self._inputs, self._values if kind == "value" else self._figures
         varying = [self._cost, self._log_q if with_q else casadi.SX(0)]

@@ -19,7 +19,8 @@ class Layout(NamedTuple):
     """What shapes a template: how many pieces each phase has, and which features are in use.
 
     `fades` says that demand fades in some piece, and `tiered` that there are price breaks. `words`
-    holds the choices that a user's functions read, as (input, word) pairs.
+    holds the choices that a user's functions read, as (input, word) pairs. A cycle of a horizon
+    `has_origin`: a third variable, the time at which it starts.
     """
 
     model: Model
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     tiered: bool
     features: Features = Features()
     words: tuple[tuple[str, str], ...] = ()
+    has_origin: bool = False
 
     @property
     def family(self) -> "Layout":

@@ -23,7 +23,9 @@ from perishlot.formulations.definitions.declarations import CREDIT
 from perishlot.formulations.definitions.own_functions import CURVES
 
 
-def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> Timeline:
+def _open_timeline(
+    layout: Layout, p: Params, param: Callable[[str], Expr], origin: Expr
+) -> Timeline:
     """A timeline whose cuts and regimes are Params, so that it can stand for any case."""
     model = layout.model
     inputs = {*model.inputs, *model.derived, *(set(model.fixed) - {"shortages"})}
@@ -31,7 +33,12 @@ def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> T
     def if_input(needed: str, name: str, otherwise: int) -> Expr:
         return param(name) if needed in inputs else otherwise
 
-    def knot(name: str, start: Moment) -> Moment:
+    def knot_in_horizon(name: str, _: Moment) -> Moment:
+        """Either a date, or a time from the delivery."""
+        is_date = param(f"{name}_is_date")
+        return Moment(param(f"{name}_offset") - is_date * origin, 0, 1 - is_date)
+
+    def knot_in_cycle(name: str, start: Moment) -> Moment:
         """A cut may move with a phase's length only if the start of its phase does."""
         factors = (
             0 if is_zero(factor) else param(f"{name}_{part}")
@@ -40,6 +47,7 @@ def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> T
         return Moment(param(f"{name}_offset"), next(factors), next(factors))
 
     def phase(name: str, start: Moment, end: Moment, pieces: int) -> Phase:
+        knot = knot_in_horizon if layout.has_origin else knot_in_cycle
         cuts = [knot(f"{name}{k}", start) for k in range(pieces - 1)]
         regimes = [
             Regime(
@@ -52,11 +60,16 @@ def _open_timeline(layout: Layout, p: Params, param: Callable[[str], Expr]) -> T
         ]
         return Phase([start, *cuts, end] if pieces else [], regimes)
 
-    s, e, u, v = phase_ends(p.opens_short if layout.shortage_pieces else 0)
+    if layout.has_origin:
+        s, e, u, v = phase_ends(opens_short=1)
+        decay_shifted = 1
+    else:
+        s, e, u, v = phase_ends(p.opens_short if layout.shortage_pieces else 0)
+        decay_shifted = 0 if is_zero(s.shortage) else param("decay_shifted")
     return Timeline(
         phase("stock", s, e, layout.stock_pieces),
         phase("shortage", u, v, layout.shortage_pieces),
-        Moment(p.fresh_period, 0, 0 if is_zero(s.shortage) else param("decay_shifted")),
+        Moment(p.fresh_period, 0, decay_shifted),
     )
 
 
@@ -91,8 +104,12 @@ def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
         param, ("space_price", "budget_price", "at_time")
     )
     shortage_time = block.shortage_time if layout.shortage_pieces else 0
-    timeline = _open_timeline(layout, p, param)
-    clock = Clock(p, timeline, block.stock_time, shortage_time, rule, model.own)
+    origin: Expr = 0
+    if layout.has_origin:
+        # No input may start with an underscore, so this name is free.
+        origin = block._origin = Var()
+    timeline = _open_timeline(layout, p, param, origin)
+    clock = Clock(p, timeline, block.stock_time, shortage_time, rule, model.own, origin)
     if not layout.features.discards:
         return p, Cycle(clock)
     # Either the order is what the cycle needs, or it is given, and the rest is surplus.
