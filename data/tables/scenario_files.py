@@ -20,7 +20,7 @@ from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
 from perishlot.data.tables.reader import READ_ERROR, Table, read_table
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.definitions.declarations import LATER_INPUTS, Input, named, word
+from perishlot.formulations.definitions.declarations import Input, named, word
 from perishlot.formulations.inputs.catalogue import BUILT_IN, Catalogue
 from perishlot.formulations.inputs.scenarios import Scenarios, blank, is_set, repeated
 from perishlot.formulations.models import DEFAULT_MODEL
@@ -34,7 +34,7 @@ LIKE_TOTALS = "looks like a row of totals, but counts as an item"
 # Like a holding cost, each of these keeps an order from growing without end.
 _OTHER_BRAKES = (
     *("deterioration_rate", "interest_charged_rate", "cycle_length", "max_cycle_length"),
-    *("shelf_life", "max_order"),
+    *("shelf_life", "max_order", "horizon"),
 )
 
 
@@ -142,7 +142,7 @@ def _read(
         options,
         SCENARIO_WORDS,
         partial(_lacking, needs_demand),
-        LATER_INPUTS,
+        catalogue.later_inputs,
         must_be_complete,
         unwanted=catalogue.inputs_unless_named,
     )
@@ -194,7 +194,7 @@ def scenario_frame(
     adopted = {
         header: columns.pop(name)
         for header, name in scenarios.adopted.items()
-        if input_named(header, LATER_INPUTS)
+        if input_named(header, catalogue.later_inputs)
     }
     own = {
         f"input_{header}" if header in columns else header: cells

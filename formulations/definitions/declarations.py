@@ -170,6 +170,14 @@ INPUTS = named(
         "service_level": Input(
             "wanted chance of no stock-out before a delivery", domain="chance", default=math.nan
         ),
+        "horizon": Input(
+            "length of a season that happens once",
+            symbol="H",
+            domain="positive",
+            default=math.inf,
+            time_power=1,
+        ),
+        "equal_cycles": word("whether a horizon's cycles are equally long", "no", "yes"),
     }
 )
 # Every model takes these.
@@ -184,5 +192,7 @@ COSTLESS = ("lead_time", "unit_volume", "demand_sd", "service_level")
 DEMAND_SHAPE = ("demand_slope", "plateau_start", "plateau_end", "tail_decay")
 # Any of these gives the cycle a payment date.
 CREDIT = ("credit_period", "interest_earned_rate", "interest_charged_rate")
+# A user's model may be older than these, so an input of its own may have one of their names.
+HORIZON_INPUTS = ("horizon", "equal_cycles")
 # Version 1 of the scenario file lacks these, so there a column of such a name is the user's own.
 LATER_INPUTS = tuple(INPUTS)[tuple(INPUTS).index("time_unit") + 1 :]

@@ -12,11 +12,13 @@ from typing import Any
 from perishlot.formulations.aliases import Expr, Params, Terms
 from perishlot.formulations.definitions.declarations import (
     COMMON_INPUTS,
+    HORIZON_INPUTS,
     INPUTS,
     NUMBER_DOMAINS,
     TIME_LIMITS,
     Input,
     named,
+    spelling,
 )
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.definitions.own_functions import CURVES, Curve, ModelError, OwnFunctions
@@ -45,7 +47,7 @@ def _input_faults(name: Any, declared: Any) -> Iterator[str]:
     if not isinstance(declared, Input):
         yield f"the input {name} must be a perishlot.Input(...), not {declared!r}"
         return
-    if name in INPUTS:
+    if name in INPUTS and name not in HORIZON_INPUTS:
         yield f"the input {name} clashes with one that every model may have; use p.{name}"
     if declared.domain not in NUMBER_DOMAINS:
         yield f"the domain of {name} must be one of {', '.join(NUMBER_DOMAINS)}"
@@ -113,6 +115,10 @@ def define_model(
     listed = dict.fromkeys([*(INPUTS if takes is None else takes), *inputs, *COMMON_INPUTS])
     if equations:
         listed |= dict.fromkeys(TIME_LIMITS)
+    # Equations state one cycle that repeats, and an input of the user's own keeps its name.
+    for shared in (shared for shared in HORIZON_INPUTS if shared not in inputs):
+        if (equations and takes is None) or spelling(shared) in map(spelling, inputs):
+            listed.pop(shared, None)
     return Model(
         name=name,
         summary=summary or "A model of your own",

@@ -45,6 +45,11 @@ class Model:
         """Whether its curves and costs may be of any shape, and on any scale."""
         return bool(self.token)
 
+    def is_own_input(self, name: str) -> bool:
+        """Whether the model itself declares an input with this `name`."""
+        shared = INPUTS[name].meaning if name in INPUTS else None
+        return name in self.inputs and self.inputs[name].meaning != shared
+
     def may_read(self, name: str) -> bool:
         """Whether the model's functions may read the input with this `name`."""
         return self.reads is None or name in self.reads

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from perishlot.formulations.definitions.declarations import INPUTS, Input, spelling
+from perishlot.formulations.definitions.declarations import (
+    HORIZON_INPUTS,
+    INPUTS,
+    LATER_INPUTS,
+    Input,
+    spelling,
+)
 from perishlot.formulations.definitions.define import model_key
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.models import LATER_MODELS, MODELS
@@ -31,6 +37,13 @@ def _clashes(model: Model, other: Model) -> bool:
     )
 
 
+def _without_shared(model: Model, name: str) -> Model:
+    """A column of that `name` is another model's own, so it must not reach this one."""
+    if name not in model.inputs or model.is_own_input(name):
+        return model
+    return replace(model, inputs={key: model.inputs[key] for key in model.inputs if key != name})
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """The `models` by name, and the `inputs` of all of them."""
@@ -46,7 +59,7 @@ class Catalogue:
     def extended(self, added: Iterable[Model]) -> Catalogue:
         """With the `added` models too. Names and inputs that clash are refused.
 
-        Only a later built-in model gives way, since a user's model may be older than it.
+        Only a later built-in model or input gives way, since a user's model may be older than it.
         """
         added = list(added)
         models = {
@@ -64,13 +77,25 @@ class Catalogue:
                     (known for known in inputs.values() if spelling(known.name) == spelling(name)),
                     declared,
                 )
+                if name in HORIZON_INPUTS and not model.is_own_input(name):
+                    continue
+                if twin.name in HORIZON_INPUTS and twin is INPUTS[twin.name]:
+                    del inputs[twin.name]
+                    twin = declared
                 if _reading(twin) != _reading(declared):
                     raise model.own.error(
                         f"the input {name} clashes with another model's {twin.name}, which is "
                         "spelled or measured differently"
                     )
                 inputs[name] = twin
+        for name in (name for name in HORIZON_INPUTS if inputs.get(name) is not INPUTS[name]):
+            models = {key: _without_shared(model, name) for key, model in models.items()}
         return Catalogue(models, inputs)
+
+    @property
+    def later_inputs(self) -> list[str]:
+        """Those that version 1 of the files lacks, unless a user's model has one as its own."""
+        return [name for name in LATER_INPUTS if self.inputs.get(name) is INPUTS[name]]
 
     def inputs_unless_named(self, typed: Iterable[str]) -> set[str]:
         """The inputs that only the later built-in models have, unless one has a `typed` name."""

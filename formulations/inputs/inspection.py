@@ -20,6 +20,7 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import (
     COMMON_INPUTS,
     COSTLESS,
+    HORIZON_INPUTS,
     INPUTS,
     LIMITS,
     TIME_LIMITS,
@@ -80,7 +81,8 @@ def _name_clashes(model: Model) -> Iterator[str]:
     if (twin := MODELS.get(model_key(model.name))) and twin not in LATER_MODELS:
         yield "its name clashes with that of a built-in model"
     seen = {spelling(name): name for name in ("name", "model", *INPUTS)}
-    for name in (name for name in model.inputs if name not in INPUTS):
+    seen = {key: name for key, name in seen.items() if name not in HORIZON_INPUTS}
+    for name in filter(model.is_own_input, model.inputs):
         if other := seen.get(spelling(name)):
             yield f"the input {name} clashes with {other}, as a file's header could mean either"
         seen[spelling(name)] = name
@@ -116,9 +118,10 @@ def _figures(trial: Model) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _ignored_by_equations(inputs: Collection[str], read: set[str]) -> list[str]:
-    """Those of the `inputs` that only the usual cycle acts on by itself."""
+def _ignored_by_equations(model: Model, inputs: Collection[str], read: set[str]) -> list[str]:
+    """Those of a model's `inputs` that only the usual cycle acts on by itself."""
     unread = {*LIMITS, *COSTLESS} - {*TIME_LIMITS, *COMMON_INPUTS, *read}
+    unread |= {name for name in HORIZON_INPUTS if not model.is_own_input(name)}
     return [name for name in inputs if name in unread or name == "price_breaks"]
 
 
@@ -162,9 +165,9 @@ def inspected(model: Model, takes_what_it_reads: bool = False) -> Model:
     inputs = {
         name: declared
         for name, declared in model.inputs.items()
-        if name in wanted or name not in INPUTS or not takes_what_it_reads
+        if name in wanted or model.is_own_input(name) or not takes_what_it_reads
     }
-    for name in _ignored_by_equations(inputs, read) if model.own.equations else ():
+    for name in _ignored_by_equations(model, inputs, read) if model.own.equations else ():
         raise model.own.error(
             f"{name} would have no effect, as equations state the whole cycle; write it with "
             "cycle.require or cycle.cases"

@@ -48,6 +48,13 @@ class Rows:
             p.price_factor = np.where(p.is_elastic, price_factor(p, 1, np), 1)
         return p
 
+    @property
+    def has_horizon(self) -> Array:
+        """For each row, whether it is a season that happens once."""
+        if self.model.is_own_input("horizon") or self.model.own.equations:
+            return np.zeros(len(self), bool)
+        return np.asarray(np.broadcast_to(self.p.horizon < np.inf, len(self)))
+
     def take(self, index: Array) -> Rows:
         """The rows at the positions `index`."""
         columns = {name: column[index] for name, column in self.columns.items()}

@@ -10,6 +10,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS, Input
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import MOST_CHOICES, can_be_chosen, narrowed
+from perishlot.formulations.inputs.horizon_rules import horizon_breaches
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
 from perishlot.formulations.inputs.value_rules import Breach, value_breaches
 
@@ -154,6 +155,7 @@ def _breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
     yield from _input_breaches(model, items)
     yield from _missing_partners(model, items)
     rows = items.rows(np.arange(len(items)))
+    yield from horizon_breaches(rows)
     sound = np.ones(len(items), bool)
     for breach in _choice_breaches(model, items):
         sound &= ~breach.rows

@@ -1,7 +1,7 @@
 """The items table of a plan: a scenario file with a few more columns."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -24,7 +24,7 @@ from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
-from perishlot.formulations.definitions.declarations import INPUTS
+from perishlot.formulations.definitions.declarations import HORIZON_INPUTS
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -114,6 +114,13 @@ def _lacking(needs_demand: bool, present: Collection[str]) -> Settings:
     )
 
 
+def _not_inputs(catalogue: Catalogue, typed_models: Iterable[str]) -> set[str]:
+    """A plan has its own days, so a column such as `horizon` stays the user's own."""
+    required = {name for model in catalogue.models.values() for name in model.required}
+    of_horizons = set(HORIZON_INPUTS).intersection(catalogue.later_inputs) - required
+    return catalogue.inputs_unless_named(typed_models) | of_horizons
+
+
 def _without_unused(items: Scenarios) -> Scenarios:
     """Names what a plan does not use, once."""
     named = set(items.models)
@@ -121,7 +128,7 @@ def _without_unused(items: Scenarios) -> Scenarios:
     used = {*USED_BY_PLANS}
     for model in models:
         if model.own.cumulative_hazard or model.derived:
-            used |= model.inputs.keys() - INPUTS.keys()
+            used.update(filter(model.is_own_input, model.inputs))
     unused = [
         name
         for name, column in items.given.items()
@@ -225,7 +232,7 @@ def read_plan_items(
         PLAN_WORDS,
         lacking,
         LATER_PLAN_INPUTS,
-        unwanted=catalogue.inputs_unless_named,
+        unwanted=partial(_not_inputs, catalogue),
     )
     count = len(table.places)
     with errors_named_after(source):

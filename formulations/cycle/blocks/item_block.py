@@ -40,7 +40,13 @@ from perishlot.formulations.cycle.quadrature import Rule, grading_for
 from perishlot.formulations.cycle.timeline import Regime, conditions, timeline
 from perishlot.formulations.cycle.totals import Cycle
 from perishlot.formulations.definitions.choose import Choose
-from perishlot.formulations.definitions.declarations import CREDIT, INPUTS, LIMITS, Input
+from perishlot.formulations.definitions.declarations import (
+    CREDIT,
+    HORIZON_INPUTS,
+    INPUTS,
+    LIMITS,
+    Input,
+)
 from perishlot.formulations.definitions.model import Model
 
 # The variables that a case defines, in the order of its constraints `totals`.
@@ -114,7 +120,8 @@ def define_inputs(
 
     `given` and `linked` are as in `build_block`.
     """
-    unset = {name for name in (*POINTS.values(), *LIMITS, *_UNSET) if name not in given}
+    unused = (*_UNSET, *(name for name in HORIZON_INPUTS if not model.is_own_input(name)))
+    unset = {name for name in (*POINTS.values(), *LIMITS, *unused) if name not in given}
     unset |= {name for name in _FEATURE_INPUTS if name not in given}
     if "reference_price" not in given:
         unset.add("price_elasticity")
@@ -126,7 +133,7 @@ def define_inputs(
             block.add_component(name, Var(within=domain, bounds=bounds, initialize=given[name]))
         elif name in linked:
             block.add_component(name, Expression(expr=linked[name]))
-        elif declared.is_number and (name not in _UNSET or name in (model.reads or ())):
+        elif declared.is_number and (name not in unused or name in (model.reads or ())):
             guard = partial(_stays_unset, name) if name in unset else None
             start = given.get(name, _placeholder(declared))
             block.add_component(
