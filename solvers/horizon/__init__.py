@@ -1,0 +1,1 @@
+"""The best schedule of orders over a finite horizon. Read `driver` first."""
