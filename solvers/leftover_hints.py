@@ -19,7 +19,7 @@ def _may_gain(rows: Rows, answers: Columns) -> Array:
     p = rows.p
     is_held = (answers["T"] >= cycle_limits(p)[1]) | (answers["stock_time"] >= p.shelf_life)
     is_forced = (answers["status"] == "optimal") & (answers["backlog"] > 0) & is_held
-    has_floor = (p.pack_size > 0) | (p.min_order > 0)
+    has_floor = ((p.pack_size > 0) | (p.min_order > 0)) & ~rows.has_horizon
     return np.asarray(
         has_floor & (p.leftovers == "none") & (is_forced | (answers["status"] == "infeasible"))
     )

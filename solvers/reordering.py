@@ -13,7 +13,9 @@ def reorder_points(rows: Rows, best: Columns) -> Array:
     """On hand − backlog + on order, one lead time before a delivery or the start of a run."""
     points = np.full(len(rows), np.nan)
     index = np.flatnonzero(
-        np.isfinite(rows.p.lead_time + best["T"]) & (not rows.model.own.equations)
+        np.isfinite(rows.p.lead_time + best["T"])
+        & (not rows.model.own.equations)
+        & ~rows.has_horizon
     )
     if len(index):
         rows = rows.take(index)

@@ -15,10 +15,12 @@ from perishlot.formulations.cycle.costs import TOTALS, term_names
 from perishlot.formulations.cycle.features import features_of
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
 from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
 from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, repeated
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
 from perishlot.solvers.grouping import taken
+from perishlot.solvers.horizon.order_tables import order_columns
 from perishlot.solvers.leftover_hints import offer_leftovers
 from perishlot.solvers.limits.allocation import LIMITS, allocate
 from perishlot.solvers.reordering import reordering
@@ -54,12 +56,15 @@ class Results:
     def columns(self) -> Columns:
         """The result table as plain columns, with the user's own last."""
         columns = {"name": self.scenarios.names, "model": self.scenarios.models}
-        columns |= result_columns(self.best)
-        for name, column in self.scenarios.extras.items():
-            while name in columns:
-                name = f"input_{name}"
-            columns[name] = column
-        return columns
+        return _with_own(columns | result_columns(self.best), self.scenarios.extras)
+
+    def order_columns(self) -> Columns:
+        """A row for each order of each item, with the user's own columns last."""
+        items, status = self.scenarios, self.best["status"]
+        orders = order_columns(self.best, np.isin(status, ANSWERED), items.column("lead_time"))
+        item = orders.pop("row")
+        columns = taken({"name": items.names, "model": items.models, "status": status}, item)
+        return _with_own(columns | orders, taken(items.extras, item))
 
     def table(self) -> pd.DataFrame:
         """The result table, with the summary of any shared limits in its `attrs`."""
@@ -88,6 +93,14 @@ class Results:
         return taken(names, cases["row"]) | {name: columns[name] for name in shown}
 
 
+def _with_own(columns: Columns, own: Columns) -> Columns:
+    for name, column in own.items():
+        while name in columns:
+            name = f"input_{name}"
+        columns[name] = column
+    return columns
+
+
 def own_columns(headers: Iterable[str]) -> list[str]:
     """The user's own columns in a result table, which follow `message`."""
     names = list(headers)
@@ -113,7 +126,7 @@ def result_columns(answers: Columns) -> Columns:
     columns |= {name: figure(sign * np.nan_to_num(answers[key])) for key, name in terms}
     columns |= {
         name: figure(answers[name])
-        for name in (*FEATURE_FIGURES, *SAFETY_FIGURES)
+        for name in (*FEATURE_FIGURES, *SAFETY_FIGURES, ORDER_COUNT)
         if name in answers
     }
     columns |= {
@@ -227,6 +240,13 @@ def solve_scenarios(
     parts = list(_parts(scenarios, valid))
     best |= {name: np.full(count, np.nan) for _, rows in parts for name in numbers_of(rows)}
     best |= {CHOSEN + name: np.full(count, np.nan) for name in scenarios.choices}
+    if any(rows.has_horizon.any() for _, rows in parts):
+        if (limits < np.inf).any():
+            raise ValueError(
+                "a horizon cannot be combined with a shared space or budget; "
+                "`perishlot plan` gives dated orders with a storage limit"
+            )
+        best |= {ORDER_COUNT: np.full(count, np.nan), SCHEDULE: repeated("", count)}
     answers = workers.solve(parts, every_case)
     _store(best, answers.best)
     offer_leftovers(parts, best, workers)

@@ -2,7 +2,7 @@
 
 The fast `search` needs a cycle of two phases whose curves and costs are smooth. All else goes to
 `stages`: models written as equations, and users' functions with conditions or narrow features. So
-does a user's row that the fast search could not settle.
+does a user's row that the fast search could not settle. A row with a horizon goes to `horizon`.
 """
 
 from collections.abc import Callable
@@ -81,6 +81,18 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
     With `every_case`, the losing cases are solved to full accuracy too. `density` multiplies the
     points of the first scan, for checks of the search.
     """
+    if rows.has_horizon.any():
+        from perishlot.solvers.horizon.driver import solve_rows as solve_seasons
+
+        solvers = {solve_seasons: rows.has_horizon, solve_rows: ~rows.has_horizon}
+        indexes = {solver: np.flatnonzero(is_its) for solver, is_its in solvers.items()}
+        return Answers.joined(
+            [
+                solver(rows.take(index), every_case, density).renumbered(index)
+                for solver, index in indexes.items()
+                if len(index)
+            ]
+        )
     solve: Callable[[Rows, bool], Answers] = partial(_solve_relaxed, density=density)
     if any(rows.is_integer(name).any() for name in rows.choices):
         return solve_in_whole_numbers(solve, rows, every_case, needs_stages(rows))

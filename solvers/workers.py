@@ -28,7 +28,7 @@ _FIRST_CHUNK = 4
 # A worker takes about as long to start as this many rows take to solve.
 _ROWS_PER_WORKER = 5000
 _FEWEST_ROWS_TO_SHARE = 500
-# Rows that are solved as stages take a thousand times as long, and gain nothing from a large chunk.
+# Stages and horizons take a thousand times as long, and gain nothing from a large chunk.
 _SLOW_CHUNK, _SLOW_ROWS_PER_WORKER = 4, 15
 # Measured against the scan of one time: what any row costs, and the scan of two.
 _BASE_EFFORT, _TWO_TIMES = 5, 8
@@ -68,7 +68,7 @@ def _without_slow_rows(parts: list[Batch]) -> tuple[list[Batch], list[Batch]]:
     """The rows for the fast search, and the others in small chunks."""
     fast, slow = [], []
     for positions, rows in parts:
-        is_slow = needs_stages(rows)
+        is_slow = rows.has_horizon | needs_stages(rows)
         if not is_slow.all():
             index = np.flatnonzero(~is_slow)
             fast.append((positions[index], rows.take(index) if is_slow.any() else rows))

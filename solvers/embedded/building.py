@@ -74,6 +74,8 @@ def item_block(
     `given` has the values of its inputs, and `linked` the Pyomo expressions of some of them.
     """
     rows = scenarios_from(model, [given]).rows(np.array([0]))
+    if rows.has_horizon[0]:
+        raise ValueError("a block is a cycle that repeats, so it cannot be combined with horizon")
     best = solve_rows(rows).best
     if best["status"][0] == "invalid":
         raise ValueError(best["message"][0])
