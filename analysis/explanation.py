@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishlot.data.display import readable
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import GIVEN
@@ -15,6 +16,7 @@ from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.grouping import taken
+from perishlot.solvers.horizon.order_tables import schedule_in
 from perishlot.solvers.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.routing import evaluate_rows, needs_stages, solve_rows
 from perishlot.solvers.search.expansion import order_limits
@@ -31,7 +33,8 @@ _CURVE_POINTS_OF_STAGES = 24
 class Explanation:
     """`best` has the fields of a result row, and `p` the inputs.
 
-    `rows` has the chosen inputs at their best values, and `choosing` leaves them open.
+    `rows` has the chosen inputs at their best values, and `choosing` leaves them open. Only an item
+    with a horizon has a `schedule`.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Explanation:
     p: Params
     best: Any
     cases: pd.DataFrame
+    schedule: Any = None
 
     def copies(self, count: int) -> Rows:
         """The item as `count` equal rows."""
@@ -60,6 +64,11 @@ class Explanation:
 
     def level_curves(self) -> tuple[Array, dict[str, Array]]:
         """Times, and by name each level at those times. A backlog is below 0."""
+        if self.schedule:
+            from perishlot.solvers.horizon.season import Season
+
+            t, level = self.schedule.stock_curve(Season(self.rows))
+            return t, {"stock": level}
         if not needs_stages(self.rows)[0]:
             t, level = self.stock_curve()
             if np.isfinite(level).all() or not self.rows.model.is_users:
@@ -123,6 +132,22 @@ class Explanation:
             x = np.unique(x.round().clip(np.ceil(low), np.floor(high)))
         return self._optima(x, within.take(np.zeros(len(x), int)).with_chosen({name: x}))
 
+    def _versus_equal_cycles(self) -> str:
+        if self.p.equal_cycles == "yes":
+            return "All cycles are equally long, as equal_cycles asks."
+        equal = solve_rows(self.rows.with_values(equal_cycles="yes")).best
+        if equal["status"][0] != "optimal":
+            return "No schedule of equal cycles was found to compare this one with."
+        objective = float(self.objective(equal)[0])
+        saving = abs(objective - self.best.objective)
+        if saving <= 1e-9 * abs(objective):
+            return "Equal cycles are the best for this item."
+        return (
+            f"The best schedule of equal cycles has {equal['case'][0]} and a {self.p.goal} of "
+            f"{readable(objective)}, so unequal cycles save {readable(saving, 4)} per "
+            f"{self.p.time_unit or 'unit time'}."
+        )
+
     def versus_eoq(self) -> SimpleNamespace | str:
         """The classic EOQ, costed in this model: its Q, T, objective and what the optimum saves.
 
@@ -131,6 +156,8 @@ class Explanation:
         p, best = self.p, self.best
         if self.rows.model.own.equations:
             return "The classic EOQ has no stages, so it cannot be costed in this model."
+        if self.schedule:
+            return self._versus_equal_cycles()
         keeping = p.holding_cost + p.holding_rate * p.unit_cost
         demand = (best.sold + best.lost) / best.T
         if not (keeping > 0 and p.ordering_cost > 0):
@@ -178,7 +205,13 @@ def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
         settled = choosing.as_chosen(answer)
         table = pd.DataFrame(own.case_columns())
         yield Explanation(
-            item.names[0], settled, choosing, inputs_of(settled, 0), SimpleNamespace(**best), table
+            item.names[0],
+            settled,
+            choosing,
+            inputs_of(settled, 0),
+            SimpleNamespace(**best),
+            table,
+            schedule_in(answer, 0),
         )
 
 

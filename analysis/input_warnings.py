@@ -93,10 +93,11 @@ def _money(items: Scenarios, best: Columns) -> Iterator[RowWarning]:
         pull = (price - np.nan_to_num(paid)) * column("demand_slope") * best["T"] ** 2 / 2
         is_trend = (column("demand_rate") > 0) & np.isnan(column("plateau_start"))
         is_trend &= (column("demand_slope") > 0) & np.isnan(column("cycle_length"))
+        is_trend &= np.isnan(items.given.get("horizon", np.nan))
         yield (
             for_profit & is_trend & (pull > column("ordering_cost")),
             "demand_slope makes this order much larger only because demand restarts with each "
-            "cycle; a trend over the calendar belongs in `perishlot plan --demand`",
+            "cycle; for a trend over the calendar, set a horizon, or use `perishlot plan --demand`",
             None,
         )
 

@@ -11,6 +11,7 @@ from perishlot.analysis.input_warnings import issue_warnings, with_warnings
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import COSTLESS
+from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios, is_set, repeated
 from perishlot.formulations.inputs.validation import find_faults, one_of
 from perishlot.solvers.grouping import concatenated, taken
@@ -166,8 +167,9 @@ def sensitivity_of(
     columns |= {key: figures[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
     for key in ("T", "Q", "objective"):
         columns[f"{key}_change_percent"] = _percent(figures[key], figures[key][moves["row"]])
-    chosen = [name for name in figures if name.startswith(CHOSEN)]
-    columns |= {key: figures[key] for key in ("max_stock", *chosen, "message")}
+    decided = [name for name in figures if name.startswith(CHOSEN)]
+    decided += [ORDER_COUNT] if ORDER_COUNT in best else []
+    columns |= {key: figures[key] for key in ("max_stock", *decided, "message")}
     is_valid = best["status"][moves["row"]] != "invalid"
     shown = np.flatnonzero((moves["parameter"] != "") == is_valid)
     shown = shown[np.argsort(moves["row"][shown], kind="stable")]

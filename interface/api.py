@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from perishlot.analysis.demand.for_items import load_with_sales
@@ -22,6 +24,7 @@ from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.solution import Solution
 from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.horizon.order_tables import order_columns, schedule_in
 from perishlot.solvers.results import (
     result_columns,
     solve_scenarios,
@@ -33,7 +36,12 @@ def solution_of(item: Item, answers: Columns, cases: pd.DataFrame) -> Solution:
     """The one row of `answers` for an `item`, with the table of its `cases`."""
     row = {name: column.tolist()[0] for name, column in result_columns(answers).items()}
     row |= {"name": item.name, "model": item.model}
-    return Solution.from_row(row, term_names(answers).values(), cases)
+    solution = Solution.from_row(row, term_names(answers).values(), cases)
+    if not schedule_in(answers, 0):
+        return solution
+    lead_time = np.array([item.inputs.get("lead_time", np.nan)])
+    orders = pd.DataFrame(order_columns(answers, np.ones(1, bool), lead_time))
+    return replace(solution, orders=orders.drop(columns=["row", "goal", "message"]))
 
 
 def solve(item: Item) -> Solution:
@@ -146,6 +154,7 @@ def solve_table(
     space: float | None = None,
     budget: float | None = None,
     gap: float = GAP_TOLERANCE,
+    orders: bool = False,
     sales: "Sources | None" = None,
     dates: str | None = None,
     time_zone: str | None = None,
@@ -172,6 +181,8 @@ def solve_table(
         A limit that all items share, on the sum of the unit cost times `max_stock`.
     gap : float, default 1e-6
         Under a shared limit, the search stops within this share of the best total.
+    orders : bool, default False
+        Give a row for each order of the items that have a `horizon`.
     sales : table or list of tables, optional
         Sales history, from which each item's demand is then forecast.
     dates : {"day-first", "month-first", "year-first"}, optional
@@ -218,6 +229,8 @@ def solve_table(
             solve_scenarios(scenarios, pool, space=space, budget=budget, gap=gap)
         )
     issue_warnings(solved)
+    if orders:
+        return pd.DataFrame(solved.order_columns())
     results = solved.table()
     if isinstance(table, pd.DataFrame) and not set(table.index.names) & set(results.columns):
         results.index = table.index

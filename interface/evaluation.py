@@ -114,6 +114,7 @@ def evaluate(
     t1: float | None = None,
     *,
     Q: float | None = None,
+    orders: Any = None,
     **chosen: float,
 ) -> Solution:
     """The figures of a policy of your own.
@@ -133,6 +134,10 @@ def evaluate(
     Q : float, optional
         The order, for an item with `leftovers="discard"`. By default, the cheapest
         that covers the cycle and keeps to the buying terms.
+    orders : list or DataFrame, optional
+        The schedule of an item with a `horizon`, in place of T and t1. Either the
+        times of the deliveries, from 0, or a table like `Solution.orders` with the
+        `delivery` of each order and the `end` of its stock.
     **chosen : float
         The value of each input that the item chooses, as in `price=12`. In a model
         written as equations, also those of its decisions and its stages' ends.
@@ -157,6 +162,16 @@ def evaluate(
     (300, 650)
     """
     choosing = scenario_of(item).rows(_ONLY_ROW)
+    if choosing.has_horizon[0]:
+        if chosen or any(value is not None for value in (T, t1, Q)) or orders is None:
+            raise ValueError("an item with a horizon has a schedule; give only orders=[0, ...]")
+        from perishlot.given_schedules import schedule_figures
+
+        return solution_of(item, schedule_figures(choosing, orders), pd.DataFrame())
+    if orders is not None:
+        if CHOSEN + "orders" not in numbers_of(choosing):
+            raise ValueError("orders is the schedule of an item with a horizon, and this has none")
+        chosen["orders"] = orders
     ranges, values = choosing.choices, _chosen_values(choosing, chosen)
     fixed = item.replace(**{name: values.pop(name) for name in ranges}) if ranges else item
     rows = scenario_of(fixed).rows(_ONLY_ROW)

@@ -34,7 +34,7 @@ def _explained(item: Item) -> Explanation:
 
 
 def plot_stock(item: Item, ax: Axes | None = None) -> Axes:
-    """Draws the stock and the backlog over an item's best cycle.
+    """Draws the stock and the backlog over an item's best cycle, or its whole horizon.
 
     Lines mark the payment date, the start of decay and the changes in demand.
 
@@ -77,6 +77,7 @@ def plot_objective(item: Item, ax: Axes | None = None, *, against: str | None = 
         The Matplotlib Axes to draw on. By default, those of a new figure.
     against : str, optional
         "T", "t1" or a chosen input. By default T, or t1 if the cycle length is fixed.
+        An item with a `horizon` is drawn against its "order_count".
 
     Returns
     -------

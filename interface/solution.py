@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -14,6 +15,7 @@ from perishlot.data.display import readable
 from perishlot.formulations.cycle.cases import ONLY_CASE
 from perishlot.formulations.cycle.costs import TOTALS
 from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +67,12 @@ class Solution:
         The stock kept against random demand, for an item with a `service_level`.
     safe_reorder_point : float
         The reorder point with that safety stock added.
+    order_count : int
+        The number of orders, for an item with a `horizon`. T, t1 and Q are then those
+        of its first cycle, and `totals` and `max_stock` those of the whole horizon.
+    orders : DataFrame
+        For an item with a `horizon`, a row for each order: when its cycle has its
+        `start`, its `delivery` and its `end`, its `Q` and its other figures.
 
     Examples
     --------
@@ -96,6 +104,8 @@ class Solution:
     discarded: float = math.nan
     safety_stock: float = math.nan
     safe_reorder_point: float = math.nan
+    order_count: float = math.nan
+    orders: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getattr__(self, name: str) -> float:
         if name.startswith(CHOSEN) and name.removeprefix(CHOSEN) in self.chosen:
@@ -135,7 +145,11 @@ class Solution:
         >>> round(perishlot.Solution.from_row(row, ["ordering"], pd.DataFrame()).Q)
         200
         """
-        plain = {name: row[name] for name in cls.__dataclass_fields__ if name in row}
+        # A term or a column of the user's own may be called `orders` or `order_count`.
+        fields = cls.__dataclass_fields__.keys() - {"orders", ORDER_COUNT}
+        plain = {name: row[name] for name in fields if name in row}
+        if re.fullmatch(r"\d+ orders?", str(row.get("case"))) and ORDER_COUNT in row:
+            plain[ORDER_COUNT] = int(row[ORDER_COUNT])
         breakdown = {name: row[name] for name in terms if abs(row[name]) > 0}
         totals = {name: row[name] for name in (*TOTALS, "banked", "discarded") if name in row}
         chosen = {name.removeprefix(CHOSEN): row[name] for name in row if name.startswith(CHOSEN)}
@@ -148,8 +162,8 @@ class Solution:
 
     def _lines(self) -> list[tuple[str, str]]:
         figures = {
-            "order quantity Q": self.Q,
-            "cycle length T": self.T,
+            "first order Q" if len(self.orders) else "order quantity Q": self.Q,
+            "first cycle T" if len(self.orders) else "cycle length T": self.T,
             "t1": self.t1,
             "max_stock": self.max_stock,
             "production_time": self.production_time,

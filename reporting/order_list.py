@@ -9,6 +9,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import is_set
+from perishlot.solvers.horizon.order_tables import schedule_in
 from perishlot.solvers.results import ANSWERED, Results, own_columns, result_columns
 
 VALUE, NOTE = "Order value", "Note"
@@ -77,6 +78,10 @@ def order_list(results: Results) -> pd.DataFrame:
         "Of which safety stock": _rounded(safety),
         "Out of stock each cycle": durations(short),
     }
+    for row in (row for row in range(len(table)) if schedule_in(results.best, row)):
+        season = duration(schedule_in(results.best, row).times[-1, -1], time_units[row])
+        optional["How often"][row] = f"first of {results.best['case'][row]} in {season}"
+        optional["Out of stock each cycle"][row] = ""
     for name in (key.removeprefix(CHOSEN) for key in results.best if key.startswith(CHOSEN)):
         chosen = [float(f"{value:.5g}") for value in table[CHOSEN + name]]
         optional[f"Best {name.replace('_', ' ')}"] = np.array(chosen)

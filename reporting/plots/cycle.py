@@ -94,10 +94,39 @@ def _draw_levels(t: Array, levels: dict[str, Array], ax: Axes) -> None:
     ax.axhline(0, color=INK, linewidth=0.6)
 
 
+def _mark_horizon(item: Explanation, ax: Axes) -> Axes:
+    p = item.p
+    for time, label, colour, dashes in (
+        (p.plateau_start, "demand levels off", PURPLE, ":"),
+        (p.plateau_end, "demand fades", INK, "-."),
+    ):
+        if 0 < time < p.horizon:
+            ax.axvline(time, color=colour, linestyle=dashes, linewidth=1.4, label=label)
+    title = f"{item.best.case} over a horizon of {readable(p.horizon, 4)}"
+    return label_axes(ax, item.name, title, f"time{_time_unit(item)}", "units")
+
+
+def _draw_counts(item: Explanation, ax: Axes, against: str | None) -> Axes:
+    """Over a horizon, each number of orders is a case."""
+    if against not in (None, "order_count"):
+        raise ValueError(f"against must be 'order_count' over a horizon, not {against!r}")
+    counts = item.cases["case"].str.split().str[0].astype(int)
+    label = "best schedule of so many orders"
+    ax.plot(counts, item.cases["objective"], "o-", color=BLUE, linewidth=2, label=label)
+    best = item.best
+    ax.plot(best.order_count, best.objective, "*", color=INK, markersize=13, label="best")
+    goal = item.p.goal
+    label_axes(ax, item.name, f"{goal} against orders", "orders", f"{goal} {_per_time(item)}")
+    ax.set_xticks(counts)
+    return ax
+
+
 def draw_stock(item: Explanation, ax: Axes) -> Axes:
-    """Each level of an `item` over its best cycle, such as the stock and the backlog, on `ax`."""
+    """Each level of an `item` over its best cycle or its horizon, such as the stock, on `ax`."""
     p, best = item.p, item.best
     _draw_levels(*item.level_curves(), ax)
+    if item.schedule:
+        return _mark_horizon(item, ax)
     delivery = best.t1 if p.shortages == "start" else 0
     decay_start = p.fresh_period + (0 if p.ageing == "cycle" else delivery)
     for given, time, label, colour, dashes in (
@@ -123,6 +152,8 @@ def draw_stock(item: Explanation, ax: Axes) -> Axes:
 def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> Axes:
     """The objective of an `item` `against` T, t1 or a chosen input, on `ax`."""
     p, best = item.p, item.best
+    if item.schedule:
+        return _draw_counts(item, ax, against)
     has_shortage = p.shortages != "none" or best.t1 < best.T
     against = against or ("t1" if p.cycle_length > 0 and has_shortage else "T")
     allowed = ["T", *(["t1"] if has_shortage else []), *item.choosing.choices]

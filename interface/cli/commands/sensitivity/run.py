@@ -60,6 +60,7 @@ def run(arguments: Namespace) -> int:
             "T",
             "Q",
             *(CHOSEN + name for name in scenarios.choices),
+            *(["order_count"] if "order_count" in frame else []),
             "objective",
             "T %",
             "Q %",

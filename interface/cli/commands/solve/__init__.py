@@ -15,7 +15,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_models(parser)
     options.add_dates(parser)
     options.add_sales(parser)
-    parser.add_argument("--cases", action="store_true", help="show each case's own optimum")
+    rows = parser.add_mutually_exclusive_group()
+    rows.add_argument("--cases", action="store_true", help="show each case's own optimum")
+    rows.add_argument(
+        "--orders", action="store_true", help="show each order of the items that have a horizon"
+    )
     parser.add_argument(
         "--space",
         metavar="X",

@@ -91,7 +91,23 @@ def run(arguments: Namespace) -> int:
         named = columns | {"name": columns["name"] + " [" + columns["case"] + "]"}
         return with_notes(text, notes_on(named, columns["status"] != "invalid"))
 
-    if arguments.cases:
+    def schedules(columns: Columns) -> str:
+        shown = ["name", "status", "order", "order_time", "start", "delivery", "end", "Q"]
+        shown += ["backlog", "deteriorated", "lost", "cycle_objective"]
+        unused = [
+            name
+            for name in ("backlog", "deteriorated", "lost")
+            if not (columns[name] > 1e-9 * columns["Q"]).any()
+        ]
+        unused += ["start"] if np.array_equal(columns["start"], columns["delivery"]) else []
+        shown = [name for name in shown if name in columns and name not in unused]
+        is_first = ~(columns["order"] > 1) & (columns["status"] == "optimal")
+        text = as_table(columns, shown, ["lost", "deteriorated", "backlog", "cycle_objective"])
+        return with_notes(text, notes_on(columns, is_first))
+
+    if arguments.orders:
+        output.write(results.order_columns(), schedules)
+    elif arguments.cases:
         output.write(results.case_columns(with_names=True), comparison)
     elif output.format == "xlsx":
         from perishlot.reporting.order_list import order_list
