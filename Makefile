@@ -39,6 +39,7 @@ format: $(VENV)/dev-installed
 bench: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/speed.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stages.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/integers.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
@@ -48,6 +49,7 @@ stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/hunt.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_stages.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/enumeration.py
 
 clean:
