@@ -37,6 +37,7 @@ Answer = dict[str, Any]
 _SHOWN_COUNTS = 3
 # The quadrature must hold for cycles this many times the longest of the rough schedule.
 _LONGEST_RIVAL = 3
+_CLEARLY_INFEASIBLE = 0.01
 _NO_FIGURES = (
     "the figures overflow or are undefined in some part of the horizon, however short its cycles; "
     "check the units of the rates against those of the times, and any curve of your own"
@@ -103,7 +104,8 @@ def _winner(season: Season, level: Level, searched: Searched) -> Answer:
     if not searched.is_scan_accurate:
         return _unconfirmed(count, _INACCURATE)
     for beside in (searched.by_count.get(count + step) for step in (-1, 0, 1)):
-        if beside and beside.cost < np.inf and not beside.is_optimum:
+        # IPOPT seldom settles on a count that cannot keep the limits, and need not.
+        if beside and not beside.is_optimum and beside.excess < _CLEARLY_INFEASIBLE:
             return _unconfirmed(len(beside.times), _UNCONVERGED)
     return _judged(season, level, best) if best.is_feasible else _infeasible(season, "schedule")
 
