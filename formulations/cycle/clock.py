@@ -28,15 +28,19 @@ class Piece(NamedTuple):
         begin, length = abs(begin), abs(length)
         first_age = self.first_age + times(decaying, begin)
         opens, elapsed = self.opens + begin, self.elapsed + begin
-        return Piece(opens, elapsed, length, first_age, times(decaying, length), self.regime)
+        return type(self)(opens, elapsed, length, first_age, times(decaying, length), self.regime)
+
+    def clipped(self, elapsed: Expr) -> Expr:
+        """How much of it has passed at a time `elapsed` since delivery."""
+        return clipped(elapsed - self.elapsed, self.length)
 
     def until(self, elapsed: Expr) -> "Piece":
         """The part of it, perhaps none, before a time since delivery."""
-        return self.part(0, clipped(elapsed - self.elapsed, self.length))
+        return self.part(0, self.clipped(elapsed))
 
     def after(self, elapsed: Expr) -> "Piece":
         """The part of it, perhaps none, after a time `elapsed` since delivery."""
-        passed = clipped(elapsed - self.elapsed, self.length)
+        passed = self.clipped(elapsed)
         return self.part(passed, self.length - passed)
 
 

@@ -9,6 +9,7 @@ A run on cached kernels needs the rules but not Pyomo, so Pyomo is imported only
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,17 @@ from perishlot.formulations.aliases import Expr
 
 GRADING_POWERS = (1, 2, 4)
 UNGRADED = (1, 0, 0)
+# The panels of a Riemann sum are narrow at both ends, where demand or patience may fall fast.
+_NEAR_AN_END = 2.0 ** np.array([-13, -11, -9, -7, -6, -5])
+_RIEMANN_ENDS = np.unique([*np.arange(17) / 16, *_NEAR_AN_END, *(1 - _NEAR_AN_END)]).tolist()
 
 
 class Rule(NamedTuple):
     """`stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ.
 
     A `steepness` does so in every piece, for stock that changes e-fold in 1/steepness of it.
-    A shortage has no inner integral, so `shortage_nodes` may give it more nodes cheaply.
+    A shortage has no inner integral, so `shortage_nodes` may give it more nodes cheaply. A rule of
+    one node is a Riemann sum, in which that node lies `anywhere` from 0 to 1 in each panel.
     """
 
     nodes: int
@@ -33,6 +38,11 @@ class Rule(NamedTuple):
     stretched: bool = False
     steepness: int = 0
     shortage_nodes: int = 0
+    anywhere: Expr = None
+
+    def weights(self) -> tuple[list[float], list[list[Expr]]]:
+        """The weights of a panel's nodes, and those that integrate from its start to each."""
+        return gauss(self.nodes)[1:] if self.anywhere is None else ([1.0], [[self.anywhere]])
 
 
 class Panel(NamedTuple):
@@ -75,6 +85,11 @@ def _mapped(rule: Rule, place: Callable[[float], tuple[Expr, Expr]]) -> list[Pan
 
 def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
     """The panels of a `rule` under u → u^power, with the power that `grading` picks."""
+    if rule.anywhere is not None:
+        return [
+            Panel([opens + (closes - opens) * rule.anywhere], [closes - opens])
+            for opens, closes in pairwise(_RIEMANN_ENDS)
+        ]
 
     def place(u: float) -> tuple[Expr, Expr]:
         powers = list(zip(grading, GRADING_POWERS, strict=True))

@@ -14,7 +14,7 @@ from perishlot.formulations.algebra import dot, is_zero, times
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.cycle.clock import Clock, Piece
 from perishlot.formulations.cycle.curves import damped
-from perishlot.formulations.cycle.quadrature import Panel, gauss, graded, stretched
+from perishlot.formulations.cycle.quadrature import Panel, graded, stretched
 from perishlot.formulations.cycle.timeline import Regime
 
 Weight = Callable[[Expr], Expr]
@@ -67,7 +67,7 @@ class Stock:
             bases = [
                 clock.hazard(piece, 0) - so_far for piece, so_far in zip(pieces, risen, strict=True)
             ]
-        self._weights, self._running = gauss(clock.rule.nodes)[1:]
+        self._weights, self._running = clock.rule.weights()
         self._spans = [
             span for pair in zip(pieces, bases, strict=True) for span in self._spans_of(*pair)
         ]

@@ -20,13 +20,15 @@ class Cycle:
     is Q less the surplus, which `surplus_for` gives from it. `run_time` is as in `Production`.
     """
 
+    production_kind: type[Production] = Production
+
     def __init__(
         self, clock: Clock, surplus_for: Callable[[Expr], Expr] | None = None, run_time: Expr = None
     ) -> None:
         p = self._p = clock.p
         self._clock = clock
         shortage = Shortage(clock)
-        self.production = Production(clock, run_time) if p.produces else None
+        self.production = self.production_kind(clock, run_time) if p.produces else None
         stock = self.production or Stock(clock)
         self._stock, self._shortage = stock, shortage
         self.stock_time = clock.stock_time

@@ -73,8 +73,11 @@ def _open_timeline(
     )
 
 
-def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
-    """Gives the block its variables and Params, and builds the cycle on them."""
+def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[Clock, Callable[[str], Expr]]:
+    """Gives a `block` the variables and Params of a `layout`, and their clock under a `rule`.
+
+    The function that comes with it adds a further Param.
+    """
     model = layout.model
     block.stock_time, block.shortage_time = Var(), Var()
 
@@ -109,7 +112,12 @@ def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
         # No input may start with an underscore, so this name is free.
         origin = block._origin = Var()
     timeline = _open_timeline(layout, p, param, origin)
-    clock = Clock(p, timeline, block.stock_time, shortage_time, rule, model.own, origin)
+    return Clock(p, timeline, block.stock_time, shortage_time, rule, model.own, origin), param
+
+
+def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
+    clock, param = open_clock(block, layout, rule)
+    p = clock.p
     if not layout.features.discards:
         return p, Cycle(clock)
     # Either the order is what the cycle needs, or it is given, and the rest is surplus.
