@@ -22,11 +22,11 @@ from perishlot.solvers.search import verdicts
 from perishlot.solvers.search.chosen_inputs.scales import choices_on_every_scale
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import LEVELS, STRETCHED_LEVEL, Level, finish
-from perishlot.solvers.search.newton.descent import Points
+from perishlot.solvers.search.newton.descent import Points, descend
 from perishlot.solvers.search.own_curves import curve_faults, is_rough
 from perishlot.solvers.search.packs import in_whole_packs
 from perishlot.solvers.search.problems import Problems
-from perishlot.solvers.search.starts.approach import approach, direction_of, is_undercut
+from perishlot.solvers.search.starts.approach import HANDOVER, approach, direction_of, is_undercut
 
 # Costs closer than these shares of their magnitude tie, or are too close to rank before the check.
 _TIE, _CLOSE = 1e-14, 2e-6
@@ -137,11 +137,20 @@ def _best_of_each(group: Array, candidates: Columns) -> Array:
     )
 
 
-def _solve_at(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
+def _descend_from(level: Level, starts: Array, problems: Problems, index: Array) -> Points:
+    points = descend(problems, level.solve, index, starts[problems.row[index]], HANDOVER)
+    return points.take(np.isfinite(points.cost))
+
+
+def _solve_at(
+    rows: Rows, level: Level, every_case: bool, density: int, starts: Array | None = None
+) -> Answers:
     problems = build_problems(rows)
     is_first = level is LEVELS[0]
     own = rows.model.own
     search = partial(approach, level, density, not every_case)
+    if starts is not None:
+        search = partial(_descend_from, level, starts)
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
     candidates = _candidates(extended, points, level, every_case)
@@ -211,6 +220,19 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
     return Answers(
         {name: np.full(len(rows), np.nan) for name in verdicts.numbers_of(rows)} | best, cases
     )
+
+
+def solve_rows_from(rows: Rows, starts: Array) -> Answers:
+    """The best optimum that `rows` without chosen inputs reach from their `starts`, with no scan.
+
+    A start is a stock time and a shortage time.
+    """
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for level in LEVELS[first_levels(rows).max() :]:
+            answers = _solve_at(rows, level, False, 1, starts)
+            if not answers.best.pop("unchecked").any():
+                break
+    return answers
 
 
 def local_optima(rows: Rows) -> Columns:
