@@ -23,7 +23,7 @@ from perishlot.items import Item, scenario_of
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.solution import Solution
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.gaps import GAP_TOLERANCE, PROOF_TIME
 from perishlot.solvers.horizon.order_tables import order_columns, schedule_in
 from perishlot.solvers.results import (
     result_columns,
@@ -44,7 +44,7 @@ def solution_of(item: Item, answers: Columns, cases: pd.DataFrame) -> Solution:
     return replace(solution, orders=orders.drop(columns=["row", "goal", "message"]))
 
 
-def solve(item: Item) -> Solution:
+def solve(item: Item, *, prove: bool = False, time_limit: float = PROOF_TIME) -> Solution:
     """The best policy of one item, over all its cases.
 
     The policy is the cycle length T, the time t1 at which stock runs out or arrives, and the order
@@ -54,6 +54,11 @@ def solve(item: Item) -> Solution:
     ----------
     item : Item
         An item of any model, such as `General(...)`.
+    prove : bool, default False
+        Also prove that no policy is better. That gives `bound`, `proved` and
+        `proved_to`.
+    time_limit : float, default 30
+        The seconds that the proof may take.
 
     Returns
     -------
@@ -80,9 +85,13 @@ def solve(item: Item) -> Solution:
     >>> best = perishlot.solve(tea)
     >>> best.status, round(best.Q), round(best.objective)
     ('optimal', 200, 600)
+    >>> perishlot.solve(tea, prove=True).proved
+    True
     """
     with working(1) as workers:
-        results = solve_scenarios(scenario_of(item), workers, every_case=True)
+        results = solve_scenarios(
+            scenario_of(item), workers, every_case=True, proof_time=time_limit if prove else None
+        )
     if results.best["status"][0] == "invalid":
         raise ValueError(results.best["message"][0])
     results = with_warnings(results)
@@ -155,6 +164,8 @@ def solve_table(
     budget: float | None = None,
     gap: float = GAP_TOLERANCE,
     orders: bool = False,
+    prove: bool = False,
+    time_limit: float = PROOF_TIME,
     sales: "Sources | None" = None,
     dates: str | None = None,
     time_zone: str | None = None,
@@ -183,6 +194,11 @@ def solve_table(
         Under a shared limit, the search stops within this share of the best total.
     orders : bool, default False
         Give a row for each order of the items that have a `horizon`.
+    prove : bool, default False
+        Also prove that no policy is better. That gives `bound`, `proved` and
+        `proved_to`.
+    time_limit : float, default 30
+        The seconds that the proof of each row may take.
     sales : table or list of tables, optional
         Sales history, from which each item's demand is then forecast.
     dates : {"day-first", "month-first", "year-first"}, optional
@@ -220,13 +236,22 @@ def solve_table(
     >>> results["status"].tolist(), round(results["Q"][0])
     (['optimal', 'invalid'], 200)
     """
+    if prove and orders:
+        raise ValueError("prove adds columns to each item's row, so it cannot go with orders")
     options = ReadOptions(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     scenarios = load_with_sales(table, sales, options, catalogue_of(models))
     with progress_bar() as progress, working(workers, executor, progress) as pool:
         solved = with_warnings(
-            solve_scenarios(scenarios, pool, space=space, budget=budget, gap=gap)
+            solve_scenarios(
+                scenarios,
+                pool,
+                space=space,
+                budget=budget,
+                gap=gap,
+                proof_time=time_limit if prove else None,
+            )
         )
     issue_warnings(solved)
     if orders:

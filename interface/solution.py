@@ -73,6 +73,12 @@ class Solution:
     orders : DataFrame
         For an item with a `horizon`, a row for each order: when its cycle has its
         `start`, its `delivery` and its `end`, its `Q` and its other figures.
+    bound : float
+        After a proof: no policy has a lower cost, or a higher profit.
+    proved : bool
+        Whether a proof has brought the bound within 1e-6 of the objective.
+    proved_to : float
+        The longest T that the proof covers, or NaN if it covers every T.
 
     Examples
     --------
@@ -106,6 +112,9 @@ class Solution:
     safe_reorder_point: float = math.nan
     order_count: float = math.nan
     orders: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bound: float = math.nan
+    proved: bool = False
+    proved_to: float = math.nan
 
     def __getattr__(self, name: str) -> float:
         if name.startswith(CHOSEN) and name.removeprefix(CHOSEN) in self.chosen:
@@ -145,8 +154,10 @@ class Solution:
         >>> round(perishlot.Solution.from_row(row, ["ordering"], pd.DataFrame()).Q)
         200
         """
-        # A term or a column of the user's own may be called `orders` or `order_count`.
+        # A term or a column of the user's own may have the name of a later field.
         fields = cls.__dataclass_fields__.keys() - {"orders", ORDER_COUNT}
+        proof = {"bound", "proved", "proved_to"}
+        fields -= set() if all(name in row for name in proof) else proof
         plain = {name: row[name] for name in fields if name in row}
         if re.fullmatch(r"\d+ orders?", str(row.get("case"))) and ORDER_COUNT in row:
             plain[ORDER_COUNT] = int(row[ORDER_COUNT])
@@ -156,7 +167,8 @@ class Solution:
         return cls(**plain, breakdown=breakdown, totals=totals, cases=cases, chosen=chosen)
 
     def _heading(self) -> str:
-        return f"{readable(self.name)}: {self.status}" + (
+        status = f"proved {self.status}" if self.proved else self.status
+        return f"{readable(self.name)}: {status}" + (
             f", case {self.case}" if self.case not in ("", ONLY_CASE) else ""
         )
 
@@ -174,6 +186,7 @@ class Solution:
             **{f"chosen {name}": value for name, value in self.chosen.items()},
             f"{self.goal} per unit time": self.objective,
         } | {f"  {name}": amount for name, amount in self.breakdown.items()}
+        figures |= {"bound": self.bound, "for every T up to": self.proved_to}
         return [(label, readable(amount)) for label, amount in figures.items() if readable(amount)]
 
     def __repr__(self) -> str:

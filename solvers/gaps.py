@@ -4,6 +4,8 @@ from numbers import Real
 
 # A plan this close is optimal.
 GAP_TOLERANCE = 1e-6
+# The seconds that the proof of one row may take.
+PROOF_TIME = 30.0
 
 
 def check_gap(gap: float) -> None:

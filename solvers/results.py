@@ -23,6 +23,7 @@ from perishlot.solvers.grouping import taken
 from perishlot.solvers.horizon.order_tables import order_columns
 from perishlot.solvers.leftover_hints import offer_leftovers
 from perishlot.solvers.limits.allocation import LIMITS, allocate
+from perishlot.solvers.proving import add_proofs, check_proof_time
 from perishlot.solvers.reordering import reordering
 from perishlot.solvers.search.verdicts import NUMBERS, numbers_of
 from perishlot.solvers.workers import Batch, Workers
@@ -132,6 +133,9 @@ def result_columns(answers: Columns) -> Columns:
     columns |= {
         name: figure(answers[name]) for name in answers if name.startswith((CHOSEN, *LIMITS, "gap"))
     }
+    if "proved" in answers:
+        columns["bound"] = sign * answers["least_cost"]
+        columns |= {name: answers[name] for name in ("proved", "proved_to")}
     return columns | {"message": answers["message"]}
 
 
@@ -209,16 +213,22 @@ def solve_scenarios(
     space: float | None = None,
     budget: float | None = None,
     gap: float = GAP_TOLERANCE,
+    proof_time: float | None = None,
 ) -> Results:
     """Checks the `scenarios`, and has the `workers` solve those that are valid.
 
     With `every_case`, the losing cases are solved too. `space` and `budget` are limits that all
-    items share, and the search under them stops within the `gap`.
+    items share, and the search under them stops within the `gap`. Given a `proof_time`, each
+    optimum is proved within so many seconds.
     """
     check_gap(gap)
     limits = _limit_values(space, budget)
     if every_case and (limits < np.inf).any():
         raise ValueError("cases are compared for items alone; leave out the space and the budget")
+    if proof_time is not None:
+        check_proof_time(proof_time)
+        if (limits < np.inf).any():
+            raise ValueError("a proof is for an item alone; under a shared limit, see the gap")
     for name in sorted(set(scenarios.models) & scenarios.catalogue.models.keys()):
         if (limits < np.inf).any() and scenarios.catalogue.models[name].own.equations:
             raise ValueError(
@@ -249,6 +259,8 @@ def solve_scenarios(
         best |= {ORDER_COUNT: np.full(count, np.nan), SCHEDULE: repeated("", count)}
     answers = workers.solve(parts, every_case)
     _store(best, answers.best)
+    if proof_time is not None:
+        add_proofs(parts, best, answers.cases, workers, proof_time)
     offer_leftovers(parts, best, workers)
     summary = (
         _share_limits(scenarios, best, limits, workers, gap) if (limits < np.inf).any() else {}

@@ -20,6 +20,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     rows.add_argument(
         "--orders", action="store_true", help="show each order of the items that have a horizon"
     )
+    parser.add_argument("--prove", action="store_true", help="prove that no policy is better")
+    parser.add_argument(
+        "--time-limit",
+        metavar="SECONDS",
+        type=float,
+        help="with --prove, the time for each row (default: 30)",
+    )
     parser.add_argument(
         "--space",
         metavar="X",

@@ -23,7 +23,7 @@ from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.scenarios import is_set
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.gaps import GAP_TOLERANCE, PROOF_TIME
 
 
 def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
@@ -45,6 +45,11 @@ def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
     output = Output(arguments)
+    if arguments.time_limit is not None and not arguments.prove:
+        raise ValueError("--time-limit is the time for each proof, so it needs --prove")
+    if arguments.prove and (arguments.cases or arguments.orders):
+        raise ValueError("--prove adds columns to each item's row; leave out --cases and --orders")
+    time_limit = PROOF_TIME if arguments.time_limit is None else arguments.time_limit
     scenarios = scenarios_named(arguments)
     from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
@@ -52,7 +57,13 @@ def run(arguments: Namespace) -> int:
 
     with workers_for(arguments) as workers:
         results = solve_scenarios(
-            scenarios, workers, arguments.cases, arguments.space, arguments.budget, arguments.gap
+            scenarios,
+            workers,
+            arguments.cases,
+            arguments.space,
+            arguments.budget,
+            arguments.gap,
+            time_limit if arguments.prove else None,
         )
     results = with_warnings(results)
     table = results.columns()
@@ -74,10 +85,13 @@ def run(arguments: Namespace) -> int:
             *(CHOSEN + name for name in scenarios.choices),
             "goal",
             "objective",
+            *(["bound", "proved", "proved_to"] if arguments.prove else []),
             *own,
         ]
         is_never_short = np.array_equal(columns["t1"], columns["T"], equal_nan=True)
         optional = [*own[::-1], "model", *(["t1"] if is_never_short else [])]
+        if arguments.prove:
+            optional += ["bound"] + ["proved_to"] * (not is_set(columns["proved_to"]).any())
         return with_notes(
             as_table(columns, shown, optional),
             notes_on(columns, np.isin(columns["status"], ["optimal", "feasible"])),
