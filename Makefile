@@ -37,9 +37,11 @@ format: $(VENV)/dev-installed
 	$(BIN)/ruff format .
 
 bench: $(VENV)/dev-installed
+	$(INSTALL) ".[bench]"
 	PYTHONPATH=tests $(BIN)/python benchmarks/speed.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/horizon.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/integers.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
@@ -48,6 +50,7 @@ bench: $(VENV)/dev-installed
 stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/hunt.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/enumeration.py
