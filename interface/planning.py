@@ -27,8 +27,8 @@ from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
-from perishlot.reporting.plan_notes import left_out_lines, warn_about_plan
-from perishlot.reporting.plan_tables import Plan, plan_of
+from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
+from perishlot.reporting.plan.tables import Plan, plan_of
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
 from perishlot.solvers.workers import Workers, working
 

@@ -9,7 +9,7 @@ from perishlot.analysis.explanation import Explanation, explain
 from perishlot.api import sensitivity
 from perishlot.data.display import first_few
 from perishlot.items import Item, scenario_of
-from perishlot.reporting.plan_tables import Plan
+from perishlot.reporting.plan.tables import Plan
 from perishlot.reporting.plots import cycle as plots
 from perishlot.reporting.plots.backtest import draw_waste_against_service
 from perishlot.reporting.plots.plan import draw_days

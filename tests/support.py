@@ -43,7 +43,7 @@ PUBLIC = [
     "perishlot.items.Item",
     "perishlot.items.Item.block",
     "perishlot.items.Item.replace",
-    "perishlot.reporting.plan_tables.Plan",
+    "perishlot.reporting.plan.tables.Plan",
     "perishlot.solvers.embedded.plugins.CaseSolver",
     "perishlot.solvers.embedded.plugins.IpoptSolver",
     "perishlot.solvers.embedded.plugins.IpoptSolver.solve",

@@ -5,8 +5,8 @@ from functools import partial
 
 from perishlot.data.values.dates import as_dates
 from perishlot.reporting.pages.rendering import inline_svg, page
-from perishlot.reporting.plan_notes import attention_lines
-from perishlot.reporting.plan_tables import Plan
+from perishlot.reporting.plan.notes import attention_lines
+from perishlot.reporting.plan.tables import Plan
 from perishlot.reporting.plots.plan import draw_days
 
 

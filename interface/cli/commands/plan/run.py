@@ -27,8 +27,8 @@ from perishlot.cli.output import (
 from perishlot.data.files.writing import replacing
 from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.planning import read_plan_inputs, solve_plan
-from perishlot.reporting.plan_notes import attention_lines, left_out_lines, warn_about_plan
-from perishlot.reporting.plan_tables import VIEWS, Plan
+from perishlot.reporting.plan.notes import attention_lines, left_out_lines, warn_about_plan
+from perishlot.reporting.plan.tables import VIEWS, Plan
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 

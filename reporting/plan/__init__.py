@@ -1,0 +1,1 @@
+"""A dated plan for people and for suppliers. Read `tables` first."""
