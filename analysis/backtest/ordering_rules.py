@@ -33,20 +33,33 @@ def economic_quantity(goods: Goods, supplier: Supplier) -> float:
     return math.sqrt(2 * fixed * rate / goods.rates.holding)
 
 
+def is_due_today(goods: Goods, supplier: Supplier) -> Array:
+    """By day of delivery, whether the first day is the last to order the `goods` for it.
+
+    Without order days, that is at most one of the `supplier`'s deliveries.
+    """
+    return np.asarray(supplier.open_days(goods) & (supplier.order_days(goods) == 0))
+
+
+def _days_to_cover(goods: Goods, supplier: Supplier) -> slice | None:
+    """From the first delivery that is due today, up to the first that a later order can bring."""
+    is_due = is_due_today(goods, supplier)
+    later = np.flatnonzero(supplier.open_days(goods) & ~is_due)
+    return slice(int(is_due.argmax()), [*later, supplier.days][0]) if is_due.any() else None
+
+
 def _can_wait(goods: Goods, supplier: Supplier) -> bool:
     """Whether its stock lasts until the following delivery, which could bring any amount."""
-    is_open = supplier.open_days(goods)
-    if not is_open[goods.lead]:
+    if not (until := _days_to_cover(goods, supplier)):
         return True
     idle = ledger_without_orders(goods)
-    until = slice(goods.lead, [*np.flatnonzero(is_open), goods.days][1])
     is_capped = min(goods.max_order, goods.storage_limit) < math.inf
     return not (is_capped or idle.unmet[until].any() or idle.shortfall[until].any())
 
 
 def by_plan(supplier: Supplier) -> Array:
     """The lines that are due, and any others that their delivery needs for the minimum value."""
-    leads = np.array([goods.lead for goods in supplier.goods])
+    is_due = np.array([is_due_today(goods, supplier) for goods in supplier.goods])
     orders = np.zeros((len(supplier.goods), supplier.days))
     needing = [
         k
@@ -55,8 +68,8 @@ def by_plan(supplier: Supplier) -> Array:
     ]
     if needing:
         open_items = replace(supplier, goods=tuple(supplier.goods[k] for k in needing))
-        orders[needing] = first_orders(open_items, days=leads.max() + 1)
-    due = orders * (np.arange(supplier.days) == leads[:, None])
+        orders[needing] = first_orders(open_items, days=int(np.nonzero(is_due)[1].max()) + 1)
+    due = orders * is_due
     return np.where(_is_short(supplier, due), orders, due) if supplier.couples_items else due
 
 
@@ -64,20 +77,20 @@ def by_reorder_point(supplier: Supplier) -> Array:
     """The EOQ, or more if that is needed to reach the reorder point. It expects no decay."""
     orders = np.zeros((len(supplier.goods), supplier.days))
     for k, goods in enumerate(supplier.goods):
-        is_open = supplier.open_days(goods)
-        if not is_open[goods.lead]:
+        if not (until := _days_to_cover(goods, supplier)):
             continue
-        following = [*np.flatnonzero(is_open), supplier.days][1]
-        at_risk = days_at_risk(is_open, goods.lead, math.inf, goods.demand > 0)[:following]
+        day, following = until.start, until.stop
+        calendar = (supplier.open_days(goods), supplier.order_days(goods))
+        at_risk = days_at_risk(*calendar, math.inf, goods.demand > 0)[:following]
         safety = goods.spread * math.sqrt(at_risk.max()) if goods.spread else goods.safety.max()
         lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
-        if lacking > ROUNDING and goods.demand[goods.lead : following].any():
+        if lacking > ROUNDING and goods.demand[until].any():
             wanted = max(lacking, economic_quantity(goods, supplier), goods.offers[0].lowest)
             most = min(
-                goods.offers[-1].highest, goods.rounded_down(room_for(goods, orders[k], goods.lead))
+                goods.offers[-1].highest, goods.rounded_down(room_for(goods, orders[k], day))
             )
             quantity = min(goods.rounded_up(wanted), most)
-            orders[k, goods.lead] = quantity if quantity >= goods.offers[0].lowest else 0
+            orders[k, day] = quantity if quantity >= goods.offers[0].lowest else 0
     for day in np.flatnonzero(_is_short(supplier, orders)).tolist():
         # A delivery below the minimum gets more of every item that it can, by their turnover.
         able = [k for k, item in enumerate(supplier.goods) if supplier.open_days(item)[day]]

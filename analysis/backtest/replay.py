@@ -11,10 +11,11 @@ from perishlot.analysis.backtest.ordering_rules import (
     LONGEST_COVER,
     OrderingRule,
     economic_quantity,
+    is_due_today,
 )
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
-from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.ledger import Shelf
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.formulations.dated.supplier import Supplier
@@ -55,11 +56,10 @@ class Replay:
         shape = (len(self.supplier.goods), self.supplier.days)
         self.ordered = np.zeros(shape)
         self.shelves = [Shelf(goods) for goods in self.supplier.goods]
-        delivery_days = np.flatnonzero(self.supplier.delivers[: 2 * _WEEK])
-        self._longest_gap = int(np.diff(delivery_days).max(initial=1))
 
-    def _horizon(self, goods: list[Goods]) -> int:
-        supplier = replace(self.supplier, goods=tuple(goods))
+    def _horizon(self, supplier: Supplier) -> int:
+        """The days to plan for a `supplier` as it is seen this morning."""
+        goods = supplier.goods
         turnover = sum(item.demand.mean() * item.tiers[0].price for item in goods)
         ends = []
         longest = _LONGEST_COUPLED if supplier.couples_items else LONGEST_COVER
@@ -76,26 +76,26 @@ class Replay:
             cycle = max(
                 quantity / max(item.demand.mean(), ROUNDING), value / max(turnover, ROUNDING)
             )
-            cycle = max(min(cycle, item.life), self._longest_gap)
-            ends.append(item.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest)))
-        return max(ends)
+            # The first day of delivery for each day of ordering.
+            is_open = supplier.open_days(item)
+            _, firsts = np.unique(supplier.order_days(item)[is_open], return_index=True)
+            deliveries = np.flatnonzero(is_open)[firsts]
+            gaps = np.diff(deliveries)[deliveries[:-1] < item.lead + _WEEK]
+            cycle = max(min(cycle, item.life), gaps.max(initial=1))
+            ahead = item.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest))
+            # However long the supplier is closed, today's order must last until the next comes.
+            ends.append(max([ahead, *(deliveries[:2] + 1).tolist()]))
+        return min(max(ends), supplier.days)
 
     def _as_seen(self, items: list[int], weeks: Array, sd: Array) -> Supplier:
         """The plan that a planner would have faced this morning."""
         throughout, today = self.supplier, self.today
-        days = self._horizon([replace(throughout.goods[k], demand=weeks[k]) for k in items])
+        usual = tuple(replace(throughout.goods[k], demand=weeks[k]) for k in items)
+        far_ahead = throughout.during(slice(today, today + MOST_DAYS))
+        days = self._horizon(replace(far_ahead, goods=usual))
         ahead = slice(today, today + days)
         booked = throughout.values(self.ordered[:, ahead]).sum(axis=0)
-        # A delivery that is already on its way has paid its fee and met its minimum.
-        is_new = ~self.ordered[:, ahead].any(axis=0)
-        terms = (throughout.fee[ahead] * is_new, throughout.least_value[ahead] * is_new)
-        seen = Supplier(
-            throughout.name,
-            (),
-            throughout.delivers[ahead],
-            *terms,
-            throughout.free_from[ahead] - booked,
-        )
+        seen = throughout.during(ahead).with_booked(booked, self.ordered[:, ahead].sum(axis=0) > 0)
         goods = []
         for k in items:
             item = throughout.goods[k]
@@ -110,7 +110,8 @@ class Replay:
     def _order(self, weeks: Array, sd: Array) -> None:
         throughout, today = self.supplier, self.today
         items = np.flatnonzero(np.isfinite(sd)).tolist()
-        if any(throughout.delivers[today + throughout.goods[k].lead] for k in items):
+        ahead = throughout.during(slice(today, today + MOST_DAYS))
+        if any(is_due_today(throughout.goods[k], ahead).any() for k in items):
             orders = self.rule(self._as_seen(items, weeks, sd))
             for row, day in np.argwhere(orders).tolist():
                 item = items[row]

@@ -27,12 +27,12 @@ def cycle_safety(p: Params, cycle: Array, reorder_point: Array) -> Columns:
     return dict(zip(SAFETY_FIGURES, (stock, reorder_point + stock), strict=True))
 
 
-def days_at_risk(is_open: Array, lead: int, life: float, has_demand: Array) -> Array:
+def days_at_risk(is_open: Array, order_days: Array, life: float, has_demand: Array) -> Array:
     """For each day, how many days of demand its safety stock has to protect.
 
     Those are the days with demand since the last order that could serve it was placed. `is_open`
-    marks the days of delivery, and an order is placed `lead` days before. No more days count than
-    the goods' `life`, since no stock is carried over from before that.
+    marks the days of delivery, and `order_days` has the day on which each is ordered. No more days
+    count than the goods' `life`, since no stock is carried over from before that.
 
     A day has no safety stock if it has no demand (`has_demand`), or if every possible delivery
     would have expired by then.
@@ -40,7 +40,7 @@ def days_at_risk(is_open: Array, lead: int, life: float, has_demand: Array) -> A
     days = np.arange(len(is_open))
     last_delivery = np.maximum.accumulate(np.where(is_open, days, -1))
     oldest_arrival = days + 1 - min(life, len(days))
-    first_at_risk = np.maximum(last_delivery - lead, oldest_arrival).astype(int).clip(0)
+    first_at_risk = np.maximum(order_days[last_delivery], oldest_arrival).astype(int).clip(0)
     demand_days_before = np.concatenate([[0], np.cumsum(has_demand)])
     at_risk = demand_days_before[1:] - demand_days_before[first_at_risk]
     can_be_served = (last_delivery >= 0) & (days - last_delivery < life)

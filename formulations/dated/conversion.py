@@ -15,7 +15,7 @@ from perishlot.formulations.cycle.safety import safety_factor
 from perishlot.formulations.dated.carry_over import days_after_plan
 from perishlot.formulations.dated.costs import ROUNDING, CostRates
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.lots import Lot
+from perishlot.formulations.dated.lots import Lot, Origin
 from perishlot.formulations.dated.picking import Picking, picking_named
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.definitions.model import Model
@@ -30,6 +30,8 @@ class StockRow(NamedTuple):
     quantity: float
     arrival: int | None = None
     last_day: float | None = None
+    origin: Origin = Origin.STOCK
+    label: str = ""
 
 
 def whole_days(length: float, p: Params) -> float:
@@ -67,7 +69,7 @@ def _lot(row: StockRow, life: float) -> Lot:
         last_day = row.last_day
         if row.arrival is None and life < math.inf:
             arrival = int(min(last_day + 1 - life, 0))
-    return Lot(arrival, row.quantity, last_day, row.arrival is not None and arrival >= 0)
+    return Lot(arrival, row.quantity, last_day, row.origin, row.label)
 
 
 def _spread(p: Params) -> float:
@@ -116,6 +118,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
         max_order=p.max_order,
         pack=float(np.nan_to_num(p.pack_size)),
         storage_limit=p.storage_limit,
+        pinned_days=tuple(row.arrival or 0 for row in stock if row.origin is Origin.PINNED),
     )
 
 

@@ -12,7 +12,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.buying import Tier
 from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
 from perishlot.formulations.dated.inputs import MOST_DAYS
-from perishlot.formulations.dated.lots import Lot, surviving_shares
+from perishlot.formulations.dated.lots import Lot, Origin, surviving_shares
 from perishlot.formulations.dated.picking import Picking
 
 # An order without packs stays this share below a break whose price it does not get.
@@ -37,7 +37,7 @@ class Goods:
 
     Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity,
     and 1 for those in whole units, although no such item `has_packs`. One that `is_inactive` is
-    never ordered.
+    never ordered. The plan chooses nothing for the `pinned_days`, whose lines are in `lots`.
     A `spread` is z times the standard deviation of a day's demand, from which `safety` is derived.
     It is NaN for an item with a service level and no deviation. `carry_over` has, by day of
     delivery, the credit for the part of an order that sells after the plan, if the item gets any.
@@ -64,6 +64,7 @@ class Goods:
     carry_over: Array | None = None
     has_packs: bool = True
     is_inactive: bool = False
+    pinned_days: tuple[int, ...] = ()
 
     @property
     def days(self) -> int:
@@ -86,6 +87,26 @@ class Goods:
         """The days on which a delivery can be sold, or infinity if it outlasts any plan."""
         days = len(self.survival)
         return days if days < min(len(self.hazard), MOST_DAYS + 1) else math.inf
+
+    def arriving(self, *origins: Origin) -> Array:
+        """By day, how much comes in its own lots of these `origins`."""
+        quantities = np.zeros(self.days)
+        for lot in self.lots:
+            if lot.origin in origins:
+                quantities[lot.first_day] += lot.quantity
+        return quantities
+
+    @cached_property
+    def pinned(self) -> Array:
+        """By day of delivery, what the planner has decided to order."""
+        return self.arriving(Origin.PINNED)
+
+    @cached_property
+    def pinned_cost(self) -> float:
+        """What it costs to order the pinned lines, which no plan can change."""
+        if not self.pinned_days:
+            return 0.0
+        return float(self.rates.cost(np.count_nonzero(self.pinned), self.outlay(self.pinned).sum()))
 
     def new_lot(self, day: int, quantity: float = 0.0) -> Lot:
         """A new delivery of some `quantity` on a `day`."""

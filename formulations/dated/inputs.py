@@ -24,11 +24,13 @@ PLAN_INPUTS = named(
 )
 # Version 1 of the plan's files lacks these, so there a column of such a name is the user's own.
 LATER_PLAN_INPUTS = ("picking", "expiry_date", *KEY_INPUTS)
-LATER_SUPPLIER_INPUTS = ("lead_time", "time_unit", "location")
+LATER_SUPPLIER_INPUTS = ("lead_time", "time_unit", "location", "order_days", "closed")
 SUPPLIER_INPUTS = named(
     {
         "supplier": PLAN_INPUTS["supplier"],
         "delivery_days": Input("weekdays, such as Mon Wed Fri", domain="text", default=""),
+        "order_days": Input("weekdays on which it takes orders", domain="text", default=""),
+        "closed": Input("dates and ranges without orders or deliveries", domain="text", default=""),
         "ordering_cost": Input("cost of each day with a delivery", is_money=True),
         "min_order_value": Input("least value of a delivery", is_money=True),
         "free_delivery_over": Input(

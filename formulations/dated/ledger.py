@@ -106,7 +106,7 @@ class Ledger:
 
     Arrays are by day, except `movements`, which has a row for each `Movement`. `lots` has the
     item's own lots, and then one for each new order. `cost` is the money spent. `objectives.cost`
-    is that less any credit for stock that sells after the plan.
+    is that less the cost of pinned lines, and less any credit for stock that sells after the plan.
     """
 
     orders: Array
@@ -197,7 +197,7 @@ def ledger_of(goods: Goods, orders: Array, planned_sales: Array | None = None) -
         unmet=unmet,
         shortfall=shortfall,
         outlay=outlay,
-        cost=float(cost),
+        cost=float(cost) + goods.pinned_cost,
         objectives=objectives,
     )
 

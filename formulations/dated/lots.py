@@ -1,6 +1,7 @@
 """A lot of stock, and how much of it decay and expiry leave on each day."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,38 @@ from perishlot.formulations.aliases import Array
 FAINT = 1e-5
 
 
+class Origin(IntEnum):
+    """How a lot came to be in a plan. All but `STOCK` are delivered within the plan."""
+
+    STOCK = 0
+    # An overdue order, which is expected with the next delivery but is not a part of it.
+    LATE = 1
+    # A row of the stock table with a date from the start on.
+    EXPECTED = 2
+    # An open order, whose delivery has had its fee paid.
+    ORDERED = 3
+    # An open order that was sent with the promise of more lines, to reach the minimum value.
+    PART_ORDERED = 4
+    # A line that the planner has decided, but not yet ordered.
+    PINNED = 5
+
+
 class Lot(NamedTuple):
     """Its days count from the plan's start, so `arrival` is below 0 if it came before.
 
     `quantity` is what there is on its first morning in the plan. `last_day` is the last on which it
-    may be sold, and is infinite if it never expires. A lot that `is_due` was ordered before the
-    plan, and is delivered within it.
+    may be sold, and is infinite if it never expires. `label` is the user's own lot number.
     """
 
     arrival: int
     quantity: float
     last_day: float
-    is_due: bool = False
+    origin: Origin = Origin.STOCK
+    label: str = ""
+
+    @property
+    def is_due(self) -> bool:
+        return self.origin is not Origin.STOCK
 
     @property
     def first_day(self) -> int:

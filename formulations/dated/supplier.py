@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,16 @@ from perishlot.formulations.dated.goods import Goods
 
 # A whole extra order may be needed for as little as this share of a day's demand.
 _SMALL_SHARE = 0.02
+_BY_DAY = ("delivers", "fee", "least_value", "free_from", "takes_orders", "is_committed")
 
 
 @dataclass(frozen=True)
 class Supplier:
-    """Its terms by day. The `fee` is waived from a value of `free_from`, which may be infinite."""
+    """Its terms by day. The `fee` is waived from a value of `free_from`, which may be infinite.
+
+    The values are those of new lines. On a day that `is_committed`, a delivery comes even without
+    any, so the fee is due and new lines must reach the `least_value`.
+    """
 
     name: str
     goods: tuple[Goods, ...]
@@ -24,6 +29,8 @@ class Supplier:
     fee: Array
     least_value: Array
     free_from: Array
+    takes_orders: Array
+    is_committed: Array
 
     @property
     def days(self) -> int:
@@ -33,10 +40,41 @@ class Supplier:
     def couples_items(self) -> bool:
         return bool(self.fee.any() or self.least_value.any())
 
+    def during(self, days: slice) -> Supplier:
+        """Its terms on some of its `days`. The goods stay as they are."""
+        return replace(self, **{name: getattr(self, name)[days] for name in _BY_DAY})
+
+    def with_booked(self, value: Array, is_paid: Array) -> Supplier:
+        """Its terms for new lines, beside those of this `value` that are already booked.
+
+        Both arrays are by day. The fee `is_paid` on the days of open orders.
+        """
+
+        def still_lacking(threshold: Array) -> Array:
+            return np.where(value < threshold * (1 - ROUNDING), threshold - value, 0.0)
+
+        free_from = still_lacking(self.free_from)
+        is_free = is_paid | ((value > 0) & (free_from == 0))
+        return replace(
+            self,
+            fee=np.where(is_free, 0.0, self.fee),
+            least_value=still_lacking(self.least_value),
+            free_from=free_from,
+        )
+
+    def order_days(self, goods: Goods) -> Array:
+        """By day of delivery, the last day on which the `goods` can be ordered, or −1 if none."""
+        days = np.arange(self.days)
+        last_order_day = np.maximum.accumulate(np.where(self.takes_orders, days, -1))
+        return np.where(days >= goods.lead, last_order_day[(days - goods.lead).clip(0)], -1)
+
     def open_days(self, goods: Goods) -> Array:
-        """For each day, whether a new delivery of the item can come."""
-        is_on_offer = bool(goods.offers) and not goods.is_inactive
-        return np.asarray(self.delivers & (np.arange(self.days) >= goods.lead) & is_on_offer)
+        """For each day, whether a new delivery of the `goods` can come."""
+        is_on_offer = bool(goods.offers) and not goods.is_inactive and self.takes_orders.any()
+        is_open = self.delivers & is_on_offer
+        is_open[: goods.lead + int(self.takes_orders.argmax())] = False
+        is_open[list(goods.pinned_days)] = False
+        return np.asarray(is_open)
 
     def values(self, orders: Array) -> Array:
         """What is paid for the `orders`. Both are by item and day."""
@@ -45,11 +83,12 @@ class Supplier:
     def fees(self, value: Array, has_delivery: Array) -> Array:
         """By day, the fee for a delivery of this `value`, on the days with one (`has_delivery`)."""
         is_free = value >= self.free_from * (1 - ROUNDING)
-        return np.where(has_delivery & ~is_free, self.fee, 0.0)
+        return np.where((has_delivery | self.is_committed) & ~is_free, self.fee, 0.0)
 
     def is_below_minimum(self, value: Array, has_delivery: Array) -> Array:
         """By day, whether it `has_delivery` with a `value` that the supplier would refuse."""
-        return np.asarray(has_delivery & (value < self.least_value * (1 - ROUNDING)))
+        is_too_small = value < self.least_value * (1 - ROUNDING)
+        return np.asarray((has_delivery | self.is_committed) & is_too_small)
 
     def dearest_unit(self, goods: Goods) -> float:
         """About the most that one more unit of the `goods` could cost.

@@ -166,8 +166,10 @@ class _Planner:
             ]
             if time.time() > deadline:
                 break
-            if thresholds and draft.orders[:, day].any():
-                drafts = [draft, self._dropped(draft, day)]
+            has_lines = draft.orders[:, day].any()
+            is_promised = self.supplier.is_committed[day] and draft.is_open[:, day].any()
+            if thresholds and (has_lines or is_promised):
+                drafts = [draft, self._dropped(draft, day)] if has_lines else [draft]
                 drafts += [self._topped_up(draft, day, threshold) for threshold in thresholds]
                 scores = [self.score(candidate, day + 1) for candidate in drafts]
                 cut = np.where(np.arange(self.supplier.days) < day, draft.orders, 0)
@@ -218,11 +220,11 @@ def _patterns(
     enough = time.time() + _TIME_FOR_PATTERNS * (deadline - time.time())
     shares = _MINIMUM_AS_FEE[1::2] if is_quick else _MINIMUM_AS_FEE
     for share in shares if supplier.least_value.any() else (0,):
-        fees = supplier.fee + share * supplier.least_value
+        fees = (supplier.fee + share * supplier.least_value) * ~supplier.is_committed
         fees *= 1 + ROUNDING * np.arange(supplier.days)[::-1]  # later, if it costs the same
         pattern = np.zeros(supplier.days, bool)
         pattern[nodes] = _worth_their_fee(steps, fees[nodes], (time.time() + deadline) / 2)
-        yield pattern
+        yield pattern | supplier.is_committed
         if time.time() > enough:
             return
     yield np.asarray(is_open.any(axis=0))

@@ -113,6 +113,12 @@ def _replay_item(item, orders, sales, shown):
     return np.array([shown["unmet"].sum() * (not item["shortages"]), shortfall, cost])
 
 
+def _on_order(items, day):
+    """The value of the stock that comes on a day, which counts toward its delivery's terms."""
+    due = ((item, sum(units for came, units in item.lots if came == day)) for item in items)
+    return sum(item.outlay(units) for item, units in due if units)
+
+
 def replayed(plan, tables):
     """Asserts every limit and balance. Gives each supplier's unmet demand, shortfall and cost."""
     found = []
@@ -133,7 +139,8 @@ def replayed(plan, tables):
                 aims[2] += line.value + item["ordering_cost"]
             shown = plan.days[plan.days["name"] == item["name"]]
             aims += _replay_item(item, orders, plan.ledgers[item["name"]][1].sold, shown)
-        for value in values.values():
+        for day, value in values.items():
+            value += _on_order(items, day)
             assert value >= terms["min_order_value"] * (1 - 1e-8)
             is_free = value >= (terms["free_delivery_over"] or math.inf) * (1 - 1e-9)
             aims[2] += terms["ordering_cost"] * (not is_free)
@@ -155,11 +162,12 @@ class PlainMilp:
         for item in items:
             self.add_item(item, [day for day in days if day >= item["lead_time"]], largest_value)
         for day, used in self.used.items():
-            self.require([*self.values[day], (used, -terms["min_order_value"])], 0)
+            booked = _on_order(items, day)
+            self.require([*self.values[day], (used, -terms["min_order_value"])], -booked)
             if terms["free_delivery_over"]:
                 free = self.variable(-terms["ordering_cost"], 1, True)
                 self.require([(used, 1), (free, -1)], 0)
-                self.require([*self.values[day], (free, -terms["free_delivery_over"])], 0)
+                self.require([*self.values[day], (free, -terms["free_delivery_over"])], -booked)
 
     def variable(self, cost=0, upper=math.inf, whole=False, unmet=0, shortfall=0):
         self.columns.append((unmet, shortfall, cost, upper, whole))

@@ -1,71 +1,62 @@
 """The suppliers table: on which days each one delivers, and on what terms."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
-from perishlot.data.headers.column_contents import holds_dates, says
+from perishlot.data.headers.column_contents import NO_VALUE, holds_dates, says
 from perishlot.data.headers.matching import pass_over
 from perishlot.data.headers.synonyms import SUPPLIER_WORDS
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
+from perishlot.data.tables.dated.locations import at_location
 from perishlot.data.tables.dated.quantities import Sources, each_once
 from perishlot.data.tables.key_columns import keys_of
 from perishlot.data.tables.names import code_key, name_key
 from perishlot.data.tables.reader import Table, read_table
+from perishlot.data.values.calendars import EVERY_DAY, Closures, closures_named, weekdays_named
 from perishlot.data.values.cells import as_text
-from perishlot.data.values.dates import WEEKDAYS
+from perishlot.data.values.dates import weekdays
 from perishlot.data.values.numerals import CellError
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.inputs import LATER_SUPPLIER_INPUTS, SUPPLIER_INPUTS
 from perishlot.formulations.definitions.declarations import DAYS_IN
-from perishlot.formulations.inputs.scenarios import Fault, is_set, repeated
+from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
 from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
 
-_EVERY_DAY = tuple(range(7))
-_SETS = dict.fromkeys(("daily", "any", "all", "every", "everyday"), _EVERY_DAY)
-_SETS |= {"weekdays": _EVERY_DAY[:5], "weekends": _EVERY_DAY[5:], "and": (), "day": (), "days": ()}
-_SPAN = re.compile(r"([^\W_]+)\.?(?:\s*(?:[-–]|\bto\b)\s*([^\W_]+))?")
+_NEVER_CLOSED = Closures()
 
 
 class SupplierTerms(NamedTuple):
     """`lead_time` is in days. `problem` says why its row cannot be used."""
 
     name: str
-    weekdays: tuple[int, ...] = _EVERY_DAY
+    weekdays: tuple[int, ...] = EVERY_DAY
     ordering_cost: float = 0.0
     min_order_value: float = 0.0
     free_delivery_over: float = np.inf
     lead_time: float | None = None
     location: str = ""
     problem: str = ""
+    order_days: tuple[int, ...] = EVERY_DAY
+    closed: Closures = _NEVER_CLOSED
 
+    @property
+    def title(self) -> str:
+        return at_location(self.name, self.location)
 
-def _weekday(word: str) -> int:
-    for number, name in enumerate(WEEKDAYS):
-        if (len(word) > 1 and f"{name}s".startswith(word)) or (word, number) == ("weds", 2):
-            return number
-    raise CellError("must name weekdays, such as Mon Wed Fri or Mon-Fri")
+    def delivers_on(self, days: Array) -> Array:
+        """Whether it delivers on each of some `days`, which are ordinals."""
+        return np.asarray(np.isin(weekdays(days), self.weekdays) & ~self.closed.include(days))
 
-
-def _weekdays(text: str) -> tuple[int, ...]:
-    days: set[int] = set()
-    if text.count("-") > 1 and not re.search(r"[\s,;/]", text):  # Mon-Wed-Fri is a list
-        text = text.replace("-", " ")
-    for first, last in _SPAN.findall(text.casefold()):
-        if first in _SETS and not last:
-            days.update(_SETS[first])
-        else:
-            start = _weekday(first)
-            end = _weekday(last or first)
-            days.update((start + step) % 7 for step in range((end - start) % 7 + 1))
-    if text and not days:
-        _weekday(text)
-    return tuple(sorted(days)) or _EVERY_DAY
+    def takes_orders_on(self, days: Array) -> Array:
+        """Whether it takes orders on each of some `days`, which are ordinals."""
+        return np.asarray(np.isin(weekdays(days), self.order_days) & ~self.closed.include(days))
 
 
 def _lacking(present: Collection[str]) -> Settings:
@@ -89,7 +80,37 @@ def _note_unused(table: Table) -> None:
         note(f"in the suppliers table, not used: {', '.join(table.idle)}")
     for header in table.idle:
         if holds_dates(table.extras[header]) and says(header, "clos|holiday|shut|no deliver"):
-            note(f"deliveries are planned on the dates in {shown(header)} too; move those by hand")
+            cure = Settings({header: "closed"}).as_options()
+            note(f"deliveries are planned on the dates in {shown(header)} too; or pass {cure}")
+
+
+def _calendars(table: Table, options: ReadOptions, faults: Faults) -> list[dict[str, Any]]:
+    """By row, its order days and closures.
+
+    In an older file these may be the user's own columns, so a cell that cannot be read is only
+    passed over, with a note. It is a fault if the user has said what the column is.
+    """
+    readers: dict[str, Callable[[str], Any]] = {
+        "order_days": weekdays_named,
+        "closed": partial(closures_named, order=options.dates),
+    }
+    calendars: list[dict[str, Any]] = [{} for _ in table.places]
+    for name, read in readers.items():
+        unread = []
+        for row, text in enumerate(table.texts_of(name)):
+            try:
+                if text.casefold() not in NO_VALUE:
+                    calendars[row][name] = read(text)
+            except CellError as error:
+                unread.append(f"{table.place_word} {table.places[row]}: {shown(text)} {error}")
+                if not table.header_of(name):
+                    faults.setdefault(row, []).append(Fault(name, shown(text), str(error)))
+        if unread and (header := table.header_of(name)):
+            if any(name in calendar for calendar in calendars):
+                note(f"in the suppliers table, {shown(header)} is not used in {first_few(unread)}")
+            else:
+                pass_over(header, name, f"in {unread[0]}")
+    return calendars
 
 
 def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> list[SupplierTerms]:
@@ -114,6 +135,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
     if "lead_time" in table.values:
         table.values["lead_time"] = table.values["lead_time"] * unit_days
     faults = table.faults()
+    calendars = _calendars(table, options, faults)
     all_terms = []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
@@ -123,13 +145,13 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
             for row in np.flatnonzero(rows).tolist():
                 faults.setdefault(row, []).append(Fault(name, shown(values[row]), cause))
     for row, name in enumerate(names):
-        amounts = {
+        amounts: dict[str, Any] = {
             key: float(column[row]) for key, column in table.values.items() if is_set(column)[row]
         }
-        terms = SupplierTerms(name, location=places[row])._replace(**amounts)  # type: ignore[arg-type]
+        terms = SupplierTerms(name, location=places[row])._replace(**amounts | calendars[row])
         text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
         try:
-            terms = terms._replace(weekdays=_weekdays(text))
+            terms = terms._replace(weekdays=weekdays_named(text))
         except CellError as error:
             faults.setdefault(row, []).append(Fault("delivery_days", shown(text), str(error)))
         if not name:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.core import (
     Binary,
     Block,
@@ -31,7 +32,8 @@ def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> Non
     """
     coupled = list(enumerate(items)) if supplier.couples_items else []
     lines = [(k, day) for k, item in coupled for day in item.open_days]
-    days = sorted({day for _, day in lines})
+    committed = np.flatnonzero(supplier.is_committed).tolist() if coupled else []
+    days = sorted({*committed, *(day for _, day in lines)})
     waivable = [day for day in days if supplier.fee[day] and supplier.free_from[day] < math.inf]
     block.delivers = Var(days, domain=Binary)
     block.is_free = Var(waivable, domain=Binary)
@@ -41,6 +43,7 @@ def define_supplier(block: Any, supplier: Supplier, items: Sequence[Any]) -> Non
     block.waiver_needs_delivery = Constraint(
         waivable, rule=lambda block, day: block.is_free[day] <= block.delivers[day]
     )
+    block.is_committed = Constraint(committed, rule=lambda block, day: block.delivers[day] >= 1)
     block.value_limits = ConstraintList()
     for day in days:
         highest = least = float(supplier.least_value[day])
@@ -78,9 +81,9 @@ def define_plan(model: Any, suppliers: Sequence[Supplier]) -> None:
     for total in ("required_unmet", "shortfall", "earliness", "carry_over"):
         terms = (item.component(total) for item in model.item.values())
         model.add_component(total, Expression(expr=quicksum(terms)))
-    model.cost = Expression(
-        expr=quicksum(block.cost for block in (*model.item.values(), *model.supplier.values()))
-    )
+    pinned_cost = sum(goods.pinned_cost for supplier in suppliers for goods in supplier.goods)
+    blocks = (*model.item.values(), *model.supplier.values())
+    model.cost = Expression(expr=quicksum(block.cost for block in blocks) + pinned_cost)
     dearest = (supplier.dearest_unit(goods) for supplier in suppliers for goods in supplier.goods)
     higher_objectives = (
         PRIORITY * max(dearest, default=1) * (model.shortfall + PRIORITY * model.required_unmet)

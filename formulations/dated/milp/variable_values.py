@@ -78,6 +78,7 @@ def item_values(goods: Goods, scale: float, ledger: Ledger, with_picking: bool) 
 def supplier_values(supplier: Supplier, ledgers: Sequence[Ledger]) -> VariableValues:
     """The variables of a `supplier`'s block, from the `ledgers` of its goods."""
     value, has_delivery = deliveries(ledgers)
+    has_delivery = has_delivery | supplier.is_committed
     is_free = has_delivery & (supplier.fees(value, has_delivery) == 0)
     return {"delivers": dict(enumerate(has_delivery)), "is_free": dict(enumerate(is_free))}
 
