@@ -180,7 +180,7 @@ def backtest_tables(
 
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """
-    items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
+    items, dated, table, _ = read_plan_tables(sources, options, catalogue_of(models))
     sales = sales_of(items.keys, dated["sales"])
     titles = items.scenarios.names
     if not sales.histories[0].is_daily:

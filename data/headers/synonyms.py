@@ -129,6 +129,8 @@ SUPPLIER_WORDS = HeaderWords(
         "supplier": _SUPPLIERS,
         "lead_time": "lead, supplier lead time, vendor lead time, delivery lead time",
         "delivery_days": "delivery day, delivers on, weekdays, days",
+        "order_days": "order day, ordering days, orders on, order on",
+        "closed": "closed on, closed dates, closed days, closures, closing days, holidays",
         "ordering_cost": "order cost, cost per order, delivery cost, delivery fee, "
         "delivery charge, shipping cost, shipping fee",
         "min_order_value": "minimum order value, mov, min order amount, minimum order amount, "
@@ -152,6 +154,16 @@ def _dated(quantities: str, dates: str, doubtful: str, **others: str) -> HeaderW
     return HeaderWords(plain | others, doubts, (), {}, last_resort)
 
 
+_DELIVERY_DATES = (
+    "delivery date, delivery, deliver on, due, due date, eta, expected, expected date, "
+    "expected delivery, expected delivery date, expected arrival, arrival date, promised date, "
+    "confirmed date, schedule date, scheduled date, date planned, required by, need by"
+)
+_EXPIRY_DATES = (
+    "expiry, expires, expiration date, use by, use by date, best before, best before date, "
+    "sell by, exp date, expire date, expired date"
+)
+
 DATED_WORDS = {
     "demand": _dated(
         "demand, forecast, forecast qty, forecast quantity, demand qty",
@@ -163,9 +175,19 @@ DATED_WORDS = {
         "received, received date, date received, receipt date, arrived, arrival date, "
         "delivered, delivery date, in date, incoming date",
         "amount, count",
-        expiry_date="expiry, expires, expiration date, use by, use by date, best before, "
-        "best before date, sell by, exp date, expire date, expired date",
+        expiry_date=_EXPIRY_DATES,
     ),
+    "open orders": _dated(
+        "ordered, on order, product qty",
+        _DELIVERY_DATES,
+        "amount, count",
+        expiry_date=_EXPIRY_DATES,
+        open_quantity="open qty, outstanding, outstanding qty, outstanding quantity, remaining, "
+        "remaining qty, remaining quantity, qty outstanding, qty remaining, qty open, pending qty",
+        received_quantity="received, received qty, qty received, quantity received, "
+        "delivered qty, qty delivered",
+    ),
+    "pins": _dated("order, pin, pinned", _DELIVERY_DATES, "amount, count"),
     "sales": _dated(
         "sold, units sold, qty sold, quantity sold, sales qty, sales quantity, sales units, "
         "unit sales, transaction qty, demand, lineitem quantity",

@@ -1,4 +1,4 @@
-"""Quantities by item and date: demand, stock and sales."""
+"""Quantities by item and date: demand, sales, stock, open orders and pins."""
 
 import os
 from collections.abc import Sequence
@@ -11,11 +11,18 @@ import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source, errors_named_after, name_of
-from perishlot.data.headers.column_contents import says
+from perishlot.data.headers.column_contents import open_to_reading, says
+from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.headers.synonyms import DATED_WORDS
 from perishlot.data.settings import Settings
-from perishlot.data.sheet import TableError, note
+from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.order_statuses import (
+    adopt_our_columns,
+    closed_lines,
+    take_open_quantities,
+    with_delivery_as_date,
+)
 from perishlot.data.tables.dated.stock_dates import settle_stock_dates
 from perishlot.data.tables.dated.unused_columns import (
     ask_about_splits,
@@ -29,7 +36,7 @@ from perishlot.data.tables.key_columns import ItemKeys, keys_of
 from perishlot.data.tables.reader import Table, read_table
 from perishlot.data.tables.scenario_files import TOTAL
 from perishlot.data.values.cells import as_text
-from perishlot.formulations.aliases import Array
+from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.dated.inputs import KEY_INPUTS
 from perishlot.formulations.definitions.declarations import Input, named
 from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
@@ -44,8 +51,21 @@ _COLUMNS = {
     "stock": {"date": _DATE, "quantity": Input("units left", domain="any"), "expiry_date": _DATE},
     # A return is a negative sale.
     "sales": {"date": _DATE, "quantity": Input("units sold", domain="any")},
+    "open orders": {"date": _DATE, "quantity": Input("units ordered"), "expiry_date": _DATE},
+    "pins": {"date": _DATE, "quantity": Input("units to order")},
 }
-_NEEDED = {"demand": ("date", "quantity"), "stock": ("quantity",), "sales": ("date",)}
+# A column that is named like one of these is read only if it holds such values.
+_IF_VALID = {
+    "open orders": {
+        "open_quantity": Input("units still to come", default=np.nan),
+        "received_quantity": Input("units that have come", default=np.nan),
+    }
+}
+_ORDER_LINES = ("open orders", "pins")
+_NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
+    "stock": ("quantity",),
+    "sales": ("date",),
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,7 @@ class DatedRows:
 
     `problems` has a message for each row that cannot be used, and is empty for the others. A row is
     at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
+    `own` has, by header, the cells of the columns that are neither a key nor one of those fields.
     """
 
     keys: ItemKeys
@@ -65,6 +86,7 @@ class DatedRows:
     files: Array
     lines: Array
     unused: dict[str, set[str]]
+    own: Columns
     location_header: str = ""
     dates_end_periods: bool = False
 
@@ -75,7 +97,8 @@ class DatedRows:
     def take(self, rows: Array) -> "DatedRows":
         """Some of its `rows`."""
         columns = {name: getattr(self, name)[rows] for name in _BY_ROW}
-        return replace(self, keys=self.keys.take(rows), **columns)
+        own = {header: cells[rows] for header, cells in self.own.items()}
+        return replace(self, keys=self.keys.take(rows), own=own, **columns)
 
 
 _BY_ROW = ("days", "lengths", "quantities", "last_days", "problems", "files", "lines")
@@ -129,6 +152,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     settings = options.settings
     faults = table.faults()
     count = len(table.places)
+    if kind == "open orders":
+        take_open_quantities(table)
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
     if kind == "stock":
         settle_stock_dates(table, settings)
@@ -139,11 +164,17 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     keys = replace(keys, names=np.where(names == "", keys.code, names))
     quantities, is_skipped = _quantities(table, kind, faults)
     is_skipped |= void_lines(table, kind, quantities, settings)
-    if kind == "stock":
-        _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
-    else:
+    own = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
+    if kind == "open orders":
+        is_skipped |= closed_lines(table, settings)
+    if kind in _ORDER_LINES:
+        adopt_our_columns(table)
+    if kind not in ("stock", "open orders"):
         _mark(faults, days == 0, "date", "is missing")
+    if kind in ("demand", "sales"):
         ask_about_splits(table, keys, days, settings)
+    else:
+        _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
     _mark(faults, keys.names == "", "name", "is missing")
     _mark(faults, (last_days > 0) & (last_days < days), "expiry_date", "is before the date")
     if table.idle:
@@ -158,13 +189,16 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         files=repeated(file, count),
         lines=table.places,
         unused=unused_texts(table, settings),
+        own=own,
         location_header=table.header_of("location"),
         dates_end_periods=says(table.headers.get("date", ""), r"\bend(ing|ed)?\b"),
     )
     return rows.take(np.flatnonzero(~is_skipped)) if is_skipped.any() else rows
 
 
-def _joined(tables: list[DatedRows]) -> DatedRows:
+def joined(tables: list[DatedRows]) -> DatedRows:
+    """The rows of several `tables`, one after the other."""
+
     def column(parts: list[Array | None]) -> Array:
         pairs = zip(parts, tables, strict=True)
         return np.concatenate(
@@ -184,12 +218,17 @@ def _joined(tables: list[DatedRows]) -> DatedRows:
         ),
         **by_row,
         unused={header: texts for table in tables for header, texts in table.unused.items()},
+        own={
+            header: column([table.own.get(header) for table in tables])
+            for header in dict.fromkeys(header for table in tables for header in table.own)
+        },
         location_header=max(table.location_header for table in tables),
         dates_end_periods=any(table.dates_end_periods for table in tables),
     )
 
 
-def _note_overlap(rows: DatedRows, kind: str) -> None:
+def note_overlap(rows: DatedRows, kind: str) -> None:
+    """Says if the `rows` of some `kind` have the same item and day in two files."""
     keys = rows.keys
     columns = {"name": keys.names, "code": keys.code, "location": keys.locations, "day": rows.days}
     lines = pd.DataFrame(columns | {"file": rows.files}).drop_duplicates()
@@ -214,27 +253,41 @@ def each_once(sources: Sources, kind: str) -> list[Source]:
     return list(distinct.values())
 
 
-def read_dated(sources: Sources, options: ReadOptions, kind: str) -> DatedRows:
-    """All rows of the `sources`, read with `options`. `kind` is "demand", "stock" or "sales"."""
+def _reshaped(kind: str, sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
+    if kind in _ORDER_LINES:
+        sheet = with_delivery_as_date(sheet, vocabulary)
+    return one_row_for_each_quantity(kind, sheet, vocabulary)
+
+
+def read_dated(
+    sources: Sources, options: ReadOptions, kind: str, is_named: bool = False
+) -> DatedRows:
+    """All rows of the `sources`, read with the `options`. `kind` is a key of `DATED_WORDS`.
+
+    Messages name the file if there are several, or if it `is_named`.
+    """
     listed = each_once(sources, kind)
+    later = _LATER | _IF_VALID.get(kind, {})
     tables = []
     for number, source in enumerate(listed, 1):
         table = read_table(
             source,
-            named(_COLUMNS[kind] | _LATER),
+            named(_COLUMNS[kind] | later),
             options,
             DATED_WORDS[kind],
             lacking=lambda _: Settings(),
-            later=tuple(_LATER),
-            reshape=partial(one_row_for_each_quantity, kind),
+            later=tuple(later),
+            reshape=partial(_reshaped, kind),
             may_be_empty=True,
         )
-        label = f"{kind} table" + (f" {name_of(source) or number}" if len(listed) > 1 else "")
+        label = f"{kind} table" + (
+            f" {name_of(source) or number}" if is_named or len(listed) > 1 else ""
+        )
         with errors_named_after(source):
             tables.append(_rows_of(table, kind, label, options))
     if len(tables) == 1:
         return tables[0]
-    rows = _joined(tables)
+    rows = joined(tables)
     if kind != "stock":
-        _note_overlap(rows, kind)
+        note_overlap(rows, kind)
     return rows

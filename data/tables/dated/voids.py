@@ -62,11 +62,17 @@ def _void_statuses(header: str, cells: Array, is_positive: Array) -> Array | Non
     return np.asarray(is_void[positions]) if is_void.any() else None
 
 
-def _is_flag_on(cells: Array, rows: Array) -> bool:
-    """Whether a column holds only yes and no, with a yes in some of the rows."""
+def yes_or_no(cells: Array) -> Array | None:
+    """By row, whether the `cells` say yes, or None unless each says yes, no or nothing."""
     distinct, positions = distinct_texts(cells)
     texts = [text.casefold() for text in distinct]
-    return set(texts) <= {*_YES, *_NO} and bool(np.isin(texts, _YES)[positions][rows].any())
+    return np.asarray(np.isin(texts, _YES)[positions]) if set(texts) <= {*_YES, *_NO} else None
+
+
+def _is_flag_on(cells: Array, rows: Array) -> bool:
+    """Whether a column holds only yes and no, with a yes in some of the rows."""
+    flags = yes_or_no(cells)
+    return flags is not None and bool(flags[rows].any())
 
 
 def void_lines(table: Table, kind: str, quantities: Array, settings: Settings) -> Array:

@@ -19,6 +19,7 @@ from perishlot.data.values.dates import is_date, month_number
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.validation import shown
 
+_BY_PERIOD = ("demand", "sales")
 _ROWS_SAMPLED = 50
 _CLOCK = re.compile(r"\d:\d\d")
 # A header of only these words describes the day, and names no item.
@@ -167,7 +168,7 @@ def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -
     for k, meaning in sorted(known.items(), key=lambda pair: (pair[1].basis.value, pair[1].rank)):
         if meaning.basis is not Basis.DOUBTFUL or meaning.names[0] == "quantity":
             positions.setdefault(meaning.names[0], k)
-    if kind != "stock" and "date" not in positions:
+    if kind in _BY_PERIOD and "date" not in positions:
         periods = {k: header for k, header in enumerate(sheet.header) if is_date(header)}
         periods = periods or _undated_periods(sheet.header)
         others = (k for k, header in enumerate(sheet.header) if not is_location_header(header))
@@ -178,7 +179,7 @@ def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -
                 if not (is_figure or is_unnamed(header)):
                     kept.setdefault(k, header)
             return _stacked(sheet, kept, periods, "date")
-    if kind != "stock" and positions.keys() - {"location"} == {"date"}:
+    if kind in _BY_PERIOD and positions.keys() - {"location"} == {"date"}:
         return _by_item(sheet, vocabulary, positions["date"])
     quantities = [positions["quantity"]] if "quantity" in positions else []
     return _counted_once(sheet, quantities, positions.get("name"))

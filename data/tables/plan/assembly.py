@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import at_location
 from perishlot.data.tables.names import code_key, name_key, note_missing
 from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.tables.plan.order_lines import Overdue
 from perishlot.data.tables.plan.suppliers import SupplierTerms
-from perishlot.data.values.dates import weekdays
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow, goods_of, in_whole_units
 from perishlot.formulations.dated.goods import Goods
@@ -32,7 +33,7 @@ class PlanInputs:
 
     `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
     the reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were
-    read.
+    read. `open_lines` are the open orders, for the file that tomorrow's run reads.
     """
 
     start: int
@@ -43,6 +44,8 @@ class PlanInputs:
     left_out: Mapping[str, list[tuple[str, str]]]
     strays: list[str]
     notes: list[str] = field(default_factory=list)
+    overdue: Sequence[Overdue] = ()
+    open_lines: pd.DataFrame | None = None
 
 
 def terms_by_item(
@@ -123,9 +126,17 @@ def _goods(
 def _supplier(terms: SupplierTerms, goods: Sequence[Goods], start: int, days: int) -> Supplier:
     amounts = (terms.ordering_cost, terms.min_order_value, terms.free_delivery_over)
     fee, least_value, free_from = (np.full(days, amount, float) for amount in amounts)
-    delivers = np.isin(weekdays(start + np.arange(days)), terms.weekdays)
-    title = at_location(terms.name, terms.location)
-    return Supplier(title, tuple(goods), delivers, fee, least_value, free_from)
+    dates = start + np.arange(days)
+    return Supplier(
+        name=terms.title,
+        goods=tuple(goods),
+        delivers=terms.delivers_on(dates),
+        fee=fee,
+        least_value=least_value,
+        free_from=free_from,
+        takes_orders=terms.takes_orders_on(dates),
+        is_committed=np.zeros(days, bool),
+    )
 
 
 def plan_inputs_of(
@@ -149,8 +160,7 @@ def plan_inputs_of(
     for row, problems in sorted(items.problems.items()):
         reason = problems[0] + (f" (and {len(problems) - 1:,} more)" if len(problems) > 1 else "")
         if row not in items.not_carried:
-            title = at_location(terms[row].name, terms[row].location)
-            left_out[title].append((items.scenarios.names[row], reason))
+            left_out[terms[row].title].append((items.scenarios.names[row], reason))
     carried = (row for row in range(len(terms)) if row not in items.not_carried)
     used = list(dict.fromkeys(terms[row] for row in carried))
     suppliers = [_supplier(its_terms, goods[its_terms], start, days) for its_terms in used]

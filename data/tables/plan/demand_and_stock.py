@@ -2,23 +2,33 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from perishlot.data.display import first_few
+from perishlot.data.headers.column_contents import says
 from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.order_statuses import are_on_order
 from perishlot.data.tables.dated.quantities import DatedRows
 from perishlot.data.tables.joins import cannot_tell, join
 from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.values.cells import as_text
 from perishlot.data.values.dates import NEVER, iso
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow
+from perishlot.formulations.dated.lots import Origin
+
+_LOT_NUMBER = r"^(lot|batch|charge)( (no|nr|number|id|code|name))?$"
 
 
-def _rows_and_items(
+def rows_and_items(
     items: PlanItems, rows: DatedRows, kind: str, strays: list[str]
 ) -> tuple[Array, Array]:
-    """The good rows, and the item of each. A bad row leaves its item out."""
+    """The good `rows` of a `kind` of table, and the position of each among the `items`.
+
+    A bad row leaves its item out, or joins the `strays` if it has none.
+    """
     joined, owners, ambiguous = join(items.keys, rows.keys, kind)
     items.is_listed[owners] = True
     for item, row in ambiguous.items():
@@ -38,7 +48,7 @@ def demand_by_item(
     It is NaN before and after the table's dates, and a period's demand is spread evenly. Bad rows
     of no item join the `strays`.
     """
-    (good, owners) = _rows_and_items(items, rows, "demand", strays)
+    (good, owners) = rows_and_items(items, rows, "demand", strays)
     is_dated = rows.days > 0
     if not is_dated.any():
         return {}
@@ -77,22 +87,55 @@ def _last_day(ordinal: int, start: int) -> float | None:
     return math.inf if ordinal == NEVER else int(ordinal) - start if ordinal else None
 
 
+def lots_in(
+    items: PlanItems,
+    rows: DatedRows,
+    kind: str,
+    origins: Array,
+    start: int,
+    days: int,
+    strays: list[str],
+) -> Iterator[tuple[int, StockRow]]:
+    """Each of the `rows` of a `kind` of table as a lot, after its position among the `items`.
+
+    `origins` are by row. The plan has some `days` from a `start`. Bad rows of no item join the
+    `strays`.
+    """
+    good, owners = rows_and_items(items, rows, kind, strays)
+    labels = next((cells for name, cells in rows.own.items() if says(name, _LOT_NUMBER)), None)
+    for row, item in zip(good.tolist(), owners.tolist(), strict=True):
+        lot = StockRow(
+            quantity=float(rows.quantities[row]),
+            arrival=int(rows.days[row]) - start if rows.days[row] else None,
+            last_day=_last_day(rows.last_days[row], start),
+            origin=Origin(origins[row]),
+            label="" if labels is None else as_text(labels[row]),
+        )
+        yield item, lot
+    for is_noted, remark in (
+        (rows.days >= start + days, "the lot arrives after the plan's last day, so is not counted"),
+        (
+            (rows.days == 0) & (origins > Origin.STOCK),
+            "the line has no date, so it is expected with the next delivery",
+        ),
+    ):
+        if places := [rows.place(row) for row in np.unique(good[is_noted[good]])]:
+            note(f"{first_few(places)}: {remark}")
+
+
 def stock_by_item(
     items: PlanItems, rows: DatedRows | None, start: int, days: int, strays: list[str]
-) -> dict[int, list[StockRow]]:
+) -> defaultdict[int, list[StockRow]]:
     """The lots of the `items`, from the `rows` and `on_hand`, for some `days` from a `start`.
 
     Bad rows of no item join the `strays`.
     """
     stock = defaultdict(list)
     if rows is not None:
-        good, owners = _rows_and_items(items, rows, "stock", strays)
-        for row, item in zip(good.tolist(), owners.tolist(), strict=True):
-            arrival = int(rows.days[row]) - start if rows.days[row] else None
-            last_day = _last_day(rows.last_days[row], start)
-            stock[item].append(StockRow(float(rows.quantities[row]), arrival, last_day))
-        if late := [rows.place(row) for row in np.unique(good[rows.days[good] >= start + days])]:
-            note(f"{first_few(late)}: the lot arrives after the plan's last day, so is not counted")
+        origins = np.where(rows.days >= start, Origin.EXPECTED, Origin.STOCK)
+        origins[are_on_order(rows.own, len(origins))] = Origin.ORDERED
+        for item, lot in lots_in(items, rows, "stock", origins, start, days, strays):
+            stock[item].append(lot)
     on_hand = np.flatnonzero(items.values["on_hand"] > 0).tolist()
     if twice := [item for item in on_hand if item in stock]:
         names = first_few(list(items.scenarios.names[twice]))

@@ -1,0 +1,161 @@
+"""Open orders and pinned lines, as lots of the items of a plan."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data.display import first_few
+from perishlot.data.headers.column_contents import says
+from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.quantities import DatedRows
+from perishlot.data.tables.dated.voids import yes_or_no
+from perishlot.data.tables.joins import join
+from perishlot.data.tables.plan.demand_and_stock import lots_in, rows_and_items
+from perishlot.data.tables.plan.items import PlanItems
+from perishlot.data.tables.plan.order_folder import KIND, OpenOrders
+from perishlot.data.tables.plan.suppliers import SupplierTerms
+from perishlot.data.values.dates import as_dates, iso, read_periods
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.conversion import StockRow
+from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.lots import Origin
+from perishlot.formulations.inputs.scenarios import repeated
+
+Stock = defaultdict[int, list[StockRow]]
+_ORDERED = (Origin.ORDERED, Origin.PART_ORDERED)
+_YEAR = 366
+
+
+class Overdue(NamedTuple):
+    """A line of an `item` that was `due` before the start. Both days count from the start."""
+
+    item: int
+    due: int
+    expected: int
+    quantity: float
+
+
+def _order_dates(rows: DatedRows) -> Array:
+    """As ordinals, and 0 where a line does not plainly say."""
+    header = next((name for name in rows.own if says(name, "^(order date|ordered on)$")), None)
+    try:
+        return read_periods(rows.own[header], None, str)[0] if header else 0 * rows.days
+    except TableError:
+        return 0 * rows.days
+
+
+def add_open_orders(
+    stock: Stock, items: PlanItems, rows: DatedRows, start: int, days: int, strays: list[str]
+) -> None:
+    """Adds the `rows` of open orders to the `stock` of the `items`, for `days` from a `start`.
+
+    Bad rows of no item join the `strays`.
+    """
+    if unplaced := [*map(rows.place, np.flatnonzero(_order_dates(rows) > start).tolist())]:
+        note(
+            f"{first_few(unplaced)}: the order_date is after the "
+            "plan's first day, but the line counts as ordered; delete any that was only planned"
+        )
+    promises = yes_or_no(rows.own.get("more_follows", repeated("", len(rows.days))))
+    is_part = np.zeros(len(rows.days), bool) if promises is None else promises
+    origins = np.where(is_part, Origin.PART_ORDERED, Origin.ORDERED)
+    twice = dict[str, None]()
+    for item, lot in lots_in(items, rows, KIND, origins, start, days, strays):
+        if any(other.origin is Origin.EXPECTED and other[:2] == lot[:2] for other in stock[item]):
+            twice[items.scenarios.names[item]] = None
+        stock[item].append(lot)
+    if twice:
+        note(f"{first_few(list(twice))}: the same delivery is in the stock too, and both count")
+
+
+def _next_delivery(terms: SupplierTerms, start: int) -> int:
+    """In days from the `start`, which counts too."""
+    is_open = terms.delivers_on(start + np.arange(_YEAR))
+    return int(is_open.argmax()) if is_open.any() else _YEAR
+
+
+def reschedule_overdue(stock: Stock, terms: Sequence[SupplierTerms], start: int) -> list[Overdue]:
+    """Moves each order in the `stock` that has no date from the `start` on to the next delivery.
+
+    `terms` are by item. The result lists the lines that are overdue.
+    """
+    overdue = []
+    for item, lots in stock.items():
+        for position, lot in enumerate(lots):
+            if lot.origin in _ORDERED and (lot.arrival is None or lot.arrival < 0):
+                expected = _next_delivery(terms[item], start)
+                # It travels with that day's delivery, but was not ordered for it.
+                lots[position] = lot._replace(arrival=expected, origin=Origin.LATE)
+                if lot.arrival is not None and lot.quantity:
+                    overdue.append(Overdue(item, lot.arrival, expected, lot.quantity))
+    return overdue
+
+
+def add_pins(
+    stock: Stock, items: PlanItems, rows: DatedRows, start: int, days: int, strays: list[str]
+) -> None:
+    """Adds the pinned `rows` to the `stock` of the `items`, for some `days` from a `start`.
+
+    A pin is the whole of its line, so what is already on order for that day is not ordered again.
+    Bad rows of no item join the `strays`.
+    """
+    good, owners = rows_and_items(items, rows, "pins", strays)
+    is_within = (start <= rows.days[good]) & (rows.days[good] < start + days)
+    if outside := [rows.place(row) for row in np.unique(good[~is_within])]:
+        note(f"{first_few(outside)}: the date is outside the plan, so the pin is not used")
+    pinned: dict[tuple[int, int], float] = defaultdict(float)
+    for row, item in zip(good[is_within].tolist(), owners[is_within].tolist(), strict=True):
+        pinned[item, int(rows.days[row]) - start] += float(rows.quantities[row])
+    for (item, day), quantity in pinned.items():
+        due = (lot for lot in stock[item] if lot.arrival == day and lot.origin > Origin.LATE)
+        ordered = sum(lot.quantity for lot in due)
+        if ordered > quantity * (1 + ROUNDING):
+            note(
+                f"{items.scenarios.names[item]}: more than the pinned quantity is already on order "
+                f"for {iso(start + day)}, and a pin cancels no order"
+            )
+        rest = quantity - ordered if quantity > ordered * (1 + ROUNDING) else 0.0
+        stock[item].append(StockRow(rest, day, origin=Origin.PINNED))
+
+
+def open_lines(
+    items: PlanItems, orders: OpenOrders, terms: Sequence[SupplierTerms], start: int
+) -> pd.DataFrame:
+    """The open `orders` as they will be written again, including those of none of the `items`.
+
+    `terms` are by item. The columns from `is_carried` on are only for the writer. Today is the
+    `start`, a line `is_todays` if it was ordered then, and `title` is that of its supplier.
+    """
+    rows = orders.rows
+    lines, owners, _ = join(items.keys, rows.keys)
+    item_terms: Mapping[int, SupplierTerms] = {
+        line: terms[item] for line, item in zip(lines.tolist(), owners.tolist(), strict=True)
+    }
+    its_terms = [item_terms.get(row, SupplierTerms("")) for row in range(len(rows.days))]
+    comes_today = [
+        day == start or (day < start and _next_delivery(each, start) == 0)
+        for day, each in zip(rows.days.tolist(), its_terms, strict=True)
+    ]
+
+    def dates(ordinals: Array) -> Array:
+        return np.where(ordinals > 0, as_dates(ordinals).astype(str), "")
+
+    columns = {
+        "supplier": [each.name for each in its_terms],
+        **rows.own,
+        "delivery_date": dates(rows.days),
+        "name": rows.keys.names,
+        "quantity": rows.quantities,
+        "code": rows.keys.code,
+        "location": rows.keys.locations,
+        "expiry_date": dates(rows.last_days),
+        "is_carried": np.array(orders.is_carried, bool),
+        "comes_today": np.array(comes_today, bool),
+        "is_todays": _order_dates(rows) == start,
+        "title": [each.title for each in its_terms],
+        "problem": rows.problems,
+    }
+    return pd.DataFrame(columns)
