@@ -1,11 +1,11 @@
-"""A dated plan as one HTML page: what needs attention, the orders, and each item's stock."""
+"""A dated plan as one HTML page: today's order, what needs attention, all orders, and stock."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 from perishlot.data.values.dates import as_dates
 from perishlot.reporting.pages.rendering import inline_svg, page
-from perishlot.reporting.plan.notes import attention_lines
+from perishlot.reporting.plan.attention import attention_lines
 from perishlot.reporting.plan.tables import Plan
 from perishlot.reporting.plots.plan import draw_days
 
@@ -30,6 +30,7 @@ def plan_page(
         start=as_dates([plan.start]).tolist()[0],
         days=plan.days["date"].nunique(),
         items=len(plan.ledgers),
+        today=plan.today.groupby("supplier", sort=False),
         notes=notes,
         reading_notes=plan.notes,
         attention=attention,

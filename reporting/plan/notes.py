@@ -1,27 +1,22 @@
-"""What a planner should hear of a plan: warnings about its inputs, and problems in its result."""
+"""What a planner should hear of a plan's inputs: probable mistakes, and what is left out."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_warnings
-from perishlot.data.display import first_few, readable
+from perishlot.data.display import first_few
 from perishlot.data.sheet import SlipWarning
 from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.ledger import ledger_without_orders
 from perishlot.formulations.dated.supplier import Supplier
 
 # With less than this share of a delivery left, each sale takes over ten units.
 _MOSTLY_GONE = 0.1
-_PHRASES = {
-    "unmet": "{} units of demand are not met",
-    "expires": "{} units expire unsold",
-    "spoils": "{} units spoil, a quarter or more of their lot,",
-    "below safety stock": "stock is up to {} units below safety_stock",
-}
 
 
 def _must_sell_from_spoiled_lots(goods: Goods, supplier: Supplier) -> bool:
@@ -31,9 +26,27 @@ def _must_sell_from_spoiled_lots(goods: Goods, supplier: Supplier) -> bool:
     return bool((goods.survival[ages[ages < len(goods.survival)]] < _MOSTLY_GONE).any())
 
 
+def _pin_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
+    days = np.flatnonzero(goods.pinned)
+    if not supplier.delivers[days].all():
+        yield "a line is pinned for a day on which the supplier does not deliver"
+    if (supplier.order_days(goods)[days] < 0).any():
+        yield "a line is pinned for a day for which it is too late to order; it is listed today"
+    for quantity in goods.pinned[days].tolist():
+        is_in_packs = not goods.has_packs or math.isclose(goods.rounded_up(quantity), quantity)
+        if not (is_in_packs and goods.min_order <= quantity <= goods.max_order):
+            yield "a pinned quantity does not keep to pack_size, min_order and max_order"
+            break
+    if len(days) and (ledger_without_orders(goods).morning_stock[days] > goods.storage_limit).any():
+        yield "a pinned quantity takes the stock above storage_limit"
+
+
 def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
-    if not supplier.open_days(goods).any():
-        yield "no new delivery can come within the plan; check lead_time and its unit"
+    if not (supplier.open_days(goods).any() or goods.pinned_days):
+        yield (
+            "no new delivery can come within the plan; check lead_time and its unit, and the "
+            "supplier's days"
+        )
     elif not goods.is_required and goods.rates.unmet < min(tier.price for tier in goods.tiers):
         yield (
             "a lost sale costs less than buying the unit, so demand is left unmet; set goal = "
@@ -49,6 +62,7 @@ def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
     half_life = np.count_nonzero(goods.survival > 0.5)
     if half_life < len(goods.hazard) and goods.safety.max() > half_life * goods.demand.mean() > 0:
         yield OUTLASTS
+    yield from _pin_warnings(goods, supplier)
     if np.isnan(goods.spread):
         yield NO_SPREAD
     if not all(len(goods.survival_of(lot)) for lot in goods.lots):
@@ -80,23 +94,3 @@ def left_out_lines(plan_inputs: PlanInputs) -> list[str]:
             names[reason].append(name)
     lines = [f"left out {first_few(item_names)}: {reason}" for reason, item_names in names.items()]
     return lines + [f"passed over {problem}" for problem in plan_inputs.strays]
-
-
-def _spans(dates: pd.Series) -> str:
-    days = np.unique(dates.to_numpy("datetime64[D]"))
-    runs = np.split(days, np.flatnonzero(np.diff(days).astype(int) > 1) + 1)
-    return first_few([f"{run[0]}" + (f" to {run[-1]}" if len(run) > 1 else "") for run in runs])
-
-
-def attention_lines(attention: pd.DataFrame) -> list[tuple[str, str]]:
-    """For each item and problem, its name and a sentence with the dates. Unmet demand is first."""
-    lines = []
-    for problem, phrase in _PHRASES.items():
-        for name, rows in attention[attention["problem"] == problem].groupby("name", sort=False):
-            amount = rows["quantity"].agg("max" if "up to" in phrase else "sum")
-            lines.append(
-                (name, f"{phrase.format(readable(float(amount), 4))} on {_spans(rows['date'])}")
-            )
-    for row in attention[attention["problem"] == "inactive"].itertuples():
-        lines.append((row.name, f"inactive and not ordered; it last sold on {row.date:%Y-%m-%d}"))
-    return lines

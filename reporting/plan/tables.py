@@ -1,6 +1,5 @@
 """A dated plan as tables: its orders, its days, its suppliers, and what needs attention."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,17 +10,16 @@ from perishlot.data.display import first_few
 from perishlot.data.tables.dated.locations import shown_keys
 from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
+from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
 from perishlot.formulations.inputs.scenarios import Scenarios
+from perishlot.reporting.plan.attention import Problem, problems_of
+from perishlot.reporting.plan.reasons import reason_for
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
 
 VIEWS = ("orders", "days", "suppliers", "attention")
-# A lot that loses this share to decay is worth a planner's look, like one that expires.
-_HEAVY_LOSS = 0.25
-# Less than this share of a day's usual demand is not worth a line.
-_TRIFLE = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +35,7 @@ class Plan:
     suppliers : DataFrame
         For each supplier: its status, its cost and the proven gap.
     attention : DataFrame
-        Unmet demand, waste, missing safety stock and inactive items, by date.
+        Unmet demand, waste, missing safety stock, overdue orders and inactive items.
     start : int
         The first day, as in `datetime.date.toordinal`.
     ledgers : dict
@@ -46,6 +44,8 @@ class Plan:
         How the tables were read.
     titled : Plan
         Internal. The same plan with those titles in place of `code` and `location`.
+    today : DataFrame
+        The lines of `orders` to place on the first day, each with its `reason`.
 
     Examples
     --------
@@ -64,6 +64,7 @@ class Plan:
     ledgers: dict[str, tuple[Goods, Ledger]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     titled: "Plan | None" = None
+    today: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{view}: {len(getattr(self, view)):,} rows" for view in VIEWS)
@@ -77,26 +78,42 @@ def _frame(rows: list[Any], columns: str, start: int) -> pd.DataFrame:
     return frame.assign(**{name: as_dates(frame[name] + start) for name in dates})
 
 
-def _order_lines(plan: SupplierPlan) -> list[tuple[Any, ...]]:
-    """Those of one supplier, by day of delivery and then by day of order."""
+def _order_lines(plan: SupplierPlan, start: int) -> list[tuple[Any, ...]]:
+    """Those of one supplier, by day of delivery and then by day of order.
+
+    The first day's lines end in their reason.
+    """
     lines = []
     for goods, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True):
-        for day in np.flatnonzero(ledger.orders).tolist():
-            quantity, value = ledger.orders[day], ledger.outlay[day]
-            packs = round(quantity / goods.pack) if goods.pack and goods.has_packs else np.nan
-            lines.append((day - goods.lead, day, goods.name, quantity, packs, value))
+        quantities = ledger.orders + goods.pinned
+        values = goods.outlay(quantities)
+        # A pinned line may be too late for any day of ordering.
+        order_days = plan.supplier.order_days(goods).clip(0).tolist()
+        for day in np.flatnonzero(quantities).tolist():
+            quantity = quantities[day]
+            packs = round(quantity / goods.pack, 6) if goods.pack and goods.has_packs else np.nan
+            reason = "" if order_days[day] else reason_for(goods, ledger, day, start)
+            lines.append((order_days[day], day, goods.name, quantity, packs, values[day], reason))
     lines.sort(key=lambda line: (line[1], line[0]))
     return [(plan.supplier.name, *line) for line in lines]
 
 
-def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> pd.DataFrame:
-    lines = [line for plan in plans for line in _order_lines(plan)]
-    orders = _frame(lines, "supplier order_date delivery_date name quantity packs value", start)
+def _orders(plans: list[SupplierPlan], start: int, items: Scenarios) -> tuple[pd.DataFrame, Array]:
+    """The table of orders, and each line's reason, if it is ordered on the first day."""
+    lines = [line for plan in plans for line in _order_lines(plan, start)]
+    columns = "supplier order_date delivery_date name quantity packs value reason"
+    orders = _frame(lines, columns, start)
+    reasons = orders.pop("reason").to_numpy(object)
     item_rows = orders["name"].map({name: k for k, name in enumerate(items.names)}).to_numpy(int)
     for header, column in items.extras.items():
         if header not in items.adopted:
             orders[f"input_{header}" if header in orders else header] = column[item_rows]
-    return orders.astype({"quantity": float, "packs": float, "value": float})
+    return orders.astype({"quantity": float, "packs": float, "value": float}), reasons
+
+
+def _today(orders: pd.DataFrame, reasons: Array) -> pd.DataFrame:
+    lines = orders.rename(columns={"reason": "input_reason"}).assign(reason=reasons)
+    return lines[reasons != ""].reset_index(drop=True)
 
 
 def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd.DataFrame:
@@ -117,20 +134,6 @@ def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd
     for name, figure in figures.items():
         columns[name] = np.array([figure(*pair) for pair in ledgers.values()], float).ravel()
     return pd.DataFrame(columns)
-
-
-def _attention(goods: Goods, ledger: Ledger) -> Iterator[tuple[int, str, float]]:
-    expiring = np.zeros(goods.days)
-    for lot, wasted in zip(ledger.lots, ledger.wasted, strict=True):
-        is_thrown_out = goods.left_of(lot)[1:] == 0
-        expiring += wasted * is_thrown_out
-        spoiled = np.cumsum(wasted * ~is_thrown_out)
-        if spoiled[-1] > _HEAVY_LOSS * lot.quantity:
-            yield int(np.searchsorted(spoiled, spoiled[-1] / 2)), "spoils", spoiled[-1]
-    expiring[expiring < _TRIFLE * min(goods.demand.mean(), 1)] = 0
-    problems = {"unmet": ledger.unmet, "expires": expiring, "below safety stock": ledger.shortfall}
-    for problem, amounts in problems.items():
-        yield from ((day, problem, amounts[day]) for day in np.flatnonzero(amounts).tolist())
 
 
 def why_not_closer(plan: SupplierPlan) -> str:
@@ -165,6 +168,9 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
     if plan.gap > max(gap, GAP_TOLERANCE):
         notes.append(why_not_closer(plan))
     value, is_used = deliveries(plan.ledgers)
+    pinned = np.array([goods.pinned for goods in plan.supplier.goods])
+    value = value + plan.supplier.values(pinned).sum(axis=0)
+    is_used = is_used | (pinned.sum(axis=0) > 0)
     fees = float(fees_of(plan.supplier, plan.ledgers).sum())
     cost = sum(ledger.cost for ledger in plan.ledgers) + fees
     return [
@@ -209,30 +215,26 @@ def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> P
         for goods, ledger in zip(plan.supplier.goods, plan.ledgers, strict=True)
     }
     ledgers = {name: planned[name] for name in items.names if name in planned}
-    attention = [
-        (name, *problem) for name, pair in ledgers.items() for problem in _attention(*pair)
-    ]
-    for row, last_sale in plan_inputs.items.inactive_since.items():
-        if items.names[row] in ledgers:
-            in_stock = ledgers[items.names[row]][1].morning_stock[0]
-            attention.append(
-                (items.names[row], last_sale - plan_inputs.start, "inactive", in_stock)
-            )
     rows = [
         _supplier_row(plan, plan_inputs.left_out.get(plan.supplier.name, []), gap) for plan in plans
     ]
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
+    orders, reasons = _orders(plans, plan_inputs.start, items)
     titled = Plan(
-        _orders(plans, plan_inputs.start, items),
+        orders,
         _days(ledgers, plan_inputs.start, plan_inputs.days),
         _frame(rows, columns, plan_inputs.start),
         _frame(
-            sorted(attention, key=lambda line: line[1]),
-            "name date problem quantity",
+            problems_of(plan_inputs, plans, ledgers),
+            " ".join(Problem._fields),
             plan_inputs.start,
         ),
         plan_inputs.start,
         ledgers,
         plan_inputs.notes,
+        today=_today(orders, reasons),
     )
-    return _with_keys(titled, plan_inputs)
+    plan = _with_keys(titled, plan_inputs)
+    return replace(
+        plan, attention=plan.attention.drop(columns="detail"), today=_today(plan.orders, reasons)
+    )

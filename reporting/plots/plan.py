@@ -50,8 +50,8 @@ def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
         ax.step(days, goods.safety, ":", where="mid", color=INK, label="safety stock")
     above = top + 0.04 * max(top.max(), goods.demand.max())
     for arrives, label, fill in (
-        (ledger.orders > 0, "new delivery", GREEN),
-        (delivered(goods, 0 * ledger.orders) > 0, "on order", "white"),
+        (ledger.orders + goods.pinned > 0, "new delivery", GREEN),
+        (delivered(goods, -goods.pinned) > 0, "on order", "white"),
     ):
         if arrives.any():
             ax.plot(days[arrives], above[arrives], "v", color=GREEN, mfc=fill, label=label)
