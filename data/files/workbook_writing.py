@@ -1,11 +1,14 @@
-"""Tables as .xlsx: every figure for programs, and an order list for people."""
+"""Tables as .xlsx: every figure for programs, and sheets that people can print."""
 
 from __future__ import annotations
 
+import datetime
 import re
 import textwrap
-from collections.abc import Mapping
-from typing import IO, TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
+
+from rich.cells import cell_len
 
 from perishlot.data.files.writing import Tabular, records
 from perishlot.data.sheet import TableError
@@ -16,7 +19,24 @@ if TYPE_CHECKING:
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
 _NARROWEST, _WIDEST, _MARGIN = 12, 60, 4
-_LINE_HEIGHT = 15
+_FONT, _LINE_HEIGHT = "Calibri", 15
+# More lines would be too small to read on one page.
+_MOST_ON_A_PAGE = 100
+
+
+class Printed(NamedTuple):
+    """A `table` for people, with the number `formats` of its columns.
+
+    With a `heading` of a title and some lines, it is a document of one page, which may end in some
+    `closing` lines. Without one it is a list with filters, and with a `page_header` in print.
+    """
+
+    table: pd.DataFrame
+    formats: Mapping[str, str] = {}
+    heading: Sequence[str] = ()
+    closing: Sequence[str] = ()
+    page_header: str = ""
+    if_empty: str = ""
 
 
 def _cell(sheet: Any, value: Any, **style: Any) -> Any:
@@ -31,28 +51,62 @@ def _cell(sheet: Any, value: Any, **style: Any) -> Any:
     return cell
 
 
-def _write_order_list(sheet: Any, orders: pd.DataFrame) -> None:
+def _one_page_wide(sheet: Any, is_landscape: bool = True, pages_high: int = 0) -> None:
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.orientation = "landscape" if is_landscape else "portrait"
+    sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = 1, pages_high
+
+
+def _shown_width(cell: Any, number_format: str) -> int:
+    if isinstance(cell, datetime.date):
+        return len(number_format)
+    is_formatted = isinstance(cell, float) and number_format != "General"
+    return len(f"{cell:,.2f}") if is_formatted else cell_len(str(cell))
+
+
+def _write_printed(sheet: Any, printed: Printed) -> None:
     from openpyxl.styles import Alignment, Font, PatternFill
     from openpyxl.utils import get_column_letter
 
+    table = printed.table
     styles: list[dict[str, Any]] = []
-    for k, (title, column) in enumerate(orders.items(), 1):
-        longest = max([len(title), *(len(str(cell)) for cell in column.dropna())])
+    # By row, the lines of text in its fullest cell.
+    heights = [1] * len(table)
+    for k, (title, column) in enumerate(table.items(), 1):
+        number_format = printed.formats.get(title, "General")
+        widths = [_shown_width(cell, number_format) for cell in column.tolist()]
+        longest = max([len(title), *widths])
         sheet.column_dimensions[get_column_letter(k)].width = min(longest, _WIDEST) + _MARGIN
-        styles.append({"alignment": Alignment(wrap_text=True)} if longest > _WIDEST else {})
-        if number_format := orders.attrs["formats"].get(title):
-            styles[-1]["number_format"] = number_format
-    sheet.freeze_panes = "B2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(styles))}{len(orders) + 1}"
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
-    sheet.page_setup.orientation = "landscape"
-    sheet.page_setup.fitToHeight = 0
-    heading = {"font": Font(bold=True), "fill": PatternFill("solid", fgColor="EAF4FA")}
-    sheet.append([_cell(sheet, title, **heading) for title in orders.columns])
-    for record in records(orders):
-        sheet.append(
-            [_cell(sheet, value, **style) for value, style in zip(record, styles, strict=True)]
-        )
+        heights = [
+            max(pair[0], -(-pair[1] // _WIDEST)) for pair in zip(heights, widths, strict=True)
+        ]
+        side = "right" if column.dtype.kind in "fi" else "left"
+        alignment = Alignment(side, "top", wrap_text=longest > _WIDEST, indent=1)
+        styles.append({"alignment": alignment, "number_format": number_format})
+    header_row = len(printed.heading) + bool(printed.heading) + 1
+    for row, height in enumerate(heights, header_row + 1):
+        if height > 1:
+            sheet.row_dimensions[row].height = _LINE_HEIGHT * height + _MARGIN
+    sheet.print_title_rows = f"{header_row}:{header_row}"
+    if printed.heading:
+        _one_page_wide(sheet, is_landscape=False, pages_high=int(len(table) <= _MOST_ON_A_PAGE))
+        sheet.row_dimensions[1].height = 2 * _LINE_HEIGHT
+        title, *facts = printed.heading
+        sheet.append([_cell(sheet, title, font=Font(_FONT, 16, bold=True))])
+        for text in (*facts, None):
+            sheet.append([_cell(sheet, text)])
+    else:
+        _one_page_wide(sheet)
+        sheet.oddHeader.left.text = printed.page_header or sheet.title
+        sheet.freeze_panes = "B2"
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(styles))}{len(table) + 1}"
+    bold = {"font": Font(_FONT, 11, bold=True), "fill": PatternFill("solid", fgColor="EAF4FA")}
+    for record, emphasis in ((table.columns, bold), *((each, {}) for each in records(table))):
+        cells = zip(record, styles, strict=True)
+        sheet.append([_cell(sheet, value, **style, **emphasis) for value, style in cells])
+    closing = printed.closing if len(table) else [printed.if_empty]
+    for text in [None, *closing] if any(closing) else ():
+        sheet.append([_cell(sheet, text)])
 
 
 def _write_figures(sheet: Any, table: Tabular) -> None:
@@ -80,9 +134,13 @@ def _write_notes(sheet: Any, table: Tabular) -> None:
 
 
 def write_xlsx(
-    tables: Mapping[str, Tabular], file: IO[bytes], orders: pd.DataFrame | None = None
+    tables: Mapping[str, Tabular], file: IO[bytes], printed: Mapping[str, Printed] | None = None
 ) -> None:
-    """A sheet for each table. The workbook opens on the order list, if there is one."""
+    """Writes to a `file` a sheet for each of the `tables`, and then the `printed` sheets.
+
+    The tables come first, where programs look for them, but the workbook opens on the first printed
+    sheet.
+    """
     import openpyxl
 
     if any(
@@ -90,12 +148,13 @@ def write_xlsx(
     ):
         raise TableError(f"a sheet holds {_MOST_SHEET_ROWS:,} rows at most; write .csv instead")
     book = openpyxl.Workbook(write_only=True)
-    for title, frame in tables.items():
+    book.active = len(tables) if printed else 0
+    for position, (title, content) in enumerate([*tables.items(), *(printed or {}).items()]):
         sheet = book.create_sheet(title)
-        (_write_notes if list(frame) == ["note"] else _write_figures)(sheet, frame)
-    if orders is not None:
-        sheet.sheet_view.tabSelected = False
-        listed = book.create_sheet("Order list")
-        listed.sheet_view.tabSelected, book.active = True, 1
-        _write_order_list(listed, orders)
+        sheet.sheet_view.tabSelected = position == (len(tables) if printed else 0)
+        if isinstance(content, Printed):
+            _write_printed(sheet, content)
+        else:
+            _one_page_wide(sheet)
+            (_write_notes if list(content) == ["note"] else _write_figures)(sheet, content)
     book.save(file)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from perishlot.data.display import first_few, harmless, text_table
-from perishlot.data.files.workbook_writing import write_xlsx
+from perishlot.data.files.workbook_writing import Printed, write_xlsx
 from perishlot.data.files.writing import (
     Tabular,
     check_destination,
@@ -20,6 +20,7 @@ from perishlot.data.files.writing import (
     write_csv,
     write_json,
 )
+from perishlot.data.saved_call import TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +84,7 @@ def _with_plain_dates(frame: Tabular) -> Tabular:
 
 def check_output(arguments: Namespace) -> None:
     """Refuses an output in the `arguments` that cannot be written, or is one of the inputs."""
-    for table in ("file", "demand", "stock", "suppliers", "sales"):
+    for table in ("file", *TABLES):
         paths = getattr(arguments, table, None)
         for path in paths if isinstance(paths, list) else [paths]:
             check_destination(arguments.output, path)
@@ -112,10 +113,13 @@ class Output:
         self,
         frame: Tabular,
         for_people: Callable[[Any], str] = as_table,
-        order_list: pd.DataFrame | None = None,
+        printed: Callable[[], Mapping[str, Printed]] = dict,
         sheets: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
-        """A workbook gets the `sheets`, if there are any, in place of the frame."""
+        """A workbook gets the `sheets`, if there are any, in place of the frame.
+
+        It also gets those for people, which `printed` makes only then.
+        """
         frame = _with_plain_dates(frame)
         tables = {
             title: _with_plain_dates(sheet)
@@ -131,7 +135,7 @@ class Output:
         if self._path:
             with replacing(self._path, binary=self.format == "xlsx") as file:
                 if self.format == "xlsx":
-                    write_xlsx(tables, file, order_list)
+                    write_xlsx(tables, file, printed())
                 else:
                     write_text(file)
             return

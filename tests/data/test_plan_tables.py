@@ -195,7 +195,7 @@ def test_one_workbook_in_and_one_out(cli, tmp_path):
     tables = ("--demand", book, "--stock", book)
     assert cli("plan", book, *tables, "--start", "1 Mar 2027", "--days", 2, "-o", out)[0] == 0
     written = openpyxl.load_workbook(out)
-    assert written.sheetnames == ["orders", "days", "suppliers"]
+    assert written.sheetnames[:4] == ["orders", "days", "suppliers", "Order today"]
     day = datetime.datetime(2027, 3, 2)
     assert list(written["orders"].values)[1:] == [("Dairy", day, day, "Milk", 7, None, 7)]
 

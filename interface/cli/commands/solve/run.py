@@ -19,6 +19,7 @@ from perishlot.cli.common import (
 )
 from perishlot.cli.output import Output, as_table, warn
 from perishlot.data.display import readable
+from perishlot.data.files.workbook_writing import Printed
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
 from perishlot.formulations.definitions.choose import CHOSEN
@@ -126,7 +127,10 @@ def run(arguments: Namespace) -> int:
     elif output.format == "xlsx":
         from perishlot.reporting.order_list import order_list
 
-        output.write(table, orders, order_list(results))
+        listed = order_list(results)
+        output.write(
+            table, orders, lambda: {"Order list": Printed(listed, listed.attrs["formats"])}
+        )
     else:
         output.write(table, orders)
     warn(fault_lines(scenarios, results.faults))
