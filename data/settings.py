@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from perishlot.data.saved_call import read_call
 from perishlot.data.sheet import TableError
 
 
@@ -40,14 +41,15 @@ class Settings:
         """As they are typed in Python."""
         return ", ".join(f"{what}={pairs!r}" for what, pairs in vars(self).items() if pairs)
 
-    def as_toml(self) -> str:
-        """As the text of a settings file."""
+    def as_toml(self, call: Mapping[str, Any]) -> str:
+        """As the text of a settings file, with a `call` of `plan`, if that has anything."""
         lines = []
-        for what, pairs in vars(self).items():
+        for what, pairs in (({"plan": call} if call else {}) | vars(self)).items():
             lines.append(f"[{what}]")
-            for pair in pairs.items():
-                # JSON's strings and numbers are also TOML's.
-                lines.append(" = ".join(json.dumps(part, ensure_ascii=False) for part in pair))
+            for key, value in pairs.items():
+                # JSON's strings, numbers and lists are also TOML's.
+                name, text = (json.dumps(part, ensure_ascii=False) for part in (key, value))
+                lines.append(f"{key if what == 'plan' else name} = {text}")
             lines.append("")
         return "\n".join(lines)
 
@@ -75,12 +77,14 @@ def for_command_line(error: Exception, arguments: Sequence[str]) -> str:
     return f"{error.cause}\nif that is what you mean, fill in any capitals and run: {command}"
 
 
-def _read_settings(path: str | os.PathLike[str]) -> Settings:
+def read_settings(path: str | os.PathLike[str]) -> tuple[Settings, dict[str, Any]]:
+    """Those in the file at `path`, and the call of `plan` that it holds."""
     try:
         tables = tomllib.loads(Path(path).read_text("utf-8-sig"))
+        call = read_call(tables.pop("plan", {}), Path(path).parent)
         for name in tables.keys() - {"columns", "defaults"}:
-            raise TableError(f"has {name!r}, but may have only [columns] and [defaults]")
-        return Settings(**tables)
+            raise TableError(f"has {name!r}, but may have only [columns], [defaults] and [plan]")
+        return Settings(**tables), call
     except OSError as error:
         raise TableError(f"{path}: cannot be read: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -95,4 +99,5 @@ def settings_from(
     defaults: Mapping[str, Any] | None,
 ) -> Settings:
     """Those of a file, overruled by the others."""
-    return (_read_settings(path) if path else Settings()) | Settings(columns or {}, defaults or {})
+    saved = read_settings(path)[0] if path else Settings()
+    return saved | Settings(columns or {}, defaults or {})

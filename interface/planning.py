@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -15,11 +15,17 @@ from pyomo.core import ConcreteModel
 from perishlot.analysis.demand.for_items import plan_demand
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
-from perishlot.data.settings import settings_from
-from perishlot.data.sheet import TableWarning, notes_kept
+from perishlot.data.settings import Settings, read_settings, settings_from
+from perishlot.data.sheet import TableWarning, note, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
 from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
+from perishlot.data.tables.plan.order_lines import (
+    add_open_orders,
+    add_pins,
+    open_lines,
+    reschedule_overdue,
+)
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
@@ -28,11 +34,14 @@ from perishlot.formulations.dated.preparation import prepared
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
+from perishlot.reporting.plan.sending import check_sendable, send_orders
 from perishlot.reporting.plan.tables import Plan, plan_of
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
 from perishlot.solvers.workers import Workers, working
 
 Day = str | datetime.date | None
+DEFAULT_DAYS = 28
+_DEMAND = ("demand", "sales")
 
 
 def checked_days(days: int, most: int = MOST_DAYS) -> int:
@@ -48,19 +57,36 @@ def read_plan_inputs(
     """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
     days = checked_days(days)
+    if folder := sources.folder(first):
+        folder.check()
     strays = list[str]()
     demand = {}
     with notes_kept() as notes:
-        items, dated, table = read_plan_tables(sources, options, catalogue_of(models))
+        tables = read_plan_tables(sources, options, catalogue_of(models), first)
+        items, dated, table, open_orders = tables
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)
+        if open_orders:
+            add_open_orders(stock, items, open_orders.rows, first, days, strays)
+        if "pins" in dated:
+            add_pins(stock, items, dated["pins"], first, days, strays)
         if "sales" in dated:
             demand = plan_demand(items, dated["sales"], first, days)
         if "demand" in dated:
             demand = demand_by_item(items, dated["demand"], first, days, strays)
             items.drop_where_not_carried()
         terms = terms_by_item(items, table, strays)
+        overdue = reschedule_overdue(stock, terms, first)
         plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
-    return replace(plan_inputs, suppliers=list(map(prepared, plan_inputs.suppliers)), notes=notes)
+    plan_inputs = replace(
+        plan_inputs,
+        suppliers=list(map(prepared, plan_inputs.suppliers)),
+        notes=notes,
+        overdue=overdue,
+        open_lines=open_lines(items, open_orders, terms, first) if open_orders else None,
+    )
+    if folder:
+        check_sendable(plan_inputs)
+    return plan_inputs
 
 
 def solve_plan(
@@ -71,22 +97,55 @@ def solve_plan(
     return plan_of(plan_inputs, plans, gap)
 
 
-def _warn_of(plan_inputs: PlanInputs) -> None:
+def call_in(settings: str | os.PathLike[str] | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that were `given`, and for those that are None, any in the `settings` file.
+
+    A call with its own items is another call than the saved one, so it shares only the columns and
+    the defaults.
+    """
+    saved = read_settings(settings)[1] if settings else {}
+    given = {key: value for key, value in given.items() if value is not None}
+    if "items" in given and "items" in saved:
+        if saved.keys() - given.keys():
+            note(f"{settings}: [plan] is not used, because this call names its own items")
+        return given
+    if given.keys() & _DEMAND:
+        saved = {key: value for key, value in saved.items() if key not in _DEMAND}
+    return saved | given
+
+
+def sources_in(call: Mapping[str, Any]) -> PlanSources:
+    """The tables that a `call` names."""
+    if "items" not in call:
+        raise ValueError("give the items, or settings that name them under [plan]")
+    names = {field.name for field in fields(PlanSources)}
+    return PlanSources(**{key: value for key, value in call.items() if key in names})
+
+
+def _inputs_of(call: Mapping[str, Any], settings: Settings, models: Models) -> PlanInputs:
+    reading = ("sheet", "decimal", "encoding", "dates", "time_zone")
+    options = ReadOptions(settings=settings, **{key: call[key] for key in reading if key in call})
+    days = call.get("days", DEFAULT_DAYS)
+    plan_inputs = read_plan_inputs(sources_in(call), call.get("start"), days, options, models)
     warn_about_plan(plan_inputs)
     if lines := left_out_lines(plan_inputs):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)
+    return plan_inputs
 
 
 def plan_orders(
-    items: Source,
+    items: "Source | None" = None,
     *,
     start: Day = None,
-    days: int = 28,
+    days: int | None = None,
     demand: "Sources | None" = None,
     stock: "Sources | None" = None,
     suppliers: "Sources | None" = None,
     sales: "Sources | None" = None,
-    gap: float = DEFAULT_GAP,
+    open_orders: "Sources | None" = None,
+    pin: "Sources | None" = None,
+    send: str | os.PathLike[str] | None = None,
+    gap: float | None = None,
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -105,7 +164,8 @@ def plan_orders(
     Parameters
     ----------
     items : path, open file or DataFrame
-        One row for each item, with its costs, its life and its `time_unit`.
+        One row for each item, with its costs, its life and its `time_unit`. It is
+        needed unless the `settings` name it.
     start : str or date, optional
         The plan's first day. By default, today.
     days : int, default 28
@@ -115,9 +175,16 @@ def plan_orders(
     stock : table or list of tables, optional
         The lots in stock or on order: name, quantity, and date or expiry date.
     suppliers : table or list of tables, optional
-        Each supplier's delivery days, ordering cost and minimum order value.
+        Each supplier's calendar, ordering cost and minimum order value.
     sales : table or list of tables, optional
         Sales history to forecast the demand from, in place of `demand`.
+    open_orders : table or list of tables, optional
+        Lines ordered and not yet received: name, delivery date and quantity.
+    pin : table or list of tables, optional
+        Lines that you have decided: name, delivery date and quantity. 0 forbids a line.
+    send : path, optional
+        A folder for today's order to each supplier, and for tomorrow's open orders.
+        Without `open_orders`, those that it holds are read.
     gap : float, default 0.005
         The search stops once the cost is proven to be within this share of the least.
     time_limit : float, optional
@@ -137,12 +204,14 @@ def plan_orders(
     defaults : dict, optional
         Values for missing columns and empty cells, as in {"time_unit": "day"}.
     settings : path, optional
-        A TOML file with `columns` and `defaults`. The arguments overrule it.
+        A TOML file with `columns` and `defaults`, and with other arguments under
+        [plan]. The arguments here overrule it.
 
     Returns
     -------
     Plan
-        The DataFrames `orders`, `days`, `suppliers` and `attention`, and the `notes`.
+        The DataFrames `today`, `orders`, `days`, `suppliers` and `attention`, and the
+        `notes`.
 
     Raises
     ------
@@ -162,26 +231,38 @@ def plan_orders(
     [30.0, 30.0]
     """
     started = time.time()
+    tables: dict[str, Any] = {
+        "items": items,
+        "demand": demand,
+        "stock": stock,
+        "suppliers": suppliers,
+    }
+    tables |= {"sales": sales, "open_orders": open_orders, "pin": pin, "send": send}
+    when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
+    limits = {"gap": gap, "time_limit": time_limit, "workers": workers}
+    call = call_in(settings, tables | when | limits)
+    gap, time_limit = call.get("gap", DEFAULT_GAP), call.get("time_limit")
     check_limits(gap, time_limit)
-    options = ReadOptions(
-        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
-    )
-    sources = PlanSources(items, demand, stock, suppliers, sales)
-    plan_inputs = read_plan_inputs(sources, start, days, options, models)
-    _warn_of(plan_inputs)
-    with progress_bar() as progress, working(workers, executor, progress) as pool:
-        return solve_plan(plan_inputs, pool, gap, time_limit, started)
+    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models)
+    with progress_bar() as progress, working(call.get("workers"), executor, progress) as pool:
+        plan = solve_plan(plan_inputs, pool, gap, time_limit, started)
+    if folder := sources_in(call).folder(plan.start):
+        for change in send_orders(plan, plan_inputs, folder)[:-1]:
+            warnings.warn(change, TableWarning, stacklevel=2)
+    return plan
 
 
 def plan_model(
-    items: Source,
+    items: "Source | None" = None,
     *,
     start: Day = None,
-    days: int = 28,
+    days: int | None = None,
     demand: "Sources | None" = None,
     stock: "Sources | None" = None,
     suppliers: "Sources | None" = None,
     sales: "Sources | None" = None,
+    open_orders: "Sources | None" = None,
+    pin: "Sources | None" = None,
     dates: str | None = None,
     time_zone: str | None = None,
     models: Models = None,
@@ -194,7 +275,8 @@ def plan_model(
     Parameters
     ----------
     items : path, open file or DataFrame
-        One row for each item, with its costs, its life and its `time_unit`.
+        One row for each item, with its costs, its life and its `time_unit`. It is
+        needed unless the `settings` name it.
     start : str or date, optional
         The plan's first day. By default, today.
     days : int, default 28
@@ -204,9 +286,13 @@ def plan_model(
     stock : table or list of tables, optional
         The lots in stock or on order: name, quantity, and date or expiry date.
     suppliers : table or list of tables, optional
-        Each supplier's delivery days, ordering cost and minimum order value.
+        Each supplier's calendar, ordering cost and minimum order value.
     sales : table or list of tables, optional
         Sales history to forecast the demand from, in place of `demand`.
+    open_orders : table or list of tables, optional
+        Lines ordered and not yet received: name, delivery date and quantity.
+    pin : table or list of tables, optional
+        Lines that you have decided: name, delivery date and quantity. 0 forbids a line.
     dates : {"day-first", "month-first", "year-first"}, optional
         The order of a date's parts, for dates that could be read in two ways.
     time_zone : str, optional
@@ -218,7 +304,8 @@ def plan_model(
     defaults : dict, optional
         Values for missing columns and empty cells, as in {"time_unit": "day"}.
     settings : path, optional
-        A TOML file with `columns` and `defaults`. The arguments overrule it.
+        A TOML file with `columns` and `defaults`, and with other arguments under
+        [plan]. The arguments here overrule it.
 
     Returns
     -------
@@ -244,12 +331,16 @@ def plan_model(
     >>> round(pyo.value(model.cost), 6)
     33.0
     """
-    options = ReadOptions(
-        settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
-    )
-    sources = PlanSources(items, demand, stock, suppliers, sales)
-    plan_inputs = read_plan_inputs(sources, start, days, options, models)
-    _warn_of(plan_inputs)
+    tables: dict[str, Any] = {
+        "items": items,
+        "demand": demand,
+        "stock": stock,
+        "suppliers": suppliers,
+    }
+    tables |= {"sales": sales, "open_orders": open_orders, "pin": pin}
+    when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
+    call = call_in(settings, tables | when)
+    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models)
     model = ConcreteModel("dated plan")
     define_plan(model, plan_inputs.suppliers)
     return model

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from perishlot.cli.output import summarised, warn, wrapped
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.files.writing import Tabular, check_destination, replacing
-from perishlot.data.settings import for_command_line, settings_from
+from perishlot.data.saved_call import as_saved
+from perishlot.data.settings import for_command_line, read_settings, settings_from
 from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios
 from perishlot.own_models import catalogue_of
@@ -35,14 +36,19 @@ def read_options(arguments: Namespace) -> ReadOptions:
     )
 
 
-def save_settings(arguments: Namespace, options: ReadOptions) -> None:
+def save_settings(
+    arguments: Namespace, options: ReadOptions, call: dict[str, Any] | None = None
+) -> None:
     """Saves the settings in the `options`, if the `arguments` ask for that.
 
     Call it after the file was read, so that settings which fail never replace some that worked.
+    Without a `call` of `plan`, that of the settings which were read is kept.
     """
     if arguments.save_settings:
+        if call is None:
+            call = read_settings(arguments.settings)[1] if arguments.settings else {}
         with replacing(arguments.save_settings) as file:
-            file.write(options.settings.as_toml())
+            file.write(options.settings.as_toml(as_saved(call, arguments.save_settings.parent)))
 
 
 def scenarios_named(arguments: Namespace) -> Scenarios:

@@ -1,6 +1,6 @@
 """The options that several commands share. Each `add_` function declares some to a `parser`."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -35,10 +35,15 @@ def _pair(split: Callable[[str, str], tuple[str, str, str]], text: str) -> tuple
     return key.strip(), value.strip()
 
 
-def add_reading(parser: ArgumentParser) -> None:
-    """Gives a `parser` the file, and how to read it."""
+def add_reading(parser: ArgumentParser, needs_file: bool = True) -> None:
+    """Gives a `parser` the file, which is optional unless it `needs_file`, and how to read it."""
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV or .xlsx; - for standard input")
+    add(
+        "file",
+        metavar="FILE",
+        nargs=None if needs_file else "?",
+        help="CSV, TSV or .xlsx; - for standard input",
+    )
     add("--sheet", help="the workbook's sheet, by name or number")
     add(
         "--decimal", choices=("point", "comma"), help="the decimal mark, if the numbers leave doubt"
@@ -60,7 +65,11 @@ def add_reading(parser: ArgumentParser) -> None:
         default=[],
         help="fill a missing column or its empty cells; may be repeated",
     )
-    add("--settings", metavar="FILE.toml", help="take --column and --set from this file too")
+    add(
+        "--settings",
+        metavar="FILE.toml",
+        help="take --column and --set from this file too, and for plan the whole call",
+    )
     add("--save-settings", metavar="FILE.toml", type=Path, help="keep them there for next time")
 
 
@@ -69,6 +78,8 @@ def add_writing(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--format", choices=("table", "csv", "json"), help="CSV and JSON carry full precision")
     add("-o", "--output", metavar="OUT", type=Path, help="write a .csv, .json or .xlsx file")
+    # Scripts may use abbreviations such as this, which later options would make ambiguous.
+    add("--o", dest="output", type=Path, help=SUPPRESS)
 
 
 def add_workers(parser: ArgumentParser) -> None:
@@ -96,6 +107,7 @@ def add_pictures(parser: ArgumentParser) -> None:
         default=12,
         help="items with pictures on the page (default: 12)",
     )
+    add("--p", "--pi", dest="pictures", type=int, help=SUPPRESS)
     add(
         "--item", metavar="NAME", action="append", help="picture this item instead; may be repeated"
     )

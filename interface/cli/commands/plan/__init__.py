@@ -9,7 +9,7 @@ SUMMARY = "say what to order on which date"
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declares the command's arguments to its `parser`."""
-    options.add_reading(parser)
+    options.add_reading(parser, needs_file=False)
     options.add_writing(parser)
     options.add_workers(parser)
     options.add_models(parser)
@@ -17,23 +17,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_dates(parser)
     options.add_sales(parser)
     parser.add_argument("--start", metavar="DATE", help="the first day (default: today)")
-    parser.add_argument(
-        "--days", metavar="N", type=int, default=28, help="days to plan (default: 28)"
-    )
+    parser.add_argument("--days", metavar="N", type=int, help="days to plan (default: 28)")
     options.add_table(parser, "--demand", "name, date and quantity, or a column for each date")
     options.add_table(parser, "--stock", "name, quantity and date of each lot in stock or on order")
     options.add_table(parser, "--suppliers", options.SUPPLIER_TERMS)
+    options.add_table(parser, "--open-orders", "lines ordered and not yet received")
+    options.add_table(parser, "--pin", "name, delivery_date and quantity of lines you have decided")
+    parser.add_argument(
+        "--send",
+        metavar="FOLDER",
+        help="write today's order for each supplier there, and the open orders for tomorrow",
+    )
     parser.add_argument(
         "--view",
-        choices=("orders", "days", "suppliers", "attention"),
-        default="orders",
+        choices=("orders", "today", "days", "suppliers", "attention"),
         help="the table to show; -o with .xlsx has them all, and with .html makes a page",
     )
     parser.add_argument(
         "--gap",
         metavar="SHARE",
         type=float,
-        default=0.005,
         help="stop this close to the least cost (default: 0.005)",
     )
     parser.add_argument(
@@ -45,3 +48,5 @@ def add_arguments(parser: ArgumentParser) -> None:
     # Scripts may use these abbreviations, which --time-zone would make ambiguous.
     abbreviations = ("--time", "--time-", "--tim", "--ti", "--t")
     parser.add_argument(*abbreviations, dest="time_limit", type=float, help=SUPPRESS)
+    # What is not typed may come from the settings file, so `saved_call` has the defaults.
+    parser.set_defaults(pictures=None)

@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from rich.cells import cell_len, set_cell_size
 
+from perishlot.cli.commands.plan.saved_call import complete
 from perishlot.cli.common import (
     check_pictures,
     note_own_columns,
@@ -25,15 +27,19 @@ from perishlot.cli.output import (
     with_location_first,
 )
 from perishlot.data.files.writing import replacing
-from perishlot.data.tables.plan.sources import PlanSources
-from perishlot.planning import read_plan_inputs, solve_plan
-from perishlot.reporting.plan.notes import attention_lines, left_out_lines, warn_about_plan
+from perishlot.planning import read_plan_inputs, solve_plan, sources_in
+from perishlot.reporting.plan.attention import attention_lines
+from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
+from perishlot.reporting.plan.sending import send_orders
 from perishlot.reporting.plan.tables import VIEWS, Plan
+from perishlot.reporting.plan.workbook import sheets_for_people
 from perishlot.solvers.gaps import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
+_SHOWN_TODAY = ("location", "supplier", "delivery_date", "name", "code", "quantity", "packs")
 
-def _for_people(has_locations: bool, frame: pd.DataFrame) -> str:
+
+def _for_people(has_locations: bool, is_today: bool, frame: pd.DataFrame) -> str:
     figures = [name for name in frame if frame[name].dtype == float and name != "gap"]
     frame = frame.round(dict.fromkeys(figures, 2) | {"gap": 6})
     own = (
@@ -41,6 +47,14 @@ def _for_people(has_locations: bool, frame: pd.DataFrame) -> str:
     )
     names = [name for name in frame if name != "message" or own]
     names = with_location_first(names) if has_locations else names
+    if is_today:
+        names = [name for name in names if name in _SHOWN_TODAY]
+        # A reason is never cut short, so a long line wraps in the terminal.
+        lines = as_table(frame, names).split("\n")
+        reasons = ["reason", "-" * len("reason"), *frame["reason"]]
+        widest = max(map(cell_len, lines))
+        pairs = zip(lines, reasons, strict=True)
+        return "\n".join(f"{set_cell_size(line, widest)}  {reason}" for line, reason in pairs)
     return as_table(frame, names, optional=[*own[::-1], "left_out", "items"])
 
 
@@ -81,10 +95,9 @@ def _sheets(plan: Plan, notes: list[str]) -> dict[str, pd.DataFrame]:
 
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
+    call = complete(arguments)
     check_limits(arguments.gap, arguments.time_limit)
-    sources = PlanSources(
-        arguments.file, arguments.demand, arguments.stock, arguments.suppliers, arguments.sales
-    )
+    sources = sources_in(call)
     is_page = arguments.output and arguments.output.suffix.lower() in (".html", ".htm")
     output = None if is_page else Output(arguments)
     if is_page:
@@ -96,7 +109,7 @@ def run(arguments: Namespace) -> int:
     items = plan_inputs.items.scenarios
     names = plan_inputs.items.keys.names
     check_pictures(arguments, [*items.names, *names])
-    save_settings(arguments, options)
+    save_settings(arguments, options, call)
     note_own_columns(items)
     left_out = left_out_lines(plan_inputs)
     notes = [*left_out, *warn_about_plan(plan_inputs)]
@@ -105,8 +118,11 @@ def run(arguments: Namespace) -> int:
         plan = solve_plan(plan_inputs, workers, *limits)
     titled = plan.titled or plan
     if output:
-        for_people = partial(_for_people, plan_inputs.items.has_locations)
-        output.write(getattr(plan, arguments.view), for_people, sheets=_sheets(plan, notes))
+        for_people = partial(
+            _for_people, plan_inputs.items.has_locations, arguments.view == "today"
+        )
+        printed = partial(sheets_for_people, plan, notes)
+        output.write(getattr(plan, arguments.view), for_people, printed, _sheets(plan, notes))
     else:
         from perishlot.reporting.pages.plan import plan_page
 
@@ -117,5 +133,7 @@ def run(arguments: Namespace) -> int:
     warn(first_lines(left_out, "--view suppliers"))
     lines = [f"{name}: {text}" for name, text in attention_lines(titled.attention)]
     warn([*first_lines(lines, "--view attention"), *_summary(titled, arguments.gap)])
+    if folder := sources.folder(plan.start):
+        warn(send_orders(plan, plan_inputs, folder))
     is_close = (plan.suppliers["gap"] <= max(arguments.gap, GAP_TOLERANCE)).all()
     return int(not is_close or bool(left_out))

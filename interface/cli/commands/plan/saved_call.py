@@ -1,0 +1,28 @@
+"""The arguments of `perishlot plan`, completed from its settings file."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from perishlot.data.saved_call import KEYS
+from perishlot.planning import DEFAULT_DAYS, call_in
+from perishlot.solvers.plans.schedule import DEFAULT_GAP
+
+_DEFAULTS = {"days": DEFAULT_DAYS, "gap": DEFAULT_GAP, "view": "orders", "pictures": 12}
+
+
+def complete(arguments: Namespace) -> dict[str, Any]:
+    """Fills in the `arguments` that were not typed, and gives the call to save for next time."""
+    typed = vars(arguments) | {"items": arguments.file}
+    call = call_in(arguments.settings, {key: typed[key] for key in KEYS})
+    # A typed format asks for standard output, and a typed file says what its own format is.
+    for key, rival in (("format", "output"), ("output", "format")):
+        if typed[key] is not None and typed[rival] is None:
+            call.pop(rival, None)
+    if "items" not in call:
+        raise ValueError("name the FILE of items, or give --settings with items under [plan]")
+    vars(arguments).update(_DEFAULTS | call, file=call["items"])
+    arguments.output = arguments.output and Path(arguments.output)
+    arguments.sheet = None if arguments.sheet is None else str(arguments.sheet)
+    # Tomorrow's call starts tomorrow.
+    return {key: value for key, value in call.items() if key != "start"}
