@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import pandas as pd
@@ -48,4 +49,5 @@ def main(first=0, last=500):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", perishlot.SlipWarning)  # they would bury the results
     main(*map(int, sys.argv[1:]))

@@ -11,10 +11,11 @@ from matplotlib import pyplot
 from support import PUBLIC, ROOT
 
 import perishlot
+from perishlot.data.settings import read_settings
 from perishlot.formulations.models import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-KINDS_OF_BLOCK = {"console", "math", "pycon", "sh", "text"}
+KINDS_OF_BLOCK = {"console", "math", "pycon", "sh", "text", "toml"}
 
 
 def blocks(text, kind):
@@ -39,6 +40,10 @@ def test_page(page, cli, tmp_path, monkeypatch):
         "\n".join(blocks(text, "pycon")), {}, page.name, None, 0
     )
     assert doctest.DocTestRunner().run(session).failed == 0
+
+    for settings in blocks(text, "toml"):
+        (tmp_path / "example.toml").write_text(settings, encoding="utf-8")
+        assert read_settings("example.toml")[1]
 
     # Installing is left to .ci/run; here the other commands run, and make's targets must exist.
     for line in "".join(blocks(text, "sh")).splitlines():
