@@ -196,3 +196,15 @@ DATED_WORDS = {
         "amount, sales, count, number, volume",
     ),
 }
+
+EVENT_WORDS = HeaderWords(
+    plain={
+        "name": f"{NAMES}, {CODES}",
+        "date": "day, start, start date, from, first day",
+        "end_date": "end, to, until, last day",
+        "event": "event name, event type, occasion, type, kind",
+    },
+    doubtful={},
+    anchors=(),
+    rivals={},
+)

@@ -23,6 +23,7 @@ from perishlot.data.tables.dated.order_statuses import (
     take_open_quantities,
     with_delivery_as_date,
 )
+from perishlot.data.tables.dated.sales_marks import MARKS, marks_in, release_marks
 from perishlot.data.tables.dated.stock_dates import settle_stock_dates
 from perishlot.data.tables.dated.unused_columns import (
     ask_about_splits,
@@ -56,10 +57,12 @@ _COLUMNS = {
 }
 # A column that is named like one of these is read only if it holds such values.
 _IF_VALID = {
+    "demand": {"demand_sd": Input("standard deviation of the quantity", default=np.nan)},
+    "sales": {name: Input("marks some days", domain="text", default="") for name in MARKS},
     "open orders": {
         "open_quantity": Input("units still to come", default=np.nan),
         "received_quantity": Input("units that have come", default=np.nan),
-    }
+    },
 }
 _ORDER_LINES = ("open orders", "pins")
 _NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
@@ -75,6 +78,7 @@ class DatedRows:
     `problems` has a message for each row that cannot be used, and is empty for the others. A row is
     at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
     `own` has, by header, the cells of the columns that are neither a key nor one of those fields.
+    For sales, it has only their marks, as `marks_in` gives them.
     """
 
     keys: ItemKeys
@@ -82,6 +86,7 @@ class DatedRows:
     lengths: Array
     quantities: Array
     last_days: Array
+    deviations: Array
     problems: Array
     files: Array
     lines: Array
@@ -101,7 +106,7 @@ class DatedRows:
         return replace(self, keys=self.keys.take(rows), own=own, **columns)
 
 
-_BY_ROW = ("days", "lengths", "quantities", "last_days", "problems", "files", "lines")
+_BY_ROW = ("days", "lengths", "quantities", "last_days", "deviations", "problems", "files", "lines")
 
 
 def _mark(faults: Faults, rows: Array, name: str, cause: str, cells: Array | None = None) -> None:
@@ -152,6 +157,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     settings = options.settings
     faults = table.faults()
     count = len(table.places)
+    if kind == "sales":
+        release_marks(table)
     if kind == "open orders":
         take_open_quantities(table)
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
@@ -165,6 +172,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     quantities, is_skipped = _quantities(table, kind, faults)
     is_skipped |= void_lines(table, kind, quantities, settings)
     own = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
+    if kind == "sales":
+        own = marks_in(table, keys, days, settings)
     if kind == "open orders":
         is_skipped |= closed_lines(table, settings)
     if kind in _ORDER_LINES:
@@ -185,7 +194,9 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     for row, its_faults in faults.items():
         problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)
     rows = DatedRows(
-        *(keys, days, lengths, quantities, last_days, problems),
+        *(keys, days, lengths, quantities, last_days),
+        deviations=table.values.get("demand_sd", np.full(count, np.nan)),
+        problems=problems,
         files=repeated(file, count),
         lines=table.places,
         unused=unused_texts(table, settings),

@@ -12,8 +12,10 @@ import pandas as pd
 from perishlot.data.display import first_few, readable
 from perishlot.data.files.sources import ReadOptions, errors_named_after
 from perishlot.data.sheet import MOST_CELLS, TableError, note
+from perishlot.data.tables.dated.events import Calendar, Happenings
 from perishlot.data.tables.dated.locations import at_each_location, locations_in
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
+from perishlot.data.tables.dated.sales_marks import SOLD_OUT
 from perishlot.data.tables.dated.sales_periods import (
     in_periods,
     usual_if_partial,
@@ -22,13 +24,16 @@ from perishlot.data.tables.dated.sales_periods import (
 from perishlot.data.tables.joins import cannot_tell, distinct_keys, join
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.names import code_key, name_key
-from perishlot.data.values.dates import iso
+from perishlot.data.values.dates import iso, weekdays
 from perishlot.formulations.aliases import Array
+
+# Where fewer units than this are expected, chance gives none more often than once in 1,000 times.
+_FEW_SALES = 7
 
 
 @dataclass(frozen=True)
 class History:
-    """The sales of one `location`. `sold` is by its `items` and its open periods.
+    """The sales of one `location`. `sold` and `is_sold_out` are by its `items` and open periods.
 
     Each period has its `first` day and its `lengths` in days. `end` is the day after the last date
     of any location.
@@ -39,6 +44,7 @@ class History:
     first: Array
     lengths: Array
     sold: Array
+    is_sold_out: Array
     end: int
     is_daily: bool
 
@@ -47,8 +53,10 @@ class History:
         kept = self.first + self.lengths <= day
         first = self.first[kept]
         lengths = self.lengths[kept]
-        sold = self.sold[:, kept]
-        return replace(self, first=first, lengths=lengths, sold=sold, end=day)
+        sold, is_sold_out = self.sold[:, kept], self.is_sold_out[:, kept]
+        return replace(
+            self, first=first, lengths=lengths, sold=sold, is_sold_out=is_sold_out, end=day
+        )
 
 
 @dataclass(frozen=True)
@@ -56,13 +64,18 @@ class Sales:
     """The `histories` of some items, one for each location, and by item what is known of its rows.
 
     `problems` has the reason for each item with a bad row. An item's sales are `in_whole_units` if
-    each of its lines is.
+    each of its lines is. The `calendar` has the items' events, past and future.
     """
 
     histories: list[History]
     is_listed: Array
     in_whole_units: Array
     problems: dict[int, str]
+    calendar: Calendar
+
+    def before(self, day: int) -> Sales:
+        """Without the periods that reach this `day`. Their events are known ahead, and stay."""
+        return replace(self, histories=[history.before(day) for history in self.histories])
 
     @property
     def first_day(self) -> int:
@@ -138,6 +151,19 @@ def items_in(rows: DatedRows) -> ItemKeys:
     return at_each_location(own, locations_in([places]))[1]
 
 
+def _open_without_sales(rows: DatedRows, listed: Array) -> Array:
+    """The days among the `listed` rows whose sales of 0 may be chance, at the rate until then."""
+    days, positions = np.unique(rows.days[listed], return_inverse=True)
+    totals = np.bincount(positions, np.maximum(rows.quantities[listed], 0))
+    earlier = pd.Series(totals).groupby(weekdays(days))
+    mean = np.cumsum(totals) / np.arange(1, len(days) + 1)
+    is_counted = np.logical_and.accumulate(totals % 1 == 0)
+    is_usual_weekday = (earlier.cumsum() > 0) | ((earlier.cumcount() + 1) * mean < _FEW_SALES)
+    runs = np.cumsum(totals > 0)
+    missed = np.bincount(runs, mean * (totals == 0))[runs]
+    return np.asarray(days[(totals == 0) & is_counted & (missed < _FEW_SALES) & is_usual_weekday])
+
+
 def _history(
     rows: DatedRows, is_here: Array, lines: Array, owners: Array, items: Array, location: str
 ) -> History:
@@ -145,11 +171,16 @@ def _history(
     is_good = rows.problems == ""
     end = int((rows.days + rows.lengths)[is_good].max())
     is_daily = bool((rows.lengths[is_good] == 1).all())
-    here = np.flatnonzero(is_here & is_good & (rows.quantities > 0))
+    is_sold_out = rows.own.get(SOLD_OUT, np.full(len(is_good), "")) != ""
+    is_open = (rows.quantities > 0) | is_sold_out
+    if is_daily and (is_here & is_good & ~is_open).any():
+        is_open |= np.isin(rows.days, _open_without_sales(rows, np.flatnonzero(is_here & is_good)))
+    here = np.flatnonzero(is_here & is_good & is_open)
     first, seen, periods = np.unique(rows.days[here], return_index=True, return_inverse=True)
     lengths = rows.lengths[here][seen]
     totals = np.bincount(periods, rows.quantities[here])
-    if is_daily and end - 1 in first[-1:] and (usual := usual_if_partial(first, totals)):
+    may_be_partial = is_daily and end - 1 in first[-1:] and totals[-1] > 0
+    if may_be_partial and (usual := usual_if_partial(first, totals)):
         note(
             f"{location + ': ' if location else ''}the last day, {iso(end - 1)}, has sales of only "
             f"{readable(float(totals[-1]), 4)} against a usual {readable(usual, 4)}, so it is "
@@ -163,11 +194,17 @@ def _history(
     sold = np.bincount(cells, rows.quantities[lines[counts]], len(items) * len(first))
     # Returns offset the sales of their own day, and no more.
     sold = np.maximum(sold.reshape(len(items), len(first)), 0)
-    return History(location, items, first, lengths, sold, end, is_daily)
+    flagged = np.bincount(cells, is_sold_out[lines[counts]], sold.size).reshape(sold.shape) > 0
+    return History(location, items, first, lengths, sold, flagged, end, is_daily)
 
 
-def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sales:
-    """The `rows` of sales, added up for the `items`. If it `notes_unknown`, others are listed."""
+def sales_of(
+    items: ItemKeys, rows: DatedRows, happenings: Happenings, notes_unknown: bool = True
+) -> Sales:
+    """The `rows` of sales, added up for the `items`, with their events and the `happenings`.
+
+    If it `notes_unknown`, the names that are none of the items are listed.
+    """
     lines, owners, ambiguous = join(items, rows.keys, "sales" if notes_unknown else "")
     count = len(items.names)
     is_bad = rows.problems[lines] != ""
@@ -190,4 +227,11 @@ def sales_of(items: ItemKeys, rows: DatedRows, notes_unknown: bool = True) -> Sa
             _history(rows, is_here[row_places], lines[is_its_line], positions, its_items, location)
         )
     fractions = np.bincount(owners, np.nan_to_num(rows.quantities[lines], posinf=0) % 1 > 0, count)
-    return Sales(histories, np.bincount(owners, minlength=count) > 0, fractions == 0, problems)
+    calendar = happenings.calendar_for(items)
+    good = lines[~is_bad]
+    locations = pd.factorize(item_places)[0]
+    for header, texts in rows.own.items():
+        if header != SOLD_OUT:
+            calendar.add_lines(texts[good], rows.days[good], owners[~is_bad], locations)
+    is_listed = np.bincount(owners, minlength=count) > 0
+    return Sales(histories, is_listed, fractions == 0, problems, calendar)

@@ -13,6 +13,7 @@ from perishlot.data.headers.column_contents import holds_numbers, sampled, says
 from perishlot.data.headers.matching import is_unnamed
 from perishlot.data.headers.meanings import Basis, Vocabulary
 from perishlot.data.sheet import Sheet, note
+from perishlot.data.tables.dated.sales_marks import MARK_WORDS, MARKS
 from perishlot.data.tables.key_columns import is_location_header
 from perishlot.data.values.cells import as_text
 from perishlot.data.values.dates import is_date, month_number
@@ -132,7 +133,7 @@ def _repeats_the_date(cells: Array, dates: Array) -> bool:
 def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
     """With a column for each item, if the sheet has that shape."""
     kept = {date: sheet.header[date]}
-    items = {}
+    items, marks = {}, {}
     texts = []
     dates = sheet.columns[date]
     for k, header in enumerate(sheet.header):
@@ -145,6 +146,8 @@ def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
             is_location_header(header) and (not is_count or len(set(dates)) < len(dates))
         ):
             kept[k] = header
+        elif says(header, _ABOUT_THE_DAY) and says(header, MARK_WORDS):
+            marks[k] = header
         elif is_count and not says(header, _ABOUT_THE_DAY) and not _repeats_the_date(cells, dates):
             items[k] = header
         elif not is_count and not says(header, _ABOUT_THE_DAY):
@@ -157,7 +160,7 @@ def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
     may_be_lines = texts and (len(items) == 1 or len(clocks) > 1)
     if not items or len(set(rows)) < len(rows) or may_be_lines:
         return sheet
-    return _stacked(sheet, kept, items, "name")
+    return _stacked(sheet, kept | marks, items, "name")
 
 
 def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
@@ -179,7 +182,7 @@ def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -
                 if not (is_figure or is_unnamed(header)):
                     kept.setdefault(k, header)
             return _stacked(sheet, kept, periods, "date")
-    if kind in _BY_PERIOD and positions.keys() - {"location"} == {"date"}:
+    if kind in _BY_PERIOD and positions.keys() - {"location", *MARKS} == {"date"}:
         return _by_item(sheet, vocabulary, positions["date"])
     quantities = [positions["quantity"]] if "quantity" in positions else []
     return _counted_once(sheet, quantities, positions.get("name"))
