@@ -18,14 +18,20 @@ class Activity:
     """For `count` items, one open period at a time. `last_sale` is an ordinal, or 0."""
 
     def __init__(self, count: int) -> None:
-        self.last_sale, self._silent_periods = np.zeros((2, count), int)
+        self.last_sale, self._last_wanted, self._silent_periods = np.zeros((3, count), int)
         self._gap_sums, self._gap_counts = np.zeros((2, count))
         self._is_daily = True
 
-    def observe(self, day: int, length: int, sold: Array) -> None:
-        """What each item has `sold` in the period of some `length` that starts on a `day`."""
+    def observe(
+        self, day: int, length: int, sold: Array, is_seen: Array, is_sold_out: Array
+    ) -> None:
+        """What each item has `sold` in the period of some `length` that starts on a `day`.
+
+        The period counts for an item that `is_seen`. One that `is_sold_out` is still wanted.
+        """
         self._is_daily = length == 1
-        self._silent_periods += 1
+        self._silent_periods += is_seen
+        self._last_wanted[(sold > 0) | is_sold_out] = day + length - 1
         again = (sold > 0) & (self.last_sale > 0)
         # One season without sales must not make long gaps look usual.
         gaps = np.minimum(self._silent_periods, self._longest_gaps())
@@ -43,6 +49,6 @@ class Activity:
 
     def is_inactive(self, today: int) -> Array:
         """By item, on the morning of `today`."""
-        is_long_ago = self._is_daily & (today - self.last_sale >= _MOST_DAYS)
+        is_long_ago = self._is_daily & (today - self._last_wanted >= _MOST_DAYS)
         is_silent = self._silent_periods >= self._longest_gaps()
         return np.asarray((self.last_sale > 0) & (is_silent | is_long_ago))

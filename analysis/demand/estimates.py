@@ -6,17 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.demand.forecast import FEWEST_DAYS, FEWEST_PERIODS, fitted
+from perishlot.analysis.demand.forecast import FEWEST_PERIODS, Forecast, Forecaster, fitted
+from perishlot.analysis.demand.weekdays import FEWEST_DAYS
 from perishlot.data.display import first_few
 from perishlot.data.sheet import note
-from perishlot.data.tables.dated.locations import shown_keys
+from perishlot.data.tables.dated.events import CLOSURE
+from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.sales_history import History, Sales
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.values.dates import WEEKDAYS, as_dates, iso, weekdays
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.random_demand import quantile
 from perishlot.formulations.inputs.scenarios import is_set, repeated
 
 SOLD_OUT = "sales understate demand on the days when an item was sold out"
+_FLAG_THEM = "unless a column out_of_stock flags them"
 NOT_SOLD = "is not in the sales table"
 _STALE_DAYS = 28
 # Holidays close a shop on fewer of its days than this.
@@ -25,7 +29,7 @@ _ODD_CLOSURES = 0.15
 
 @dataclass(frozen=True)
 class Demand:
-    """By item: its `week` and `sd` as in `Forecaster`, which are NaN if it has no forecast.
+    """By item: a usual `week`, and the `sd` of its open days. They are NaN without a forecast.
 
     `reasons` say why an item's status is not `fitted`. `last_sale` is an ordinal.
     """
@@ -37,10 +41,38 @@ class Demand:
     last_sale: Array
     statuses: Array
     reasons: Array
+    forecaster: Forecaster
+    sales: Sales
 
-    def on(self, start: int, days: int) -> Array:
-        """By item and day, for some `days` from a `start`."""
-        return self.week[:, weekdays(start + np.arange(days))]
+    def on(self, start: int, days: int) -> Forecast:
+        """For some `days` from a `start`."""
+        _note_new_events(self.sales, start, days)
+        is_fitted = (self.statuses == "fitted")[:, None]
+        otherwise = 0 * self.sd[:, None]
+        forecast = self.forecaster.predict(start, days)
+        return Forecast(*(np.where(is_fitted, part, otherwise) for part in forecast))
+
+
+def _note_new_events(sales: Sales, start: int, days: int) -> None:
+    def families(span: range) -> dict[str, None]:
+        return {event.family: None for day in span for event in sales.calendar.on(day)}
+
+    past = families(range(sales.first_day, sales.end)) if sales.histories[0].is_daily else {}
+    if new := [
+        name for name in families(range(start, start + days)) if name not in (CLOSURE, *past)
+    ]:
+        note(
+            f"{first_few(new)}: no daily sales have such an event, so its effect is not known, and "
+            "it only widens the forecast"
+        )
+
+
+def _note_gaps(forecaster: Forecaster, titles: Array) -> None:
+    gaps = forecaster.gaps.too_long()
+    if spans := [f"{titles[item]} from {iso(first)} to {iso(last)}" for item, first, last in gaps]:
+        note(
+            f"taken as sold out, as the gap is far too long for its usual sales: {first_few(spans)}"
+        )
 
 
 def _summary(history: History, open_weekdays: Array) -> str:
@@ -69,37 +101,32 @@ def _today(sales: Sales, start: int | None) -> int:
     return sales.end if start is None else start
 
 
-def demand_from(sales: Sales, start: int | None = None) -> Demand:
-    """The forecast from the `sales`, or with a `start` from only those before it."""
+def demand_from(sales: Sales, items: ItemKeys, start: int | None = None) -> Demand:
+    """The forecast from the `sales` of some `items`, or with a `start` from those before it."""
     count = len(sales.is_listed)
     today = _today(sales, start)
+    sales = sales.before(today) if today < sales.end else sales
+    forecaster = fitted(sales)
+    week, daily_sd = forecaster.usual_week(start or today)
+    open_weekdays = forecaster.opening.weekdays()
+    sd = np.sqrt((daily_sd**2).sum(axis=1) / open_weekdays.sum(axis=1).clip(1))
+    periods, last_sale = forecaster.periods, forecaster.activity.last_sale
     summaries = defaultdict(list)
-    week = np.zeros((count, 7))
-    sd = np.zeros(count)
-    open_weekdays = np.ones((count, 7), bool)
-    periods, last_sale = np.zeros((2, count), int)
     statuses = repeated("fitted", count)
     reasons = repeated("", count)
     for history in sales.histories:
-        history = history.before(today) if today < history.end else history
-        forecaster = fitted(history)
-        items = history.items
-        summaries[_summary(history, forecaster.open_weekdays)].append(history.location)
-        week[items] = forecaster.week()
-        sd[items] = forecaster.error()
-        open_weekdays[items] = forecaster.open_weekdays
-        periods[items] = forecaster.periods
-        last_sale[items] = forecaster.activity.last_sale
+        its_weekdays = np.asarray(open_weekdays[history.items].all(axis=0))
+        summaries[_summary(history, its_weekdays)].append(history.location)
         fewest, unit = (
             (FEWEST_DAYS, "open days") if history.is_daily else (FEWEST_PERIODS, "periods")
         )
-        for item in items[forecaster.periods < fewest].tolist():
+        for item in history.items[periods[history.items] < fewest].tolist():
             known = f"has {periods[item]} {unit} from its first sale on"
             statuses[item] = "insufficient"
             reasons[item] = f"{known}, and a forecast needs {fewest}"
-        for item in items[forecaster.activity.is_inactive(today)].tolist():
-            statuses[item] = "inactive"
-            reasons[item] = f"has not sold since {iso(last_sale[item])}"
+    for item in np.flatnonzero(forecaster.activity.is_inactive(today)).tolist():
+        statuses[item] = "inactive"
+        reasons[item] = f"has not sold since {iso(last_sale[item])}"
     reasons[~sales.is_listed] = NOT_SOLD
     for item, problem in sales.problems.items():
         statuses[item], reasons[item] = "invalid", problem
@@ -107,13 +134,16 @@ def demand_from(sales: Sales, start: int | None = None) -> Demand:
         f"{first_few(places)}: {text}" if any(places) else text
         for text, places in summaries.items()
     ]
-    for line in [*lines[:-1], f"{lines[-1]}; {SOLD_OUT}"]:
+    if not any(history.is_sold_out.any() for history in sales.histories):
+        lines[-1] += f"; {SOLD_OUT}, {_FLAG_THEM}"
+    for line in lines:
         note(line)
+    _note_gaps(forecaster, titles_of(items))
     week[statuses == "inactive"] = 0
     sd[statuses == "inactive"] = 0
     is_unknown = np.isin(statuses, ("insufficient", "invalid"))
     week[is_unknown], sd[is_unknown] = np.nan, np.nan
-    return Demand(week, sd, open_weekdays, periods, last_sale, statuses, reasons)
+    return Demand(week, sd, open_weekdays, periods, last_sale, statuses, reasons, forecaster, sales)
 
 
 def demand_table(items: ItemKeys, demand: Demand) -> pd.DataFrame:
@@ -131,13 +161,24 @@ def demand_table(items: ItemKeys, demand: Demand) -> pd.DataFrame:
     return pd.DataFrame(columns | shown_keys(items))
 
 
-def forecast_table(items: ItemKeys, demand: Demand, start: int, days: int) -> pd.DataFrame:
-    """The `demand` of the `items` that have one, on each of some `days` from a `start`."""
+def forecast_table(
+    items: ItemKeys, demand: Demand, start: int, days: int, level: float | None
+) -> pd.DataFrame:
+    """The `demand` of the `items` that have one, on each of some `days` from a `start`.
+
+    With a `level`, it also has that quantile.
+    """
     known = is_set(demand.sd)
+    mean, sd = (part[known] for part in demand.on(start, days))
     columns = {
         "name": items.names[known].repeat(days),
         "date": np.tile(as_dates(start + np.arange(days)), known.sum()),
-        "quantity": demand.on(start, days)[known].ravel(),
+        "quantity": mean.ravel(),
+        **{header: column[known].repeat(days) for header, column in shown_keys(items).items()},
+        "demand_sd": sd.ravel(),
     }
-    keys = {header: column[known].repeat(days) for header, column in shown_keys(items).items()}
-    return pd.DataFrame(columns | keys)
+    if level is not None:
+        is_counted = demand.sales.in_whole_units[known, None] & demand.sales.histories[0].is_daily
+        quantiles = quantile(level, mean, sd**2, is_counted)
+        columns["quantile"] = np.where(is_counted, np.round(quantiles), quantiles).ravel()
+    return pd.DataFrame(columns)

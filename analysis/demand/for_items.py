@@ -9,9 +9,10 @@ from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
+from perishlot.data.tables.dated.events import Happenings
 from perishlot.data.tables.dated.locations import locations_in
-from perishlot.data.tables.dated.quantities import DatedRows, Sources
-from perishlot.data.tables.dated.sales_history import read_sales, sales_of
+from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.dated.sales_history import Sales, read_sales, sales_of
 from perishlot.data.tables.key_columns import keys_among
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, load_scenarios
@@ -91,17 +92,16 @@ def load_with_sales(
             "for each on its own, give it a row for each location, or use `perishlot plan`"
         )
     items = replace(items, joined_on=tuple(used))
-    return _with_demand(items, demand_from(sales_of(keys, rows)))
+    return _with_demand(items, demand_from(sales_of(keys, rows, Happenings()), keys))
 
 
-def plan_demand(items: PlanItems, rows: DatedRows, start: int, days: int) -> dict[int, Array]:
-    """From the `rows` of sales, the demand of the `items` on some `days` from a `start`.
+def plan_demand(items: PlanItems, sales: Sales, start: int, days: int) -> dict[int, Array]:
+    """From their `sales`, the demand of the `items` on some `days` from a `start`.
 
-    It also gives the items their `demand_sd`, and leaves out those with no demand.
+    It also gives the items their deviations, and leaves out those with no demand.
     """
-    sales = sales_of(items.keys, rows)
     scenarios = items.scenarios
-    demand = demand_from(sales, start)
+    demand = demand_from(sales, items.keys, start)
     items.is_listed[sales.is_listed] = True
     items.drop_where_not_carried()
     has_rate = is_set(items.values["demand_rate"])
@@ -111,7 +111,8 @@ def plan_demand(items: PlanItems, rows: DatedRows, start: int, days: int) -> dic
     for row in np.flatnonzero(demand.statuses == "inactive").tolist():
         items.inactive_since[row] = int(demand.last_sale[row])
     items.sold_whole.update(np.flatnonzero(has_forecast & sales.in_whole_units).tolist())
-    sd = demand.sd * np.sqrt(scenarios.unit_days())
-    items.values["demand_sd"] = np.where(has_forecast, sd, scenarios.column("demand_sd"))
+    items.sold_by_measure.update(np.flatnonzero(~sales.in_whole_units).tolist())
     daily = demand.on(start, days)
-    return {row: daily[row] for row in np.flatnonzero(has_forecast).tolist()}
+    rows = np.flatnonzero(has_forecast).tolist()
+    items.deviations.update({row: daily.sd[row] for row in rows})
+    return {row: daily.mean[row] for row in rows}

@@ -1,167 +1,245 @@
-"""A recent level times a weekday pattern, for many items at once, one period at a time.
+"""Each item's demand as a distribution, learned for many items at once, one period at a time.
 
-The level is exponential smoothing with several constants, each weighted by how well it has
-forecast, so nothing has to be tuned. The pattern counts only where an analysis of variance shows
-that the weekdays differ. Each forecast rests on earlier periods only, so its errors are out of
-sample, and a backtest can update it day by day.
+A day's mean is a level times a weekday pattern, a yearly season, and the effects of that day's
+holidays and events. Each part has its own module. Each forecast rests on earlier periods only, so
+its errors are out of sample, and a backtest can update it day by day.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from perishlot.analysis.demand.activity import Activity
-from perishlot.data.tables.dated.sales_history import History
+from perishlot.analysis.demand.arrays import ratio
+from perishlot.analysis.demand.effects import Effects
+from perishlot.analysis.demand.levels import SLOW, Levels, Scatter
+from perishlot.analysis.demand.opening import Opening
+from perishlot.analysis.demand.season import Season
+from perishlot.analysis.demand.stockouts import Gaps, demand_above
+from perishlot.analysis.demand.weekdays import FEWEST_DAYS, WeekdayPattern
+from perishlot.data.tables.dated.events import CLOSURE
+from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.data.values.dates import weekdays
 from perishlot.formulations.aliases import Array
 
-# Exponential smoothing with each of these constants, weighted by how well it has forecast.
-_SMOOTHING = np.array([0.4, 0.2, 0.1, 0.05, 0.02, 0.005])
-# What each period keeps of the past: about four months of errors, and a year of weekdays.
-_ERROR_MEMORY, _PATTERN_MEMORY = 0.985, 0.995
-# Fisher's F for seven weekdays passes this by chance about one time in twenty.
-_SIGNIFICANT_F = 2.2
-# With few days, chance gives a larger F: by about this over the degrees of freedom, as a share.
-_SMALL_SAMPLE_ALLOWANCE = 6
+FEWEST_PERIODS = 6
 # The first forecasts have next to nothing to go on, so their errors are not counted.
 _UNCOUNTED = 3
-FEWEST_DAYS, FEWEST_PERIODS = 14, 6
-# A weekday is closed if it was so this many times running.
-_CLOSED_WEEKS = 3
+# An error counts for at most this many standard deviations, so that one odd day moves little.
+_LARGEST_ERROR = 2.6
+# A level's error is measured against the day's size, with these shares of two more figures.
+_SLOW_IN_SIZE, _SALES_IN_SIZE = 0.3, 0.03
+# An item whose forecast has fallen below this share of its slow level may come back at once.
+_DORMANT = 0.3
 # Smoothing never quite forgets. Below this share of a usual day with sales, a figure is 0.
 _NEGLIGIBLE = 5e-4
 
 
-def _ratio(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
-    """`top` over `bottom`, broadcast, or `otherwise` where the bottom is not above 0."""
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+class Period(NamedTuple):
+    """Some `length` of days from a `day`. The arrays are by item."""
+
+    day: int
+    length: int
+    sold: Array
+    is_open: Array
+    is_sold_out: Array
 
 
-class _Weekdays:
-    """Each weekday's sales against the mean of the week up to it."""
+class Forecast(NamedTuple):
+    """By item and day."""
 
-    def __init__(self, count: int) -> None:
-        self._days, self._sold, self._usual, self._squares = np.zeros((4, count, 7))
-        self._last_week: list[tuple[int, Array]] = []
+    mean: Array
+    sd: Array
 
-    def observe(self, day: int, sold: Array, has_a_week: Array) -> None:
-        self._last_week = [
-            (earlier, units) for earlier, units in self._last_week if earlier > day - 7
-        ]
-        self._last_week.append((day, sold))
-        usual = np.mean([units for _, units in self._last_week], axis=0)
-        weekday = (day - 1) % 7
-        sums = (self._days, self._sold, self._usual, self._squares)
-        for total, term in zip(sums, (1, sold, usual, _ratio(sold**2, usual)), strict=True):
-            total *= _PATTERN_MEMORY
-            total[:, weekday] += term * (has_a_week & (usual > 0))
 
-    def pattern(self) -> Array:
-        """By item and weekday, a factor on the level.
+class _Plain(NamedTuple):
+    """By item and day, the forecast for open days without events.
 
-        It is shrunk towards 1 as by James and Stein, and is 1 unless the weekdays differ.
-        """
-        mean = _ratio(self._sold.sum(axis=1), self._usual.sum(axis=1), 1)[:, None]
-        ratios = np.where(self._usual > 0, _ratio(self._sold, self._usual), mean)
-        kinds = np.count_nonzero(self._days, axis=1)
-        between = _ratio((self._usual * (ratios - mean) ** 2).sum(axis=1), kinds - 1)
-        freedom = self._days.sum(axis=1) - kinds
-        within = _ratio((self._squares - ratios * self._sold).sum(axis=1).clip(0), freedom)
-        least_f = _SIGNIFICANT_F * (1 + _ratio(_SMALL_SAMPLE_ALLOWANCE, freedom))
-        is_real = (freedom > 3) & (between > least_f * within)
-        trust = np.where(is_real, 1 - _ratio(within, between), 0)[:, None]
-        return np.asarray(1 + trust * (_ratio(ratios, mean, 1) - 1))
+    `by_level` has each level's own, on a middle axis. `size` is as in `Scatter`, and `height` as in
+    `Season`. `disagreement` is the variance among the levels.
+    """
+
+    mean: Array
+    variance: Array
+    disagreement: Array
+    by_level: Array
+    slow_without_season: Array
+    size: Array
+    height: Array
+
+
+def periods_of(sales: Sales) -> Iterator[Period]:
+    """Those in which any location of the `sales` was open. Daily sales give the closed days too."""
+    histories = sales.histories
+    firsts = np.concatenate([history.first for history in histories])
+    days, positions = np.unique(firsts, return_index=True)
+    lengths = np.concatenate([history.lengths for history in histories])[positions]
+    if histories[0].is_daily and len(days):
+        days = np.arange(days[0], days[-1] + 1)
+        lengths = np.ones(len(days), int)
+    sold = np.zeros((len(days), len(sales.is_listed)))
+    is_open, is_sold_out = np.zeros((2, *sold.shape), bool)
+    for history in histories:
+        cells = np.ix_(np.searchsorted(days, history.first), history.items)
+        sold[cells], is_open[cells], is_sold_out[cells] = (
+            history.sold.T,
+            True,
+            history.is_sold_out.T,
+        )
+    return map(Period, days.tolist(), lengths.tolist(), sold, is_open, is_sold_out)
 
 
 class Forecaster:
-    """`periods` counts, for each item, the open periods from its first sale on."""
+    """For the items of some `sales`, of which it has yet to observe any.
 
-    def __init__(self, count: int) -> None:
-        self.periods = np.zeros(count, int)
-        self.first_sale = np.zeros(count, int)
-        self._weekdays = _Weekdays(count)
-        self._pattern = np.ones((count, 7))
-        self._sums, self._misses = np.zeros((2, count, len(_SMOOTHING)))
-        self._weights = np.zeros((count, len(_SMOOTHING), 7))
-        self._squares, self._errors = np.zeros((2, count))
-        self._last_open = np.zeros(7, int)
-        self._first_day = 0
-        self._last_day = 0
-        self._days_shut = 0
+    `periods` counts, for each item, the open periods from its first sale on.
+    """
+
+    def __init__(self, sales: Sales) -> None:
+        count = len(sales.is_listed)
+        locations = np.zeros(count, int)
+        for number, history in enumerate(sales.histories):
+            locations[history.items] = number
+        self.periods, self.first_sale = np.zeros((2, count), int)
         self.activity = Activity(count)
-        self._sold, self._selling_periods = np.zeros((2, count))
+        self.opening = Opening(locations, sales.calendar)
+        self.gaps = Gaps(count)
+        self._calendar = sales.calendar
+        self._pattern = WeekdayPattern(count)
+        self._levels = Levels(count)
+        self._scatter = Scatter(count)
+        self._season = Season(count, sales.first_day, sales.end - sales.first_day)
+        self._effects = Effects(count, sales.calendar)
+        self._state = [*self._pattern.state, *self._levels.state, *self._scatter.state]
+        self._before_gap = [array.copy() for array in self._state]
+        self._sold, self._selling_periods, self._last_side = np.zeros((3, count))
 
-    def _levels(self) -> tuple[Array, Array]:
-        """The level under each smoothing constant, and their blend."""
-        # `_weights` are by item, smoothing constant and weekday.
-        levels = _ratio(self._sums, np.einsum("iaw,iw->ia", self._weights, self._pattern))
-        least = self._misses.min(axis=1, keepdims=True)
-        noise = _ratio(least[:, 0], self._errors)[:, None]
-        likelihood = np.exp(-(self._misses - least) / np.maximum(2 * noise, 1e-100))
-        return levels, (likelihood * levels).sum(axis=1) / likelihood.sum(axis=1)
+    def _plain(self, days: Array) -> _Plain:
+        pattern = self._pattern.factors[:, weekdays(days)]
+        levels = self._levels.under(self._pattern.factors)
+        height = self._season.height(days, levels[:, -1])
+        by_level = levels[..., None] * pattern[:, None]
+        slow = by_level[:, SLOW]
+        if (trust := self._season.trust()).any():
+            by_level = by_level * np.exp(trust[:, None, None] * self._season.changes(height))
+        shares = self._levels.shares()[..., None]
+        mean = (shares * by_level).sum(axis=1)
+        disagreement = (shares * (by_level - mean[:, None]) ** 2).sum(axis=1)
+        size = self._scatter.size(mean, by_level[:, SLOW])
+        variance = self._scatter.by_weekday()[:, weekdays(days)] * size
+        return _Plain(mean, variance, disagreement, by_level, slow, size, height)
 
-    def observe(self, day: int, length: int, sold: Array) -> None:
-        """Takes in what each item `sold` in an open period of some `length` from a `day`."""
-        self.first_sale[(self.periods == 0) & (sold > 0)] = day
-        is_on_sale = self.first_sale > 0
-        rate = sold / length
-        weekday = (day - 1) % 7
-        (levels, level) = self._levels()
-        factor = self._pattern[:, weekday]
-        counts = self.periods >= _UNCOUNTED
-        # The variance of a total grows with its days.
-        self._squares = (
-            _ERROR_MEMORY * self._squares + counts * length * (rate - level * factor) ** 2
-        )
-        self._errors = _ERROR_MEMORY * self._errors + counts
-        misses = length * (rate[:, None] - levels * factor[:, None]) ** 2
-        self._misses = _ERROR_MEMORY * self._misses + counts[:, None] * misses
-        self._sums = (1 - _SMOOTHING) * self._sums + rate[:, None]
-        self._weights *= 1 - _SMOOTHING[:, None]
-        self._weights[:, :, weekday] += is_on_sale[:, None]
+    def _as_forecast(self, plain: _Plain, factor: Array | float, doubt: Array | float) -> Forecast:
+        mean = plain.mean * factor
+        variance = plain.variance * factor + plain.disagreement * factor**2
+        sd = np.sqrt(variance + doubt * mean**2)
+        negligible = _NEGLIGIBLE * ratio(self._sold, self._selling_periods)[:, None]
+        return Forecast(mean * (mean > negligible), sd * (np.minimum(mean, sd) > negligible))
+
+    def usual_week(self, day: int) -> Forecast:
+        """For the week from a `day`, as if it had no events. A weekday that is closed has 0."""
+        days = day + np.arange(7)
+        return self._as_forecast(self._plain(days), self.opening.weekdays()[:, weekdays(days)], 0)
+
+    def predict(self, first_day: int, count: int) -> Forecast:
+        """For a `count` of days from the `first_day`. A day that will be closed has 0."""
+        days = first_day + np.arange(count)
+        factor, doubt = np.zeros((2, len(self.periods), count))
+        for position, day in enumerate(days.tolist()):
+            features = self._effects.features(day, self._pattern.factors)
+            factor[:, position], doubt[:, position] = self._effects.factor(features)
+        return self._as_forecast(self._plain(days), factor * self.opening.on(days), doubt)
+
+    def _outside_gaps(self, period: Period, is_seen: Array, plain: _Plain) -> Array:
+        """By item, whether it is not in a gap that is too long. Such a gap is unlearned."""
+        sells = is_seen & (period.sold > 0)
+        is_silent = is_seen & ~sells
+        if (begins := is_silent & (self.gaps.length == 0)).any():
+            for array, saved in zip(self._state, self._before_gap, strict=True):
+                saved[begins] = array[begins]
+        steadiness = ratio(plain.mean**2, plain.variance, np.inf)
+        if (is_new := self.gaps.observe(period.day, sells, is_silent, steadiness)).any():
+            for array, saved in zip(self._state, self._before_gap, strict=True):
+                array[is_new] = saved[is_new]
+        return np.asarray(~self.gaps.is_out)
+
+    def observe(self, period: Period) -> None:
+        """Takes in the next `period`."""
+        day, length, sold, is_open, is_sold_out = period
+        self.opening.observe(day, length, is_open)
+        sells = is_open & (sold > 0)
+        self.first_sale[(self.periods == 0) & sells] = day
+        is_on_sale = is_open & (self.first_sale > 0)
+        # Without a sale, such a day says nothing at all of demand.
+        is_seen = is_on_sale & (sells | ~(is_sold_out | self._calendar.has(CLOSURE, day)))
+        if is_seen.any():
+            plain = _Plain(*(part[..., 0] for part in self._plain(np.array([day + length // 2]))))
+            counts = (
+                is_seen & self._outside_gaps(period, is_seen, plain) if length == 1 else is_seen
+            )
+            self._learn(period, plain, counts)
         self.periods += is_on_sale
+        self.activity.observe(day, length, sold, is_seen, is_on_sale & is_sold_out)
+        self._sold += sold / length
+        self._selling_periods += sells
+
+    def _without_outliers(self, rate: Array, plain: _Plain, reach: Array, counts: Array) -> Array:
+        """The `rate`, held within a `reach` of the forecast unless it left on that side before."""
+        side = np.sign(rate - plain.mean) * (abs(rate - plain.mean) > reach)
+        is_outlier = (side != self._last_side) & (plain.mean > _DORMANT * plain.by_level[:, SLOW])
+        self._last_side = np.where(counts, side, self._last_side)
+        return np.where(is_outlier, np.clip(rate, plain.mean - reach, plain.mean + reach), rate)
+
+    def _learn(self, period: Period, plain: _Plain, counts: Array) -> None:
+        """From a `period` with this `plain` forecast, for the items that it `counts` for."""
+        day, length, sold, _, is_sold_out = period
+        weekday = (day - 1) % 7
+        is_warm = self.periods > FEWEST_DAYS
+        features = self._effects.features(day, self._pattern.factors) if length == 1 else []
+        factor, doubt = self._effects.factor(features)
+        # The variance of a total grows with its days, so that of its rate falls.
+        mean, variance = plain.mean * factor, plain.variance * factor / length
+        rate = sold / length
+        squares = (rate - mean) ** 2
+        if is_sold_out.any():
+            rate, squares = np.where(
+                is_sold_out, demand_above(rate, mean, variance), (rate, squares)
+            )
+        if features:
+            is_telling = counts & is_warm
+            self._effects.observe(features, rate, plain.mean * is_telling, plain.variance)
+            factor = self._effects.factor(features)[0]
+        # The less is known of a day's events, the less that day says of the level.
+        of_events = doubt * mean**2
+        weights = counts * np.where(of_events > 0, ratio(variance, variance + of_events), 1)
+        # The second term allows for the skew of small counts.
+        reach = _LARGEST_ERROR * np.sqrt(variance) + ratio(variance, plain.size)
+        reach = np.where(is_warm & (variance > 0), reach, np.inf)
+        usual = self._without_outliers(rate / factor, plain, reach, counts)
+        # An item that is out of season keeps the level that it had, but its season records it.
+        is_active = (sold > 0) | ~self.activity.is_inactive(day)
+        scored = weights * (is_active & (self.periods >= _UNCOUNTED))
+        squares = length * np.minimum(squares * weights, reach**2)
+        self._scatter.observe(weekday, squares, plain.size * ratio(mean, plain.mean, 1), scored)
+        # Otherwise a few busy weeks would decide the blend.
+        size = plain.size + _SLOW_IN_SIZE * plain.by_level[:, SLOW] + _SALES_IN_SIZE * usual
+        misses = ratio((usual[:, None] - plain.by_level) ** 2, size[:, None])
+        self._levels.score(length * misses, scored)
+        self._season.score(plain.height, plain.slow_without_season, usual, variance, scored)
+        exposure = weights * self._pattern.factors[:, weekday]
+        self._season.observe(range(day, day + length), plain.height, usual, exposure, weights)
+        self._levels.observe(weekday, usual, weights * is_active)
         if length == 1:
-            self._weekdays.observe(day, sold, is_on_sale & (day - self.first_sale >= 6))
-            self._pattern = self._weekdays.pattern()
-        self.activity.observe(day, length, sold)
-        self._sold += rate
-        self._selling_periods += rate > 0
-        self._note_open(day, length)
-
-    def _note_open(self, day: int, length: int) -> None:
-        """Whole weeks without sales say nothing about the weekdays, so they are not counted."""
-        day -= self._days_shut
-        shut = 7 * ((day - self._last_day - 1) // 7) if self._last_day else 0
-        self._days_shut = self._days_shut + shut
-        day = day - shut
-        self._last_open[weekdays(day + np.arange(length))] = self._last_day = day + length - 1
-        self._first_day = self._first_day or day
-
-    @property
-    def open_weekdays(self) -> Array:
-        seen = self._last_day - self._first_day + 1
-        is_recent = self._last_day - self._last_open < 7 * _CLOSED_WEEKS
-        return np.asarray(is_recent | (seen < FEWEST_DAYS))
-
-    def _negligible(self) -> Array:
-        return _NEGLIGIBLE * _ratio(self._sold, self._selling_periods)
-
-    def week(self) -> Array:
-        """Each item's demand on each weekday from Monday, which is 0 when the shop is closed."""
-        week = self._levels()[1][:, None] * self._pattern * self.open_weekdays
-        return np.where(week > self._negligible()[:, None], week, 0.0)
-
-    def error(self) -> Array:
-        """The root mean square of the errors so far, for one open day."""
-        error = np.sqrt(_ratio(self._squares, self._errors))
-        return np.where(error > self._negligible(), error, 0.0)
+            has_a_week = day - self.first_sale >= 6
+            self._pattern.observe(day, usual, counts & is_active, weights * has_a_week)
 
 
-def fitted(history: History) -> Forecaster:
-    """A forecaster that has observed a whole `history`."""
-    forecaster = Forecaster(len(history.items))
-    for day, length, sold in zip(
-        history.first.tolist(), history.lengths.tolist(), history.sold.T, strict=True
-    ):
-        forecaster.observe(day, length, sold)
+def fitted(sales: Sales) -> Forecaster:
+    """A forecaster that has observed all the `sales`."""
+    forecaster = Forecaster(sales)
+    for period in periods_of(sales):
+        forecaster.observe(period)
     return forecaster

@@ -1,0 +1,110 @@
+"""Each item's level of demand, and how widely a day's sales scatter around their forecast.
+
+The level is exponential smoothing with several constants, each weighted by how well it has
+forecast, so no item needs tuning. The variance is a multiple of the mean, as for Poisson's
+distribution, but the multiple is learned from the errors.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from perishlot.analysis.demand.arrays import accumulate, ratio
+from perishlot.formulations.aliases import Array
+
+SMOOTHING = np.array([0.7, 0.4, 0.2, 0.1, 0.05, 0.02, 0.005, 0.001])
+# The position of the level that spans about the last two months.
+SLOW = 5
+# What each period keeps of past errors: about the last week's, and most of a year's.
+_ERROR_MEMORIES = np.array([0.8, 0.997])
+# The last week has this share in the variance, for items whose errors have come in spells.
+_RECENT_SHARE, _SPELL_MEMORY = 0.25, 0.999
+# A level is judged on the last months, and less strictly on the last years.
+_MISS_MEMORIES, _MISS_SHARES = np.array([0.99, 0.999]), np.array([0.6, 0.7])
+# An item that has just stopped selling may start again, so the slow level adds to its variance.
+_SLOW_SHARE = 0.1
+# A weekday's own scatter counts half after this many weeks.
+_WEEKDAY_PRIOR, _WEEKDAY_MEMORY = 15, 0.997
+# Chance alone gives the weekdays' scatters a spread of about half this.
+_SPREAD_BY_CHANCE = 15
+
+
+class Levels:
+    """Arrays of levels are by item and smoothing constant. `state` has all that is known."""
+
+    def __init__(self, count: int) -> None:
+        self._sums = np.zeros((count, len(SMOOTHING)))
+        self._misses = np.zeros((count, len(SMOOTHING), len(_MISS_MEMORIES)))
+        # By item, smoothing constant and weekday, so that a new pattern applies to past days too.
+        self._weights = np.zeros((count, len(SMOOTHING), 7))
+        self._counted = np.zeros((count, len(_MISS_MEMORIES)))
+        self.state = [self._sums, self._misses, self._weights, self._counted]
+
+    def under(self, pattern: Array) -> Array:
+        """The levels, if sales follow this `pattern` by item and weekday."""
+        return ratio(self._sums, np.einsum("iaw,iw->ia", self._weights, pattern))
+
+    def shares(self) -> Array:
+        """Of each level in their blend, by the likelihood of its past errors."""
+        least = self._misses.min(axis=1, keepdims=True)
+        noise = ratio(least, self._counted[:, None])
+        excess = ((self._misses - least) / np.maximum(2 * noise, 1e-100)) @ _MISS_SHARES
+        likelihood = np.exp(excess.min(axis=1, keepdims=True) - excess)
+        return np.asarray(likelihood / likelihood.sum(axis=1, keepdims=True))
+
+    def score(self, misses: Array, weights: Array) -> None:
+        """Takes in each level's squared error among the `misses`, with `weights` by item."""
+        accumulate(
+            self._misses, _MISS_MEMORIES, (weights[:, None] * misses)[..., None], weights > 0
+        )
+        accumulate(self._counted, _MISS_MEMORIES, weights[:, None], weights > 0)
+
+    def observe(self, weekday: int, rate: Array, weights: Array) -> None:
+        """Takes in each item's `rate` of sales on a `weekday`, with `weights` of at most 1."""
+        terms = np.zeros((len(rate), 1, 7))
+        terms[:, 0, weekday] = weights
+        accumulate(self._sums, 1 - SMOOTHING, (weights * rate)[:, None], weights > 0)
+        accumulate(self._weights, 1 - SMOOTHING[:, None], terms, weights > 0)
+
+
+class Scatter:
+    """The variance of each item's errors. `state` has all that is known."""
+
+    def __init__(self, count: int) -> None:
+        self._squares, self._sizes = np.zeros((2, count, len(_ERROR_MEMORIES)))
+        self._weekday_excess, self._weekday_counts = np.zeros((2, count, 7))
+        # The log of how much likelier the errors were with the recent share than without.
+        self._spells = np.zeros(count)
+        self.state = [self._squares, self._sizes, self._spells]
+        self.state += [self._weekday_excess, self._weekday_counts]
+
+    @staticmethod
+    def size(mean: Array, slow_mean: Array) -> Array:
+        """What a day's variance is a multiple of, from its `mean` and its `slow_mean`."""
+        return np.asarray(mean + _SLOW_SHARE * slow_mean)
+
+    def dispersion(self) -> Array:
+        """That multiple, by item."""
+        recent, usual = ratio(self._squares, self._sizes).T
+        return np.asarray(usual + _RECENT_SHARE * expit(self._spells) * (recent - usual))
+
+    def by_weekday(self) -> Array:
+        """The multiple by item and weekday."""
+        spread = ratio(self._weekday_excess**2, self._weekday_counts).sum(axis=1, keepdims=True)
+        trust = np.maximum(1 - ratio(_SPREAD_BY_CHANCE, spread, 1), 0)
+        own = 1 + trust * self._weekday_excess / (self._weekday_counts + _WEEKDAY_PRIOR)
+        return np.asarray(self.dispersion()[:, None] * own)
+
+    def observe(self, weekday: int, squares: Array, size: Array, weights: Array) -> None:
+        """Takes in the `squares` of the errors on a `weekday` of some `size`, with `weights`."""
+        counts = weights > 0
+        recent, usual = ratio(self._squares, self._sizes).T
+        change = ratio(usual + _RECENT_SHARE * (recent - usual), usual, 1)
+        surprise = np.minimum(ratio(squares, usual * size, 1), 9)
+        evidence = (surprise - surprise / change - np.log(change)) / 2
+        accumulate(self._spells, _SPELL_MEMORY, weights * evidence, counts)
+        on_weekday = weights[:, None] * (np.arange(7) == weekday)
+        excess = np.minimum(ratio(squares, self.dispersion() * size, 1), 9) - 1
+        accumulate(self._weekday_excess, _WEEKDAY_MEMORY, on_weekday * excess[:, None], counts)
+        accumulate(self._weekday_counts, _WEEKDAY_MEMORY, on_weekday, counts)
+        accumulate(self._squares, _ERROR_MEMORIES, (weights * squares)[:, None], counts)
+        accumulate(self._sizes, _ERROR_MEMORIES, (weights * size)[:, None], counts)
