@@ -9,7 +9,7 @@ from typing import Any
 from perishlot.data.sheet import TableError
 from perishlot.formulations.inputs.validation import one_of
 
-TABLES = ("demand", "stock", "suppliers", "sales", "open_orders", "pin")
+TABLES = ("demand", "stock", "suppliers", "sales", "open_orders", "pin", "events")
 _PATHS = ("items", *TABLES, "output", "send")
 _REPEATED = (*TABLES, "item")
 CHOICES = {
@@ -21,7 +21,7 @@ CHOICES = {
 _TEXT, _WHOLE, _NUMBER = ((str,), "text"), ((int,), "a whole number"), ((int, float), "a number")
 # By key: its types, and what to call them.
 KEYS: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys((*_PATHS, *CHOICES, "encoding", "time_zone", "item"), _TEXT),
+    **dict.fromkeys((*_PATHS, *CHOICES, "encoding", "time_zone", "item", "holidays"), _TEXT),
     **dict.fromkeys(("days", "workers", "pictures"), _WHOLE),
     **dict.fromkeys(("gap", "time_limit"), _NUMBER),
     "sheet": ((str, int), "a name or a number"),

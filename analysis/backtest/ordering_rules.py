@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.safety import days_at_risk
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import ledger_without_orders
+from perishlot.formulations.dated.preparation import first_days_at_risk
+from perishlot.formulations.dated.random_demand import cover
 from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.first_plan import first_orders
@@ -80,9 +81,13 @@ def by_reorder_point(supplier: Supplier) -> Array:
         if not (until := _days_to_cover(goods, supplier)):
             continue
         day, following = until.start, until.stop
-        calendar = (supplier.open_days(goods), supplier.order_days(goods))
-        at_risk = days_at_risk(*calendar, math.inf, goods.demand > 0)[:following]
-        safety = goods.spread * math.sqrt(at_risk.max()) if goods.spread else goods.safety.max()
+        safety = goods.safety.max()
+        if not math.isnan(goods.random.level):
+            first_at_risk = first_days_at_risk(goods, supplier, math.inf)
+            mean = goods.demand if goods.expected_demand is None else goods.expected_demand
+            safety = cover(goods.random, mean, first_at_risk, goods.random.level)[1][
+                :following
+            ].max()
         lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
         if lacking > ROUNDING and goods.demand[until].any():
             wanted = max(lacking, economic_quantity(goods, supplier), goods.offers[0].lowest)

@@ -13,8 +13,10 @@ from perishlot.analysis.backtest.ordering_rules import (
     economic_quantity,
     is_due_today,
 )
+from perishlot.analysis.demand.best_level import best_level
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.ledger import Shelf
 from perishlot.formulations.dated.preparation import prepared
@@ -25,25 +27,32 @@ _CYCLES_AHEAD = 2.5
 # Coupled items are planned together every day, and the time grows with the cube of the days.
 _WEEK, _LONGEST_COUPLED = 7, 18
 _FAR_DAYS = 365
+# The best service level changes slowly, and takes far longer to find than a day's plan.
+_DAYS_BETWEEN_CHOICES = 28
 
 
 @dataclass(frozen=True)
 class Days:
-    """Some days, by item and day. `weeks` has a last axis: the forecast for the next seven days.
+    """Some days, by item and day. The forecast's `mean` and `sd` have a last axis: the days ahead.
 
-    That and `sd` are as they stood each morning, and NaN while an item warms up or is inactive.
+    They are as they stood each morning, and NaN while an item warms up or is inactive.
     """
 
     sold: Array
-    weeks: Array
+    mean: Array
     sd: Array
+
+    def of_items(self, items: list[int]) -> Days:
+        """Those of the `items` at some positions."""
+        return Days(self.sold[items], self.mean[items], self.sd[items])
 
 
 @dataclass
 class Replay:
-    """The `supplier` spans all days. Each item's `spread` is its safety factor alone.
+    """The `supplier` spans all days.
 
     `ordered` is by item and day of delivery, and `shelves` hold each item's stock this morning.
+    `levels` has, for each item that asks for the best, its service level on each day of ordering.
     """
 
     supplier: Supplier
@@ -51,6 +60,8 @@ class Replay:
     today: int = 0
     ordered: Array = field(init=False)
     shelves: list[Shelf] = field(init=False)
+    levels: dict[int, list[float]] = field(default_factory=dict)
+    _next_choice: dict[int, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         shape = (len(self.supplier.goods), self.supplier.days)
@@ -87,32 +98,50 @@ class Replay:
             ends.append(max([ahead, *(deliveries[:2] + 1).tolist()]))
         return min(max(ends), supplier.days)
 
-    def _as_seen(self, items: list[int], weeks: Array, sd: Array) -> Supplier:
+    def _level(self, item: int, goods: Goods, supplier: Supplier) -> float:
+        """This morning's, for an `item` that is seen as these `goods` of a `supplier`."""
+        if not goods.random.is_chosen:
+            return goods.random.level
+        levels = self.levels.setdefault(item, [])
+        if self.today < self._next_choice.get(item, 0):
+            levels.append(levels[-1])
+        else:
+            levels.append(best_level(goods, supplier))
+            self._next_choice[item] = self.today + _DAYS_BETWEEN_CHOICES * bool(goods.demand.any())
+        return levels[-1]
+
+    def _as_seen(self, items: list[int], mean: Array, sd: Array) -> Supplier:
         """The plan that a planner would have faced this morning."""
         throughout, today = self.supplier, self.today
-        usual = tuple(replace(throughout.goods[k], demand=weeks[k]) for k in items)
-        far_ahead = throughout.during(slice(today, today + MOST_DAYS))
-        days = self._horizon(replace(far_ahead, goods=usual))
+        usual = tuple(
+            replace(goods, demand=mean[k], random=goods.random._replace(sd=sd[k]))
+            for k in items
+            for goods in [throughout.goods[k]]
+        )
+        far_ahead = replace(throughout.during(slice(today, today + MOST_DAYS)), goods=usual)
+        days = self._horizon(far_ahead)
         ahead = slice(today, today + days)
         booked = throughout.values(self.ordered[:, ahead]).sum(axis=0)
         seen = throughout.during(ahead).with_booked(booked, self.ordered[:, ahead].sum(axis=0) > 0)
+        # Beyond the forecast, its last week repeats.
+        known = mean.shape[1]
+        days_ahead = np.append(np.arange(known), known - _WEEK + np.arange(days) % _WEEK)[:days]
         goods = []
-        for k in items:
-            item = throughout.goods[k]
-            lots = self.shelves[k].lots_from(today)
-            demand = np.resize(weeks[k], days)
-            safety = item.safety[:days]
-            goods.append(
-                replace(item, demand=demand, safety=safety, lots=lots, spread=item.spread * sd[k])
+        for k, item in zip(items, usual, strict=True):
+            random = item.random._replace(
+                sd=sd[k, days_ahead], level=self._level(k, item, far_ahead)
             )
+            lots = self.shelves[k].lots_from(today)
+            demand, safety = mean[k, days_ahead], item.safety[:days]
+            goods.append(replace(item, demand=demand, safety=safety, lots=lots, random=random))
         return prepared(replace(seen, goods=tuple(goods)))
 
-    def _order(self, weeks: Array, sd: Array) -> None:
+    def _order(self, mean: Array, sd: Array) -> None:
         throughout, today = self.supplier, self.today
-        items = np.flatnonzero(np.isfinite(sd)).tolist()
+        items = np.flatnonzero(np.isfinite(sd[:, 0])).tolist()
         ahead = throughout.during(slice(today, today + MOST_DAYS))
         if any(is_due_today(throughout.goods[k], ahead).any() for k in items):
-            orders = self.rule(self._as_seen(items, weeks, sd))
+            orders = self.rule(self._as_seen(items, mean, sd))
             for row, day in np.argwhere(orders).tolist():
                 item = items[row]
                 arrival = today + day
@@ -123,7 +152,7 @@ class Replay:
     def live(self, days: Days) -> Replay:
         """Orders and sells on each of some `days`, and gives itself back."""
         for day in range(days.sold.shape[1]):
-            self._order(days.weeks[:, day], days.sd[:, day])
+            self._order(days.mean[:, day], days.sd[:, day])
             for item, demand in enumerate(days.sold[:, day].tolist()):
                 self.shelves[item].trade(self.today, demand)
             self.today += 1

@@ -50,6 +50,10 @@ def quantity_in(cell: Any, declared: Input, decimal: str) -> Quantity:
     if isinstance(cell, Unreadable):
         raise CellError(cell.cause)
     if isinstance(cell, str):
+        if (word := cell.strip().casefold()) in declared.named_values:
+            return Quantity(declared.named_values[word])
+        if (word, declared.name) == ("best", "service_level"):
+            raise CellError("can be chosen only by `perishlot plan` and `backtest`")
         return parse_quantity(cell.strip(), declared, decimal) if cell.strip() else Quantity(np.nan)
     if isinstance(cell, Formatted):
         return checked_quantity(cell.value, cell.unit, declared)

@@ -11,12 +11,13 @@ from pyomo.core import value
 from perishlot.formulations.aliases import Array, Params
 from perishlot.formulations.cycle.buying import tiers
 from perishlot.formulations.cycle.curves import cumulative_hazard
-from perishlot.formulations.cycle.safety import safety_factor
 from perishlot.formulations.dated.carry_over import days_after_plan
 from perishlot.formulations.dated.costs import ROUNDING, CostRates
 from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.inputs import BEST_LEVEL
 from perishlot.formulations.dated.lots import Lot, Origin
 from perishlot.formulations.dated.picking import Picking, picking_named
+from perishlot.formulations.dated.random_demand import RandomDemand
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.definitions.model import Model
 
@@ -72,11 +73,21 @@ def _lot(row: StockRow, life: float) -> Lot:
     return Lot(arrival, row.quantity, last_day, row.origin, row.label)
 
 
-def _spread(p: Params) -> float:
-    if math.isnan(p.service_level) or not math.isnan(p.safety_stock):
-        return 0.0
-    factor = max(float(safety_factor(p.service_level)), 0.0)
-    return float(factor * p.demand_sd / math.sqrt(DAYS_IN[p.time_unit]))
+def _random(p: Params, days: int) -> RandomDemand:
+    level = p.service_level if math.isnan(p.safety_stock) else math.nan
+    sd = np.full(days, p.demand_sd / math.sqrt(DAYS_IN[p.time_unit]))
+    return RandomDemand(sd, level, is_chosen=level == BEST_LEVEL)
+
+
+def with_forecast_error(goods: Goods, sd: Array, is_counted: bool) -> Goods:
+    """The `goods` with a forecast of this `sd` by day, where NaN keeps their own.
+
+    The forecast `is_counted` if it may be one of whole units.
+    """
+    sd = np.where(np.isnan(sd), goods.random.sd, sd)
+    return replace(
+        goods, random=goods.random._replace(sd=sd, is_forecast=True, is_counted=is_counted)
+    )
 
 
 def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[StockRow]) -> Goods:
@@ -112,7 +123,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
         ),
         lost_sale_cost=p.lost_sale_cost,
         price=p.price or math.nan,
-        spread=_spread(p),
+        random=_random(p, days),
         tiers=tuple(tiers(p.unit_cost, p.price_breaks, int(p.discount == "incremental"))),
         min_order=p.min_order,
         max_order=p.max_order,

@@ -14,6 +14,7 @@ from perishlot.formulations.dated.costs import ROUNDING, CostRates, outlay_for
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.lots import Lot, Origin, surviving_shares
 from perishlot.formulations.dated.picking import Picking
+from perishlot.formulations.dated.random_demand import RandomDemand
 
 # An order without packs stays this share below a break whose price it does not get.
 _BELOW_A_BREAK = 1e-6
@@ -38,9 +39,10 @@ class Goods:
     Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity,
     and 1 for those in whole units, although no such item `has_packs`. One that `is_inactive` is
     never ordered. The plan chooses nothing for the `pinned_days`, whose lines are in `lots`.
-    A `spread` is z times the standard deviation of a day's demand, from which `safety` is derived.
-    It is NaN for an item with a service level and no deviation. `carry_over` has, by day of
-    delivery, the credit for the part of an order that sells after the plan, if the item gets any.
+
+    `safety` is derived from what is `random` about the demand. Where the service level calls for
+    less than the mean, so does `demand`, and the mean is the `expected_demand`. `carry_over` has,
+    by day of delivery, any credit for the part of an order that sells after the plan.
     """
 
     name: str
@@ -55,7 +57,7 @@ class Goods:
     rates: CostRates
     lost_sale_cost: float
     price: float
-    spread: float
+    random: RandomDemand
     tiers: tuple[Tier, ...]
     min_order: float
     max_order: float
@@ -65,6 +67,7 @@ class Goods:
     has_packs: bool = True
     is_inactive: bool = False
     pinned_days: tuple[int, ...] = ()
+    expected_demand: Array | None = None
 
     @property
     def days(self) -> int:

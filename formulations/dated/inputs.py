@@ -1,9 +1,20 @@
 """The inputs that only a dated plan has, and those of the cycle that it uses."""
 
 import math
+from collections.abc import Mapping
+from typing import ClassVar
 
 from perishlot.formulations.definitions.declarations import INPUTS, Input, named
 
+# This service level stands for the word `best`. No user would ask for one so low.
+BEST_LEVEL = 1e-300
+
+
+class _LevelOrBest(Input):
+    named_values: ClassVar[Mapping[str, float]] = {"best": BEST_LEVEL}
+
+
+SERVICE_LEVEL = _LevelOrBest(**vars(INPUTS["service_level"]))
 # Any table of a plan may have these beside `name`.
 KEY_INPUTS = named(
     {

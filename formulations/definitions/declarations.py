@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 NUMBER_DOMAINS = ("nonnegative", "positive", "any", "share", "chance")
@@ -52,6 +52,8 @@ class Input:
     symbol: str = ""
     words: tuple[str, ...] = ()
     name: str = ""
+    # Words that a cell may hold in place of a number, and the numbers that stand for them.
+    named_values: ClassVar[Mapping[str, float]] = {}
 
     @property
     def is_number(self) -> bool:

@@ -10,14 +10,21 @@ import pandas as pd
 from perishlot.data.display import first_few
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import at_location
+from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.data.tables.names import code_key, name_key, note_missing
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.order_lines import Overdue
 from perishlot.data.tables.plan.suppliers import SupplierTerms
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.dated.conversion import StockRow, goods_of, in_whole_units
+from perishlot.formulations.dated.conversion import (
+    StockRow,
+    goods_of,
+    in_whole_units,
+    with_forecast_error,
+)
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
+from perishlot.formulations.dated.random_demand import RandomDemand
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import Fault, is_set
@@ -25,6 +32,7 @@ from perishlot.formulations.inputs.validation import shown
 
 # Beyond this, a solver's tolerances no longer tell a unit or a cent from none.
 _LARGEST_FIGURE = 1e12
+NEEDS_A_PRICE = "service_level = best needs a price or a lost_sale_cost, to weigh a lost sale"
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class PlanInputs:
     notes: list[str] = field(default_factory=list)
     overdue: Sequence[Overdue] = ()
     open_lines: pd.DataFrame | None = None
+    sales: Sales | None = None
 
 
 def terms_by_item(
@@ -93,7 +102,7 @@ def terms_by_item(
 
 def _largest(goods: Goods) -> float:
     quantities = (goods.min_order, goods.pack, *goods.demand, *goods.safety)
-    quantities += (np.nan_to_num(goods.spread), *(lot.quantity for lot in goods.lots))
+    quantities += (np.nan_to_num(goods.random.sd).max(), *(lot.quantity for lot in goods.lots))
     return float(max(*quantities, *goods.rates, *(tier.price for tier in goods.tiers)))
 
 
@@ -109,7 +118,12 @@ def _goods(
             continue
         daily = np.nan_to_num(demand.get(row, np.full(days, np.nan)), nan=np.nan_to_num(rate))
         goods = goods_of(items.scenarios.names[row], model, p, daily, stock.get(row, ()))
-        if not goods.offers:
+        if row in items.deviations:
+            is_counted = not (row in items.sold_by_measure or goods.pack % 1)
+            goods = with_forecast_error(goods, items.deviations[row], is_counted)
+        if goods.random.is_chosen and not (goods.price > 0 or goods.lost_sale_cost):
+            cause = NEEDS_A_PRICE
+        elif not goods.offers:
             cause = "min_order, pack_size, max_order and storage_limit allow no order at all"
         elif goods.hazard[0] == np.inf:
             cause = "cumulative_hazard has no value at age 0"
@@ -117,7 +131,8 @@ def _goods(
             cause = f"has a figure above {_LARGEST_FIGURE:.0e}; use larger units"
         else:
             if row in items.inactive_since:
-                goods = replace(goods, is_inactive=True, safety=0 * goods.safety, spread=0.0)
+                steady = RandomDemand(0 * goods.safety, np.nan)
+                goods = replace(goods, is_inactive=True, safety=0 * goods.safety, random=steady)
             yield row, in_whole_units(goods) if row in items.sold_whole else goods
             continue
         items.leave_out(row, Fault("", "", cause))

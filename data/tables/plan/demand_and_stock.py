@@ -45,8 +45,8 @@ def demand_by_item(
 ) -> dict[int, Array]:
     """For the `items` that the `rows` name, their demand on the plan's `days` from its `start`.
 
-    It is NaN before and after the table's dates, and a period's demand is spread evenly. Bad rows
-    of no item join the `strays`.
+    It is NaN before and after the table's dates, and a period's demand is spread evenly. The items
+    get any `demand_sd` as their deviations. Bad rows of no item join the `strays`.
     """
     (good, owners) = rows_and_items(items, rows, "demand", strays)
     is_dated = rows.days > 0
@@ -61,12 +61,14 @@ def demand_by_item(
         )
     demand = np.zeros((len(items.scenarios), days))
     rows = rows.take(good)
+    variance = np.zeros(demand.shape)
     has_row = np.zeros(demand.shape, bool)
     for step in range(rows.lengths.max(initial=0)):
         day = rows.days + step - start
         within = (step < rows.lengths) & (day >= 0) & (day < days)
         cells = (owners[within], day[within])
         np.add.at(demand, cells, rows.quantities[within] / rows.lengths[within])
+        np.add.at(variance, cells, rows.deviations[within] ** 2 / rows.lengths[within])
         has_row[cells] = True
     dates = start + np.arange(days)
     listed = np.unique(owners)
@@ -79,7 +81,9 @@ def demand_by_item(
     if len(gaps := listed[~has_row[listed][:, ~is_outside].all(axis=1)]):
         names = first_few(list(items.scenarios.names[gaps]))
         note(f"{names}: some days have no row in the demand table, so their demand is 0")
-    demand[:, is_outside] = np.nan
+    demand[:, is_outside] = variance[:, is_outside] = np.nan
+    for item in np.unique(owners[~np.isnan(rows.deviations)]).tolist():
+        items.deviations[item] = np.sqrt(variance[item])
     return {item: demand[item] for item in listed.tolist()}
 
 

@@ -22,9 +22,14 @@ from perishlot.data.tables.reader import Table, default_for, read_table
 from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.dated.inputs import LATER_PLAN_INPUTS, PLAN_INPUTS, USED_BY_PLANS
+from perishlot.formulations.dated.inputs import (
+    LATER_PLAN_INPUTS,
+    PLAN_INPUTS,
+    SERVICE_LEVEL,
+    USED_BY_PLANS,
+)
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
-from perishlot.formulations.definitions.declarations import HORIZON_INPUTS
+from perishlot.formulations.definitions.declarations import HORIZON_INPUTS, INPUTS
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -44,8 +49,8 @@ class PlanItems:
 
     The names of the `scenarios` are titles that tell the rows apart, and `keys` has the plain ones.
     The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
-    `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole`, and the
-    last sale if it is inactive.
+    `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole` or
+    `sold_by_measure`, the last sale if it is inactive, and its forecast's standard `deviations`.
     """
 
     scenarios: Scenarios
@@ -57,6 +62,8 @@ class PlanItems:
     not_carried: set[int] = field(default_factory=set)
     sold_whole: set[int] = field(default_factory=set)
     inactive_since: dict[int, int] = field(default_factory=dict)
+    deviations: dict[int, Array] = field(default_factory=dict)
+    sold_by_measure: set[int] = field(default_factory=set)
 
     @cached_property
     def has_locations(self) -> bool:
@@ -224,6 +231,8 @@ def read_plan_items(
     If the table `needs_demand`, no other table gives any.
     """
     declared = scenario_columns(catalogue) | PLAN_INPUTS
+    if declared["service_level"] == INPUTS["service_level"]:
+        declared["service_level"] = SERVICE_LEVEL
     lacking = partial(_lacking, needs_demand)
     table = read_table(
         source,

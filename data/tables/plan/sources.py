@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from perishlot.data.files.sources import ReadOptions, Source
+from perishlot.data.tables.dated.events import Happenings, read_happenings
 from perishlot.data.tables.dated.locations import ask_about_keys, check_locations, locations_in
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
 from perishlot.data.tables.dated.sales_history import read_sales
@@ -17,7 +18,10 @@ from perishlot.formulations.inputs.catalogue import Catalogue
 
 @dataclass(frozen=True)
 class PlanSources:
-    """Each but the `items` may be several tables. `send` is the folder for today's orders."""
+    """Each but the `items` may be several tables. `send` is the folder for today's orders.
+
+    `holidays` is the code of a country or a region.
+    """
 
     items: Source
     demand: "Sources | None" = None
@@ -27,6 +31,8 @@ class PlanSources:
     open_orders: "Sources | None" = None
     pin: "Sources | None" = None
     send: str | os.PathLike[str] | None = None
+    holidays: str | None = None
+    events: "Sources | None" = None
 
     def folder(self, day: int) -> OrderFolder | None:
         """That to which the orders of a `day` are sent, if any."""
@@ -40,6 +46,7 @@ class PlanTables(NamedTuple):
     dated: dict[str, DatedRows]
     terms: list[SupplierTerms] | None
     open_orders: OpenOrders | None
+    happenings: Happenings
 
 
 def read_plan_tables(
@@ -51,6 +58,8 @@ def read_plan_tables(
     """
     if sources.sales is not None and sources.demand is not None:
         raise ValueError("give the demand or the sales, not both")
+    if sources.sales is None and (sources.holidays is not None or sources.events is not None):
+        raise ValueError("holidays and events shape the forecast from the sales, so give the sales")
     options = options.shared()
     needs_demand = sources.demand is None and sources.sales is None
     items = read_plan_items(sources.items, options, catalogue, needs_demand)
@@ -76,7 +85,8 @@ def read_plan_tables(
     if sources.suppliers is not None:
         terms = read_terms(sources.suppliers, options.beside("suppliers"), locations)
         locations = locations or locations_in([[its_terms.location for its_terms in terms]])
+    happenings = read_happenings(sources.holidays, sources.events, options)
     options.check_all_used()
     ask_about_keys(items.keys, dated, locations)
     check_locations(items.keys, dated, locations)
-    return PlanTables(items.at_locations(locations), dated, terms, open_orders)
+    return PlanTables(items.at_locations(locations), dated, terms, open_orders, happenings)

@@ -1,0 +1,205 @@
+"""The service level with the greatest expected profit, by simulating each candidate.
+
+The plan's own rule is lived on many random runs of a usual week: order when the stock that is
+expected to be left would fall below the safety stock before the next delivery, and then enough for
+an economic cycle. All levels meet the same demand, so their small differences show through noise.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.dated.goods import Goods
+from perishlot.formulations.dated.preparation import first_days_at_risk
+from perishlot.formulations.dated.random_demand import cover, quantile
+from perishlot.formulations.dated.supplier import Supplier
+
+# Level 0 never orders.
+LEVELS = np.array([0, 5, 15, 25, 35, 45, 55, 63, 70, 76, 82, 87, 91, 94, 96, 98, 99, 99.7]) / 100
+_RUNS, _FEWEST_DAYS, _MOST_DAYS, _LONGEST_CYCLE = 96, 42, 140, 28
+_WEEK = 7
+_TRIFLE = 1e-7
+
+
+class _Rule(NamedTuple):
+    """By level and day: the `demand` that the plan allows for, and its `safety` stock."""
+
+    demand: Array
+    safety: Array
+
+
+def _usual_weeks(goods: Goods, supplier: Supplier, days: int) -> tuple[Goods, Supplier]:
+    """The `goods` and their `supplier` over some `days`, in weeks like the plan's average one."""
+
+    def weekly(by_day: Array) -> Array:
+        weekday = np.arange(len(by_day)) % _WEEK
+        counts = np.bincount(weekday, minlength=_WEEK)
+        means = np.bincount(weekday, by_day, _WEEK) / counts.clip(1)
+        return np.resize(np.where(counts > 0, means, by_day.mean()), days)
+
+    random = goods.random._replace(sd=np.sqrt(weekly(np.nan_to_num(goods.random.sd) ** 2)))
+    # Only a plan of less than a week can lack such days altogether.
+    delivers, takes_orders = (
+        (weekly(flags) > 0) | (not flags.any())
+        for flags in (supplier.delivers, supplier.takes_orders)
+    )
+    return (
+        replace(goods, demand=weekly(goods.demand), random=random, lots=(), pinned_days=()),
+        replace(supplier, delivers=delivers, takes_orders=takes_orders),
+    )
+
+
+def _survival(goods: Goods, days: int) -> Array:
+    """The share of a delivery that is left at each age, also beyond the ages that the plan has."""
+    survival = goods.survival
+    if len(survival) == len(goods.hazard) > 1:
+        further = np.arange(1, max(min(goods.shelf_life, days) - len(survival), 0) + 1)
+        survival = np.append(survival, survival[-1] * (survival[-1] / survival[-2]) ** further)
+    return np.append(survival[:days], np.zeros(days + 1))[: days + 1]
+
+
+def _economic_cycle(goods: Goods, supplier: Supplier, fixed_cost: float, survival: Array) -> int:
+    """The days that one order should cover, at the least cost a day for steady demand."""
+    left = survival[:_LONGEST_CYCLE][survival[:_LONGEST_CYCLE] > 0]
+    per_sale = (goods.tiers[0].price + goods.rates.keeping_cost(left)) / left
+    costs = (fixed_cost + goods.demand.mean() * np.cumsum(per_sale)) / np.arange(1, len(left) + 1)
+    cheapest = int(np.argmax(costs <= costs.min() * (1 + _TRIFLE))) + 1
+    turnover = sum(item.demand.mean() * item.tiers[0].price for item in supplier.goods)
+    for_minimum = math.ceil(supplier.least_value.max() / turnover) if turnover else 1
+    return min(max(cheapest, for_minimum), len(left))
+
+
+class _Shop:
+    """Stock by lot, level and run. A lot is that of one of the `arrivals`, which are days."""
+
+    def __init__(self, goods: Goods, arrivals: Array, survival: Array) -> None:
+        self._freshest = goods.picking.freshest_share
+        self._arrivals = arrivals
+        self._kept = np.append(survival[1:] / np.where(survival > 0, survival, 1)[:-1], 0)
+
+    def trade(self, stock: Array, first: int, day: int, demand: Array) -> tuple[Array, Array]:
+        """Lives a `day` in the `stock`, which begins with the `first` lot.
+
+        The results are the `demand` that is not met, and the closing stock.
+        """
+        ages = day - self._arrivals[first : np.searchsorted(self._arrivals, day, "right")]
+        present = stock[: len(ages)]
+        unmet = np.zeros(stock.shape[1:], stock.dtype)
+        for share, lots in ((self._freshest, present[::-1]), (1 - self._freshest, present)):
+            if share:
+                wanted = unmet * 0 + share * demand
+                for lot in lots:
+                    taken = np.minimum(lot, wanted)
+                    lot -= taken
+                    wanted -= taken
+                unmet += wanted
+        closing = present.sum(axis=0)
+        present *= self._kept[ages[: len(present)], None, None]
+        return unmet, closing
+
+
+def _orderable(goods: Goods, wanted: Array, in_store: Array) -> Array:
+    """What is ordered for each `wanted` quantity, beside what is expected `in_store` by then."""
+    most = np.minimum(goods.offers[-1].highest, goods.storage_limit - in_store)
+    quantity = np.maximum(wanted, goods.offers[0].lowest)
+    if goods.pack:
+        quantity = np.ceil(quantity / goods.pack - _TRIFLE) * goods.pack
+        most = np.floor(most / goods.pack + _TRIFLE) * goods.pack
+    quantity = np.minimum(quantity, most)
+    return np.where((wanted > 0) & (quantity >= goods.offers[0].lowest), quantity, 0)
+
+
+def _random_demand(goods: Goods) -> Array:
+    """By day and run. Each weekday's draws are spread evenly over its distribution."""
+    rng = np.random.default_rng(0)
+    weeks = math.ceil(goods.days / _WEEK)
+    chances = (np.arange(_RUNS) + 0.5) / _RUNS
+    variance = goods.random.sd[:_WEEK, None] ** 2
+    draws = quantile(chances, goods.demand[:_WEEK, None], variance, goods.random.is_counted)
+    return np.asarray(rng.permuted(np.tile(draws, (weeks, 1))[: goods.days], axis=1))
+
+
+def _profits(
+    goods: Goods, supplier: Supplier, rule: _Rule, survival: Array, cycle: int, days: range
+) -> Array:
+    """By level of the `rule`, what is earned on these `days`, with stock at its unit cost."""
+    arrivals = np.flatnonzero(supplier.open_days(goods))
+    order_days = supplier.order_days(goods)[arrivals]
+    shop = _Shop(goods, arrivals, survival)
+    demand = _random_demand(goods)
+    stock = np.zeros((len(arrivals), len(rule.demand), _RUNS))
+    profit = np.zeros(stock.shape[1:])
+    unit_cost, trifle = goods.tiers[0].price, _TRIFLE * goods.demand.mean()
+    margin = np.nan_to_num(goods.price) + goods.lost_sale_cost - unit_cost
+    first = 0
+    for day in range(days.stop):
+        for lot in np.flatnonzero(order_days[:-1] == day).tolist():
+            arrival, following = arrivals[lot : lot + 2]
+            end = arrivals[min(np.searchsorted(arrivals, arrival + cycle), len(arrivals) - 1)]
+            if not survival[end - 1 - arrival]:
+                end = max(arrivals[arrivals <= arrival + cycle][-1], following)
+            expected = stock[first : lot + 1].copy()
+            for ahead in range(day, arrival):
+                shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
+            in_store = expected.sum(axis=0)
+            for_demand, wanted, is_needed = np.zeros((3, *profit.shape))
+            for ahead in range(arrival, end):
+                if left := survival[ahead - arrival]:
+                    unmet, closing = shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
+                    for_demand += unmet / left
+                    shortfall = np.maximum(rule.safety[:, ahead, None] - closing, 0)
+                    wanted = np.maximum(wanted, for_demand + shortfall / left)
+                if ahead < following:
+                    is_needed = wanted > trifle
+            stock[lot] = _orderable(goods, wanted * is_needed, in_store)
+            discount = unit_cost * stock[lot] - goods.outlay(stock[lot])
+            profit += (day in days) * (discount - goods.rates.ordering * (stock[lot] > 0))
+        there = stock[first : np.searchsorted(arrivals, day, "right")]
+        unmet, closing = shop.trade(there, first, day, demand[day])
+        wasted = closing - there.sum(axis=0)
+        if day in days:
+            profit += margin * (demand[day] - unmet) - goods.rates.cost(
+                outlay=unit_cost * wasted, held=closing, wasted=wasted
+            )
+        while first < len(arrivals) and arrivals[first] <= day and not stock[first].any():
+            first += 1
+    return np.asarray(profit.mean(axis=1))
+
+
+def best_level(goods: Goods, supplier: Supplier) -> float:
+    """For some `goods` of a `supplier`, whose fee they share with its other goods."""
+    if not (goods.demand.any() and goods.demand.mean() < math.inf and len(goods.survival)):
+        return 0.0
+    fixed_cost = goods.rates.ordering + supplier.fee.max() / len(supplier.goods)
+    cycle = _economic_cycle(goods, supplier, fixed_cost, _survival(goods, _LONGEST_CYCLE))
+    lasts = max(cycle, goods.offers[0].lowest / goods.demand.mean(), 1 / goods.demand.mean())
+    warm_up = min(goods.lead, _MOST_DAYS) + _WEEK + math.ceil(min(goods.shelf_life, _LONGEST_CYCLE))
+    weeks = math.ceil(min(max(_FEWEST_DAYS, 4 * min(lasts, goods.shelf_life)), _MOST_DAYS) / _WEEK)
+    measured = range(warm_up, warm_up + _WEEK * weeks)
+    days = measured.stop + min(goods.lead, _MOST_DAYS) + cycle + 3 * _WEEK
+    survival = _survival(goods, days)
+    goods, supplier = _usual_weeks(goods, supplier, days)
+    goods = replace(goods, rates=goods.rates._replace(ordering=fixed_cost))
+    first_at_risk = first_days_at_risk(goods, supplier, int(np.count_nonzero(survival)))
+    by_level = np.hstack(cover(goods.random, goods.demand, first_at_risk, LEVELS[:, None]))
+    # For counts, several levels call for the same stock.
+    distinct, position = np.unique(by_level, axis=0, return_inverse=True)
+    rule = _Rule(*np.hsplit(distinct, 2))
+    profits = _profits(goods, supplier, rule, survival, cycle, measured)[position.ravel()]
+    best = LEVELS[profits >= profits.max() - _TRIFLE * abs(profits).max()]
+    # The middle one of those is the least likely to tip over when the forecast moves a little.
+    return float(best[len(best) // 2] if best[0] else 0)
+
+
+def with_best_levels(supplier: Supplier) -> Supplier:
+    """The `supplier`, with a service level for each of its goods that asks for the best."""
+    goods = (
+        replace(item, random=item.random._replace(level=best_level(item, supplier)))
+        if item.random.is_chosen
+        else item
+        for item in supplier.goods
+    )
+    return replace(supplier, goods=tuple(goods))

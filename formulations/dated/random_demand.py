@@ -1,0 +1,83 @@
+"""Demand as a distribution, and the stock that a service level calls for.
+
+A forecast is a mean and a variance. Units that are counted get the binomial, Poisson or negative
+binomial distribution with those, so a slow seller's quantile may be 0. Other forecasts get the
+gamma distribution, which is never negative. An item's own `demand_sd` is taken as normal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.safety import safety_factor
+
+# Demand with less variance than this share of its mean is too steady to be random counts.
+_LEAST_DISPERSION = 0.5
+# So near to its mean, a variance is Poisson's.
+_NEAR = 1e-4
+
+
+class RandomDemand(NamedTuple):
+    """The standard deviation `sd` by day, and the service `level`. Either is NaN if not known.
+
+    Demand that `is_forecast` is no commitment, and it `is_counted` if it comes in whole units. The
+    level `is_chosen` if the user asked for the best.
+    """
+
+    sd: Array
+    level: float
+    is_forecast: bool = False
+    is_counted: bool = False
+    is_chosen: bool = False
+
+
+def quantile(level: Array | float, mean: Array, variance: Array, is_counted: Array | bool) -> Array:
+    """At a `level`, of a forecast with this `mean` and `variance` that `is_counted` or not."""
+    from scipy import special, stats
+
+    level, mean, variance, is_counted = np.broadcast_arrays(level, mean, variance, is_counted)
+    result = np.where(level > 0, mean, 0.0)
+    is_random = (mean > 0) & (variance > 0) & (level > 0)
+    dispersion = variance / np.where(is_random, mean, 1)
+    is_count = is_random & is_counted & (dispersion >= _LEAST_DISPERSION)
+    if (rows := is_random & ~is_count).any():
+        scale = dispersion[rows]
+        result[rows] = scale * special.gammaincinv(mean[rows] / scale, level[rows])
+    if (rows := is_count & (dispersion > 1 - _NEAR)).any():
+        excess = np.maximum(dispersion[rows] - 1, _NEAR)
+        result[rows] = stats.nbinom.ppf(level[rows], mean[rows] / excess, 1 / (1 + excess))
+    if (rows := is_count & (dispersion <= 1 - _NEAR)).any():
+        trials = np.ceil(mean[rows] / (1 - dispersion[rows]))
+        result[rows] = stats.binom.ppf(level[rows], trials, mean[rows] / trials)
+    return result
+
+
+def cover(
+    random: RandomDemand, demand: Array, first_at_risk: Array, level: Array | float
+) -> tuple[Array, Array]:
+    """The demand to plan for and the safety stock, by day, that a service `level` calls for.
+
+    Together they are its quantile over the days at risk, which for each day begin on its
+    `first_at_risk`, or are none if that is negative. `demand` has the `random` demand's means. With
+    a column of levels, both results have a row for each.
+    """
+    has_demand = demand > 0
+    is_served = (first_at_risk >= 0) & has_demand
+
+    def over_days_at_risk(amounts: Array) -> Array:
+        before = np.append(0, np.cumsum(amounts * has_demand))
+        return np.where(is_served, before[1:] - before[first_at_risk], 0)
+
+    mean, variance = over_days_at_risk(demand), over_days_at_risk(np.nan_to_num(random.sd) ** 2)
+    if not random.is_forecast:
+        safety = np.maximum(safety_factor(level), 0) * np.sqrt(variance)
+        return demand + 0 * safety, np.nan_to_num(safety)
+    wanted = quantile(level, mean, variance, random.is_counted)
+    served = np.flatnonzero(is_served)
+    if not len(served):
+        return demand + 0 * wanted, 0 * wanted
+    # A day that no order can serve draws on the stock in the same measure as the next that one can.
+    like = served[np.minimum(np.searchsorted(served, np.arange(len(demand))), len(served) - 1)]
+    share = np.minimum(wanted[..., like] / mean[like], 1)
+    return demand * share, np.maximum(wanted - mean, 0)
