@@ -1,4 +1,4 @@
-"""Reading sales, the backtest's speed and service, and Hendrix and others' benchmark."""
+"""The speed of the forecast and the backtest, its service, and its share of the optimum."""
 
 import subprocess
 import sys
@@ -9,14 +9,16 @@ import warnings
 import numpy as np
 import pandas as pd
 from generators.plans import WEEK, random_plan
-from generators.sales import FIRST_DAY, hendrix_shares, sales_of
+from generators.sales import FIRST_DAY, sales_of, shares_of_the_optimum
 
 import perishlot
 
 
-def seconds(*arguments):
+def seconds(*arguments, check=True):
     started = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "perishlot", *arguments], capture_output=True, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "perishlot", *arguments], capture_output=True, check=check
+    )
     return time.perf_counter() - started
 
 
@@ -33,6 +35,16 @@ def till_lines(folder, rng, lines=1_000_000):
     print(f"{lines:,} till lines: {ours:.1f} s, {ours / plain:.0f} times pandas' bare reading")
 
 
+def two_years_of_a_thousand(folder, rng):
+    shape = np.resize(WEEK, 730) * (1 + 0.3 * np.sin(np.arange(730) * 2 * np.pi / 365))
+    sold = {f"item {k}": rng.poisson(10 ** rng.uniform(-1, 2) * shape) for k in range(1000)}
+    path = f"{folder}/two_years.csv"
+    sales_of(**sold).to_csv(path, index=False)
+    plain = seconds("demand", path, "--start", "2024-02-01", "--days", "1", check=False)
+    ours = seconds("demand", path, "--days", "28", "--quantile", "0.9", "--holidays", "DE-BY")
+    print(f"1,000 items over two years: {ours:.1f} s, {ours / plain:.1f} times their first month")
+
+
 def year_of_twenty(folder, rng):
     tables = random_plan(0, items=20)
     usual = tables["demand"].groupby("name")["quantity"].mean()
@@ -41,6 +53,9 @@ def year_of_twenty(folder, rng):
     tables["items"].assign(service_level=0.95).to_csv(f"{folder}/items.csv", index=False)
     command = ["backtest", f"{folder}/items.csv", "--sales", f"{folder}/sales.csv"]
     print(f"a year of 20 items: {seconds(*command):.0f} s")
+    best = tables["items"].assign(service_level="best", price=2 * tables["items"]["unit_cost"])
+    best.to_csv(f"{folder}/best.csv", index=False)
+    print(f"  at the best level: {seconds('backtest', f'{folder}/best.csv', *command[2:]):.0f} s")
     for days in ("Mon Wed Fri", "Mon-Sat"):
         terms = tables["suppliers"].assign(delivery_days=days, min_order_value=2000)
         terms.to_csv(f"{folder}/terms.csv", index=False)
@@ -70,6 +85,7 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         till_lines(folder, rng)
+        two_years_of_a_thousand(folder, rng)
         year_of_twenty(folder, rng)
     service(rng)
-    print(hendrix_shares(2000, 5, [0.7, 0.75, 0.8, 0.9, 0.95]).round(4))
+    print(shares_of_the_optimum(10_000)[["name", "service_level", "share"]].round(4))

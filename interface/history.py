@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -27,15 +28,21 @@ from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.events import read_happenings
 from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import Sales, items_in, read_sales, sales_of
-from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
+from perishlot.data.tables.plan.assembly import (
+    NEEDS_A_PRICE,
+    PlanInputs,
+    plan_inputs_of,
+    terms_by_item,
+)
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.tables.plan.suppliers import SupplierTerms
 from perishlot.data.values.dates import read_day
-from perishlot.formulations.dated.inputs import MOST_DAYS
+from perishlot.formulations.dated.inputs import BEST_LEVEL, MOST_DAYS
 from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
 from perishlot.planning import Day, checked_days
@@ -47,21 +54,41 @@ _MOST_FORECAST_DAYS = 1000
 
 
 def demand_tables(
-    sales: Sources, options: ReadOptions, days: int | None, start: Day
+    sales: Sources,
+    options: ReadOptions,
+    days: int | None,
+    start: Day,
+    quantile: float | None,
+    holidays: str | None,
+    events: "Sources | None",
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rates in the `sales`, by each item's title, and the table that was asked for.
 
-    That is a forecast if there are `days`, which begin on `start`. The `options` are for reading.
+    That is a forecast if there are `days`, which begin on `start`, with any `quantile`. The
+    `options` are for reading, also of the `events`. `holidays` names a country or a region.
     """
     if days is not None:
         checked_days(days, _MOST_FORECAST_DAYS)
+    if quantile is not None and not (isinstance(quantile, Real) and 0 < quantile < 1):
+        raise ValueError(f"the quantile must be between 0 and 1, such as 0.9, not {quantile!r}")
+    if quantile is not None and days is None:
+        raise ValueError("a quantile is that of a dated forecast, so give its days too")
     first = None if start is None else read_day(start, options.dates, "start")
+    if events is not None:
+        options = replace(options, used=set())
     rows = read_sales(sales, options)
+    happenings = read_happenings(holidays, events, options)
+    if events is not None:
+        options.check_all_used()
     items = items_in(rows)
-    history = sales_of(items, rows, notes_unknown=False)
-    demand = demand_from(history, first)
+    history = sales_of(items, rows, happenings, notes_unknown=False)
+    demand = demand_from(history, items, first)
     rates = demand_table(items, demand)
-    table = rates if days is None else forecast_table(items, demand, first or history.end, days)
+    table = (
+        rates
+        if days is None
+        else forecast_table(items, demand, first or history.end, days, quantile)
+    )
     return rates.assign(name=titles_of(items)), table
 
 
@@ -70,6 +97,9 @@ def forecast_demand(
     *,
     days: int | None = None,
     start: Day = None,
+    quantile: float | None = None,
+    holidays: str | None = None,
+    events: "Sources | None" = None,
     dates: str | None = None,
     time_zone: str | None = None,
     sheet: str | int | None = None,
@@ -91,6 +121,14 @@ def forecast_demand(
     start : str or date, optional
         The forecast's first day. Only sales before it are used. By default, the day
         after the last date.
+    quantile : float, optional
+        With `days`, adds the column `quantile`: what demand stays within with this
+        chance, such as 0.9.
+    holidays : str, optional
+        The country or region whose public holidays count, such as "FR" or "DE-BY".
+    events : table or list of tables, optional
+        Past and future promotions or closures: date and event, and optionally name
+        and location.
     dates : {"day-first", "month-first", "year-first"}, optional
         The order of a date's parts, for dates that could be read in two ways.
     time_zone : str, optional
@@ -112,7 +150,7 @@ def forecast_demand(
     -------
     DataFrame
         For each item, its `status`, and its `demand_rate` and `demand_sd` on an open
-        day. With `days`, the columns are `name`, `date` and `quantity` instead.
+        day. With `days`, the columns are `name`, `date`, `quantity` and `demand_sd`.
 
     Raises
     ------
@@ -130,18 +168,21 @@ def forecast_demand(
     options = ReadOptions(
         sheet, decimal, encoding, settings_from(settings, columns, defaults), dates, time_zone
     )
-    rates, table = demand_tables(sales, options, days, start)
+    rates, table = demand_tables(sales, options, days, start, quantile, holidays, events)
     if days and len(missing := rates[rates["demand_rate"].isna()]):
         reasons = first_few(list(missing["name"] + " " + missing["message"]))
         note(f"no forecast: {reasons}")
     return table
 
 
-def checked_levels(levels: Sequence[float]) -> list[float]:
-    """The distinct service `levels`, each of which must lie between 0 and 1."""
-    listed = list(levels) if np.iterable(levels) else [levels]
+def checked_levels(levels: Sequence[float | str]) -> list[float]:
+    """The distinct service `levels`, each of which must lie between 0 and 1 or be "best"."""
+    listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
+    listed = [BEST_LEVEL if level == "best" else level for level in listed]
     if not listed or not all(isinstance(level, Real) and 0 < level < 1 for level in listed):
-        raise ValueError(f"levels must be between 0 and 1, such as 0.9 or 90%, not {levels!r}")
+        raise ValueError(
+            f"levels must be between 0 and 1, such as 0.9 or 90%, or best, not {levels!r}"
+        )
     return list(dict.fromkeys(np.array(listed, float).tolist()))
 
 
@@ -161,10 +202,11 @@ def _backtest_inputs(
         elif lead_days > LONGEST_LEAD:
             items.leave_out(row, Fault("lead_time", "", f"is over {LONGEST_LEAD} days, the limit"))
     items.sold_whole.update(np.flatnonzero(sales.in_whole_units).tolist())
-    # Each day's forecast brings its own error, which multiplies this one of a unit a day.
-    items.values["demand_sd"] = np.sqrt(unit)
+    items.sold_by_measure.update(np.flatnonzero(~sales.in_whole_units).tolist())
     days = sales.end - sales.first_day + MOST_DAYS
     none = {row: np.zeros(days) for row in range(len(unit))}
+    # Each morning's forecast takes the place of these.
+    items.deviations.update(none)
     return plan_inputs_of(items, sales.first_day, days, none, {}, terms, strays, LONGEST_COVER)
 
 
@@ -180,11 +222,15 @@ def backtest_tables(
 
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """
-    items, dated, table, _ = read_plan_tables(sources, options, catalogue_of(models))
-    sales = sales_of(items.keys, dated["sales"])
+    items, dated, table, _, happenings = read_plan_tables(sources, options, catalogue_of(models))
+    sales = sales_of(items.keys, dated["sales"], happenings)
     titles = items.scenarios.names
     if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")
+    if BEST_LEVEL in levels:
+        values = items.scenarios.column("price"), items.scenarios.column("lost_sale_cost")
+        for row in np.flatnonzero(~(np.fmax(*values) > 0)).tolist():
+            items.leave_out(row, Fault("", "", NEEDS_A_PRICE))
     plan_inputs = _backtest_inputs(items, sales, table)
     warn_about_plan(plan_inputs)
     own_levels = items.scenarios.column("service_level")
@@ -204,11 +250,13 @@ def backtest_tables(
     def row_of(row: int, level: float | None) -> dict[str, Any]:
         its_level = own_levels[row] if level is None else level
         head = {"name": items.keys.names[row], "service_level": its_level}
+        if its_level == BEST_LEVEL:
+            head["service_level"] = np.nan
         if row in items.problems:
             return head | {"status": "invalid", "message": items.problems[row][0]}
         if not figures[titles[row], level]:
             return head | {"status": "insufficient", "message": too_short}
-        return head | figures[titles[row], level] | {"status": "replayed", "message": ""}
+        return head | {"status": "replayed", "message": ""} | figures[titles[row], level]
 
     keys = {header: column[rows] for header, column in shown_keys(items.keys).items()}
     return {
@@ -222,7 +270,9 @@ def backtest(
     sales: Sources,
     *,
     suppliers: "Sources | None" = None,
-    levels: Sequence[float] | None = None,
+    holidays: str | None = None,
+    events: "Sources | None" = None,
+    levels: Sequence[float | str] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     dates: str | None = None,
@@ -245,7 +295,12 @@ def backtest(
         Daily sales. The first 28 days of each item only warm up its forecast.
     suppliers : table or list of tables, optional
         Each supplier's delivery days, ordering cost and minimum order value.
-    levels : list of float, optional
+    holidays : str, optional
+        The country or region whose public holidays count, such as "FR" or "DE-BY".
+    events : table or list of tables, optional
+        Past and future promotions or closures: date and event, and optionally name
+        and location.
+    levels : list of float or "best", optional
         Service levels to try, each between 0 and 1. By default, each item's own.
     workers : int, optional
         The number of processes. By default, a large job uses all cores.
@@ -289,7 +344,7 @@ def backtest(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     wanted: Sequence[float | None] = [None] if levels is None else checked_levels(levels)
-    sources = PlanSources(items, sales=sales, suppliers=suppliers)
+    sources = PlanSources(items, sales=sales, suppliers=suppliers, holidays=holidays, events=events)
     with progress_bar() as progress, working(workers, executor) as pool:
         tables = backtest_tables(sources, options, models, wanted, pool, progress)
     return pd.concat(tables.values(), ignore_index=True)

@@ -12,12 +12,14 @@ from typing import Any
 
 from pyomo.core import ConcreteModel
 
+from perishlot.analysis.demand.best_level import with_best_levels
 from perishlot.analysis.demand.for_items import plan_demand
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings, read_settings, settings_from
 from perishlot.data.sheet import TableWarning, note, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.dated.sales_history import sales_of
 from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
 from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
 from perishlot.data.tables.plan.order_lines import (
@@ -41,7 +43,8 @@ from perishlot.solvers.workers import Workers, working
 
 Day = str | datetime.date | None
 DEFAULT_DAYS = 28
-_DEMAND = ("demand", "sales")
+# A typed option of these also takes the place of those saved ones.
+_OVERRULED = {"demand": ("sales", "holidays", "events"), "sales": ("demand",)}
 
 
 def checked_days(days: int, most: int = MOST_DAYS) -> int:
@@ -60,17 +63,18 @@ def read_plan_inputs(
     if folder := sources.folder(first):
         folder.check()
     strays = list[str]()
-    demand = {}
+    demand, sales = {}, None
     with notes_kept() as notes:
         tables = read_plan_tables(sources, options, catalogue_of(models), first)
-        items, dated, table, open_orders = tables
+        items, dated, table, open_orders, happenings = tables
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)
         if open_orders:
             add_open_orders(stock, items, open_orders.rows, first, days, strays)
         if "pins" in dated:
             add_pins(stock, items, dated["pins"], first, days, strays)
         if "sales" in dated:
-            demand = plan_demand(items, dated["sales"], first, days)
+            sales = sales_of(items.keys, dated["sales"], happenings)
+            demand = plan_demand(items, sales, first, days)
         if "demand" in dated:
             demand = demand_by_item(items, dated["demand"], first, days, strays)
             items.drop_where_not_carried()
@@ -79,7 +83,8 @@ def read_plan_inputs(
         plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
     plan_inputs = replace(
         plan_inputs,
-        suppliers=list(map(prepared, plan_inputs.suppliers)),
+        suppliers=[prepared(with_best_levels(each)) for each in plan_inputs.suppliers],
+        sales=sales,
         notes=notes,
         overdue=overdue,
         open_lines=open_lines(items, open_orders, terms, first) if open_orders else None,
@@ -109,8 +114,9 @@ def call_in(settings: str | os.PathLike[str] | None, given: Mapping[str, Any]) -
         if saved.keys() - given.keys():
             note(f"{settings}: [plan] is not used, because this call names its own items")
         return given
-    if given.keys() & _DEMAND:
-        saved = {key: value for key, value in saved.items() if key not in _DEMAND}
+    for key, rivals in _OVERRULED.items():
+        if key in given:
+            saved = {name: value for name, value in saved.items() if name not in rivals}
     return saved | given
 
 
@@ -142,6 +148,8 @@ def plan_orders(
     stock: "Sources | None" = None,
     suppliers: "Sources | None" = None,
     sales: "Sources | None" = None,
+    holidays: str | None = None,
+    events: "Sources | None" = None,
     open_orders: "Sources | None" = None,
     pin: "Sources | None" = None,
     send: str | os.PathLike[str] | None = None,
@@ -171,13 +179,18 @@ def plan_orders(
     days : int, default 28
         How many days to plan, up to 120.
     demand : table or list of tables, optional
-        Demand by name and date. By default, each item's `demand_rate`.
+        Demand by name and date, with any `demand_sd`. By default, each item's `demand_rate`.
     stock : table or list of tables, optional
         The lots in stock or on order: name, quantity, and date or expiry date.
     suppliers : table or list of tables, optional
         Each supplier's calendar, ordering cost and minimum order value.
     sales : table or list of tables, optional
         Sales history to forecast the demand from, in place of `demand`.
+    holidays : str, optional
+        The country or region whose public holidays count, such as "FR" or "DE-BY".
+    events : table or list of tables, optional
+        Past and future promotions or closures: date and event, and optionally name
+        and location.
     open_orders : table or list of tables, optional
         Lines ordered and not yet received: name, delivery date and quantity.
     pin : table or list of tables, optional
@@ -238,6 +251,7 @@ def plan_orders(
         "suppliers": suppliers,
     }
     tables |= {"sales": sales, "open_orders": open_orders, "pin": pin, "send": send}
+    tables |= {"holidays": holidays, "events": events}
     when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
     limits = {"gap": gap, "time_limit": time_limit, "workers": workers}
     call = call_in(settings, tables | when | limits)
@@ -261,6 +275,8 @@ def plan_model(
     stock: "Sources | None" = None,
     suppliers: "Sources | None" = None,
     sales: "Sources | None" = None,
+    holidays: str | None = None,
+    events: "Sources | None" = None,
     open_orders: "Sources | None" = None,
     pin: "Sources | None" = None,
     dates: str | None = None,
@@ -282,13 +298,18 @@ def plan_model(
     days : int, default 28
         How many days to plan, up to 120.
     demand : table or list of tables, optional
-        Demand by name and date. By default, each item's `demand_rate`.
+        Demand by name and date, with any `demand_sd`. By default, each item's `demand_rate`.
     stock : table or list of tables, optional
         The lots in stock or on order: name, quantity, and date or expiry date.
     suppliers : table or list of tables, optional
         Each supplier's calendar, ordering cost and minimum order value.
     sales : table or list of tables, optional
         Sales history to forecast the demand from, in place of `demand`.
+    holidays : str, optional
+        The country or region whose public holidays count, such as "FR" or "DE-BY".
+    events : table or list of tables, optional
+        Past and future promotions or closures: date and event, and optionally name
+        and location.
     open_orders : table or list of tables, optional
         Lines ordered and not yet received: name, delivery date and quantity.
     pin : table or list of tables, optional
@@ -338,6 +359,7 @@ def plan_model(
         "suppliers": suppliers,
     }
     tables |= {"sales": sales, "open_orders": open_orders, "pin": pin}
+    tables |= {"holidays": holidays, "events": events}
     when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
     call = call_in(settings, tables | when)
     plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models)

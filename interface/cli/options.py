@@ -17,10 +17,16 @@ def numbers(text: str) -> list[float]:
         raise ArgumentTypeError(f"{text!r} is not a list of numbers such as 10,20") from None
 
 
-def shares(text: str) -> list[float]:
-    """The shares in a `text` such as 0.9,95%."""
-    parts = zip(numbers(text), text.split(","), strict=True)
-    return [number / 100 if "%" in part else number for number, part in parts]
+def share(text: str) -> float:
+    """The share in a `text` such as 0.9 or 90%."""
+    if "," in text:
+        raise ArgumentTypeError(f"{text!r} is not one share, such as 0.9 or 90%")
+    return numbers(text)[0] / (100 if "%" in text else 1)
+
+
+def levels(text: str) -> list[float | str]:
+    """The service levels in a `text` such as 0.9,95%,best."""
+    return ["best" if part.casefold() == "best" else share(part) for part in names(text)]
 
 
 def names(text: str) -> list[str]:
@@ -138,3 +144,13 @@ def add_table(parser: ArgumentParser, flag: str, content: str, required: bool = 
 def add_sales(parser: ArgumentParser) -> None:
     """Gives a `parser` the sales to take the demand from."""
     add_table(parser, "--sales", f"take the demand from {SALES_HISTORY}")
+
+
+def add_calendar(parser: ArgumentParser) -> None:
+    """Gives a `parser` the holidays and the events that shape a forecast."""
+    add = parser.add_argument
+    add("--holidays", metavar="REGION", help="whose public holidays count, such as FR or DE-BY")
+    add_table(parser, "--events", "date and event of past and future promotions or closures")
+    # Scripts may use these abbreviations, which the options above would make ambiguous.
+    add("--e", dest="encoding", help=SUPPRESS)
+    add("--h", action="help", help=SUPPRESS)

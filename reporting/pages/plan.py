@@ -3,17 +3,39 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from markupsafe import Markup
+
+from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
 from perishlot.reporting.pages.rendering import inline_svg, page
 from perishlot.reporting.plan.attention import attention_lines
 from perishlot.reporting.plan.tables import Plan
+from perishlot.reporting.plots.forecast import draw_forecast
 from perishlot.reporting.plots.plan import draw_days
 
 
+def _pictures(plan: Plan, plan_inputs: PlanInputs, name: str, key: str) -> list[Markup]:
+    """An item's stock, and any forecast from its sales. The `key` keeps their ids apart."""
+    goods, ledger = plan.ledgers[name]
+    drawings = [partial(draw_days, goods, ledger, plan.start)]
+    item = plan_inputs.items.scenarios.names.tolist().index(name)
+    if plan_inputs.sales and item in plan_inputs.items.deviations:
+        drawings.append(partial(draw_forecast, goods, plan_inputs.sales, item, plan.start))
+    return [inline_svg(draw, f"{key}-{number}") for number, draw in enumerate(drawings)]
+
+
 def plan_page(
-    plan: Plan, source: str, notes: list[str], pictures: int, chosen: Sequence[str] | None
+    plan: Plan,
+    plan_inputs: PlanInputs,
+    source: str,
+    notes: list[str],
+    pictures: int,
+    chosen: Sequence[str] | None,
 ) -> Iterator[str]:
-    """The `chosen` items are pictured, or else the first `pictures`, those with problems first."""
+    """The page of a titled `plan` for some `plan_inputs` from a `source`, with these `notes`.
+
+    The `chosen` items are pictured, or else the first `pictures`, those with problems first.
+    """
     is_inactive = plan.attention["problem"] == "inactive"
     attention = attention_lines(plan.attention[~is_inactive])
     inactive = plan.attention[is_inactive]
@@ -39,8 +61,5 @@ def plan_page(
         deliveries={name: orders.groupby("delivery_date") for name, orders in by_supplier.items()},
         has_packs=plan.orders["packs"].notna().any(),
         anchors={name: f"item-{k}" for k, name in enumerate(pictured)},
-        pictures=[
-            inline_svg(partial(draw_days, *plan.ledgers[name], plan.start), f"p{k}")
-            for k, name in enumerate(pictured)
-        ],
+        pictures=[_pictures(plan, plan_inputs, name, f"p{k}") for k, name in enumerate(pictured)],
     )

@@ -63,8 +63,10 @@ def _item_warnings(goods: Goods, supplier: Supplier) -> Iterator[str]:
     if half_life < len(goods.hazard) and goods.safety.max() > half_life * goods.demand.mean() > 0:
         yield OUTLASTS
     yield from _pin_warnings(goods, supplier)
-    if np.isnan(goods.spread):
+    if not np.isnan(goods.random.level) and np.isnan(goods.random.sd[goods.demand > 0]).any():
         yield NO_SPREAD
+    if goods.expected_demand is not None and not goods.demand.any():
+        yield "is not ordered, as neither its service_level nor its expected profit calls for that"
     if not all(len(goods.survival_of(lot)) for lot in goods.lots):
         yield "some stock is already past its life, and is thrown out unsold on the first day"
 

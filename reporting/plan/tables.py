@@ -12,7 +12,7 @@ from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of
+from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of, ledger_of
 from perishlot.formulations.inputs.scenarios import Scenarios
 from perishlot.reporting.plan.attention import Problem, problems_of
 from perishlot.reporting.plan.reasons import reason_for
@@ -127,6 +127,8 @@ def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd
     }
     if any(goods.safety.any() for goods, _ in ledgers.values()):
         figures["safety_stock"] = lambda goods, _: goods.safety
+    if any(goods.random.is_chosen for goods, _ in ledgers.values()):
+        figures["service_level"] = lambda goods, _: np.full(days, goods.random.level)
     columns = {
         "name": np.array(list(ledgers), object).repeat(days),
         "date": np.tile(as_dates(start + np.arange(days)), len(ledgers)),
@@ -206,9 +208,20 @@ def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
     return replace(titled, **frames, titled=titled)
 
 
+def _with_expected_demand(plan: SupplierPlan) -> SupplierPlan:
+    """Orders that allow for less than the mean demand are shown against that mean."""
+    all_goods, ledgers = list(plan.supplier.goods), list(plan.ledgers)
+    for position, goods in enumerate(all_goods):
+        if goods.expected_demand is not None:
+            all_goods[position] = replace(goods, demand=goods.expected_demand)
+            ledgers[position] = ledger_of(all_goods[position], ledgers[position].orders)
+    return replace(plan, supplier=replace(plan.supplier, goods=tuple(all_goods)), ledgers=ledgers)
+
+
 def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> Plan:
     """The tables of the `plans` for a `plan_inputs`, which were to be within this `gap`."""
     items = plan_inputs.items.scenarios
+    plans = list(map(_with_expected_demand, plans))
     planned = {
         goods.name: (goods, ledger)
         for plan in plans
@@ -220,6 +233,10 @@ def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> P
     ]
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
     orders, reasons = _orders(plans, plan_inputs.start, items)
+    levels = {name: goods.random.level for name, (goods, _) in ledgers.items()}
+    if any(goods.random.is_chosen for goods, _ in ledgers.values()):
+        orders = orders.rename(columns={"service_level": "input_service_level"})
+        orders["service_level"] = orders["name"].map(levels).astype(float)
     titled = Plan(
         orders,
         _days(ledgers, plan_inputs.start, plan_inputs.days),

@@ -14,7 +14,9 @@ _RULES = (
 
 def draw_waste_against_service(table: pd.DataFrame, ax: Axes) -> Axes:
     """All the table's items together. Each point is labelled with the level asked for."""
-    table = table[table["status"] == "replayed"].dropna(subset="service_level")
+    # A level that was chosen as the best has a message, and differs from item to item.
+    is_shown = (table["status"] == "replayed") & (table["message"].fillna("") == "")
+    table = table[is_shown].dropna(subset="service_level")
     if table.empty:
         raise ValueError("there is nothing to draw: no item was replayed at a service level")
     totals = table.groupby("service_level").sum(numeric_only=True)

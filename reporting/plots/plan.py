@@ -15,6 +15,19 @@ from perishlot.reporting.plots.cycle import GREEN, INK, ORANGE, RED, label_axes
 _AGE_BANDS, _MOST_TICKS = 4, 5
 
 
+def label_dates(ax: Axes, start: int, first: int, end: int) -> None:
+    """Marks dates on `ax`, whose days count from a `start` and run from `first` to before `end`."""
+    # A longer span has its ticks whole weeks apart.
+    tick_unit = 7 if end - first > 10 else 1
+    every = tick_unit * math.ceil((end - first) / (tick_unit * _MOST_TICKS))
+    days = np.arange(math.ceil(first / every) * every, end, every)
+    dates = as_dates(start + days).tolist()
+    ax.xaxis.set_major_locator(FixedLocator(days.tolist()))
+    ax.xaxis.set_major_formatter(
+        FixedFormatter([f"{date:%a} {date.day} {date:%b}" for date in dates])
+    )
+
+
 def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
     """Each morning's stock above the axis, and below it what is wasted or not met."""
     days = np.arange(goods.days)
@@ -58,12 +71,5 @@ def draw_days(goods: Goods, ledger: Ledger, start: int, ax: Axes) -> Axes:
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.use_sticky_edges = False
     label_axes(ax, goods.name, "stock each morning", "", "units")
-    # A longer plan has its ticks whole weeks apart.
-    tick_unit = 7 if goods.days > 10 else 1
-    every = tick_unit * math.ceil(goods.days / (tick_unit * _MOST_TICKS))
-    dates = as_dates(start + days[::every]).tolist()
-    ax.xaxis.set_major_locator(FixedLocator(days[::every].tolist()))
-    ax.xaxis.set_major_formatter(
-        FixedFormatter([f"{date:%a} {date.day} {date:%b}" for date in dates])
-    )
+    label_dates(ax, start, 0, goods.days)
     return ax

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generators.plans import WEEK, random_plan
-from generators.sales import hendrix_shares, sales_of
+from generators.sales import sales_of, shares_of_the_optimum
 
 import perishlot
 from perishlot.analysis.backtest import comparison as backtest
@@ -123,9 +123,24 @@ def test_the_accounts_follow_the_picking_rule(picking, share, replays):
 
 
 @pytest.mark.slow
-def test_hendrix_and_others_optimum_is_nearly_reached():
-    shares = hendrix_shares(700, 3, [0.75, 0.9], workers=1).max(axis=1)
-    assert shares.between(0.97, 1.02).all(), shares
+def test_the_best_level_nearly_earns_the_optimum():
+    """The benchmark has 10,000 days. In 1,000, the forecast is still learning for a good part."""
+    table = shares_of_the_optimum(1000)
+    assert table["share"].between(0.95, 1.03).all(), table["share"]
+    assert table["share"].mean() > 0.98
+    assert table["message"].str.startswith("the best level was").all()
+
+
+def test_no_order_at_the_best_level_depends_on_later_sales_or_flags(replays):
+    sold = np.random.default_rng(5).poisson(6, 45)
+    item = pd.DataFrame([{"name": "tea", "shelf_life": 2, "price": 2, "service_level": "best"}])
+    for later in (1, 4):
+        sales = sales_of(tea=sold * np.where(np.arange(45) >= 38, later, 1))
+        sales["out_of_stock"] = (np.arange(45) >= 38) & (later > 1)
+        perishlot.backtest(item, sales, defaults=SAME, holidays="FR")
+    first, second = (replay.ordered[0] for replay in replays[::2])
+    assert first[:40].tolist() == second[:40].tolist()
+    assert second.sum() > first.sum() > 0
 
 
 def test_the_command_reports_each_item_and_draws(cli, saved, tmp_path):

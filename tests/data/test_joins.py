@@ -154,7 +154,7 @@ def test_the_page_and_the_plot_name_the_store(shop, cli, tmp_path):
     page = tmp_path / "plan.html"
     cli(*f"plan items.csv {STORES} --start 2027-03-01 --days 3 --item Kefir -o".split(), page)
     text = page.read_text(encoding="utf-8")
-    assert (text.count("<svg"), "<h3>Brook Dairy at Quay</h3>" in text) == (2, True)
+    assert (text.count(": stock each morning"), "<h3>Brook Dairy at Quay</h3>" in text) == (2, True)
     with pytest.warns(UserWarning, match="."):
         plan = perishlot.plan_orders("items.csv", stock="stores_stock.csv", days=3)
     with pytest.raises(ValueError, match="it has 'Kefir at North', 'Kefir at Quay'"):

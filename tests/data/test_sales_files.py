@@ -166,7 +166,9 @@ def test_a_quiet_weekday_is_no_partial_day(shop, saved):
 def test_one_mistyped_date_is_named_and_left_out(shop, saved, date):
     sales = saved(Path("typo_sales.csv").read_text().replace("2028-02-10", date))
     _, results, err = shop("solve typo_items.csv --sales", sales)
-    assert results["Q"].tolist() == pytest.approx([286.7, 120.2], abs=0.05)
+    lines = Path("typo_sales.csv").read_text().splitlines(keepends=True)
+    without = saved("".join(lines[:113] + lines[114:]), "without.csv")
+    assert results["Q"].tolist() == shop("solve typo_items.csv --sales", without)[1]["Q"].tolist()
     assert f"line 114 ({date})" in err
 
 
@@ -195,7 +197,10 @@ def test_an_item_that_no_longer_sells_is_listed_and_not_ordered(shop, cli, tmp_p
     assert attention == ["Yule cake", "2026-12-24", "inactive", 0]
     cli(*command.split(), "--start", "2027-03-01", "--days", 2, "-o", tmp_path / "plan.html")
     page = (tmp_path / "plan.html").read_text(encoding="utf-8")
-    assert ("<b>Yule cake</b> (2026-12-24)." in page, page.count("<svg")) == (True, 1)
+    assert ("<b>Yule cake</b> (2026-12-24)." in page, page.count(": stock each morning")) == (
+        True,
+        1,
+    )
     for command in ("demand", "solve dead_items.csv --set ordering_cost=1 --sales"):
         table = shop(command, "dead_sales.csv")[1]
         assert table["status"][1] == "inactive"

@@ -1,13 +1,13 @@
-"""Synthetic sales histories, and Hendrix and others' benchmark."""
+"""Synthetic sales histories, and their backtest against the greatest possible profit."""
 
 import numpy as np
 import pandas as pd
+from scipy.stats import poisson
+from support import REFERENCE
 
 import perishlot
 
 FIRST_DAY = pd.Timestamp("2024-01-01")  # a Monday
-# By days of life, the most profit a day that any rule can expect.
-PROVEN_OPTIMA = {2: 2.2151, 3: 2.3985, 4: 2.4666}
 
 
 def sales_of(**quantities):
@@ -17,14 +17,20 @@ def sales_of(**quantities):
     return wide.melt(var_name="name", value_name="quantity", ignore_index=False).reset_index()
 
 
-def hendrix_shares(days, copies, levels, **options):
-    """By life and level, the profit as a share of the optimum. Demand is Poisson, 5 a day."""
-    rng = np.random.default_rng(0)
-    lives = {f"{life}-{k}": life for life in PROVEN_OPTIMA for k in range(copies)}
-    sales = sales_of(**{name: rng.poisson(5, days) for name in lives})
-    items = pd.DataFrame({"name": list(lives), "shelf_life": list(lives.values())})
-    same = {"time_unit": "day", "unit_cost": 0.5, "price": 1, "lead_time": 1, "pack_size": 1}
-    table = perishlot.backtest(items, sales, levels=levels, defaults=same, **options)
-    totals = table.groupby([table["name"].map(lives), "service_level"]).sum(numeric_only=True)
-    # Against the demand that came, which takes out most of the luck.
-    return (5 * totals["profit"] / totals["demand"]).unstack().div(pd.Series(PROVEN_OPTIMA), axis=0)
+def shares_of_the_optimum(days, levels=("best",), rows=slice(None), seed=0, **options):
+    """The backtest of `random_demand.csv`, with each profit as a `share` of the optimum."""
+    items = pd.read_csv(REFERENCE / "random_demand.csv")[rows].rename(columns={"demand": "mean"})
+    items["name"] = [f"row {number + 1}" for number in items.index]
+    rng = np.random.default_rng(seed)
+    # Each 500 days have exactly the distribution, in a random order, which takes out most luck.
+    chances = np.tile((np.arange(500) + 0.5) / 500, (days // 500, 1))
+    sold = {
+        item.name: np.append(
+            rng.poisson(item.mean, 29), poisson.ppf(rng.permuted(chances, axis=1), item.mean)
+        )
+        for item in items.itertuples()
+    }
+    same = {"time_unit": "day", "lead_time": 1}
+    table = perishlot.backtest(items, sales_of(**sold), levels=levels, defaults=same, **options)
+    table = table.merge(items[["name", "best_profit"]])
+    return table.assign(share=table["profit"] / table["days"] / table["best_profit"])

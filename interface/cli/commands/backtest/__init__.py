@@ -15,13 +15,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_workers(parser)
     options.add_models(parser)
     options.add_dates(parser)
+    options.add_calendar(parser)
     options.add_table(parser, "--sales", options.SALES_HISTORY, required=True)
     options.add_table(parser, "--suppliers", options.SUPPLIER_TERMS)
     parser.add_argument(
         "--levels",
         metavar="X,Y",
-        type=options.shares,
-        help="service levels in place of each item's own",
+        type=options.levels,
+        help="service levels, or best, in place of each item's own",
     )
     parser.add_argument(
         "--plot", metavar="OUT.png", type=Path, help="draw waste against service, at several levels"

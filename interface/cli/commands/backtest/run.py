@@ -39,9 +39,10 @@ def _for_people(frame: pd.DataFrame) -> str:
     simple = frame.assign(**{name: frame[f"eoq_{name}"] for name in FIGURES}, rule="EOQ")
     both = pd.concat([frame.assign(rule="plan"), simple]).sort_index(kind="stable")
     both = both.round(
-        dict.fromkeys(("demand", "sold", "ordered", "wasted", "cost"), 0) | {"fill_rate": 3}
+        dict.fromkeys(("demand", "sold", "ordered", "wasted", "cost"), 0)
+        | {"fill_rate": 3, "service_level": 3}
     )
-    level = ["level"] if frame["name"].duplicated().any() else []
+    level = ["level"] if frame["name"].duplicated().any() or frame["message"].any() else []
     shown = ["name", *level, "rule", "days", "demand", *FIGURES[:6]]
     wins = frame.loc[frame["eoq_cost"] < frame["cost"] * (1 - 1e-6), "name"].unique()
     notes = (
@@ -71,7 +72,13 @@ def run(arguments: Namespace) -> int:
     shown: list[float | None] = [*checked_levels(arguments.levels)] if arguments.levels else [None]
     plotted = (shown if arguments.levels else [*DEFAULT_LEVELS]) if arguments.plot else []
     levels = list(dict.fromkeys([*shown, *plotted]))
-    sources = PlanSources(arguments.file, sales=arguments.sales, suppliers=arguments.suppliers)
+    sources = PlanSources(
+        arguments.file,
+        sales=arguments.sales,
+        suppliers=arguments.suppliers,
+        holidays=arguments.holidays,
+        events=arguments.events,
+    )
     with progress_bar() as bar, working(arguments.workers) as workers:
         progress = bar or progress_lines(_MANY_ITEM_DAYS, "item-days replayed")
         tables = backtest_tables(sources, options, arguments.models, levels, workers, progress)

@@ -12,9 +12,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_reading(parser)
     options.add_writing(parser)
     options.add_dates(parser)
+    options.add_calendar(parser)
     parser.add_argument(
         "--days", metavar="N", type=int, help="give a dated forecast of N days, for plan --demand"
     )
     parser.add_argument(
         "--start", metavar="DATE", help="its first day (default: the day after the last date)"
+    )
+    parser.add_argument(
+        "--quantile", metavar="P", type=options.share, help="with --days, add this quantile"
     )

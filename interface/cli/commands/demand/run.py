@@ -20,7 +20,9 @@ def _for_people(frame: pd.DataFrame) -> str:
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
     output, options = Output(arguments), read_options(arguments)
-    rates, table = demand_tables(arguments.file, options, arguments.days, arguments.start)
+    when = (arguments.days, arguments.start)
+    calendar = (arguments.holidays, arguments.events)
+    rates, table = demand_tables(arguments.file, options, *when, arguments.quantile, *calendar)
     save_settings(arguments, options)
     output.write(table, _for_people)
     warn(notes_on(rates, rates["status"] != "fitted"))

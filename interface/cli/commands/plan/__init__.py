@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_models(parser)
     options.add_pictures(parser)
     options.add_dates(parser)
+    options.add_calendar(parser)
     options.add_sales(parser)
     parser.add_argument("--start", metavar="DATE", help="the first day (default: today)")
     parser.add_argument("--days", metavar="N", type=int, help="days to plan (default: 28)")

@@ -26,6 +26,7 @@ from perishlot.cli.output import (
     warn,
     with_location_first,
 )
+from perishlot.data.display import first_few
 from perishlot.data.files.writing import replacing
 from perishlot.planning import read_plan_inputs, solve_plan, sources_in
 from perishlot.reporting.plan.attention import attention_lines
@@ -127,9 +128,17 @@ def run(arguments: Namespace) -> int:
         from perishlot.reporting.pages.plan import plan_page
 
         chosen = arguments.item and [*arguments.item, *items.names[np.isin(names, arguments.item)]]
-        page = plan_page(titled, source_name(arguments), notes, arguments.pictures, chosen)
+        page = plan_page(
+            titled, plan_inputs, source_name(arguments), notes, arguments.pictures, chosen
+        )
         with replacing(arguments.output) as file:
             file.writelines(page)
+    if levels := [
+        f"{name} {100 * goods.random.level:g}%"
+        for name, (goods, _) in plan.ledgers.items()
+        if goods.random.is_chosen
+    ]:
+        warn([f"the best service levels are: {first_few(levels)}"])
     warn(first_lines(left_out, "--view suppliers"))
     lines = [f"{name}: {text}" for name, text in attention_lines(titled.attention)]
     warn([*first_lines(lines, "--view attention"), *_summary(titled, arguments.gap)])
