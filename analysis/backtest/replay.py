@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,8 +21,9 @@ from perishlot.formulations.dated.ledger import Shelf
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.formulations.dated.supplier import Supplier
 
-# A plan looks this many order cycles ahead, after which its end hardly moves today's orders.
-_CYCLES_AHEAD = 2.5
+# A plan looks this many order cycles ahead, after which its end hardly moves today's orders. They
+# are whole, since the plan might put a part of a cycle first, and order too little every time.
+_CYCLES_AHEAD = 3
 # Coupled items are planned together every day, and the time grows with the cube of the days.
 _WEEK, _LONGEST_COUPLED = 7, 18
 _FAR_DAYS = 365
@@ -93,7 +93,9 @@ class Replay:
             deliveries = np.flatnonzero(is_open)[firsts]
             gaps = np.diff(deliveries)[deliveries[:-1] < item.lead + _WEEK]
             cycle = max(min(cycle, item.life), gaps.max(initial=1))
-            ahead = item.lead + math.ceil(min(_CYCLES_AHEAD * cycle, longest))
+            cycle = round(min(cycle, longest))
+            cycles = min(_CYCLES_AHEAD, longest // cycle)
+            ahead = item.lead + (cycles * cycle if cycles > 1 else longest)
             # However long the supplier is closed, today's order must last until the next comes.
             ends.append(max([ahead, *(deliveries[:2] + 1).tolist()]))
         return min(max(ends), supplier.days)
