@@ -93,6 +93,7 @@ def test_dask_cluster():
     assert done.stdout == f"1000 optimal, largest Q {math.sqrt(50 * 1099):.3f}\n", done.stderr
 
 
+@pytest.mark.slow
 def test_joint_replenishment():
     model = run("joint_replenishment")["model"]
     assert list(model.multiple[:].value) == [1, 1, 2, 3, 3]

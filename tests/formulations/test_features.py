@@ -64,6 +64,7 @@ def test_the_differential_equation_agrees_at_the_returned_policy(kind):
 
 
 @pytest.mark.parametrize("kind", MIXED)
+@pytest.mark.slow
 def test_the_plot_and_the_block_agree_with_the_answer(kind):
     item = General(**MIXED[kind])
     best = perishlot.solve(item)
@@ -79,6 +80,7 @@ def test_the_plot_and_the_block_agree_with_the_answer(kind):
     )
 
 
+@pytest.mark.slow
 def test_a_shared_limit_on_all_kinds_agrees_with_their_blocks():
     rows = [EPQ, MIXED["price"], YOGHURT | {"leftovers": "discard"}]
     results = perishlot.solve_table(pd.DataFrame(rows), space=240)
@@ -262,7 +264,8 @@ def test_units_and_typed_headers_of_the_new_inputs():
         assert perishlot.solve_table(source)["Q"][0] == pytest.approx(626.8085)
 
 
-@pytest.mark.parametrize("number", [750, pytest.param(1129, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("number", [750, 1129])
+@pytest.mark.slow
 def test_rounding_in_an_endless_run_with_a_display_is_no_gain(number):
     rng = np.random.default_rng(11)
     item, time = [random_feature_item(rng) for _ in range(number + 1)][-1]

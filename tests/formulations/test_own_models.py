@@ -229,6 +229,7 @@ def test_blocks_limits_sensitivity_and_plots():
     assert perishlot.plot_stock(item).lines[0].get_ydata().max() == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_other_processes_get_a_model_that_they_cannot_import():
     table = pd.DataFrame(EOQ | {"model": "taxed", "tax": np.linspace(0, 9, 200)})
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:

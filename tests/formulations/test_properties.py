@@ -28,6 +28,7 @@ def bounded_item(seed):
 
 
 @given(seeds, sizes, sizes, sizes)
+@pytest.mark.slow
 def test_other_units_restate_the_answer(seed, time, money, quantity):
     item, _, best = bounded_item(seed)
     restated = dict(item)
@@ -57,6 +58,7 @@ def test_no_grid_point_beats_the_optimum(seed):
 
 
 @given(seeds)
+@pytest.mark.slow
 def test_an_order_is_sold_or_spoils(seed):
     item, _, best = bounded_item(seed)
     exact = oracle.totals(oracle.filled(item), best.T, best.t1, step=1 / 32)

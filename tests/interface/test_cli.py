@@ -133,6 +133,7 @@ def test_limits_are_reported(cli, saved):
     assert "space: 100 of 100 used, shadow price 4.5" in errors
 
 
+@pytest.mark.slow
 def test_standard_input_beside_the_users_own_modules(tmp_path):
     for name in ("solvers", "data", "analysis", "reporting", "formulations", "interface"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('imported the wrong module')")

@@ -23,6 +23,7 @@ def cost(drops, fee):
 
 
 @given(st.floats(0.002, 300), st.sampled_from([5, 20, 400]))
+@pytest.mark.slow
 def test_the_best_whole_number(fee, most):
     best = solve(Split(**EOQ, fee=fee, drops=Choose(0, most, integer=True)))
     assert best.objective == pytest.approx(min(cost(n, fee) for n in range(1, most + 1)), rel=1e-7)

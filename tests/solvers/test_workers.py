@@ -33,6 +33,7 @@ perishlot.solve_table(pd.concat([pd.read_csv(sys.argv[1])] * 6), workers=3).to_p
 """
 
 
+@pytest.mark.slow
 def test_workers_from_a_script_without_a_main_guard(saved, tmp_path):
     done = run_python(
         saved(UNGUARDED, "script.py"), REFERENCE / "five_models.csv", tmp_path / "out"
@@ -111,10 +112,11 @@ sys.exit(main())
     ("event", "status", "words"),
     [
         ("ctrl-c", 130, "interrupted"),
-        pytest.param("worker dies", 2, "worker process died", marks=pytest.mark.slow),
-        pytest.param("parent dies", -9, "", marks=pytest.mark.slow),
+        ("worker dies", 2, "worker process died"),
+        ("parent dies", -9, ""),
     ],
 )
+@pytest.mark.slow
 def test_stopping_leaves_no_worker_and_no_half_file(event, status, words, saved, tmp_path):
     source, target = tmp_path / "items.csv", saved("good", "out.csv")
     pd.concat([reference("five_models")[0]] * 100).to_csv(source)

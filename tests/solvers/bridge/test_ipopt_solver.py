@@ -147,6 +147,7 @@ def test_what_is_not_smooth_is_refused_by_name():
         solve(model)
 
 
+@pytest.mark.slow
 def test_the_solvers_are_registered_when_pyomo_is_imported_later():
     script = (
         "import perishlot, pyomo.environ as pyo; print(pyo.SolverFactory('perishlot').available())"
@@ -207,6 +208,7 @@ pyo.SolverFactory("perishlot.ipopt").solve(model, tee=True, options={"print_leve
 """
 
 
+@pytest.mark.slow
 def test_a_burst_of_output_does_not_hang():
     out = run_python("-c", LOUD).stdout
     assert (len(out) > 1e6, out.count("Optimal Solution Found")) == (True, 1)

@@ -108,6 +108,7 @@ def test_machine_code_is_kept_and_rebuilt_when_damaged(tmp_path, monkeypatch):
     assert [compilations(), compilations()] == [2, 2]
 
 
+@pytest.mark.slow
 def test_without_llvm_a_row_is_solved_all_the_same():
     script = (
         "import sys; sys.modules['llvmlite'] = None; import perishlot; print(perishlot.solve("

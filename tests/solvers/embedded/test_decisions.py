@@ -35,6 +35,7 @@ def test_small_models_agree_with_enumeration(kind, sizes, most):
     assert model.total() == pytest.approx(enumerated(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_more_sites_than_can_be_listed():
     model, search = supply_chains.sites(np.random.default_rng(3), 3, 14)
     assert solved(model) == Condition.locallyOptimal
@@ -42,6 +43,7 @@ def test_more_sites_than_can_be_listed():
     assert {variable.value for variable in model.serves.values()} == {0, 1}
 
 
+@pytest.mark.slow
 def test_multiples_as_binaries_under_a_shelf_life():
     ordering, demand = [1.87, 5.27, 7.94, 8.19], [1736, 656, 558, 170]
     model = model_of(
@@ -119,6 +121,7 @@ def test_gdpopt_may_close_a_site_too():
     assert model.total() == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_flows_that_may_be_split_between_sites_of_limited_size():
     model = pyo.ConcreteModel()
     model.flow, model.is_open = (

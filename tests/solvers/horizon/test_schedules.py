@@ -124,27 +124,25 @@ def test_a_display_and_a_price_response():
     ("demand", "dates", "inputs"),
     [
         (lambda t, f: 400 + f.when(abs(t - 0.5) <= 0.1, 3000, 0), [0.4, 0.6], {}),
-        pytest.param(
+        (
             lambda t, f: f.when(t < 0.3, 0, 1500),
             [0.3],
             {"shortages": "start", "backorder_cost": 5, "deterioration_rate": 0.4},
-            marks=pytest.mark.slow,
         ),
-        pytest.param(
+        (
             lambda t, f: 1000 + 950 * f.sin(25 * t),
             np.arange(1, 10) / 10,
             {"goal": "profit", "price": 9},
-            marks=pytest.mark.slow,
         ),
-        pytest.param(
+        (
             lambda t, f: 500 + 3e5 * f.exp(-(((t - 0.62) / 1e-3) ** 2)),
             np.linspace(0.614, 0.626, 5),
             {},
-            marks=pytest.mark.slow,
         ),
     ],
     ids=["promotion", "late opening", "waves", "narrow peak"],
 )
+@pytest.mark.slow
 def test_a_users_demand_runs_once_over_the_horizon(demand, dates, inputs):
     class InPyomo:
         when, exp, sin = when, pyo.exp, pyo.sin

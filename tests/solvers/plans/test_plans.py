@@ -112,6 +112,7 @@ def test_the_gap_is_true_for_many_tied_items():
     assert cost * 0.99 <= cost * (1 - rough.suppliers["gap"][0]) <= least * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_workers_and_executors_give_the_same_costs():
     tables = random_plan(2, suppliers=3, items=2, days=8) | {"gap": 0, "time_limit": AMPLE_TIME}
     alone = perishlot.plan_orders(**tables, workers=1).suppliers["cost"].tolist()

@@ -139,6 +139,7 @@ def test_small_plans_agree_with_enumeration(seeds, picking):
 
 
 @given(st.integers(0, 10_000), st.sampled_from(PICKINGS))
+@pytest.mark.slow
 def test_the_first_plan_is_valid_and_its_bound_is_true(seed, picking):
     tables = small_plan(4 * seed, picking)
     first = perishlot.plan_orders(**tables, time_limit=NO_TIME)
@@ -168,19 +169,20 @@ def two_items(terms=None, factor=1, money=1, **more):
 @pytest.mark.parametrize(
     "limits",
     [
-        pytest.param({}, marks=pytest.mark.slow),
-        pytest.param({"storage_limit": 9_999_999_999}, marks=pytest.mark.slow),
-        pytest.param({"storage_limit": 5000}, marks=pytest.mark.slow),
-        pytest.param({"max_order": 999_999_999_999_999}, marks=pytest.mark.slow),
+        {},
+        {"storage_limit": 9_999_999_999},
+        {"storage_limit": 5000},
+        {"max_order": 999_999_999_999_999},
         {"max_order": 1e20},
-        pytest.param({"terms": {"free_delivery_over": 99_999_999}}, marks=pytest.mark.slow),
-        pytest.param({"price_breaks": "99999999999999:0.5"}, marks=pytest.mark.slow),
-        pytest.param({"factor": 1e-6}, marks=pytest.mark.slow),
+        {"terms": {"free_delivery_over": 99_999_999}},
+        {"price_breaks": "99999999999999:0.5"},
+        {"factor": 1e-6},
         {"factor": 1e7, "money": 1e-6},
-        pytest.param({"money": 1e8}, marks=pytest.mark.slow),
+        {"money": 1e8},
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_neither_a_limit_that_cannot_bind_nor_a_unit_changes_the_plan(limits):
     plan = perishlot.plan_orders(**two_items(**limits), gap=0, time_limit=AMPLE_TIME)
     row = plan.suppliers.iloc[0]

@@ -77,6 +77,7 @@ def test_entries_answer_only_their_own_key_and_edition(tmp_path, monkeypatch):
     assert not path.parent.exists()
 
 
+@pytest.mark.slow
 def test_a_solve_on_kept_kernels_loads_neither_pyomo_nor_pandas(tmp_path):
     script = (
         "import sys; from perishlot.cli import main; status = main(sys.argv[1:]);"

@@ -24,7 +24,10 @@ from perishlot.solvers.search.newton import stacked_nlp
 SETS = ["papers", "five_models", "general", "buying_terms", "two_optima", "leftovers"]
 
 
-@pytest.mark.parametrize("name", [*SETS, "market", "production"])
+@pytest.mark.parametrize(
+    "name",
+    [*SETS, *(pytest.param(name, marks=pytest.mark.slow) for name in ("market", "production"))],
+)
 def test_table_meets_the_reference(name):
     assert_within_tolerance(perishlot.solve_table(REFERENCE / f"{name}.csv"), reference(name)[1])
 

@@ -60,6 +60,7 @@ def plain_falling_demand(rng):
 
 
 @pytest.mark.parametrize("family", [declining_market, plain_falling_demand])
+@pytest.mark.slow
 def test_rival_optima_against_brute_force(family):
     items, times = rival_rows(family, 8, np.random.default_rng(2), per_item=2)
     ours = costs_of(perishlot.solve_table(pd.DataFrame(items)))
@@ -77,6 +78,7 @@ def rivals_without_shortages():
 
 
 @pytest.mark.parametrize("terms", ["packs", "tiers"])
+@pytest.mark.slow
 def test_two_optima_under_buying_terms(terms):
     rows, expected = rivals_without_shortages()
     rows["max_order"] = 6 * expected["Q"]

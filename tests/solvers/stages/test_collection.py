@@ -11,8 +11,12 @@ from perishlot import Choose, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
 
+SLOW = ("two_prices", "staged_production", "imperfect_quality")
 
-@pytest.mark.parametrize("model", STAGED)
+
+@pytest.mark.parametrize(
+    "model", [pytest.param(model, marks=[pytest.mark.slow] * (model in SLOW)) for model in STAGED]
+)
 def test_reference(model):
     rows, expected = reference("stages")
     own = (rows["model"] == model).to_numpy()
@@ -38,22 +42,15 @@ def test_the_oracle_meets_the_reference():
     ("model", "seed"),
     [
         ("two_prices", 161),  # the second price gains less than the coarse mesh can tell
-        pytest.param(
-            "two_prices", 563, marks=pytest.mark.slow
-        ),  # the time of the change has two optima
+        ("two_prices", 563),  # the time of the change has two optima
         ("two_warehouses", 492),  # the rented store stays empty
-        pytest.param(
-            "two_warehouses", 1248, marks=pytest.mark.slow
-        ),  # the longest cycle wins, beyond a hump
+        ("two_warehouses", 1248),  # the longest cycle wins, beyond a hump
         ("staged_production", 652),  # a stage has no length, and nothing decays
         ("full_shelf", 1358),  # the shelf all but empties
-        *(
-            pytest.param(model, seed, marks=pytest.mark.slow)
-            for model in STAGED
-            for seed in range(5)
-        ),
+        *((model, seed) for model in STAGED for seed in range(5)),
     ],
 )
+@pytest.mark.slow
 def test_synthetic_items_against_the_oracle(model, seed):
     item, time = random_staged_item(model, seed)
     row = perishlot.solve_table(pd.DataFrame([item])).iloc[0].to_dict()
@@ -122,6 +119,7 @@ def test_an_order_on_the_threshold_is_exactly_on_it():
         ),
     ],
 )
+@pytest.mark.slow
 def test_unbounded(model, changes, message):
     best = solve(staged_example(model).replace(**changes))
     assert best.status == "unbounded"

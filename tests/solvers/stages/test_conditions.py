@@ -143,26 +143,18 @@ def least_cost(demand, breaks, longest, ordering_cost=100):
             lambda t, f: 1000 + 3e6 * f.exp(-(((t - 0.25) / 2e-4) ** 2)),
             np.linspace(0.248, 0.252, 41),
         ),
-        pytest.param(
-            lambda t, f: 1000 + 9e3 / (1 + ((t - 0.13) / 1e-3) ** 2),
-            np.linspace(0.12, 0.14, 21),
-            marks=pytest.mark.slow,
-        ),
+        (lambda t, f: 1000 + 9e3 / (1 + ((t - 0.13) / 1e-3) ** 2), np.linspace(0.12, 0.14, 21)),
         (lambda t, f: 1000 + 400 * f.tanh((t - 0.1) * 3000), np.linspace(0.097, 0.103, 13)),
         (lambda t, f: maximum(600, 2000 - 3e4 * t**2), [(1400 / 3e4) ** 0.5]),
-        pytest.param(
+        (
             lambda t, f: when(f.sin(40 * t) >= 0.5, 1300, 800),
             [(k / 6 + 2 * n) * math.pi / 40 for k in (1, 5) for n in range(6)],
-            marks=pytest.mark.slow,
         ),
-        pytest.param(
-            lambda t, f: when(t < 0.1, 900, 1000) * (1 + 0.9 * f.sin(150 * t)),
-            [0.1],
-            marks=pytest.mark.slow,
-        ),
+        (lambda t, f: when(t < 0.1, 900, 1000) * (1 + 0.9 * f.sin(150 * t)), [0.1]),
     ],
     ids=["peak", "long tails", "step", "curved kink", "weekends", "ripples"],
 )
+@pytest.mark.slow
 def test_no_feature_of_a_curve_is_missed(demand, breaks):
     best = solve(General(**FRESH, max_cycle_length=1, demand_curve=lambda t, p: demand(t, pyo)))
     expected = least_cost(lambda t: demand(t, math), breaks, 1)
@@ -215,12 +207,10 @@ def test_a_smooth_model_keeps_to_the_fast_search():
     [
         "papers",
         "two_optima",
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in ("general", "buying_terms", "leftovers", "market", "production")
-        ),
+        *("general", "buying_terms", "leftovers", "market", "production"),
     ],
 )
+@pytest.mark.slow
 def test_the_usual_cycle_as_stages_meets_the_reference(name):
     rows, expected = (
         table[26:32] if name == "two_optima" else table.head(6 if name == "papers" else 32)

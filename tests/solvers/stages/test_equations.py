@@ -310,6 +310,7 @@ def test_a_mistake_names_the_model_and_the_cause(parts, cause):
         define_model("mine", **parts)
 
 
+@pytest.mark.slow
 def test_workers_solve_a_users_equations():
     table = pd.DataFrame([EOQ | {"model": "classic", "holding_cost": h} for h in range(1, 13)])
     results = perishlot.solve_table(table, models=Classic, workers=2)

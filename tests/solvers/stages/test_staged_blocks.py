@@ -15,6 +15,7 @@ SOME = [
 
 
 @pytest.mark.parametrize("name", SOME)
+@pytest.mark.slow
 def test_a_block_agrees_with_the_table_solver(name):
     item = staged_example(name)
     best, model = solve(item), model_of(item)
