@@ -2,9 +2,7 @@
 
 import hashlib
 import os
-import shutil
 import tempfile
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,10 +11,11 @@ from typing import TypeVar
 
 Kept = TypeVar("Kept")
 
-VARIABLE = "PERISHLOT_CACHE"
-_OFF = ("0", "off", "no", "false", "none")
+VARIABLE, LIMIT_VARIABLE = "PERISHLOT_CACHE", "PERISHLOT_CACHE_MB"
+_OFF, _ON = ("0", "off", "no", "false", "none"), ("", "1", "on", "yes", "true")
+_DEFAULT_MEGABYTES = 500
+_EDITIONS = "kernels-" + "[0-9a-f]" * 16
 _DIGEST_SIZE = 32
-_UNUSED_SECONDS = 30 * 86400
 
 
 def digest(*parts: bytes) -> bytes:
@@ -25,9 +24,9 @@ def digest(*parts: bytes) -> bytes:
 
 
 def _root() -> Path | None:
-    if (chosen := os.environ.get(VARIABLE, "")).casefold() in _OFF:
+    if (chosen := os.environ.get(VARIABLE, "")).strip().casefold() in _OFF:
         return None
-    if chosen:
+    if chosen.strip().casefold() not in _ON:
         return Path(chosen)
     from platformdirs import user_cache_path
 
@@ -35,6 +34,34 @@ def _root() -> Path | None:
         return user_cache_path("perishlot", appauthor=False)
     except RuntimeError:  # a user without a home
         return None
+
+
+def _most_bytes() -> float:
+    with suppress(ValueError):
+        if (megabytes := float(os.environ.get(LIMIT_VARIABLE, ""))) >= 0:
+            return megabytes * 1e6
+    return _DEFAULT_MEGABYTES * 1e6
+
+
+def _make_room(edition: Path, needed: int) -> None:
+    """Drops the entries of any edition that were used longest ago, until `needed` bytes fit."""
+    entries = []
+    folders = list(edition.parent.glob(_EDITIONS))
+    for folder in folders:
+        with suppress(OSError), os.scandir(folder) as files:
+            for file in files:
+                with suppress(OSError):  # another process may have dropped it
+                    entries.append((file.stat().st_mtime_ns, file.stat().st_size, file.path))
+    excess = needed + sum(size for _, size, _ in entries) - _most_bytes()
+    for _, size, path in sorted(entries):
+        if excess <= 0:
+            break
+        with suppress(OSError):
+            os.unlink(path)
+        excess -= size
+    for folder in set(folders) - {edition}:
+        with suppress(OSError):  # it fails unless the folder is empty
+            folder.rmdir()
 
 
 class DiskCache:
@@ -59,6 +86,8 @@ class DiskCache:
                     if os.name == "posix" and os.fstat(file.fileno()).st_uid != os.geteuid():
                         return None
                     stored = file.read()
+                with suppress(OSError):  # its time of change is that of its last use
+                    os.utime(path)
                 check = stored[:_DIGEST_SIZE]
                 content = stored[_DIGEST_SIZE:]
                 return content if check == digest(self._edition, key, content) else None
@@ -69,9 +98,10 @@ class DiskCache:
         if not (path := self._path(key)):
             return
         with suppress(OSError):
-            if not path.parent.is_dir():
-                path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                _remove_old_editions(path.parent.parent)
+            if len(content) + _DIGEST_SIZE > _most_bytes():
+                return
+            _make_room(path.parent, len(content) + _DIGEST_SIZE)
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             handle, draft = tempfile.mkstemp(".part", dir=path.parent)
             try:
                 with open(handle, "wb") as file:
@@ -121,9 +151,3 @@ class CacheSection:
         made = make()
         self.cache.write(self.key.encode(), pack(made))
         return made
-
-
-def _remove_old_editions(root: Path) -> None:
-    for folder in root.glob("kernels-" + "[0-9a-f]" * 16):
-        if time.time() - folder.stat().st_mtime > _UNUSED_SECONDS:
-            shutil.rmtree(folder, ignore_errors=True)

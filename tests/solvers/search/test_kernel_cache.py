@@ -97,3 +97,26 @@ def test_another_users_entry_is_not_read(tmp_path, monkeypatch):
     assert cache.read(b"key") == b"code"
     monkeypatch.setattr(os, "geteuid", lambda: owner + 1)
     assert cache.read(b"key") is None
+
+
+def test_a_full_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv(VARIABLE, str(tmp_path))
+    monkeypatch.setenv("PERISHLOT_CACHE_MB", "0.0035")
+    old, new, content = DiskCache(b"old"), DiskCache(b"new"), bytes(1000)
+    for age, (cache, key) in enumerate([(new, b"used"), (old, b"a"), (new, b"b")]):
+        cache.write(key, content)
+        os.utime(max(entries(tmp_path), key=os.path.getmtime), (age, age))
+    assert new.read(b"used") == content
+    new.write(b"c", content)
+    new.write(b"too large", 4 * content)
+    assert [new.read(key) for key in (b"used", b"b", b"c", b"too large")] == [content] * 3 + [None]
+    assert (old.read(b"a"), len(list(tmp_path.iterdir()))) == (None, 1)
+
+
+@pytest.mark.parametrize("setting", ["1", "On", "true"])
+def test_a_cache_that_is_switched_on_is_the_usual_one(tmp_path, monkeypatch, setting):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "usual")
+    monkeypatch.setenv(VARIABLE, setting)
+    DiskCache(b"edition").write(b"key", b"content")
+    assert [path.name for path in tmp_path.iterdir()] == ["usual"]
