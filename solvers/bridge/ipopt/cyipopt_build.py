@@ -15,9 +15,10 @@ NAME = "cyipopt"
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
-    # IPOPT refuses 60 where it wants 60.0.
-    for spelling in [value, float(value)] if isinstance(value, int) else [value]:
-        with suppress(TypeError):
+    # IPOPT refuses 60.0 where it wants 60.
+    is_whole = isinstance(value, float) and value.is_integer()
+    for spelling in [value, int(value)] if is_whole else [value]:
+        with suppress(TypeError, OverflowError):
             problem.add_option(name, spelling)
             return
     raise refusal(name, value)

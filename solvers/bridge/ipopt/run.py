@@ -1,10 +1,10 @@
 """The one place that calls IPOPT, in process: through cyipopt, or else through CasADi."""
 
 import math
+import os
 import re
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
@@ -15,7 +15,13 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.ipopt.log import relayed
-from perishlot.solvers.bridge.nlp_types import Bounds, Callbacks, IpoptOutcome, IpoptSettings
+from perishlot.solvers.bridge.nlp_types import (
+    Bounds,
+    Callbacks,
+    IpoptOutcome,
+    IpoptSettings,
+    refusal,
+)
 
 _DEFAULTS = {
     "print_level": 0,
@@ -27,6 +33,12 @@ _DEFAULTS = {
     # An ipopt.opt that happens to lie in the working folder must not change an answer.
     "option_file_name": "",
 }
+_FILE_OPTION = re.compile(r"_file(_name)?$|lib$")
+# Those of other linear solvers are left to each build, which tries both types.
+_INTEGER_OPTION = re.compile(
+    r"(_iters?|_iter_max|_trigger|print_level|_steps|_resets|max_soc|soc_method|_history|_skipping"
+    r"|_first_index|_linear_variables|mumps_(mem_percent|permuting_scaling|pivot_order|scaling))$"
+)
 
 
 # Neither IPOPT's linear solver nor the building of CasADi expressions is thread-safe.
@@ -101,7 +113,7 @@ def run_ipopt(
             np.append(start, np.zeros(spare)),
             padded_bounds,
             constraints,
-            {name: _plain(value) for name, value in (_DEFAULTS | options).items()},
+            {name: _plain(name, value) for name, value in (_DEFAULTS | options).items()},
         )
     return replace(
         outcome,
@@ -111,15 +123,28 @@ def run_ipopt(
     )
 
 
-def _plain(value: Any) -> Any:
-    """Pyomo's users write numbers as text, and True for yes."""
-    if isinstance(value, bool | np.bool_):
+def _plain(name: str, value: Any) -> str | int | float:
+    """The `value` in the type of the option with this `name`, so that both builds get the same.
+
+    Pyomo's users write numbers as text, True for yes, and 60 for 60.0 or the other way round.
+    """
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, str):
-        for kind in (int, float):
-            with suppress(ValueError):
-                return kind(value)
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, os.PathLike) or _FILE_OPTION.search(name):
+        return str(value)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        if not isinstance(value, str):
+            raise refusal(name, value) from None
+        # No scaling factors are ever given.
+        return "none" if value == "user-scaling" else value
+    if not _INTEGER_OPTION.search(name):
+        return number
+    if not (number.is_integer() and abs(number) < 2**31):
+        raise refusal(name, value)
+    return int(number)
 
 
 @cache

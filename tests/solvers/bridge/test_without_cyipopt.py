@@ -43,3 +43,29 @@ def test_duals_statuses_and_options():
         solver.solve(m, options={"no_such_option": 1})
     m.floor = pyo.Constraint(expr=m.x**2 + m.y**2 <= -1)
     assert solver.solve(m).solver.termination_condition == pyo.TerminationCondition.infeasible
+
+
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [
+        ({"max_iter": 2.0}, "maxIterations"),
+        ({"max_iter": "1e3", "tol": 1, "max_cpu_time": "60"}, "optimal"),
+        ({"nlp_scaling_method": "user-scaling", "warm_start_init_point": False}, "optimal"),
+        *(({"max_iter": value}, None) for value in (2.5, 10**12, True, [1])),
+    ],
+    ids=str,
+)
+def test_options_are_read_alike_by_both_builds(options, ending, monkeypatch, capfd):
+    builds = (ipopt_casadi, pytest.importorskip("perishlot.solvers.bridge.ipopt.cyipopt_build"))
+    for build in builds:
+        monkeypatch.setattr(ipopt, "_build", lambda build=build: build)
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(initialize=9)
+        m.cost = pyo.Objective(expr=(m.x - 1) ** 4 + pyo.exp(m.x))
+        solver = pyo.SolverFactory("perishlot.ipopt", options=options)
+        if ending:
+            assert str(solver.solve(m).solver.termination_condition) == ending
+            assert capfd.readouterr().out == ""
+        else:
+            with pytest.raises(ValueError, match="does not accept the option max_iter"):
+                solver.solve(m)
