@@ -10,7 +10,7 @@ from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationConditio
 
 from perishlot.solvers.bridge import nlp_types
 from perishlot.solvers.bridge.reading.logic import is_scratch
-from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assign
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assign, nearest_allowed
 
 _TERMINATIONS = dict.fromkeys(nlp_types.SUCCESSES, TerminationCondition.optimal) | {
     nlp_types.INFEASIBLE: TerminationCondition.infeasible,
@@ -47,7 +47,7 @@ class PyomoAnswer:
         flags = [(disjunct.binary_indicator_var, int(holds)) for disjunct, holds in self.flags]
         solved = zip(self.symbolic.variables, self.outcome.x.tolist(), strict=True)
         values = {
-            id(variable): (variable, round(number) if variable.is_integer() else number)
+            id(variable): (variable, nearest_allowed(variable, number))
             for variable, number in solved
         }
         for boolean, binary in self.boolean_binaries:

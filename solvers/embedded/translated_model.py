@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from pyomo.core import LogicalConstraint, Objective, Var
+from pyomo.core import LogicalConstraint, Objective, SOSConstraint, Var
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import IpoptSettings
 from perishlot.solvers.bridge.reading.logic import Logic
 from perishlot.solvers.bridge.reading.model_parts import ModelParts, components, open_disjuncts
-from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain, has_gaps
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
 from perishlot.solvers.embedded.blocks import is_item, is_staged
 from perishlot.solvers.embedded.own_optima import Alone, own_optima
@@ -101,8 +101,13 @@ class TranslatedModel:
                 self.logic.add_disjunction(disjunction, applies)
         for constraint in components(own.blocks, LogicalConstraint):
             self.logic.add_constraint(constraint, applies)
+        children = [nested for nested in own.unfixed_disjuncts if not _is_case(nested)]
+        for special_set in components(own.blocks, SOSConstraint):
+            disjunction = self.logic.as_disjunction(special_set)
+            self.logic.add_disjunction(disjunction, applies)
+            children += disjunction.disjuncts
         yield Branch(disjunct, own.constraints, items)
-        for child in (nested for nested in own.unfixed_disjuncts if not _is_case(nested)):
+        for child in children:
             self.logic.add_nesting(child, applies)
             yield from self._branches(child, ModelParts.under(child))
 
@@ -125,6 +130,8 @@ class TranslatedModel:
                         self.model.body(row)
         for row in self.logic.constraints:
             self.model.body(row)
+        for variable in filter(has_gaps, self.model.variables):
+            self.logic.add_domain(variable)
         # A case whose indicator the user's own constraints mention is a decision like theirs.
         for branch in self.branches:
             for item in branch.items:

@@ -1,12 +1,15 @@
-"""Disjunctions and logical constraints as linear constraints on 0/1 variables."""
+"""Disjunctions, logic, special ordered sets and sets of values, as constraints on integers."""
 
+import operator
 from typing import Any
 
-from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList, is_fixed, value
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Integers, VarList, is_fixed, value
 from pyomo.core.expr import logical_expr as logical
+from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.formulations.aliases import Expr
 from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError
+from perishlot.solvers.bridge.reading.symbolic_model import starting_value
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
 
 _SCRATCH = "perishlot's logic"
@@ -28,6 +31,7 @@ class Logic:
     def __init__(self) -> None:
         self._scratch = ConcreteModel(_SCRATCH)
         self._scratch.truth = VarList(within=Binary)
+        self._scratch.steps = VarList(within=Integers)
         self._scratch.logic = ConstraintList()
         self.boolean_binaries: dict[int, tuple[Any, Any]] = {}
 
@@ -59,6 +63,40 @@ class Logic:
             self._add(self._truth(constraint.expr) >= applies, constraint)
         except UnsupportedModelError as error:
             raise UnsupportedModelError(f"in {constraint.name}: {error}") from None
+
+    def as_disjunction(self, special_set: Any) -> Any:
+        """A Disjunct for each run of neighbours that an SOSConstraint, `special_set`, allows.
+
+        All its other variables are 0 there. Unlike a big-M constraint, that needs no bounds.
+        """
+        members = [
+            member for member, _ in sorted(special_set.get_items(), key=lambda pair: pair[1])
+        ]
+        runs = Disjunct(range(max(len(members) - special_set.level, 0) + 1))
+        self._scratch.add_component(f"runs {id(special_set)}", runs)
+        for first, run in runs.items():
+            run.zeros = ConstraintList()
+            for member in members[:first] + members[first + special_set.level :]:
+                run.zeros.add(member == 0)
+        disjunction = Disjunction(expr=list(runs.values()))
+        self._scratch.add_component(f"{special_set.name} {id(special_set)}", disjunction)
+        return disjunction
+
+    def add_domain(self, variable: Any) -> None:
+        """Holds a `variable` to its set of values, such as RangeSet(7, 91, 7)."""
+        first, last, step = variable.domain.get_interval()
+        if step:
+            origin = last if first is None else first
+            steps = self._scratch.steps.add()
+            ends = (None if end is None else (end - origin) / step for end in variable.bounds)
+            steps.bounds = tuple(None if end is None else round(end) for end in ends)
+            steps.set_value(round((starting_value(variable) - origin) / step))
+            self._add(variable == origin + step * steps, variable)
+            return
+        members = list(variable.domain)
+        picks = [self._scratch.truth.add() for _ in members]
+        self._add(sum(picks) == 1, variable)
+        self._add(variable == sum(map(operator.mul, members, picks)), variable)
 
     def _at_least(self, count: int, truths: list[Expr]) -> Expr:
         if not 0 < count <= len(truths):

@@ -18,6 +18,7 @@ from pyomo.core import (
     RangeSet,
     Set,
     SetOf,
+    SOSConstraint,
     Suffix,
     Var,
 )
@@ -26,7 +27,16 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
 
-_SOLVED = (Block, Constraint, Disjunct, Disjunction, LogicalConstraint, Objective, Var)
+_SOLVED = (
+    Block,
+    Constraint,
+    Disjunct,
+    Disjunction,
+    LogicalConstraint,
+    Objective,
+    SOSConstraint,
+    Var,
+)
 # These restrict nothing by themselves. Two are named, as their packages are slow to import.
 _PASSIVE = (
     *(BooleanVar, BuildAction, BuildCheck, Expression, ExternalFunction),
@@ -139,6 +149,8 @@ class ModelParts:
                 )
         for constraint in components(self.blocks, LogicalConstraint):
             raise UnsupportedModelError(f"{constraint.name} is a logical constraint: {where}")
+        for constraint in components(self.blocks, SOSConstraint):
+            raise UnsupportedModelError(f"{constraint.name} is an SOSConstraint: {where}")
 
 
 def parts_of_model(model: Any) -> ModelParts:

@@ -38,6 +38,26 @@ def check_domain(variable: Any) -> None:
             )
 
 
+def has_gaps(variable: Any) -> bool:
+    """Whether a `variable` has a set of separate values that is not a range of whole numbers."""
+    if variable.is_continuous() or variable.is_integer():
+        return False
+    return bool(variable.domain.isfinite() or variable.domain.get_interval()[2])
+
+
+def nearest_allowed(variable: Any, number: float) -> float:
+    """The value in a `variable`'s domain that a solver's `number` stands for."""
+    if variable.is_integer():
+        return round(number)
+    if not has_gaps(variable):
+        return number
+    first, last, step = variable.domain.get_interval()
+    if not step:
+        return float(min(variable.domain, key=lambda member: abs(member - number)))
+    origin = last if first is None else first
+    return float(origin + step * round((number - origin) / step))
+
+
 def assign(values: Iterable[tuple[Any, Any]]) -> None:
     """Gives each variable in the pairs `values` its number."""
     for variable, number in values:
@@ -89,10 +109,11 @@ class SymbolicModel:
     def position(self, variable: Any) -> int:
         """Where a `variable` stands in the vector. A new one is added at the end."""
         if id(variable) not in self._positions:
-            if not (variable.is_continuous() or (self._takes_integers and variable.is_integer())):
+            is_discrete = variable.is_integer() or has_gaps(variable)
+            if not (variable.is_continuous() or (self._takes_integers and is_discrete)):
                 raise UnsupportedModelError(
                     f"{variable.name} is an integer variable, and IPOPT solves continuous models "
-                    "only; SolverFactory('perishlot') takes any range of whole numbers"
+                    "only; SolverFactory('perishlot') takes integers and sets of separate values"
                 )
             self._positions[id(variable)] = len(self.variables)
             self.variables.append(variable)
