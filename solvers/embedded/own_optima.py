@@ -1,6 +1,7 @@
 """What the batch driver knows of blocks: each one's optimum when it is solved alone."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:
     return scenarios
 
 
-def _answers(items: list[Any], lines: list[Array]) -> Columns:
+def _answers(items: list[Any], lines: list[Array], charges: Mapping[int, float]) -> Columns:
     """The optimum of each block under each of its lines, end to end."""
     scenarios = _scenarios_at(items, lines)
     cycle = np.concatenate([item_lines[:, -1] for item_lines in lines])
@@ -59,6 +60,10 @@ def _answers(items: list[Any], lines: list[Array]) -> Columns:
         rows = rows.with_values(
             cycle_length=np.where(np.isnan(cycle[valid]) | clashes, own, cycle[valid])
         )
+        if charges:
+            sizes = [len(item_lines) for item_lines in lines]
+            charged = np.repeat([charges.get(id(item), 0.0) for item in items], sizes)
+            rows = rows.with_values(space_price=charged[valid], unit_volume=1.0)
         best = solve_rows(rows).best
         best["status"][clashes] = "infeasible"
         best["packs"] = best["Q"] / rows.p.pack_size
@@ -76,11 +81,14 @@ def _distinct_lines(lines: Array) -> tuple[Array, Array]:
     return np.where(distinct == -np.inf, np.nan, distinct), positions.ravel()
 
 
-def responses(questions: list[tuple[Any, Array]]) -> list[Columns]:
+def responses(
+    questions: list[tuple[Any, Array]], charges: Mapping[int, float] | None = None
+) -> list[Columns]:
     """Each block's own optimum under many values of its linked inputs.
 
     Each of the `questions` is a block and its lines. A line has a value for each linked input, and
-    then T, or NaN if T is free. The status is `idle` where no demand is left.
+    then T, or NaN if T is free. The status is `idle` where no demand is left. `charges` has, by
+    the id of a block, a dual price on its `max_stock` that shapes its policy but not its `cost`.
     """
     numbers_by_model = defaultdict(list)
     for number, (item, _) in enumerate(questions):
@@ -89,7 +97,7 @@ def responses(questions: list[tuple[Any, Array]]) -> list[Columns]:
     for numbers in numbers_by_model.values():
         distinct = [_distinct_lines(questions[number][1]) for number in numbers]
         items = [questions[number][0] for number in numbers]
-        answers = _answers(items, [lines for lines, _ in distinct])
+        answers = _answers(items, [lines for lines, _ in distinct], charges or {})
         first = 0
         for number, (lines, positions) in zip(numbers, distinct, strict=True):
             replies[number] = taken(answers, first + positions)

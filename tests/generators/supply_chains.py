@@ -197,3 +197,41 @@ def suppliers(rng, count=3):
 
 
 KINDS = (joint_replenishment, sites, vendor, suppliers)
+
+
+def assortment(rng, count=None):
+    """Which items to list on one shelf. Each subset is costed with the shelf's own dual price."""
+    count = count or rng.integers(8, 13)
+    items = []
+    for _ in range(count):
+        unit_cost = float(rng.integers(5, 14))
+        item = {"goal": "profit", "demand_rate": rng.uniform(500, 2600), "unit_cost": unit_cost}
+        item |= {"ordering_cost": rng.uniform(20, 200), "holding_cost": rng.uniform(1, 3.6)}
+        item |= {"price": unit_cost + rng.uniform(0.9, 2.3)}
+        items.append(item | {"deterioration_rate": rng.uniform(0.1, 0.8)})
+    shelf = rng.uniform(25, 90) * count
+    model = pyo.ConcreteModel()
+    model.listed = pyo.Var(range(count), within=pyo.Binary)
+
+    def block(_, k):
+        return General(
+            **items[k] | {"demand_rate": items[k]["demand_rate"] * model.listed[k]}
+        ).block()
+
+    model.item = pyo.Block(range(count), rule=block)
+    model.shelf = pyo.Constraint(expr=sum(model.item[:].max_stock) <= shelf)
+    model.total = pyo.Objective(expr=sum(model.item[:].cost))
+
+    def enumerated():
+        cycles = np.geomspace(1e-3, 2, 3000)
+        prices = np.append(0, np.geomspace(0.01, 1e3, 1500))
+        charged = []
+        for item in items:
+            decay = item["deterioration_rate"]
+            stock = item["demand_rate"] * np.expm1(decay * cycles) / decay
+            charged.append((cost_at(item, cycles) + prices[:, None] * stock).min(axis=1))
+        # Each item's cost is convex in its stock, so the best price gives a subset's least cost.
+        subsets = np.array(list(product((0, 1), repeat=count)))
+        return (subsets @ np.array(charged) - prices * shelf).max(axis=1).min()
+
+    return model, enumerated

@@ -2,12 +2,14 @@
 
 A MILP surrogate proposes decisions, and IPOPT solves the real model there. Each solve makes the
 surrogate exact at one more point. When it proposes nothing new, a local search changes one or two
-decisions at a time. The result is a local optimum, and is reported as one.
+decisions at a time. Constraints that the blocks share, such as a shelf, are seen through their dual
+prices, which rank single changes, swaps and, if they are few enough, all combinations. The result
+is a local optimum, and is reported as one.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -29,6 +31,9 @@ _MOST_PROPOSALS, _MOST_ROUNDS = 6, 30
 # Neighbours are solved one by one up to this many blocks in a round.
 _NEIGHBOUR_EFFORT = 120
 _LONGEST_MILP = 10.0
+# Other decisions have other dual prices, so these multiples of the known ones are all tried.
+_PRICE_FACTORS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 6)
+_MOST_PRICED_POINTS, _MOST_PRICED_MISSES = 5000, 8
 
 
 class Exploration:
@@ -41,6 +46,7 @@ class Exploration:
         self._translated = structure.translated
         self._surrogate = Surrogate(structure, screen, bounds)
         self._tried: set[tuple[float, ...]] = set()
+        self._prices: Array | None = None
         self.best: Trial | None = None
         self.x = self._translated.model.current_values()
 
@@ -73,7 +79,9 @@ class Exploration:
         if (key := self._surrogate.identity(x)) in self._tried:
             return False
         self._tried.add(key)
-        screened = self._screen(x[None])
+        # A block that was idle has no T worth keeping, so each starts at its own priced optimum.
+        prices = np.zeros(len(self._structure.rows)) if self._prices is None else self._prices
+        screened = self._screen(x[None], prices=None if self._screen.is_exact else prices)
         self._surrogate.learn(screened.x[0])
         to_beat = self.best.cost if self.best else math.inf
         if (
@@ -88,7 +96,59 @@ class Exploration:
             return False
         if is_best := trial.outcome.solved and (self.best is None or improves(trial, self.best)):
             self.best, self.x = trial, trial.outcome.x
+        if trial.outcome.solved and (is_best or self._prices is None):
+            self._note_prices(trial)
         return is_best
+
+    def _note_prices(self, trial: Trial) -> None:
+        """Keeps the dual prices of the inequalities on the blocks' policies, if any binds."""
+        structure = self._structure
+        by_row = dict(zip(map(id, trial.constraints), trial.outcome.multipliers, strict=True))
+        prices = np.array([by_row.get(id(row), 0.0) for row in structure.rows])
+        is_shared = (structure.shape.uses & structure.policies).any(axis=1)
+        is_shared &= np.array(
+            [self._translated.flag_of(each) is None for each in structure.owners], bool
+        )
+        prices = np.where(is_shared & (structure.limits.lower < structure.limits.upper), prices, 0)
+        limits = np.nan_to_num(np.where(prices > 0, *structure.limits[::-1]), posinf=0, neginf=0)
+        if (abs(prices) * np.maximum(abs(limits), 1) > 1e-6 * abs(trial.cost)).any():
+            self._prices = prices
+
+    def _rivals(self) -> Array:
+        """All combinations if they are few, and else those with one change or with two."""
+        decisions = self._translated.decisions
+        values = self._structure.linear.integer_points(self._bounds, decisions, _MOST_PRICED_POINTS)
+        if values is not None:
+            points = np.tile(self.x, (len(values), 1))
+            points[:, decisions] = values
+            return points
+        singles = self._single_steps()
+        pairs = (a + b for a, b in combinations(singles, 2) if not (a * b).any())
+        points = self.x + np.array([*singles, *islice(pairs, _MOST_PRICED_POINTS)])
+        return np.asarray(points[[*map(self._structure.linear.holds, points)]])
+
+    def _try_priced(self) -> bool:
+        """The rivals that the dual prices do not rule out, the most promising first."""
+        if self._prices is None or self.best is None or not len(points := self._rivals()):
+            return False
+        bounds = [
+            self._screen.lagrangian(points, factor * self._prices) for factor in _PRICE_FACTORS
+        ]
+        estimates = np.max(bounds, axis=0)
+        before, misses = self.best, 0
+        for position in np.argsort(estimates, kind="stable"):
+            if estimates[position] >= self.best.cost or misses == _MOST_PRICED_MISSES:
+                break
+            if self._surrogate.identity(points[position]) not in self._tried:
+                misses += not self._try(points[position])
+        return self.best is not before
+
+    def _single_steps(self) -> Array:
+        """The changes to x that move one group of decisions."""
+        steps = (
+            self._surrogate.moved(self.x, self._surrogate.alternatives(self.x, reach=1)) - self.x
+        )
+        return np.asarray(steps[steps.any(axis=1)])
 
     def _try_relaxed(self) -> None:
         """The integers that are not 0/1 may be anywhere at first, and are then rounded."""
@@ -133,10 +193,8 @@ class Exploration:
 
     def _neighbours(self) -> Iterator[Array]:
         """The points with one group of decisions changed, then with two; the likeliest first."""
-        surrogate = self._surrogate
         effort = max(_NEIGHBOUR_EFFORT // max(len(self._translated.items), 1), 4)
-        singles = surrogate.moved(self.x, surrogate.alternatives(self.x, reach=1)) - self.x
-        steps = singles = singles[singles.any(axis=1)]
+        steps = singles = self._single_steps()
         for _ in range(2):
             screened = self._screen(self.x + steps)
             steps = steps[np.lexsort((screened.cost, ~self._screen.fits(screened)))[:effort]]
@@ -179,7 +237,7 @@ class Exploration:
             # A proposal that was new has taught the surrogate something, even if it was no better.
             if len(self._tried) > tried:
                 continue
-            is_better = any(
+            is_better = self._try_priced() or any(
                 self._try_proposals(self._surrogate.proposals(self.x[None], most))
                 for most in (3, 1)
             )

@@ -168,8 +168,13 @@ class Screen:
                 step = (structure.limits.upper[equation.row] - body) / slope
                 x[:, equation.variable] += np.where(applies & np.isfinite(step), step, 0)
 
-    def __call__(self, points: Array, left_out: Collection[int] = ()) -> Screened:
-        """The blocks `left_out`, by id, order nothing."""
+    def __call__(
+        self, points: Array, left_out: Collection[int] = (), prices: Array | None = None
+    ) -> Screened:
+        """The blocks `left_out`, by id, order nothing.
+
+        With dual `prices` on the constraints, each block pays for the stock that it holds in them.
+        """
         translated = self._structure.translated
         x = points.copy()
         misfits = np.zeros(len(x), int)
@@ -184,8 +189,11 @@ class Screen:
                 x[:, list(map(translated.model.position, totals))] = 0
                 if id(item) not in left_out:
                     asked.append((item, np.flatnonzero(translated.holds(branch.disjunct, x))))
-        questions = [(item, self._question(item, x[active])) for item, active in asked]
-        for (item, active), answers in zip(asked, responses(questions), strict=True):
+        charges = {} if prices is None else self._charges(prices)
+        questions = [
+            (item, self._question(item, x[active], id(item) in charges)) for item, active in asked
+        ]
+        for (item, active), answers in zip(asked, responses(questions, charges), strict=True):
             solved = answers["status"] == "optimal"
             misfits[active] += ~solved & (answers["status"] != "idle")
             doubtful[active] |= ~np.isin(answers["status"], ("optimal", "idle", "infeasible"))
@@ -198,8 +206,39 @@ class Screen:
         outputs = self._outputs(x, np.zeros((len(x), 0)))
         return Screened(x, outputs[:, 0], outputs[:, 1:], misfits, doubtful)
 
-    def _question(self, item: Any, x: Array) -> Array:
-        """A line for each point: the block's linked inputs, and then its T or NaN."""
+    def _charges(self, prices: Array) -> dict[int, float]:
+        """By id of block whose T no equation ties: what a unit of its stock costs at the `prices`.
+
+        A constraint on Q is taken as one on the stock, which it is without a backlog.
+        """
+        structure = self._structure
+        model = structure.translated.model
+        is_equation = structure.limits.lower == structure.limits.upper
+        is_tied = structure.shape.uses[is_equation].any(axis=0)
+        slopes = prices @ structure.shape.slopes
+        charges = {}
+        for item in structure.translated.items:
+            policy = [
+                model.position(each) for each in (item.T, item.Q, item.max_stock) if not each.fixed
+            ]
+            if len(policy) == 3 and not is_tied[policy].any() and not item.cost.fixed:
+                weight = structure.objective.slopes[0, model.position(item.cost)]
+                charges[id(item)] = max(slopes[policy[1:]].sum(), 0) / (weight if weight > 0 else 1)
+        return charges
+
+    def lagrangian(self, points: Array, prices: Array) -> Array:
+        """The cost of some `points`, with what they miss or spare of each constraint at its price.
+
+        Where the blocks alone make up the model, no feasible solution there costs less.
+        """
+        screened = self(points, prices=prices)
+        limits = np.where(prices > 0, self._structure.limits.upper, self._structure.limits.lower)
+        is_priced = (prices != 0) & np.isfinite(limits)
+        cost = screened.cost + (screened.bodies - limits)[:, is_priced] @ prices[is_priced]
+        return np.where((screened.misfits == 0) & np.isfinite(cost), cost, np.inf)
+
+    def _question(self, item: Any, x: Array, is_free: bool) -> Array:
+        """A line for each point: the block's linked inputs, then T, or NaN if that `is_free`."""
         translated = self._structure.translated
         linked = (
             np.array(translated.links[id(item)](x.T)).T
@@ -209,7 +248,7 @@ class Screen:
         free = item.T.value if item.T.fixed else np.nan
         cycle = (
             x[:, self._cycles[id(item)]]
-            if self.holds_cycle.get(id(item))
+            if self.holds_cycle.get(id(item)) and not is_free
             else np.full(len(x), free)
         )
         return np.column_stack([linked, cycle])
