@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import DEFINED
+from perishlot.formulations.cycle.blocks.item_block import DEFINED, IDLE
 from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, IpoptOutcome
@@ -33,6 +33,8 @@ _EXPECTING_INFEASIBLE = {"expect_infeasible_problem": "yes"}
 _SECOND_TRY = {"mu_strategy": "adaptive"}
 # Newton steps that bring a production run near its length, before IPOPT starts.
 _RUN_STEPS = 4
+# A demand that rounding cannot tell from 0, and a little one as a share of the largest.
+_NO_DEMAND, _LITTLE_DEMAND = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -268,15 +270,62 @@ class Combinations:
             lifted = [id(row.parent_component()) in borders for row in nlp.constraints]
             rows.lower[lifted], rows.upper[lifted] = -np.inf, np.inf
         start = self._consistent(nlp, choice, start)
-        if confined and len(self.items) > 1 and nlp.is_plainly_infeasible(start, bounds):
+        fading = self._may_fade(choice, nlp) if confined else {}
+        floored = Bounds(rows.lower.copy(), rows.upper)
+        floored.lower[list(fading.values())] = _NO_DEMAND
+        is_checked = fading or (confined and len(self.items) > 1)
+        if is_checked and nlp.is_plainly_infeasible(start, bounds, floored):
             return unsolved(INFEASIBLE, "The linear constraints contradict each other.")
         sizes = partial(variable_sizes, self.model, self.items) if self.items else None
+
+        def solved_within(limits: Bounds, hints: dict[str, Any]) -> Trial:
+            outcome = nlp.solve(start, bounds, self.settings.with_defaults(hints), sizes, limits)
+            return Trial(choice, cases, outcome, nlp.constraints)
+
+        if fading:
+            demands = nlp.bodies(start)[list(fading.values())]
+            floored.lower[list(fading.values())] = _LITTLE_DEMAND * max(demands.max(), 1)
+            trial = solved_within(floored, _EXPECTING_INFEASIBLE)
+            if trial.outcome.solved:
+                is_low = nlp.bodies(trial.outcome.x) < 2 * floored.lower
+                faded = [block for block, row in fading.items() if is_low[row]]
+                if not faded or self._idle_is_better(trial, faded, narrowing):
+                    return trial
         for hints in (_EXPECTING_INFEASIBLE, _SECOND_TRY):
-            outcome = nlp.solve(start, bounds, self.settings.with_defaults(hints), sizes, rows)
-            trial = Trial(choice, cases, outcome, nlp.constraints)
+            trial = solved_within(rows, hints)
             if trial.is_settled or self.is_late:
                 break
         return trial
+
+    def _may_fade(self, choice: CaseChoice, nlp: Nlp) -> dict[int, int]:
+        """By block that orders but could be idle: the row of the `nlp` that is its steady demand.
+
+        As demand fades to 0, the best cycle grows without end, and IPOPT would never converge. So
+        demand first gets a floor, and the case without demand stands for what lies below that.
+        """
+        positions = {id(row): position for position, row in enumerate(nlp.constraints)}
+        fading = {}
+        for block, option in enumerate(self.chosen(choice)):
+            row = option.disjunct.component("demand_lasts")
+            item = self.items[block]
+            slope = item.component("demand_slope")
+            is_steady = "demand_slope" not in item.perishlot.linked and (
+                slope is None or not slope()
+            )
+            if (
+                self.options[block][-1].disjunct.index() == IDLE
+                and is_steady
+                and id(row) in positions
+            ):
+                fading[block] = positions[id(row)]
+        return fading
+
+    def _idle_is_better(self, trial: Trial, blocks: list[int], narrowing: Narrowing) -> bool:
+        choice = tuple(
+            len(self.options[block]) - 1 if block in blocks else option
+            for block, option in enumerate(trial.choice)
+        )
+        return self.solve(choice, trial.outcome.x, narrowing).cost < trial.cost
 
     @property
     def is_late(self) -> bool:

@@ -88,8 +88,11 @@ class Nlp:
         lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._varying)[0])
         return _SparseFunction([self._x, multipliers, weight], lower_triangle)
 
-    def is_plainly_infeasible(self, x: Array, bounds: Bounds) -> bool:
-        """Whether the constraints that are linear in the free variables contradict each other."""
+    def is_plainly_infeasible(self, x: Array, bounds: Bounds, row_bounds: Bounds) -> bool:
+        """Whether the constraints that are linear in the free variables contradict each other.
+
+        The variables stand at `x`, within their `bounds`, and the constraints have `row_bounds`.
+        """
         free = tuple(np.flatnonzero(bounds.lower < bounds.upper).tolist())
         if free not in self._linear_rows:
             bends = casadi.which_depends(self._g, self._x[list(free)], 2, True) if free else []
@@ -102,7 +105,7 @@ class Nlp:
         slopes = slopes[:, columns]
         offsets = self.bodies(x) - slopes @ x[columns]
         rows = self._linear_rows[free] & np.isfinite(offsets)
-        lower, upper = (side - offsets for side in self.row_bounds)
+        lower, upper = (side - offsets for side in row_bounds)
         linear = LinearConstraints(slopes[rows], lower[rows], upper[rows])
         free_bounds = Bounds(bounds.lower[columns], bounds.upper[columns])
         return linear.tightened(free_bounds, is_integer=np.False_) is None
