@@ -13,7 +13,7 @@ from perishlot.formulations.cycle.blocks.item_block import (
 )
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.formulations.cycle.scales import cycle_limits, time_scales
+from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, time_scales
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import narrowed
@@ -30,6 +30,7 @@ from perishlot.solvers.search.newton.convergence import LEVELS
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_RULE = Rule(16)
+_LIKELY_GROWTH, _GENTLE_HAZARD = 3, 12
 
 
 def nominal_inputs(linked: Mapping[str, Expr]) -> Iterator[dict[str, float]]:
@@ -61,6 +62,15 @@ def _start(rows: Rows, best: Columns) -> Columns:
         return best
     cycle = np.minimum(time_scales(rows.p).stock, cycle_limits(rows.p)[1])
     return evaluate_rows(rows, cycle, cycle / np.where(rows.p.shortages == "none", 1, 2))
+
+
+def _is_gentle(rows: Rows, cycle: float) -> bool:
+    """Whether plain nodes follow the decay in the longest cycle that a solve is likely to try."""
+    p = rows.p
+    longest = np.minimum(cycle_limits(p)[1], p.shelf_life)
+    longest = np.where(longest < np.inf, longest, _LIKELY_GROWTH * cycle)
+    hazard = hazard_after(p, longest) + p.stock_effect * longest
+    return bool(hazard[0] <= _GENTLE_HAZARD and not rows.model.own.cumulative_hazard)
 
 
 def item_block(
@@ -102,7 +112,9 @@ def item_block(
         raise ValueError(f"no block can be built: {best['message'][0]}")
     level = int(best["level"][0])
     rule: Rule = LEVELS[level].solve if level else _BLOCK_RULE
-    block = build_block(model, given, linked, start, rule._replace(nodes=nodes or rule.nodes))
+    rule = rule._replace(nodes=nodes or rule.nodes)
+    is_gentle = not (level or nodes) and _is_gentle(rows, start["T"])
+    block = build_block(model, given, linked, start, rule, is_gentle)
     holding = next((case for case in block.case.values() if holds_now(case)), None)
     for case in block.case.values():
         case.indicator_var.set_value(case is holding)

@@ -29,6 +29,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.cycle.blocks.plain_run import PlainCycle, PlainRun
 from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
 from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of, joined_label
 from perishlot.formulations.cycle.clock import Clock
@@ -274,7 +275,10 @@ def _define_idle(block: Any, model: Model) -> None:
 def _define_run(disjunct: Any, production: Production, p: Params, last: Regime) -> None:
     """The equation that ends a production run, and the limit that it sets on demand."""
     block = disjunct.parent_block()
-    disjunct.run_ends = Constraint(expr=production.overrun() == 0)
+    overrun = production.overrun()
+    if isinstance(production, PlainRun):  # it counts units, and the constraint counts time
+        overrun = overrun / p.production_rate
+    disjunct.run_ends = Constraint(expr=overrun == 0)
     block.BigM[disjunct.run_ends] = (-2 * block.run_time.ub, 2 * block.run_time.ub)
     if not block.perishlot.model.own.demand_curve:
         # Demand peaks at one end of its line.
@@ -291,6 +295,7 @@ def _define_cases(
     rule: Rule,
     least_order_limits: Callable[[], list[Expr]],
     may_idle: bool,
+    is_gentle: bool,
 ) -> None:
     record = block.perishlot
     input_names = {*record.numbers, *model.fixed, *model.derived}
@@ -319,7 +324,8 @@ def _define_cases(
     for case in cases:
         laid_out = timeline(case, p)
         clock = Clock(p, laid_out, stock_time, shortage_time, rule, model.own)
-        cycle = Cycle(clock, None if surplus is None else lambda _: surplus, run_time)
+        kind = PlainCycle if is_gentle else Cycle
+        cycle = kind(clock, None if surplus is None else lambda _: surplus, run_time)
         last = (laid_out.shortage if p.shortages == "end" else laid_out.stock).regimes[-1]
         for tier in price_tiers:
             disjunct = block.case[label(case, tier)]
@@ -352,11 +358,13 @@ def build_block(
     linked: Mapping[str, Expr],
     start: Mapping[str, float],
     rule: Rule,
+    is_gentle: bool,
 ) -> Any:
     """The block of one item of a `model`, integrated by the quadrature `rule`.
 
     `given` has a value for each input that is set, and `linked` a Pyomo expression or a range for
-    some of them. `start` has the variables' starting values, which also set their bounds.
+    some of them. `start` has the variables' starting values, which also set their bounds. If
+    its decay `is_gentle`, a production run gets the plain rule, whose expressions are far shorter.
     """
     block = Block(concrete=True)
     used = define_inputs(block, model, given, linked)
@@ -389,5 +397,5 @@ def build_block(
     if has_response and p.responds_linearly and response_inputs & set(linked):
         block.demand_remains = Constraint(expr=p.price_factor + 0 * block.T >= 0)
     floors = _define_limits(block, p, phases[0], [*used, *model.fixed, *model.derived], may_idle)
-    _define_cases(block, model, p, phases, rule, floors, may_idle)
+    _define_cases(block, model, p, phases, rule, floors, may_idle, is_gentle)
     return block

@@ -1,7 +1,8 @@
-"""A production run by plain Gauss-Legendre quadrature, for proofs.
+"""A production run by plain Gauss-Legendre quadrature, for proofs and for most users' blocks.
 
-`Production` moves its nodes with the decay, which interval arithmetic cannot follow closely. Here
-they stay in place, so this is accurate only under gentle decay. Within a panel that opens at a,
+`Production` moves its nodes with the decay. Interval arithmetic cannot follow that closely, and
+Pyomo's own tools, which spell out each shared part again, would meet millions of terms. Here the
+nodes stay in place, so this is accurate only under gentle decay. Within a panel that opens at a,
 
     I(t) = exp(H(a) − H(t))·(I(a) + ∫ₐᵗ (P − D(x))·exp(H(x) − H(a)) dx).
 """
@@ -15,6 +16,7 @@ from perishlot.formulations.cycle.curves import damped
 from perishlot.formulations.cycle.production import Production
 from perishlot.formulations.cycle.quadrature import graded
 from perishlot.formulations.cycle.stock import Counts, Stock, Weight
+from perishlot.formulations.cycle.totals import Cycle
 
 
 class PlainRun(Production):
@@ -75,3 +77,9 @@ class PlainRun(Production):
     def overrun(self) -> Expr:
         """By how much the stock at the end of the run exceeds what the rest of the phase needs."""
         return self._level - self.max_stock
+
+
+class PlainCycle(Cycle):
+    """A cycle whose production run, if it has one, is a `PlainRun`."""
+
+    production_kind = PlainRun

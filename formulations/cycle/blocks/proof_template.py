@@ -13,7 +13,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from perishlot.formulations.algebra import times
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.layouts import Layout
-from perishlot.formulations.cycle.blocks.plain_run import PlainRun
+from perishlot.formulations.cycle.blocks.plain_run import PlainCycle
 from perishlot.formulations.cycle.blocks.template import open_clock
 from perishlot.formulations.cycle.clock import Clock, Piece
 from perishlot.formulations.cycle.costs import cost_terms
@@ -38,10 +38,6 @@ class _EnclosingClock(Clock):
         """An enclosure of an age may reach below 0, where a power has no value."""
         age = abs(piece.first_age + times(piece.age_span, position))
         return super().hazard(piece._replace(first_age=age, age_span=0), position)
-
-
-class _EnclosedCycle(Cycle):
-    production_kind = PlainRun
 
 
 def _weibull(age: Expr, p: Params) -> Expr:
@@ -78,7 +74,7 @@ def build_proof_template(layout: Layout, rule: Rule) -> tuple[Any, list[Expr]]:
     curves = replace(own, cumulative_hazard=own.cumulative_hazard or _weibull)
     clock = _EnclosingClock(p, usual.timeline, usual.stock_time, usual.shortage_time, rule, curves)
     block._run_share, block._surplus = Var(), Var()
-    cycle = _EnclosedCycle(
+    cycle = PlainCycle(
         clock,
         (lambda _: block._surplus) if layout.features.discards else None,
         block._run_share * block.stock_time,
