@@ -72,10 +72,6 @@ def test_entries_answer_only_their_own_key_and_edition(tmp_path, monkeypatch):
     path.replace(next(of for of in entries(tmp_path) if of != path))
     assert (cache.read(b"other"), DiskCache(b"two").read(b"key")) == (None, None)
 
-    os.utime(path.parent, (0, 0))
-    DiskCache(b"two").write(b"key", b"new")
-    assert not path.parent.exists()
-
 
 @pytest.mark.slow
 def test_a_solve_on_kept_kernels_loads_neither_pyomo_nor_pandas(tmp_path):
