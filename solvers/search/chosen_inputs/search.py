@@ -34,6 +34,9 @@ _MOST_POLISHES, _MOST_BRANCHINGS = 12, 8
 _SAME_COST, _SAME_PLACE = 1e-8, 1e-6
 # A relative distance of Q from a limit or a whole pack that counts as none.
 _SAME_QUANTITY = 1e-7
+# Each finer grid has these points, as shares of its reach on either side of the best place.
+_ZOOM = np.linspace(-1, 1, 33)
+_FIRST_REACH, _LAST_REACH, _MOST_ZOOMS = 0.01, 1e-9, 16
 
 
 class Choices(NamedTuple):
@@ -107,6 +110,34 @@ def _is_cornered(rows: Rows, places: Array, level: Level, density: int) -> Array
     return np.asarray(pressed.all(axis=1))
 
 
+def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density: int) -> None:
+    """Settles the one choice of some `unsettled` rows by ever finer grids around their `best`.
+
+    IPOPT cannot converge where the least cost jumps, as at the price from which production keeps
+    up with the peak of demand. This needs no slopes.
+    """
+    reach = np.full(len(unsettled), _FIRST_REACH)
+    for _ in range(_MOST_ZOOMS):
+        if not len(unsettled):
+            return
+        grid = (best["places"][unsettled] + reach[:, None] * _ZOOM).clip(0, 1)
+        profile = profile_at(
+            rows.take(unsettled.repeat(len(_ZOOM))), grid.reshape(-1, 1), level, density
+        )
+        costs = profile.cost.reshape(grid.shape)
+        winner = costs.argmin(axis=1)
+        chosen = winner + len(_ZOOM) * np.arange(len(unsettled))
+        is_better = profile.cost[chosen] < best["cost"][unsettled]
+        for name in ("cost", "magnitude", "quantity", "places"):
+            best[name][unsettled[is_better]] = getattr(profile, name)[chosen[is_better]]
+        # At the grid's edge the minimum may lie further on.
+        is_at_edge = is_better & (abs(_ZOOM[winner]) == 1) & (grid.ravel()[chosen] % 1 > 0)
+        reach *= np.where(is_at_edge, 2, _ZOOM[1] - _ZOOM[0])
+        is_done = reach < _LAST_REACH
+        best["settled"][unsettled[is_done]] = True
+        unsettled, reach = unsettled[~is_done], reach[~is_done]
+
+
 def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     """IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it."""
     best: Columns = {name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")}
@@ -138,6 +169,9 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
         best["settled"][doubtful] = _is_cornered(
             rows.take(doubtful), best["places"][doubtful], level, density
         )
+    if len(rows.choices) == 1:
+        unsettled = np.flatnonzero(~best["settled"] & np.isfinite(best["cost"]))
+        _zoom_in(rows, best, unsettled, level, density)
     return best
 
 

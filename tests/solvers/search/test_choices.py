@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from oracles import cycle as oracle
 from scipy.optimize import minimize, minimize_scalar
-from support import CREDIT, EOQ, Condition, cost_of, model_of, solved
+from support import CREDIT, EOQ, INPUTS, Condition, cost_of, model_of, solved
 
 import perishlot
 from perishlot import Choose, General, Input, define_model
@@ -226,3 +226,18 @@ def test_evaluate_sensitivity_and_the_plot():
     assert "price" not in set(perishlot.sensitivity(item, changes=[5])["parameter"])
     x, y = perishlot.plot_objective(item, against="price").lines[0].get_data()
     assert y[np.isfinite(y)] == pytest.approx(profit(x[np.isfinite(y)]), rel=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+def test_a_chosen_price_is_settled_where_production_only_just_keeps_up():
+    table = pd.read_csv(INPUTS / "production_with_chosen_price.csv")
+    best = perishlot.solve_table(table)
+    assert best["status"].tolist() == ["optimal", "optimal"]
+    factors = np.tile([0.8, 0.99, 0.9999, 1.0001, 1.01, 1.2], 2)
+    rows = table.index.repeat(6)
+    prices = best["chosen_price"].to_numpy()[rows] * factors
+    others = perishlot.solve_table(table.loc[rows].assign(price=prices).reset_index(drop=True))
+    profits = others["objective"].to_numpy().reshape(2, 6)
+    assert np.all(np.nanmax(profits, axis=1) <= best["objective"])
+    assert np.nanmax(profits, axis=1) == pytest.approx(best["objective"].to_numpy(), rel=1e-3)
