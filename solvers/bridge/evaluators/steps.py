@@ -45,43 +45,73 @@ class Program(NamedTuple):
         return {OPERATIONS[kind] for kind in np.flatnonzero(np.bincount(self.steps[:, 0]))}
 
 
+def _listed_slots(function: Any) -> Array:
+    """Every work slot that CasADi's listing of a function names, as in `@3 = (@1*@2);`, in order.
+
+    Asking CasADi for each instruction's slots would take longer than all the rest of compiling.
+    """
+    letters = np.frombuffer(function.str(True).encode() + b"\n", np.uint8)
+    position = np.flatnonzero(letters == ord("@")) + 1
+    slots = np.zeros(len(position), np.int64)
+    is_reading = np.ones(len(position), bool)
+    while is_reading.any():
+        digit = letters[position] - np.uint8(ord("0"))
+        is_reading = digit < 10
+        slots = np.where(is_reading, 10 * slots + digit, slots)
+        position += is_reading
+    return slots
+
+
+def _last_writers(targets: Array, slots: Array, readers: Array) -> Array:
+    """For each of the `readers`: the last instruction before it whose target is its slot."""
+    count = len(targets)
+    writes = np.sort(targets * count + np.arange(count))
+    return np.asarray(writes[np.searchsorted(writes, slots * count + readers) - 1] % count)
+
+
 def program_of(function: Any) -> Program | None:
     """None if the function has an operation that is not among the OPERATIONS."""
-    kinds = {getattr(casadi, f"OP_{name.upper()}"): kind for kind, name in enumerate(OPERATIONS)}
+    count = function.n_instructions()
+    codes = np.fromiter(map(function.instruction_id, range(count)), np.int64, count)
+    is_constant, is_input, is_output = (
+        codes == code for code in (casadi.OP_CONST, casadi.OP_INPUT, casadi.OP_OUTPUT)
+    )
+    kinds = np.where(is_output, OPERATIONS.index("assign"), -1)
+    for kind, name in enumerate(OPERATIONS):
+        kinds[codes == getattr(casadi, f"OP_{name.upper()}")] = kind
+    is_step = ~(is_constant | is_input)
+    is_binary = kinds < len(BINARY)
+    # An instruction names its target, unless that is an output, and then its operands.
+    named = ~is_output + is_step * (1 + is_binary)
+    slots = _listed_slots(function)
+    if (kinds[is_step] < 0).any() or len(slots) != named.sum():
+        return None
+    first_named = np.cumsum(named) - named
+    targets = np.where(is_output, -1, slots[first_named])
+
     work = function.sz_w()
-    constants = list[float]()
-    steps = list[list[int]]()
     first_input = [work, work + function.nnz_in(0)]
     first_output = work + function.nnz_in()
-    first_constant = first_output + function.nnz_out()
-    # Loading an input or a constant only changes what a work slot stands for.
-    held = list(range(work))
-    written_by = dict[int, int]()
-    for k in range(function.n_instructions()):
-        code = function.instruction_id(k)
-        target = function.instruction_output(k)[-1]
-        if code == casadi.OP_CONST:
-            held[target] = first_constant + len(constants)
-            constants.append(function.instruction_constant(k))
-            continue
-        sources = function.instruction_input(k)
-        if code == casadi.OP_INPUT:
-            held[target] = first_input[sources[0]] + sources[1]
-            continue
-        operands = held[sources[0]], held[sources[-1]]
-        if code == casadi.OP_OUTPUT:
-            code = casadi.OP_ASSIGN
-            target = first_output + target
-        elif code in kinds:
-            held[target] = target
-        else:
-            return None
-        for slot in operands:
-            if slot < work:
-                steps[written_by[slot]][-1] = len(steps) - written_by[slot]
-        written_by[target] = len(steps)
-        steps.append([kinds[code], *operands, target, 0])
-    table = np.array(steps, np.int32).reshape(-1, _FIELDS)
+    # Where each result is. Loading an input or a constant is no step: it is read where it stands.
+    results = targets.copy()
+    results[is_constant] = first_output + function.nnz_out() + np.arange(is_constant.sum())
+    constants = [function.instruction_constant(k) for k in np.flatnonzero(is_constant).tolist()]
+    for k in np.flatnonzero(is_input).tolist():
+        argument, entry = function.instruction_input(k)
+        results[k] = first_input[argument] + entry
+    for k in np.flatnonzero(is_output).tolist():
+        results[k] = first_output + function.instruction_output(k)[-1]
+
+    steps = np.flatnonzero(is_step)
+    step_number = np.cumsum(is_step) - 1
+    last_read = step_number.copy()
+    operands = []
+    for position in (first_named + ~is_output, first_named + named - 1):
+        writers = _last_writers(targets, slots[position[steps]], steps)
+        np.maximum.at(last_read, writers, step_number[steps])
+        operands.append(results[writers])
+    lifetimes = (last_read - step_number)[steps]
+    table = np.column_stack([kinds[steps], *operands, results[steps], lifetimes]).astype(np.int32)
     return Program(work, function.nnz_in(), function.nnz_out(), np.array(constants, float), table)
 
 
