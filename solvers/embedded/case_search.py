@@ -126,6 +126,20 @@ def compare_all(problem: Combinations) -> Finding:
     )
 
 
+def _cases_at(problem: Combinations, x: Array, kept: CaseChoice | None = None) -> CaseChoice:
+    """For each block: the case nearest to x, unless the one that it has `kept` still holds.
+
+    A block without demand is idle, although it touches its other cases too.
+    """
+    choice = []
+    for block, outside in enumerate(problem.distances(x)):
+        preferred = [len(outside) - 1] if problem.may_idle(block) else []
+        preferred += [kept[block]] if kept else []
+        holding = (case for case in preferred if outside[case] <= _ON_BORDER)
+        choice.append(next(holding, int(outside.argmin())))
+    return tuple(choice)
+
+
 def _first_feasible(
     problem: Combinations, choice: CaseChoice, start: Array, narrowing: Narrowing
 ) -> Trial:
@@ -134,10 +148,7 @@ def _first_feasible(
     tried = {choice}
     while not trial.outcome.solved and len(tried) < _MOST_ROUNDS and not problem.is_late:
         start = problem.solve(choice, start, narrowing, confined=False).outcome.x
-        choice = tuple(
-            k if outside[k] <= _ON_BORDER else int(outside.argmin())
-            for k, outside in zip(choice, problem.distances(start), strict=True)
-        )
+        choice = _cases_at(problem, start, choice)
         if choice in tried:
             break
         tried.add(choice)
@@ -198,7 +209,7 @@ def move_between_cases(problem: Combinations) -> Finding:
 
 def descend_from(problem: Combinations, start: Array, in_packs: bool = True) -> Trial:
     """A local optimum, from the cases that hold at a start."""
-    choice = tuple(int(outside.argmin()) for outside in problem.distances(start))
+    choice = _cases_at(problem, start)
     return (
         _descend_in_packs(problem, choice, start)
         if in_packs

@@ -297,6 +297,10 @@ class Combinations:
                 break
         return trial
 
+    def may_idle(self, block: int) -> bool:
+        """Whether the last option of the `block` with this number is to order nothing."""
+        return bool(self.options[block][-1].disjunct.index() == IDLE)
+
     def _may_fade(self, choice: CaseChoice, nlp: Nlp) -> dict[int, int]:
         """By block that orders but could be idle: the row of the `nlp` that is its steady demand.
 
@@ -312,11 +316,7 @@ class Combinations:
             is_steady = "demand_slope" not in item.perishlot.linked and (
                 slope is None or not slope()
             )
-            if (
-                self.options[block][-1].disjunct.index() == IDLE
-                and is_steady
-                and id(row) in positions
-            ):
+            if self.may_idle(block) and is_steady and id(row) in positions:
                 fading[block] = positions[id(row)]
         return fading
 
