@@ -4,9 +4,10 @@ During the run I(t) = ∫ₛᵗ (P − D(x))·exp(H(x) − H(t)) dx. No exponent
 run that dwarfs the goods' life stays finite. The time τ cuts one of the pieces. The totals have
 continuous slopes as it passes on, so it makes no cases of its own.
 
-The run ends where what it has made, less decay, just covers the rest of the phase. That equation is
-solved by Newton's method, written out as an expression so that it can be differentiated. Steep
-decay leaves only the last moments of a run in stock, so the Gauss-Legendre nodes are crowded there.
+The run ends where what it has made, less decay, just covers the rest of the phase. A block has τ as
+a variable with that equation. A kernel solves it by Newton's method, written out as an expression,
+and takes the derivatives of τ from the equation. Steep decay leaves only the last moments of a run
+in stock, so the Gauss-Legendre nodes are crowded there.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from itertools import pairwise
 
 from pyomo.core import exp, log
 
-from perishlot.formulations.algebra import dot, times
+from perishlot.formulations.algebra import dot, positive_part, times
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.cycle.clock import Clock, Piece
 from perishlot.formulations.cycle.curves import damped
@@ -56,7 +57,7 @@ class Production:
             clock.p.grading[-1] + (1 - clock.p.grading[-1]) * clock.p.deterioration_shape
         )
         self._demanded = self._left_of(self._demand, self._pieces)
-        self.run_time = self._solved() if run_time is None else run_time
+        self.run_time = self.solved_run_time() if run_time is None else run_time
         self.supplied = self._rate * self.run_time
         self._descent = Stock(clock, self.run_time)
         whole = Stock(clock)
@@ -104,15 +105,28 @@ class Production:
         made = self._left_of(lambda *_: 1, [piece.until(run_time) for piece in self._pieces], nodes)
         return made, sum(self._clock.hazard_rise(piece.after(run_time)) for piece in self._pieces)
 
-    def _solved(self) -> Expr:
-        """In logarithms the balance is convex, so steps from τ = e fall steadily to its root.
+    def _log_excess(self, run_time: Expr, nodes: int = 0) -> tuple[Expr, Expr]:
+        """`log_excess` at any `run_time`, and the reciprocal of its slope at the root."""
+        made, rise = self._balance(run_time, nodes)
+        # If production only just keeps up, a coarse rule may put the root a little beyond e.
+        made = made + positive_part(run_time - self._clock.stock_time)
+        return log(self._rate * made / self._demanded) - rise, made
+
+    def log_excess(self) -> Expr:
+        """The logarithm of what the run makes over what the phase demands.
+
+        Both are decayed to the same moment, so it is 0 at the right `run_time`.
+        """
+        return self._log_excess(self.run_time)[0]
+
+    def solved_run_time(self) -> Expr:
+        """The run time at which `log_excess` is 0. That is convex, so steps from τ = e fall to it.
 
         A finer rule takes more steps, so the check of the quadrature checks their convergence too.
         """
         run_time = self._clock.stock_time
         for nodes in [_ROUGH_NODES] * (min(self._nodes, 36) // 4) + [self._nodes] * 2:
-            made, rise = self._balance(run_time, nodes)
-            excess = log(self._rate * made / self._demanded) - rise
+            excess, made = self._log_excess(run_time, nodes)
             run_time = run_time * exp(-excess * made / run_time)
         return run_time
 

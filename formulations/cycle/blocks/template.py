@@ -115,24 +115,32 @@ def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[Clock, Callable[
     return Clock(p, timeline, block.stock_time, shortage_time, rule, model.own, origin), param
 
 
-def _open_cycle(block: Any, layout: Layout, rule: Rule) -> tuple[Params, Cycle]:
+def _open_cycle(
+    block: Any, layout: Layout, rule: Rule, run_time: Expr = None
+) -> tuple[Params, Cycle]:
     clock, param = open_clock(block, layout, rule)
     p = clock.p
     if not layout.features.discards:
-        return p, Cycle(clock)
+        return p, Cycle(clock, run_time=run_time)
     # Either the order is what the cycle needs, or it is given, and the rest is surplus.
     has_surplus, order = param("has_surplus"), param("order")
-    return p, Cycle(clock, lambda needed: has_surplus * (order - needed))
+    return p, Cycle(clock, lambda needed: has_surplus * (order - needed), run_time)
 
 
 def build_template(layout: Layout, rule: Rule) -> Any:
     """Variables `stock_time` and `shortage_time`, and every figure as an expression of them.
 
     `charged_cost` adds the dual prices of shared limits on stock. `magnitude` is the sum of the
-    terms' sizes, which says how much of the cost is rounding noise.
+    terms' sizes, which says how much of the cost is rounding noise. With production, `_run_time` is
+    a further variable. `_run_equation` is 0 at its right value, which is `_solved_run_time`.
     """
     block = ConcreteModel()
-    p, cycle = _open_cycle(block, layout, rule)
+    if layout.features.produces:
+        block._run_time = Var()
+    p, cycle = _open_cycle(block, layout, rule, block.component("_run_time"))
+    if cycle.production:
+        block._run_equation = Expression(expr=cycle.production.log_excess())
+        block._solved_run_time = Expression(expr=cycle.production.solved_run_time())
     amounts = cost_terms(layout.model.own, p, cycle)
     rates = {name: amount / cycle.T for name, amount in amounts.items()}
     paid = cycle.unit_cost_paid
