@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perishlot.formulations.algebra import times
+from perishlot.formulations.algebra import is_zero, times
 from perishlot.formulations.aliases import Array, Expr, Params
 
 # A block that may have no demand is also evaluated at Q = 0.
@@ -51,4 +51,6 @@ def tier_label(lowest: float, highest: float) -> str:
 
 def unit_cost_paid(p: Params, quantity: Expr) -> Expr:
     """The average paid for a unit of an order of some `quantity`, in the tier that `p` has."""
-    return p.tier_price + times(p.tier_offset, 1 / (quantity + _TINY)) if p.tiered else p.unit_cost
+    if is_zero(p.tiered):
+        return p.unit_cost
+    return p.tier_price + times(p.tier_offset, 1 / (quantity + _TINY))

@@ -6,12 +6,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import compress
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.cases import POINTS, Structure, points_present
 from perishlot.formulations.cycle.features import Features, features_of, price_factor, switches
 from perishlot.formulations.definitions.choose import CHOSEN
@@ -31,11 +32,13 @@ class Rows:
 
     It also has each limit as `stated:name`, which stays when the search narrows the limit itself.
     `choices` has the low and high end of each chosen input, and NaN in rows that do not choose it.
+    `layouts` are those whose kernels the search has settled on for these rows and their table.
     """
 
     model: Model
     columns: Columns
     choices: Columns = field(default_factory=dict)
+    layouts: tuple[Layout, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns["demand_rate"])
@@ -59,7 +62,7 @@ class Rows:
         """The rows at the positions `index`."""
         columns = {name: column[index] for name, column in self.columns.items()}
         choices = {name: ranges[index] for name, ranges in self.choices.items()}
-        return Rows(self.model, columns, choices)
+        return replace(self, columns=columns, choices=choices)
 
     def is_integer(self, name: str) -> Array:
         """For each row, whether it chooses the input with this `name` as a whole number."""
@@ -73,7 +76,7 @@ class Rows:
         }
         stated = {f"stated:{name}": column for name, column in settled.items() if name in LIMITS}
         left = {name: ranges for name, ranges in self.choices.items() if name not in values}
-        return Rows(self.model, self.columns | settled | stated, left)
+        return replace(self, columns=self.columns | settled | stated, choices=left)
 
     def as_chosen(self, answers: Columns) -> Rows:
         """With the chosen inputs at the values in the rows' `answers`."""
@@ -126,6 +129,7 @@ class Rows:
         return np.asarray(tiers * math.prod(_DIGITS) + np.ravel_multi_index(digits, _DIGITS))
 
 
+@cache
 def structure_of(code: int) -> tuple[Structure, Features]:
     """The structure and the features that a `code` of `Rows.structure_codes` stands for."""
     shortages, cycle_ageing, *present = np.unravel_index(code % math.prod(_DIGITS), _DIGITS)

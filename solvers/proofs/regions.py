@@ -134,8 +134,10 @@ class Regions:
             )
             for tier in price_tiers:
                 price = named.unit_cost if tier is price_tiers[0] else tier.price
-                prices = {"tier_price": price, "tier_offset": tier.offset}
-                self._values.append(case_values(laid_out, layout) | prices)
+                prices = {"tiered": 1, "tier_price": price, "tier_offset": tier.offset}
+                self._values.append(
+                    case_values(laid_out, layout.stock_pieces, layout.shortage_pieces) | prices
+                )
                 groups.append(layouts.setdefault(layout, len(layouts)))
                 inequalities.append(rows)
                 orders.append((max(p.min_order, tier.lowest), min(p.max_order, tier.highest)))

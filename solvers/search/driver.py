@@ -20,7 +20,7 @@ from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.grouping import by_row, concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search import verdicts
 from perishlot.solvers.search.chosen_inputs.scales import choices_on_every_scale
-from perishlot.solvers.search.expansion import build_problems
+from perishlot.solvers.search.expansion import build_problems, with_settled_layouts
 from perishlot.solvers.search.newton.convergence import LEVELS, STRETCHED_LEVEL, Level, finish
 from perishlot.solvers.search.newton.descent import Points, descend
 from perishlot.solvers.search.own_curves import curve_faults, is_rough
@@ -213,6 +213,8 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
     """
     done = []
     with SOLVER_LOCK, np.errstate(all="ignore"):
+        if rows.choices:
+            rows = with_settled_layouts(rows)
         for positions, alike in rows.by_choices():
             for index, answers in _solve_by_levels(alike, every_case, density):
                 done.append(answers.renumbered(positions[index]))

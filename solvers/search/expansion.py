@@ -6,27 +6,24 @@ with the same number of smooth pieces share a kernel, so that few kernels have t
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
-from perishlot.formulations.cycle.blocks.layouts import (
-    Layout,
-    case_values,
-    covering,
-    layout_of,
-)
-from perishlot.formulations.cycle.buying import Tier, tiers
-from perishlot.formulations.cycle.cases import POINTS, Case, cases_of
+from perishlot.formulations.cycle.blocks.layouts import Layout, covering
+from perishlot.formulations.cycle.buying import tiers
+from perishlot.formulations.cycle.cases import POINTS, cases_of
+from perishlot.formulations.cycle.features import Features, features_of
 from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scales
-from perishlot.formulations.cycle.timeline import Timeline, conditions, timeline
 from perishlot.formulations.inputs.rows import Rows, structure_of
+from perishlot.solvers.grouping import by_row, spread
+from perishlot.solvers.search.case_tables import CaseTable, case_columns, case_table
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, KernelGroup, Problems
 
-_SIDE_OF = {(1, 0): STOCK, (0, 1): SHORTAGE, (1, 1): CYCLE}
 # Where the user sets no limit, T is searched this many times beyond the item's own time scales.
 SEARCH_RANGE = 1e9
 _ROUNDING = 1e-12
@@ -35,32 +32,36 @@ _ROUNDING = 1e-12
 _WORTH_LOADING, _WORTH_COMPILING = 1000, 8000
 
 
-def _polygon(case: Case, p: Params, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-    """The bounds narrowed to one case, and whether any point is left."""
-    lower, upper = lower.copy(), upper.copy()
-    possible = np.ones(len(lower), bool)
-    strict_limits = []
-    for (offset, stock, shortage), strict in conditions(case, p):
-        if (stock, shortage) == (0, 0):
-            possible &= offset > 0 if strict else offset >= 0
-        elif stock + shortage > 0:
-            side = _SIDE_OF[stock, shortage]
-            lower[:, side] = np.maximum(lower[:, side], -offset)
-        else:
-            side = _SIDE_OF[-stock, -shortage]
-            upper[:, side] = np.minimum(upper[:, side], offset)
-            if strict:
-                strict_limits.append((side, offset))
+def _polygons(
+    table: CaseTable, entry: Array, points: Array, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """Bounds narrowed, in place, to the case at each `entry`, and whether any point is left."""
+    possible = np.ones(len(entry), bool)
+    strict_upper = np.full(upper.shape, np.inf)
+    for k in np.flatnonzero(table.factors.any(axis=(0, 2)) | table.offsets.any(axis=(0, 2))):
+        offset = np.einsum("ep,ep->e", table.offsets[:, k].take(entry, axis=0), points)
+        stock, shortage = table.factors[:, k].T
+        # The SIDES are in this order, and -1 is none.
+        side = (abs(stock) + 2 * abs(shortage) - 1).take(entry)
+        sign = np.sign(stock + shortage).take(entry)
+        is_strict = table.is_strict[:, k].take(entry)
+        possible &= (sign != 0) | np.where(is_strict, offset > 0, offset >= 0)
+        for bounds, tighter, applies, limit in (
+            (lower, np.maximum, sign > 0, -offset),
+            (upper, np.minimum, sign < 0, offset),
+            (strict_upper, np.minimum, (sign < 0) & is_strict, offset),
+        ):
+            index = np.flatnonzero(applies)
+            cells = index, side[index]
+            bounds[cells] = tighter(bounds[cells], limit[index])
     # Make each bound attainable, given the other two.
     lower[:, CYCLE] = np.maximum(lower[:, CYCLE], lower[:, STOCK] + lower[:, SHORTAGE])
     upper[:, CYCLE] = np.minimum(upper[:, CYCLE], upper[:, STOCK] + upper[:, SHORTAGE])
     for side, other in ((STOCK, SHORTAGE), (SHORTAGE, STOCK)):
         lower[:, side] = np.maximum(lower[:, side], lower[:, CYCLE] - upper[:, other])
         upper[:, side] = np.minimum(upper[:, side], upper[:, CYCLE] - lower[:, other])
-    possible &= (lower <= upper + _ROUNDING * lower[:, [CYCLE]]).all(axis=1)
-    for side, limit in strict_limits:
-        possible &= lower[:, side] < limit
-    return np.minimum(lower, upper), upper, possible
+    is_open = (lower <= upper + _ROUNDING * lower[:, [CYCLE]]) & (lower < strict_upper)
+    return np.minimum(lower, upper), upper, possible & by_row(np.logical_and, is_open)
 
 
 def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tuple[Array, Array]:
@@ -76,10 +77,21 @@ def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tu
     )
 
 
-def _tiers(p: Params, index: Array) -> list[Tier]:
-    breaks = np.array(p.price_breaks[index].tolist()).reshape(len(index), -1, 2)
-    pairs = [(breaks[:, k, 0], breaks[:, k, 1]) for k in range(breaks.shape[1])]
-    return tiers(p.unit_cost[index], pairs, p.discount[index] == "incremental")
+def _price_tiers(p: Params) -> tuple[Array, Array]:
+    """How many tiers each row has; and by row and tier, the four fields of a `Tier`."""
+    counts = 1 + np.fromiter(map(len, p.price_breaks), int, len(p.price_breaks))
+    fields = np.zeros((len(counts), counts.max(), 4))
+    for count in np.flatnonzero(np.bincount(counts)):
+        index = np.flatnonzero(counts == count)
+        pairs = []
+        if count > 1:
+            # By break, then its quantity or its price, and then row.
+            pairs = list(np.array(p.price_breaks[index].tolist()).transpose(1, 2, 0))
+        is_incremental = p.discount[index] == "incremental"
+        for number, tier in enumerate(tiers(p.unit_cost[index], pairs, is_incremental)):
+            for k, column in enumerate(vars(tier).values()):
+                fields[index, number, k] = column
+    return counts, fields
 
 
 def _search_box(rows: Rows, scales: Scales) -> tuple[Array, Array]:
@@ -94,76 +106,132 @@ def _search_box(rows: Rows, scales: Scales) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _alike(rows: Rows) -> Iterator[tuple[int, tuple[tuple[str, str], ...], Array]]:
-    for code in np.unique(rows.structure_codes).tolist():
-        for words, index in rows.word_groups(np.flatnonzero(rows.structure_codes == code)):
-            yield code, words, index
+def _cases(rows: Rows) -> tuple[CaseTable, Array, Array]:
+    """A table of cases; and for each case of each row, the row and the entry in that table."""
+    codes, code_number = np.unique(rows.structure_codes, return_inverse=True)
+    of_codes = [structure_of(code)[0] for code in codes.tolist()]
+    structures = list(dict.fromkeys(of_codes))
+    structure_number = np.array([structures.index(each) for each in of_codes])[code_number]
+    counts = np.array([len(cases_of(structure)) for structure in structures])
+    row, case_number = spread(counts[structure_number])
+    first_entry = (np.cumsum(counts) - counts)[structure_number]
+    return case_table(structures), row, first_entry[row] + case_number
 
 
-def _expanded(rows: Rows, scales: Scales) -> Iterator[tuple[Layout, Timeline, Columns, Columns]]:
-    """For each structure, case and tier: the layout, timeline, problems' fields and prices."""
-    box_lower, box_upper = _search_box(rows, scales)
-    for code, words, index in _alike(rows):
-        needed = (*POINTS.values(), "min_order", "max_order", "pack_size")
-        p = SimpleNamespace(**{name: getattr(rows.p, name)[index] for name in needed})
-        price_tiers = _tiers(rows.p, index)
-        limits = [order_limits(p, tier.lowest, tier.highest) for tier in price_tiers]
-        box = box_lower[index], box_upper[index]
-        structure, features = structure_of(code)
-        for case_number, case in enumerate(cases_of(structure)):
-            lower, upper, possible = _polygon(case, p, *box)
-            laid_out = timeline(case, p)
-            layout = layout_of(rows.model, laid_out, len(price_tiers) > 1, features, words)
-            for number, (tier, (least, most)) in enumerate(zip(price_tiers, limits, strict=True)):
-                fields = {
-                    "row": index,
-                    # A break quantity belongs to the tier that it opens, so that one wins a tie.
-                    "order": np.full(len(index), (case_number + 1) * len(price_tiers) - number),
-                    "case_label": np.full(len(index), case.label, object),
-                    "possible": possible & (least <= most) & (least < tier.highest),
-                    "lower": lower,
-                    "upper": upper,
-                    "least_q": least,
-                    "most_q": most,
-                    "surplus_to": np.zeros(len(index)),
-                    "tier_from": tier.lowest + np.zeros(len(index)),
-                    "tier_to": tier.highest + np.zeros(len(index)),
-                }
-                prices = {"row": index, "tier_price": tier.price, "tier_offset": tier.offset}
-                prices |= {"order": 0, "has_surplus": 0}
-                yield layout, laid_out, fields, prices
+def _least_layouts(
+    rows: Rows, table: CaseTable, row: Array, entry: Array, is_tiered: Array
+) -> tuple[list[Layout], Array]:
+    """The distinct least layouts of some cases of rows, and the position of each among them."""
+    words, word_number = [], np.zeros(len(rows), int)
+    for number, (each, index) in enumerate(rows.word_groups(np.arange(len(rows)))):
+        words.append(each)
+        word_number[index] = number
+    of_cases = np.array([table.stock_pieces, table.shortage_pieces, table.fades])
+    of_rows = np.array([word_number, is_tiered, *features_of(rows.p)])
+    case_keys, row_keys = (
+        np.ravel_multi_index(digits, digits.max(axis=1) + 1) for digits in (of_cases, of_rows)
+    )
+    keys = case_keys[entry] * (row_keys.max() + 1) + row_keys[row]
+    distinct = np.flatnonzero(np.bincount(keys))
+    example = np.zeros(distinct[-1] + 1, int)
+    example[keys] = np.arange(len(keys))
+    layouts = []
+    for k in example[distinct]:
+        stock_pieces, shortage_pieces, fades = of_cases[:, entry[k]].tolist()
+        number, tiered, *features = of_rows[:, row[k]].tolist()
+        switches = bool(fades), bool(tiered), Features(*map(bool, features))
+        layouts.append(Layout(rows.model, stock_pieces, shortage_pieces, *switches, words[number]))
+    return layouts, np.searchsorted(distinct, keys)
 
 
-def _shared_layouts(sizes: Counter[Layout]) -> dict[Layout, Layout]:
-    """Layouts with few problems share one that covers them all, to save compiling."""
+def _shared_layouts(sizes: dict[Layout, int], settled: tuple[Layout, ...]) -> dict[Layout, Layout]:
+    """For each least layout, with its number of problems, the one whose kernels it uses.
+
+    That is one of those `settled` on, if any covers it. Other layouts with few problems share one
+    that covers them all, to save compiling.
+    """
+    shared = {}
     families = defaultdict(list)
     for layout, size in sizes.items():
-        if 0 < size < (_WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING):
+        worthwhile = _WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING
+        if layout in settled:
+            continue
+        if covers := [each for each in settled if each.covers(layout)]:
+            shared[layout] = covers[0]
+        elif 0 < size < worthwhile:
             families[layout.family].append(layout)
-    shared = {layout: covering(rare) for rare in families.values() for layout in rare}
+    for rare in families.values():
+        shared |= dict.fromkeys(rare, covering(rare))
     return {layout: shared.get(layout, layout) for layout in sizes}
 
 
 def build_problems(rows: Rows) -> Problems:
     """Every problem of the `rows`, including those that cannot occur."""
-    scales = time_scales(rows.p)
-    groups: dict[Layout, tuple[int, KernelGroup]] = {}
-    collected = defaultdict(list)
-    expanded = list(_expanded(rows, scales))
-    sizes: Counter[Layout] = Counter()
-    for layout, _, fields, _ in expanded:
-        sizes[layout] += int(fields["possible"].sum())
-    shared = _shared_layouts(sizes)
-    for own, laid_out, fields, prices in expanded:
-        layout = shared[own]
-        number, group = groups.setdefault(layout, (len(groups), KernelGroup(layout)))
-        count = len(fields["row"])
-        fields |= {"group": np.full(count, number), "slot": group.size + np.arange(count)}
-        group.parts.append(case_values(laid_out, layout) | prices)
-        group.size += count
-        for name, column in fields.items():
-            collected[name].append(column)
-    arrays = {name: np.concatenate(parts) for name, parts in collected.items()}
-    problems = Problems(rows, scales, [group for _, group in groups.values()], **arrays)
+    p = rows.p
+    scales = time_scales(p)
+    # A point that a row lacks is at infinity, and has the coefficient 0.
+    points = np.column_stack([getattr(p, name) for name in POINTS.values()])
+    points[np.isinf(points)] = 0
+    table, row, entry = _cases(rows)
+    box = (bounds.take(row, axis=0) for bounds in _search_box(rows, scales))
+    lower, upper, possible = _polygons(table, entry, points.take(row, axis=0), *box)
+
+    tier_counts, tier_fields = _price_tiers(p)
+    case, tier_number = spread(tier_counts[row])
+    row, entry = row[case], entry[case]
+    tier_from, tier_to, tier_price, tier_offset = tier_fields[row, tier_number].T.copy()
+    limits = {name: getattr(p, name)[row] for name in ("min_order", "max_order", "pack_size")}
+    least_q, most_q = order_limits(SimpleNamespace(**limits), tier_from, tier_to)
+    possible = possible[case] & (least_q <= most_q) & (least_q < tier_to)
+
+    least_layouts, layout_number = _least_layouts(rows, table, row, entry, tier_counts > 1)
+    sizes = np.bincount(layout_number, possible).astype(int).tolist()
+    shared = _shared_layouts(dict(zip(least_layouts, sizes, strict=True)), rows.layouts)
+    layouts = list(dict.fromkeys(shared.values()))
+    group = np.array([layouts.index(each) for each in shared.values()])[layout_number]
+
+    def own_columns(layout: Layout, members: Array) -> Columns:
+        prices = {"tier_price": tier_price[members], "tier_offset": tier_offset[members]}
+        prices["tiered"] = tier_counts[row[members]] > 1
+        no_surplus = dict.fromkeys(("order", "has_surplus"), np.zeros(len(members)))
+        return (
+            case_columns(table, entry[members], points[row[members]], layout) | prices | no_surplus
+        )
+
+    groups, slot = [], np.zeros(len(row), int)
+    for number, layout in enumerate(layouts):
+        members = np.flatnonzero(group == number)
+        slot[members] = np.arange(len(members))
+        groups.append(KernelGroup(layout, row[members], partial(own_columns, layout, members)))
+    problems = Problems(
+        rows,
+        scales,
+        groups,
+        row=row,
+        # A break quantity belongs to the tier that it opens, so that one wins a tie.
+        order=(table.number[entry] + 1) * tier_counts[row] - tier_number,
+        case_label=table.label[entry],
+        possible=possible,
+        lower=lower.take(case, axis=0),
+        upper=upper.take(case, axis=0),
+        least_q=least_q,
+        most_q=most_q,
+        surplus_to=np.zeros(len(row)),
+        tier_from=tier_from,
+        tier_to=tier_to,
+        group=group,
+        slot=slot,
+    )
     discarding = problems.with_surplus(problems.possible)
     return problems.joined(discarding) if len(discarding) else problems
+
+
+def with_settled_layouts(rows: Rows) -> Rows:
+    """The `rows`, bound to the kernels that they would use if they were all solved at once.
+
+    A search of chosen inputs expands ever different parts of its table. Each part would otherwise
+    compile kernels of its own.
+    """
+    problems = build_problems(rows)
+    used = np.unique(problems.group[problems.possible])
+    return replace(rows, layouts=tuple(problems.groups[number].layout for number in used))

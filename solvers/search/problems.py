@@ -25,7 +25,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
 from perishlot.formulations.definitions.own_functions import CURVES
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.search.kernels import WIDTHS, kernel_for
+from perishlot.solvers.search.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for
 
 STOCK, SHORTAGE, CYCLE = range(3)
 SIDES = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
@@ -41,11 +41,14 @@ def sides_of(x: Array) -> Array:
 
 @dataclass
 class KernelGroup:
-    """The Param values of the problems that share a layout."""
+    """The problems that share a layout: the `row` of each, and how to get their `own_columns`.
+
+    Those are the values of the Params that differ between the problems of a row.
+    """
 
     layout: Layout
-    parts: list[Columns] = field(default_factory=list)
-    size: int = 0
+    row: Array
+    own_columns: Callable[[], Columns]
     _matrices: dict[tuple[str, ...], Array] = field(default_factory=dict)
 
     def matrix(self, names: tuple[str, ...], row_columns: Columns) -> Array:
@@ -54,15 +57,10 @@ class KernelGroup:
         `row_columns` has those that are the same in all the problems of a row.
         """
         if names not in self._matrices:
-            rows = np.concatenate([part["row"] for part in self.parts])
-            matrix = np.empty((len(rows), len(names)), order="F")
+            own = self.own_columns()
+            matrix = np.empty((len(self.row), len(names)), order="F")
             for k, name in enumerate(names):
-                if name in self.parts[0]:
-                    ends = np.cumsum([len(part["row"]) for part in self.parts])
-                    for part, end in zip(self.parts, ends, strict=True):
-                        matrix[end - len(part["row"]) : end, k] = part[name]
-                else:
-                    matrix[:, k] = row_columns[name][rows]
+                matrix[:, k] = own[name] if name in own else row_columns[name][self.row]
             # An input that is not set is switched off by a factor 0, which infinity would survive.
             np.nan_to_num(matrix, copy=False, posinf=0.0)
             self._matrices[names] = np.ascontiguousarray(matrix)
@@ -185,10 +183,11 @@ class Problems:
 
     def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
         """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
-        # Each group has two kernels: one with the derivatives of Q, and one without.
+        # A group has one kernel with the derivatives of Q, and one without. Tiers limit Q, so the
+        # first is compiled for them in any case.
         keys = 2 * self.group[index]
-        if kind in ("slope", "taylor"):
-            keys += self.q_limited[index]
+        if has_q_columns := kind in ("slope", "taylor"):
+            keys += self.q_limited[index] | self._is_tiered[self.group[index]]
         widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
         widths["curves"] = len(CURVES)
         outputs = [np.empty((0, widths.get(kind, 2)))]
@@ -207,9 +206,17 @@ class Problems:
             result = outputs[1]
         else:
             result = np.concatenate(outputs).take(position_in_outputs, axis=0)
+        if has_q_columns and self._is_tiered.any():
+            # Where nothing is ordered they may overflow, which must not spoil the point.
+            for columns in (Q_GRADIENT, Q_HESSIAN):
+                result[~self.q_limited[index], columns] = 0
         if kind in WIDTHS and self._produces.any():
             result[self._is_swamped(self.row[index], x)] = np.nan
         return result
+
+    @cached_property
+    def _is_tiered(self) -> Array:
+        return np.array([group.layout.tiered for group in self.groups], bool)
 
     @cached_property
     def _produces(self) -> Array:

@@ -35,10 +35,16 @@ class Layout(NamedTuple):
     @property
     def family(self) -> "Layout":
         """What layouts must have in common for one of them to cover the others."""
-        features = self.features._replace(market=False)
+        features = Features(produces=self.features.produces)
+        # A user's function may ask whether there are breaks, which a Param could not answer.
+        tiered = self.tiered and self.model.is_users
         return Layout(
-            self.model, 0, min(self.shortage_pieces, 1), False, self.tiered, features, self.words
+            self.model, 0, min(self.shortage_pieces, 1), False, tiered, features, self.words
         )
+
+    def covers(self, other: "Layout") -> bool:
+        """Whether this one can stand for an `other`."""
+        return self.family == other.family and covering([self, other]) == self
 
 
 def layout_of(
@@ -72,21 +78,21 @@ def covering(layouts: list[Layout]) -> Layout:
         stock_pieces=max(layout.stock_pieces for layout in layouts),
         shortage_pieces=max(layout.shortage_pieces for layout in layouts),
         fades=any(layout.fades for layout in layouts),
-        features=layouts[0].features._replace(
-            market=any(layout.features.market for layout in layouts)
-        ),
+        tiered=any(layout.tiered for layout in layouts),
+        features=Features(*map(any, zip(*(layout.features for layout in layouts), strict=True))),
     )
 
 
-def case_values(timeline: Timeline, layout: Layout) -> dict[str, Expr]:
-    """The values of those Params of a template that say which case it stands for.
+def case_values(timeline: Timeline, stock_pieces: int, shortage_pieces: int) -> dict[str, Expr]:
+    """The values of those Params of a template that say which `timeline` it stands for.
 
-    Pieces that the layout has to spare come first, and have no length.
+    The template has so many `stock_pieces` and `shortage_pieces`. Those that it has to spare come
+    first, and have no length.
     """
     values = {"decay_shifted": timeline.decay_start.shortage}
     for name, phase, pieces in (
-        ("stock", timeline.stock, layout.stock_pieces),
-        ("shortage", timeline.shortage, layout.shortage_pieces),
+        ("stock", timeline.stock, stock_pieces),
+        ("shortage", timeline.shortage, shortage_pieces),
     ):
         spare = pieces - len(phase.regimes)
         for k, knot in enumerate(phase.knots[:1] * spare + phase.knots[1:-1]):

@@ -99,8 +99,10 @@ def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[Clock, Callable[
         p.grading = grading_for(p.deterioration_shape)
     else:
         p.grading = [param(f"grading{k}") for k in range(3)]
-    p.tiered = int(layout.tiered)
+    p.tiered = 0
     if layout.tiered:
+        # A built-in one also stands for rows without breaks, whose cost leaves out their purchases.
+        p.tiered = 1 if model.is_users else param("tiered")
         p.tier_price = param("tier_price")
         p.tier_offset = param("tier_offset")
     p.space_price, p.budget_price, p.at_time = map(
