@@ -18,6 +18,7 @@ from perishlot.solvers.search.chosen_inputs.joint_nlp import polish
 from perishlot.solvers.search.chosen_inputs.profile import profile_at, values_at
 from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.newton.convergence import Level
+from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.search.starts.refinement import Effort, Samples, local_minima, refined
 
 _FIRST_PLACES = np.linspace(0, 1, 9)
@@ -32,8 +33,10 @@ _SAME_VALLEY = 0.2
 _MOST_POLISHES, _MOST_BRANCHINGS = 12, 8
 # Costs that agree to this share of their magnitude are the same, and so are these places.
 _SAME_COST, _SAME_PLACE = 1e-8, 1e-6
+_ALMOST_SAME_COST = 1e-7
 # A relative distance of Q from a limit or a whole pack that counts as none.
 _SAME_QUANTITY = 1e-7
+_SMALL_MOVES = np.array([0, 1e-7, -1e-7, 3e-6, -3e-6])
 # Each finer grid has these points, as shares of its reach on either side of the best place.
 _ZOOM = np.linspace(-1, 1, 33)
 _FIRST_REACH, _LAST_REACH, _MOST_ZOOMS = 0.01, 1e-9, 16
@@ -159,7 +162,13 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
         polished = polish(profile, level.solve, going)
         best["idle"][active[going]] = polished.idle[going]
         promised = np.where(polished.converged, polished.cost, np.nan)[going]
-        moved = (polished.places != profile.places).any(axis=1)[going] | np.isfinite(promised)
+        # On a steep wall the search's own margin shows in its cost, and a rerun would only repeat.
+        stayed = (np.abs(polished.places - profile.places) < _LAST_REACH).all(axis=1)[going]
+        agrees = (
+            np.abs(profile.cost[going] - promised) <= _ALMOST_SAME_COST * profile.magnitude[going]
+        )
+        best["settled"][active[going][stayed & agrees]] = True
+        moved = ~stayed
         active = active[going][moved]
         places = polished.places[going][moved]
         promised = promised[moved]
@@ -203,11 +212,34 @@ def _relaxed(rows: Rows, least: Array, most: Array, level: Level, density: int) 
     return concatenated([optima, taken(more, least_of_each(more["row"], more["cost"]))])
 
 
+def _reaching_whole_packs(
+    rows: Rows, places: Array, quantity: Array, level: Level, density: int
+) -> Array:
+    """The `places`, moved a little where their `quantity` is just off a whole number of packs.
+
+    If the policy is at a limit of time too, only the chosen inputs can make up that difference.
+    """
+    whole = np.round(quantity / rows.p.pack_size) * rows.p.pack_size
+    off = np.flatnonzero(np.abs(quantity / whole - 1) > Q_TOLERANCE / 10)
+    if not len(off):
+        return places
+    moves = np.concatenate([np.outer(_SMALL_MOVES, axis) for axis in np.eye(places.shape[1])])
+    # By row, move and choice.
+    tried = (places[off, None] + moves).clip(0, 1)
+    each = off.repeat(len(moves))
+    held = rows.take(each).with_values(min_order=whole[each], max_order=whole[each])
+    costs = profile_at(held, tried.reshape(len(each), -1), level, density).cost
+    places = places.copy()
+    places[off] = tried[np.arange(len(off)), costs.reshape(len(off), -1).argmin(axis=1)]
+    return places
+
+
 def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     """Each number of packs has its own best values, so packs are settled by branch and bound."""
     count = len(rows)
     places = np.full((count, len(rows.choices)), np.nan)
     best = Choices(places, np.full(count, np.inf), np.ones(count, bool), places < 0)
+    quantity = np.full(count, np.nan)
     row = np.arange(count)
     (least, most) = order_limits(rows.p, 0, np.inf)
     for _ in range(_MOST_BRANCHINGS):
@@ -223,6 +255,7 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
         improved = improved[least_of_each(row[improved], relaxed["cost"][improved])]
         for mine, name in zip(best, best._fields, strict=True):
             mine[row[improved]] = relaxed[name][improved]
+        quantity[row[improved]] = relaxed["quantity"][improved]
         split = is_fractional & (
             relaxed["cost"] < best.cost[row] - _SAME_COST * relaxed["magnitude"]
         )
@@ -233,9 +266,8 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     else:
         best.settled[row] = False
     ends = np.round(best.places)
-    return best._replace(
-        places=np.where(np.abs(best.places - ends) < _SAME_PLACE, ends, best.places)
-    )
+    places = np.where(np.abs(best.places - ends) < _SAME_PLACE, ends, best.places)
+    return best._replace(places=_reaching_whole_packs(rows, places, quantity, level, density))
 
 
 def values_chosen(rows: Rows, choices: Choices) -> dict[str, Array]:

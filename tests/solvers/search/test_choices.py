@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from oracles import cycle as oracle
 from scipy.optimize import minimize, minimize_scalar
-from support import CREDIT, EOQ, INPUTS, Condition, cost_of, model_of, solved
+from support import CREDIT, EOQ, INPUTS, REFERENCE, Condition, cost_of, model_of, solved
 
 import perishlot
 from perishlot import Choose, General, Input, define_model
@@ -241,3 +241,15 @@ def test_a_chosen_price_is_settled_where_production_only_just_keeps_up():
     profits = others["objective"].to_numpy().reshape(2, 6)
     assert np.all(np.nanmax(profits, axis=1) <= best["objective"])
     assert np.nanmax(profits, axis=1) == pytest.approx(best["objective"].to_numpy(), rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+def test_a_chosen_price_fills_whole_packs_when_the_cycle_is_at_its_limit():
+    table = pd.read_csv(REFERENCE / "mixed_features.csv").query("name in ('r351', 'r570')")
+    best = perishlot.solve_table(table)
+    assert best["status"].tolist() == ["optimal", "optimal"]
+    assert best["T"].to_numpy() == pytest.approx(table["max_cycle_length"].to_numpy(), rel=1e-5)
+    for factor in (0.99, 0.9999, 1.0001, 1.01):
+        other = perishlot.solve_table(table.assign(price=best["chosen_price"] * factor))
+        assert np.all(other["objective"] <= best["objective"] * (1 + 1e-6))
