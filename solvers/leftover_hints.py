@@ -1,9 +1,12 @@
 """Tells a row when throwing out part of its order would give it a plan, or a better one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.grouping import taken
@@ -35,6 +38,13 @@ def offer_leftovers(parts: list[Batch], best: Columns, workers: Workers) -> None
     for positions, rows in (part for part in parts if "leftovers" in part[1].model.inputs):
         index = np.flatnonzero(_may_gain(rows, taken(needed, positions)))
         trial = rows.take(index).with_values(leftovers="discard")
+        # A hint is not worth a second search of the inputs that a row has already chosen.
+        chosen = {name: best[CHOSEN + name][positions[index]] for name in rows.choices}
+        still_open = {
+            name: np.where(np.isnan(chosen[name])[:, None], ranges, np.nan)
+            for name, ranges in trial.choices.items()
+        }
+        trial = replace(trial.with_chosen(chosen), choices=still_open)
         allowed = np.flatnonzero(~breaks_a_rule(trial))
         if len(allowed):
             trials.append((positions[index[allowed]], trial.take(allowed)))
