@@ -63,9 +63,11 @@ def _new_pool(helpers: int, for_table: bool = False) -> Any:
     # loky starts fresh interpreters without running the user's script again.
     from loky import ProcessPoolExecutor
 
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    settings = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    # Kernels fill hundreds of MB. loky would take that for a leak, warn and restart the worker.
+    settings["LOKY_MAX_MEMORY_LEAK_SIZE"] = os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "4e9")
     pool = ProcessPoolExecutor(
-        helpers, initializer=prepare_worker, initargs=(os.getpid(), for_table), env=one_thread
+        helpers, initializer=prepare_worker, initargs=(os.getpid(), for_table), env=settings
     )
     if os.name == "posix":  # it would lift the mask below, if it had yet to start
         import_module("multiprocessing.resource_tracker").ensure_running()

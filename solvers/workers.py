@@ -15,7 +15,8 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.routing import needs_stages, solve_rows
-from perishlot.solvers.search.driver import Answers
+from perishlot.solvers.search.driver import Answers, first_levels
+from perishlot.solvers.search.expansion import with_settled_layouts
 from perishlot.solvers.startup import is_daemon, shut_down, worker_pool
 
 # Large chunks are much faster by the row. Each chosen input multiplies a chunk's memory.
@@ -26,7 +27,7 @@ _CHUNKS_FOR_EXECUTOR = 16
 # Each process begins with a chunk this many times as large as the one that evens out the end.
 _FIRST_CHUNK = 4
 # A worker takes about as long to start as this many rows take to solve.
-_ROWS_PER_WORKER = 5000
+_ROWS_PER_WORKER, _CHOOSING_ROWS_PER_WORKER = 5000, 100
 _FEWEST_ROWS_TO_SHARE = 500
 # Stages and horizons take a thousand times as long, and gain nothing from a large chunk.
 _SLOW_CHUNK, _SLOW_ROWS_PER_WORKER = 4, 15
@@ -58,8 +59,7 @@ def _chunks(parts: list[Batch], shares: list[int]) -> Iterator[Batch]:
     for (positions, rows), order in zip(parts, orders, strict=True):
         inside = cuts[(cuts >= _SMALLEST_CHUNK) & (cuts <= len(rows) - _SMALLEST_CHUNK)]
         for piece in filter(len, np.split(order, inside)):
-            most = _CHUNK_ROWS_CHOOSING if rows.choices else CHUNK_ROWS
-            for index in np.array_split(piece, math.ceil(len(piece) / most)):
+            for index in np.array_split(piece, math.ceil(len(piece) / CHUNK_ROWS)):
                 yield positions[index], rows.take(index)
         cuts -= len(rows)
 
@@ -78,6 +78,37 @@ def _without_slow_rows(parts: list[Batch]) -> tuple[list[Batch], list[Batch]]:
     return fast, slow
 
 
+@np.errstate(all="ignore")
+def _without_choosing_rows(parts: list[Batch]) -> tuple[list[Batch], list[Batch]]:
+    """The rows without chosen inputs, and the others in groups that need different kernels.
+
+    Each search of chosen inputs has many rounds, so cutting a group up would only repeat them.
+    """
+    plain, choosing = [], []
+    for positions, rows in parts:
+        if not rows.choices:
+            plain.append((positions, rows))
+            continue
+        rows = with_settled_layouts(rows)
+        chooses = np.any([~np.isnan(ranges[:, 0]) for ranges in rows.choices.values()], axis=0)
+        produces = rows.p.production_rate < np.inf
+        is_steep = first_levels(rows) > 0
+        for group in (produces, ~produces & is_steep, ~produces & ~is_steep):
+            if len(index := np.flatnonzero(chooses & group)):
+                choosing.append((positions[index], rows.take(index)))
+        if len(index := np.flatnonzero(~chooses)):
+            plain.append((positions[index], rows.take(index)))
+    return plain, choosing
+
+
+def _choosing_chunks(groups: list[Batch], processes: int) -> Iterator[Batch]:
+    for positions, rows in groups:
+        pieces = math.ceil(len(rows) / _CHUNK_ROWS_CHOOSING)
+        pieces = max(pieces, min(processes, len(rows) // _SMALLEST_CHUNK))
+        for index in np.array_split(np.argsort(rows.structure_codes, kind="stable"), pieces):
+            yield positions[index], rows.take(index)
+
+
 class Workers:
     """`count` includes this process, which solves too while the others start."""
 
@@ -92,15 +123,22 @@ class Workers:
     def solve(self, parts: list[Batch], every_case: bool = False) -> Answers:
         """The answers in order of position, which their `row` holds."""
         parts, slow_chunks = _without_slow_rows(parts)
-        total = sum(len(rows) for _, rows in parts)
-        slow = sum(len(rows) for _, rows in slow_chunks)
-        most = total // _SMALLEST_CHUNK if total >= _FEWEST_ROWS_TO_SHARE else 0
-        worthwhile = total // _ROWS_PER_WORKER + slow // _SLOW_ROWS_PER_WORKER
-        count = self.processes(max(most + len(slow_chunks), 1), worthwhile)
+        parts, groups = _without_choosing_rows(parts)
+        plain, choosing, slow = (
+            sum(len(rows) for _, rows in batches) for batches in (parts, groups, slow_chunks)
+        )
+        most = plain // _SMALLEST_CHUNK if plain >= _FEWEST_ROWS_TO_SHARE else 0
+        most += choosing // _CHOOSING_ROWS_PER_WORKER + len(slow_chunks)
+        worthwhile = plain // _ROWS_PER_WORKER + slow // _SLOW_ROWS_PER_WORKER
+        count = self.processes(max(most, 1), worthwhile + choosing // _CHOOSING_ROWS_PER_WORKER)
         shares = [_FIRST_CHUNK, *[1] * count, *[_FIRST_CHUNK] * (count - 1)] if count > 1 else [1]
         if self._executor:
-            shares = [1] * min(_CHUNKS_FOR_EXECUTOR, total // _SMALLEST_CHUNK + 1)
-        chunks = [*_chunks(parts, shares), *slow_chunks]
+            shares = [1] * min(_CHUNKS_FOR_EXECUTOR, plain // _SMALLEST_CHUNK + 1)
+        elif choosing and plain < _ROWS_PER_WORKER:
+            shares = [1]
+        # This process begins at the front and the others at the back, so both get the slow ones.
+        ends = list(_choosing_chunks(groups, _CHUNKS_FOR_EXECUTOR if self._executor else count))
+        chunks = [*ends[:1], *_chunks(parts, shares), *reversed(ends[1:]), *slow_chunks]
         tasks = [rows for _, rows in chunks]
         answers = self.map(partial(solve_rows, every_case=every_case), tasks, count, size=len)
         return Answers.joined(

@@ -1,0 +1,53 @@
+"""Rows that mix features share kernels and chunks, which must not change their answers."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import REFERENCE
+
+import perishlot
+
+pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+TABLE = pd.read_csv(REFERENCE / "mixed_features.csv")
+CHOOSES = TABLE["price"].str.startswith("choose")
+
+
+def assert_as_if_alone(table, together):
+    alone = pd.concat([perishlot.solve_table(table.loc[[row]]) for row in table.index])
+    assert together["status"].tolist() == alone["status"].tolist()
+    assert together["objective"].to_numpy() == pytest.approx(
+        alone["objective"].to_numpy(), rel=1e-6, nan_ok=True
+    )
+
+
+def test_rows_with_and_without_breaks_or_leftovers_share_a_kernel():
+    table = TABLE[~CHOOSES].query("shortages == 'none' and goal == 'cost'")
+    table = table[table["production_rate"].isna() & table["stock_effect"].isna()]
+    table = table.groupby([table["price_breaks"].isna(), table["leftovers"].isna()]).head(1)
+    assert len(table) == 4
+    assert_as_if_alone(table, perishlot.solve_table(table))
+
+
+@pytest.mark.slow
+def test_rows_that_choose_a_price_beside_rows_that_do_not():
+    table = TABLE.groupby([CHOOSES, TABLE["production_rate"].isna()]).head(3)
+    with ThreadPoolExecutor(2) as executor:
+        assert_as_if_alone(table, perishlot.solve_table(table, executor=executor))
+
+
+@pytest.mark.slow
+def test_no_row_fails_and_no_other_cycle_length_improves_one():
+    best = perishlot.solve_table(TABLE)
+    assert set(best["status"]) <= {"optimal", "unbounded", "infeasible"}
+    best = best[best["status"] == "optimal"]
+    priced = TABLE.loc[best.index].assign(
+        price=best["chosen_price"].astype(object).fillna(TABLE["price"])
+    )
+    sign = np.where(best["goal"] == "profit", -1, 1)
+    for factor in (0.5, 0.97):
+        other = perishlot.solve_table(priced.assign(cycle_length=factor * best["T"]))
+        gain = sign * (best["objective"] - other["objective"]) / best["objective"].abs()
+        assert gain.count() > 500
+        assert gain.max() <= 1e-6
