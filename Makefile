@@ -50,6 +50,7 @@ bench: $(VENV)/dev-installed
 stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/hunt.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_mixed.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_horizon.py

@@ -19,7 +19,7 @@ import pyomo.environ as pyo
 import scipy_script
 from catalogues import drawn_like
 from oracles import cycle as oracle
-from support import ROOT, item_from
+from support import REFERENCE, ROOT, item_from
 
 import perishlot
 
@@ -109,6 +109,16 @@ def compare(name, folder):
     return seconds
 
 
+def mixed_features(folder, plain_seconds):
+    """The reference rows that mix all features, against the time of the `general` rows."""
+    shutil.rmtree(os.environ["PERISHLOT_CACHE"], ignore_errors=True)
+    table = pd.read_csv(REFERENCE / "mixed_features.csv")
+    (cold, peak, *_), (warm, _, _, results) = (run_command(table, folder) for _ in "12")
+    print(f"\n{len(table):,} rows that mix features: {results['status'].value_counts().to_dict()}")
+    print(f"  perishlot solve     {warm:5.1f} s, {warm / plain_seconds:.1f} times the general rows")
+    print(f"  with an empty cache {cold:5.1f} s, {cold / plain_seconds:.1f} times; {peak:.0f} MB")
+
+
 def own_models(folder):
     """Each example against `general` with like costs, and a chosen input against a fixed one."""
     rows = drawn_like("general", ROWS)
@@ -174,7 +184,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         os.environ["PERISHLOT_CACHE"] = f"{folder}/cache"
         seconds = compare("five_models", folder)
-        compare("general", folder)
+        mixed_features(folder, compare("general", folder))
         small_jobs(folder)
         own_models(folder)
         longer, peak, *_ = run_command(drawn_like("five_models", 10 * ROWS), folder)
