@@ -16,7 +16,7 @@ from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
-from perishlot.solvers.search.problems import Problems
+from perishlot.solvers.search.problems import CYCLE, Problems, sides_of
 from perishlot.solvers.search.starts.approach import HANDOVER, approach, direction_of, is_undercut
 from perishlot.solvers.search.starts.endless import endless_cost
 
@@ -24,6 +24,8 @@ from perishlot.solvers.search.starts.endless import endless_cost
 _WIDE = 20
 # The step to a twin, and the distance kept from an end, at which a time point may vanish.
 _NUDGE, _INSET = 1e-4, 1e-10
+# Within this share of T or of Q, a policy touches a border.
+_TOUCHING = 1e-4
 
 
 def values_at(rows: Rows, places: Array) -> dict[str, Array]:
@@ -90,6 +92,23 @@ class Profile:
     @property
     def quantity(self) -> Array:
         return self._spread(self.problems.quantity(self.points.index, self.points.log_q), np.nan)
+
+    @property
+    def is_on_border(self) -> Array:
+        """Whether a row's best policy also lies in another of its cases or tiers."""
+        problems = self.problems
+        index = np.flatnonzero(problems.possible & np.isin(problems.row, self.solved))
+        row = problems.row[index]
+        sides = self._spread(sides_of(self.points.x), np.nan)[row]
+        slack = _TOUCHING * sides[:, [CYCLE]]
+        lower, upper = problems.bounds(index)
+        holds = ((lower - slack <= sides) & (sides <= upper + slack)).all(axis=1)
+        quantity = self.quantity[row]
+        holds &= (
+            np.abs(quantity.clip(problems.least_q[index], problems.most_q[index]) - quantity)
+            <= _TOUCHING * quantity
+        )
+        return np.asarray(np.bincount(row, holds, len(self.rows)) > 1)
 
     def gradient(self, level: Level) -> Array:
         """By row and chosen input: the slope of the least cost, under the rules of a `level`."""

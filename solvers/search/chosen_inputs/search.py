@@ -36,7 +36,9 @@ _SAME_COST, _SAME_PLACE = 1e-8, 1e-6
 _ALMOST_SAME_COST = 1e-7
 # A relative distance of Q from a limit or a whole pack that counts as none.
 _SAME_QUANTITY = 1e-7
+# Changes of place: toward a whole number of packs, and across the border of a case.
 _SMALL_MOVES = np.array([0, 1e-7, -1e-7, 3e-6, -3e-6])
+_ACROSS = np.array([3e-4, -3e-4])
 # Each finer grid has these points, as shares of its reach on either side of the best place.
 _ZOOM = np.linspace(-1, 1, 33)
 _FIRST_REACH, _LAST_REACH, _MOST_ZOOMS = 0.01, 1e-9, 16
@@ -141,18 +143,34 @@ def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density:
         unsettled, reach = unsettled[~is_done], reach[~is_done]
 
 
+def _best_beside(
+    rows: Rows, places: Array, moves: Array, level: Level, density: int
+) -> tuple[Array, Array]:
+    """For each row: its best `places` after one of the `moves` on one choice, and their cost."""
+    steps = np.concatenate([np.outer(moves, axis) for axis in np.eye(places.shape[1])])
+    # By row, step and choice.
+    tried = (places[:, None] + steps).clip(0, 1)
+    each = np.arange(len(rows))
+    copies = rows.take(each.repeat(len(steps)))
+    costs = profile_at(copies, tried.reshape(len(copies), -1), level, density).cost
+    costs = costs.reshape(len(rows), -1)
+    winner = costs.argmin(axis=1)
+    return tried[each, winner], costs[each, winner]
+
+
 def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     """IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it."""
     best: Columns = {name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")}
     best |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
     best["idle"] = np.zeros(places.shape, bool)
+    best["is_on_border"] = np.zeros(len(rows), bool)
     active = np.arange(len(rows))
     promised = np.full(len(rows), np.nan)
     for _ in range(_MOST_POLISHES):
         profile = profile_at(rows.take(active), places, level, density)
         noise = _SAME_COST * profile.magnitude
         better = np.isfinite(profile.cost) & (profile.cost <= best["cost"][active] + noise)
-        for name in ("cost", "magnitude", "quantity", "places"):
+        for name in ("cost", "magnitude", "quantity", "places", "is_on_border"):
             best[name][active[better]] = getattr(profile, name)[better]
         settled = better & (profile.runs_off | (np.abs(profile.cost - promised) <= noise))
         best["settled"][active[settled]] = True
@@ -184,6 +202,28 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     return best
 
 
+def _polished_across_borders(rows: Rows, places: Array, level: Level, density: int) -> Columns:
+    """As `_polished`, but it goes on where the cost still falls beyond the border of a case.
+
+    If limits fix both times there, a fresh search at the same place cannot see the next case.
+    """
+    best = _polished(rows, places, level, density)
+    index = np.arange(len(rows))
+    for _ in range(_MOST_POLISHES):
+        if not len(index := index[best["is_on_border"][index] & best["settled"][index]]):
+            break
+        beside, cost = _best_beside(
+            rows.take(index), best["places"][index], _ACROSS, level, density
+        )
+        falls = cost < best["cost"][index] - _SAME_COST * best["magnitude"][index]
+        if len(index := index[falls]):
+            for name, column in _polished(rows.take(index), beside[falls], level, density).items():
+                best[name][index] = column
+    else:
+        best["settled"][index] = False
+    return best
+
+
 def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
     """The best of each row that has any, with Q anywhere from `least` to `most`."""
     rows = rows.with_values(min_order=least, max_order=most, pack_size=np.nan)
@@ -191,8 +231,9 @@ def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: i
     optima = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
     optima |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
     if len(row):
-        optima |= _polished(rows.take(row), places, level, density)
+        optima |= _polished_across_borders(rows.take(row), places, level, density)
     ranking = optima["cost"] - _SAME_COST * optima["magnitude"] * optima["settled"]
+    optima.pop("is_on_border", None)
     return taken(optima, least_of_each(row, ranking))
 
 
@@ -223,14 +264,9 @@ def _reaching_whole_packs(
     off = np.flatnonzero(np.abs(quantity / whole - 1) > Q_TOLERANCE / 10)
     if not len(off):
         return places
-    moves = np.concatenate([np.outer(_SMALL_MOVES, axis) for axis in np.eye(places.shape[1])])
-    # By row, move and choice.
-    tried = (places[off, None] + moves).clip(0, 1)
-    each = off.repeat(len(moves))
-    held = rows.take(each).with_values(min_order=whole[each], max_order=whole[each])
-    costs = profile_at(held, tried.reshape(len(each), -1), level, density).cost
+    held = rows.take(off).with_values(min_order=whole[off], max_order=whole[off])
     places = places.copy()
-    places[off] = tried[np.arange(len(off)), costs.reshape(len(off), -1).argmin(axis=1)]
+    places[off] = _best_beside(held, places[off], _SMALL_MOVES, level, density)[0]
     return places
 
 

@@ -253,3 +253,14 @@ def test_a_chosen_price_fills_whole_packs_when_the_cycle_is_at_its_limit():
     for factor in (0.99, 0.9999, 1.0001, 1.01):
         other = perishlot.solve_table(table.assign(price=best["chosen_price"] * factor))
         assert np.all(other["objective"] <= best["objective"] * (1 + 1e-6))
+
+
+@pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+def test_a_chosen_price_goes_on_past_a_case_border_where_limits_fix_both_times():
+    # The shelf life fixes the stock time, and the minimum the shortage. The border is t1 = mu1.
+    table = pd.read_csv(INPUTS / "price_across_a_border.csv")
+    grid = table.loc[[0] * 131].assign(price=np.linspace(1.1, 1.23, 131))
+    on_grid = perishlot.solve_table(grid.reset_index(drop=True))
+    assert on_grid["case"].nunique() > 1
+    (best,) = perishlot.solve_table(table)["objective"]
+    assert best >= on_grid["objective"].max() * (1 - 1e-7)
