@@ -61,15 +61,33 @@ def _survival(goods: Goods, days: int) -> Array:
     return np.append(survival[:days], np.zeros(days + 1))[: days + 1]
 
 
-def _economic_cycle(goods: Goods, supplier: Supplier, fixed_cost: float, survival: Array) -> int:
-    """The days that one order should cover, at the least cost a day for steady demand."""
+def _costs_by_cycle(goods: Goods, supplier: Supplier, survival: Array, safety: Array) -> Array:
+    """By `safety` stock, the cost a day of steady demand if an order covers 1, 2 or more days.
+
+    It is infinite for a cycle that is too short to reach the supplier's minimum value.
+    """
     left = survival[:_LONGEST_CYCLE][survival[:_LONGEST_CYCLE] > 0]
-    per_sale = (goods.tiers[0].price + goods.rates.keeping_cost(left)) / left
-    costs = (fixed_cost + goods.demand.mean() * np.cumsum(per_sale)) / np.arange(1, len(left) + 1)
-    cheapest = int(np.argmax(costs <= costs.min() * (1 + _TRIFLE))) + 1
+    price, lengths = goods.tiers[0].price, np.arange(1, len(left) + 1)
+    for_demand = goods.demand.mean() * np.cumsum((price + goods.rates.keeping_cost(left)) / left)
+    safety_decayed = safety[:, None] * (1 / left - 1)
+    costs = (goods.rates.ordering + for_demand + price * safety_decayed) / lengths
     turnover = sum(item.demand.mean() * item.tiers[0].price for item in supplier.goods)
     for_minimum = math.ceil(supplier.least_value.max() / turnover) if turnover else 1
-    return min(max(cheapest, for_minimum), len(left))
+    return np.where(lengths < min(for_minimum, len(left)), np.inf, costs)
+
+
+def _economic_cycles(costs: Array, lengths: Array) -> Array:
+    """For each row of `costs` by cycle, the cheapest of some rising `lengths`.
+
+    If none reaches the minimum value, it is the longest that the goods last.
+    """
+    lasting = lengths[lengths <= costs.shape[1]]
+    if not len(lasting):
+        return np.full(len(costs), lengths[0])
+    allowed = costs[:, lasting - 1]
+    least = allowed.min(axis=1)
+    cheapest = np.argmax(allowed <= least[:, None] * (1 + _TRIFLE), axis=1)
+    return np.asarray(lasting[np.where(least < np.inf, cheapest, -1)])
 
 
 class _Shop:
@@ -122,10 +140,12 @@ def _random_demand(goods: Goods) -> Array:
     return np.asarray(rng.permuted(np.tile(draws, (weeks, 1))[: goods.days], axis=1))
 
 
-def _profits(
-    goods: Goods, supplier: Supplier, rule: _Rule, survival: Array, cycle: int, days: range
-) -> Array:
-    """By level of the `rule`, what is earned on these `days`, with stock at its unit cost."""
+def _profits(goods: Goods, supplier: Supplier, rule: _Rule, survival: Array, days: range) -> Array:
+    """By level of the `rule`, what is earned on these `days`, with stock at its unit cost.
+
+    Each order covers the days up to that later delivery which gives the least cost a day.
+    """
+    costs = _costs_by_cycle(goods, supplier, survival, rule.safety.mean(axis=1))
     arrivals = np.flatnonzero(supplier.open_days(goods))
     order_days = supplier.order_days(goods)[arrivals]
     shop = _Shop(goods, arrivals, survival)
@@ -138,20 +158,19 @@ def _profits(
     for day in range(days.stop):
         for lot in np.flatnonzero(order_days[:-1] == day).tolist():
             arrival, following = arrivals[lot : lot + 2]
-            end = arrivals[min(np.searchsorted(arrivals, arrival + cycle), len(arrivals) - 1)]
-            if not survival[end - 1 - arrival]:
-                end = max(arrivals[arrivals <= arrival + cycle][-1], following)
+            ends = arrival + _economic_cycles(costs, arrivals[lot + 1 :] - arrival)
             expected = stock[first : lot + 1].copy()
             for ahead in range(day, arrival):
                 shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
             in_store = expected.sum(axis=0)
             for_demand, wanted, is_needed = np.zeros((3, *profit.shape))
-            for ahead in range(arrival, end):
+            for ahead in range(arrival, ends.max()):
                 if left := survival[ahead - arrival]:
                     unmet, closing = shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
                     for_demand += unmet / left
                     shortfall = np.maximum(rule.safety[:, ahead, None] - closing, 0)
-                    wanted = np.maximum(wanted, for_demand + shortfall / left)
+                    is_covered = (ahead < ends)[:, None]
+                    wanted = np.maximum(wanted, is_covered * (for_demand + shortfall / left))
                 if ahead < following:
                     is_needed = wanted > trifle
             stock[lot] = _orderable(goods, wanted * is_needed, in_store)
@@ -174,7 +193,9 @@ def best_level(goods: Goods, supplier: Supplier) -> float:
     if not (goods.demand.any() and goods.demand.mean() < math.inf and len(goods.survival)):
         return 0.0
     fixed_cost = goods.rates.ordering + supplier.fee.max() / len(supplier.goods)
-    cycle = _economic_cycle(goods, supplier, fixed_cost, _survival(goods, _LONGEST_CYCLE))
+    goods = replace(goods, rates=goods.rates._replace(ordering=fixed_cost))
+    costs = _costs_by_cycle(goods, supplier, _survival(goods, _LONGEST_CYCLE), np.zeros(1))
+    cycle = int(_economic_cycles(costs, np.arange(1, costs.shape[1] + 1))[0])
     lasts = max(cycle, goods.offers[0].lowest / goods.demand.mean(), 1 / goods.demand.mean())
     warm_up = min(goods.lead, _MOST_DAYS) + _WEEK + math.ceil(min(goods.shelf_life, _LONGEST_CYCLE))
     weeks = math.ceil(min(max(_FEWEST_DAYS, 4 * min(lasts, goods.shelf_life)), _MOST_DAYS) / _WEEK)
@@ -182,13 +203,12 @@ def best_level(goods: Goods, supplier: Supplier) -> float:
     days = measured.stop + min(goods.lead, _MOST_DAYS) + cycle + 3 * _WEEK
     survival = _survival(goods, days)
     goods, supplier = _usual_weeks(goods, supplier, days)
-    goods = replace(goods, rates=goods.rates._replace(ordering=fixed_cost))
     first_at_risk = first_days_at_risk(goods, supplier, int(np.count_nonzero(survival)))
     by_level = np.hstack(cover(goods.random, goods.demand, first_at_risk, LEVELS[:, None]))
     # For counts, several levels call for the same stock.
     distinct, position = np.unique(by_level, axis=0, return_inverse=True)
     rule = _Rule(*np.hsplit(distinct, 2))
-    profits = _profits(goods, supplier, rule, survival, cycle, measured)[position.ravel()]
+    profits = _profits(goods, supplier, rule, survival, measured)[position.ravel()]
     best = LEVELS[profits >= profits.max() - _TRIFLE * abs(profits).max()]
     # The middle one of those is the least likely to tip over when the forecast moves a little.
     return float(best[len(best) // 2] if best[0] else 0)

@@ -131,6 +131,23 @@ def test_the_best_level_nearly_earns_the_optimum():
     assert table["message"].str.startswith("the best level was").all()
 
 
+@pytest.mark.slow
+def test_the_best_level_suits_a_short_life_with_three_delivery_days():
+    sales = sales_of(fish=np.random.default_rng(1).poisson(14, 400))
+    item = {"name": "fish", "supplier": "quay", "goal": "profit", "price": 11.9, "unit_cost": 6.5}
+    item |= {"ordering_cost": 40, "deterioration_rate": 0.0064, "deterioration_shape": 3.5}
+    suppliers = pd.DataFrame([{"supplier": "quay", "delivery_days": "Mon Wed Fri"}])
+    table = perishlot.backtest(
+        pd.DataFrame([item]),
+        sales,
+        suppliers=suppliers,
+        defaults=SAME,
+        levels=[0.15, 0.5, 0.8, "best"],
+    )
+    *fixed, chosen = table["profit"]
+    assert chosen >= 0.985 * max(fixed)
+
+
 def test_no_order_at_the_best_level_depends_on_later_sales_or_flags(replays):
     sold = np.random.default_rng(5).poisson(6, 45)
     item = pd.DataFrame([{"name": "tea", "shelf_life": 2, "price": 2, "service_level": "best"}])
