@@ -59,6 +59,16 @@ CREDIT = EOQ | {
 }
 
 
+def slow(*values):
+    """One set of a test's parameters, which only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def slow_but(values, *quick):
+    """Of the `values` of a test's parameter, `make test` runs only those that are `quick`."""
+    return [value if value in quick else slow(value) for value in values]
+
+
 def model_of(*items):
     model = pyo.ConcreteModel()
     model.item = pyo.Block(range(len(items)))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from support import EOQ, MODELS, assert_within_tolerance, example_of, item_from, reference
+from support import EOQ, MODELS, assert_within_tolerance, example_of, item_from, reference, slow_but
 
 import perishlot
 from perishlot import General, sensitivity
@@ -83,7 +83,7 @@ def test_reproduce_arrives_at_the_counts(cli):
     assert (status, shown.splitlines()[7].split()) == (0, ["all", "108", "48", "36"])
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", slow_but(MODELS, "credit_profit", "trapezoidal_demand"))
 def test_plots_show_the_items_own_figures(model):
     row = example_of(model)
     item = item_from(row)

@@ -67,6 +67,7 @@ def test_the_level_is_recent():
 
 
 @given(st.lists(st.integers(1, 50), min_size=14, max_size=40), st.sampled_from([0.01, 3, 1e6]))
+@pytest.mark.slow
 def test_the_unit_of_goods_does_not_matter(sold, factor):
     found = rates(sales_of(one=sold, other=factor * np.array(sold)))[["demand_rate", "demand_sd"]]
     assert (found.loc["other"] / factor).tolist() == pytest.approx(

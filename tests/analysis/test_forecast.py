@@ -93,6 +93,7 @@ def test_a_gap_that_is_far_too_long_is_taken_as_sold_out(later_days):
         assert means(sales_of(tea=sold[0], slow=sold[1], bun=30)) == pytest.approx([20], rel=0.06)
 
 
+@pytest.mark.slow
 def test_public_holidays_are_learned():
     dates = pd.date_range(FIRST_DAY, "2025-07-10")
     is_holiday = np.array([date in holidays.France() for date in dates])

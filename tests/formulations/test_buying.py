@@ -7,7 +7,7 @@ import pytest
 from generators.items import random_order_item
 from oracles import cycle as oracle
 from scipy.integrate import cumulative_trapezoid
-from support import EOQ, cost_of
+from support import EOQ, cost_of, slow_but
 
 import perishlot
 from perishlot import General
@@ -67,9 +67,7 @@ def test_a_fixed_cycle_that_matches_a_pack_is_feasible():
     assert perishlot.solve(General(**EOQ, pack_size=70, cycle_length=0.25)).status == "infeasible"
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
-)
+@pytest.mark.parametrize("seed", slow_but(range(8), 1))
 def test_terms_with_shortages_against_brute_force(seed):
     item, most = random_order_item(np.random.default_rng(seed))
     item |= {"shortages": ("end", "start")[seed % 2], "backorder_cost": 3 * item["holding_cost"]}

@@ -12,7 +12,19 @@ from oracles import cycle as oracle
 from oracles import features as feature_oracle
 from oracles.stock_equation import integrated
 from scipy.optimize import minimize_scalar
-from support import CREDIT, EOQ, ROOT, Condition, cost_of, item_from, model_of, reference, solved
+from support import (
+    CREDIT,
+    EOQ,
+    ROOT,
+    Condition,
+    cost_of,
+    item_from,
+    model_of,
+    reference,
+    slow,
+    slow_but,
+    solved,
+)
 
 import perishlot
 from perishlot import Choose, General
@@ -53,7 +65,7 @@ def test_the_textbook_production_quantity_with_backorders(shortages):
     )
 
 
-@pytest.mark.parametrize("kind", MIXED)
+@pytest.mark.parametrize("kind", slow_but(MIXED, *MIXED.keys() - {"late production"}))
 def test_the_differential_equation_agrees_at_the_returned_policy(kind):
     best, p = perishlot.solve(General(**MIXED[kind])), oracle.filled(MIXED[kind])
     totals = integrated(p, best.T, best.t1, best.Q)
@@ -129,12 +141,12 @@ def test_joint_pricing_and_ordering():
             "unbounded",
             "a lower stock_effect",
         ),
-        (
+        slow(
             EPQ | {"deterioration_rate": 2, "ordering_cost": 900},
             "unbounded",
             "production should never stop",
         ),
-        (
+        slow(
             EPQ | {"deterioration_rate": 2, "deterioration_shape": 3},
             "unbounded",
             "production should never stop",

@@ -14,7 +14,7 @@ import pytest
 from oracles import cycle as oracle
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
-from support import EOQ, ROOT, Condition, model_of, reference, solved
+from support import EOQ, ROOT, Condition, model_of, reference, slow, solved
 
 import perishlot
 from perishlot import General, Input, define_model
@@ -41,7 +41,7 @@ def example(name):
         ("expiry_date", 0.143158, 1356.5029),
         ("dearer_with_age", 0.164394, 1117.3266),
         ("present_value", 0.178795, 11112.0619),
-        ("preservation", 0.257152, 13919.2938),
+        slow("preservation", 0.257152, 13919.2938),
     ],
 )
 def test_examples_alone_and_from_a_file(name, cycle, objective, cli, tmp_path):

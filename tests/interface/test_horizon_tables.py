@@ -44,6 +44,7 @@ def test_the_command_lists_each_order_and_loses_no_row(cli, saved):
     assert "this order repeats" in cli("solve", saved(ITEMS), "--orders")[1]
 
 
+@pytest.mark.slow
 def test_the_report_and_the_plots_show_the_whole_horizon(cli, saved, tmp_path):
     cli("report", saved(ITEMS), "-o", tmp_path / "report.html", "--item", "season")
     page = (tmp_path / "report.html").read_text()

@@ -6,7 +6,7 @@ import pickle
 
 import pandas as pd
 import pytest
-from support import EOQ, example_of, item_from
+from support import EOQ, example_of, item_from, slow
 
 import perishlot
 from perishlot import General
@@ -27,7 +27,7 @@ WALKING = {"shortages": "end", "backlog_decay": 5, "backorder_cost": 1, "lost_sa
         ({"shortages": "start"}, "unbounded", "backorder_cost"),
         (WALKING, "unbounded", "lost_sale_cost"),
         ({"plateau_start": 1, "plateau_end": 2, "tail_decay": 1}, "unbounded", "max_cycle_length"),
-        pytest.param(FADING_SLOWLY, "unbounded", "demand fades", marks=pytest.mark.slow),
+        slow(FADING_SLOWLY, "unbounded", "demand fades"),
         ({"cycle_length": 2, "max_cycle_length": 1}, "infeasible", "max_cycle_length 1"),
         ({"cycle_length": 2, "shelf_life": 1}, "infeasible", "shelf_life 1"),
         ({"cycle_length": 2, "demand_slope": -1200}, "infeasible", "demand reaches 0"),

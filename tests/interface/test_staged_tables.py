@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from support import EOQ, STAGED, staged_example
+from support import EOQ, STAGED, slow_but, staged_example
 
 import perishlot
 from perishlot import Input, define_model, solve_table
@@ -16,7 +16,7 @@ def frame(text):
     return pd.read_csv(io.StringIO(text))
 
 
-@pytest.mark.parametrize("model", STAGED)
+@pytest.mark.parametrize("model", slow_but(STAGED, "full_shelf", "two_level_credit"))
 def test_a_template_solves(model, cli, saved):
     status, out, _ = cli("solve", saved(cli("template", model)[1]), "--format", "csv")
     assert (status, frame(out)["status"].tolist()) == (0, ["optimal"])

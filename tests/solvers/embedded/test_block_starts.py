@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import CREDIT, Condition, cost_of, item_from, model_of, reference, solved
+from support import (
+    CREDIT,
+    Condition,
+    cost_of,
+    item_from,
+    model_of,
+    reference,
+    slow,
+    slow_but,
+    solved,
+)
 
 import perishlot
 from perishlot import General
@@ -30,7 +40,7 @@ def two_markets(price, exp):
 
 
 @pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize(("demand", "start"), [(one_market, 18), (two_markets, None)])
+@pytest.mark.parametrize(("demand", "start"), [slow(one_market, 18), (two_markets, None)])
 def test_starts_spread_over_a_price(demand, start, tied):
     model = pyo.ConcreteModel()
     model.price = pyo.Var(bounds=(5, 30), initialize=start)
@@ -49,7 +59,7 @@ def test_starts_spread_over_a_price(demand, start, tied):
     )
 
 
-@pytest.mark.parametrize("position", range(0, 32, 5))
+@pytest.mark.parametrize("position", slow_but(range(0, 32, 5), 0, 10, 20))
 @pytest.mark.parametrize("inside", [1, 3])
 def test_two_optima_in_a_block(position, inside):
     """With a wrong ordering cost inside it, the block's own optimum is not the model's."""
@@ -75,7 +85,7 @@ def test_each_block_finds_its_own_one_of_two_optima():
     assert model.total() == pytest.approx(sum(map(cost_of, alone)), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_but(range(4), 0))
 def test_infeasible_combinations_are_settled_whatever_the_last_bits(seed):
     rng = np.random.default_rng(seed)
     rows = [

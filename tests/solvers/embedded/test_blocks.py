@@ -17,6 +17,7 @@ from support import (
     item_from,
     model_of,
     reference,
+    slow_but,
     solved,
 )
 
@@ -43,7 +44,7 @@ def assert_matches(block, item):
     assert (block.T.value, block.Q.value) == pytest.approx((best.T, best.Q), rel=1e-4)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", slow_but(MODELS, "credit_profit", "backlog_profit"))
 def test_block_survives_copying_and_finds_the_items_optimum(name):
     item = item_from(example_of(name))
     model = pickle.loads(pickle.dumps(model_of(item).clone()))

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from generators import supply_chains
 from pyomo.gdp import Disjunct, Disjunction
-from support import CREDIT, EOQ, Condition, model_of, solved
+from support import CREDIT, EOQ, Condition, model_of, slow, solved
 
 import perishlot
 from perishlot import General
@@ -25,7 +25,7 @@ SMALL = [
 SITE = {"ordering_cost": 300, "holding_cost": 2, "unit_cost": 10, "deterioration_rate": 0.2}
 
 
-@pytest.mark.parametrize(("kind", "sizes"), SMALL)
+@pytest.mark.parametrize(("kind", "sizes"), [slow(*SMALL[0]), *SMALL[1:]])
 @pytest.mark.parametrize("most", [128, 0])
 def test_small_models_agree_with_enumeration(kind, sizes, most):
     model, enumerated = kind(np.random.default_rng(most), *sizes)
@@ -141,7 +141,7 @@ def test_flows_that_may_be_split_between_sites_of_limited_size():
     assert model.total() == pytest.approx(40 + 210 + 120 + math.sqrt(300 * 700) + 300, rel=1e-7)
 
 
-@pytest.mark.parametrize("most", [128, 0])
+@pytest.mark.parametrize("most", [128, slow(0)])
 def test_a_shared_space_decides_which_items_are_stocked(most):
     rows = [EOQ | {"goal": "profit", "price": price, "min_order": 90} for price in (0.9, 0.7, 0.8)]
     model = pyo.ConcreteModel()

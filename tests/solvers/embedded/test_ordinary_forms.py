@@ -77,6 +77,7 @@ def test_a_variable_over_a_set_of_days(days, best):
     assert (ending(model), model.days.value) == ("optimal", best)
 
 
+@pytest.mark.slow
 def test_a_production_block_is_small_enough_to_print():
     model = model_of(General(**EOQ, deterioration_rate=0.4, production_rate=6000))
     text = io.StringIO()

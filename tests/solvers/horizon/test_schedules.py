@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles.horizon import Item, brute_force, integrated, shortfall
 from scipy.integrate import quad
-from support import EOQ, REFERENCE
+from support import EOQ, REFERENCE, slow
 
 import perishlot
 from perishlot import General, evaluate, solve, solve_table, when
@@ -30,6 +30,7 @@ def times_in(solution):
     return solution.orders[["start", "delivery", "end"]].to_numpy()
 
 
+@pytest.mark.slow
 def test_reference():
     results = solve_table(REFERENCE / "horizon.csv", workers=1)
     expected = pd.read_csv(REFERENCE / "horizon.expected.csv")
@@ -82,7 +83,7 @@ def test_limits_with_constant_demand(limit, count):
     assert best.objective == pytest.approx(equal_cycles_cost(count, 1), rel=1e-7)
 
 
-@pytest.mark.parametrize("horizon", [pytest.param(83.3, marks=pytest.mark.slow), 33.4])
+@pytest.mark.parametrize("horizon", [slow(83.3), 33.4])
 def test_hundreds_of_orders(horizon):
     best = solve_table(pd.DataFrame([EOQ | {"horizon": horizon}])).iloc[0]
     assert best["order_count"] == min(range(1, 600), key=lambda n: equal_cycles_cost(n, horizon))

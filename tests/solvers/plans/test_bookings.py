@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from support import slow_but
 
 import perishlot
 
@@ -115,9 +116,7 @@ def least_cost_by_enumeration(items, terms, ordered, pinned):
     return cost[is_allowed].min()
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))]
-)
+@pytest.mark.parametrize("seed", slow_but(range(60), *range(4)))
 def test_plans_with_bookings_are_the_cheapest(seed):
     rng = np.random.default_rng(seed)
     items = [

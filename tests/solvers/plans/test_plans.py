@@ -10,7 +10,7 @@ from generators.plans import START, random_plan, small_plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.plans import plain_milps, replayed
-from support import REFERENCE
+from support import REFERENCE, slow, slow_but
 
 import perishlot
 
@@ -37,7 +37,7 @@ def planned(days=6, terms=None, stock=None, demand=None, **inputs):
     "part",
     [
         slice(0, None, 8),
-        *(pytest.param(slice(k, None, 8), marks=pytest.mark.slow) for k in range(1, 8)),
+        *(slow(slice(k, None, 8)) for k in range(1, 8)),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*no item has")
@@ -81,9 +81,7 @@ def test_wagner_and_whitin(demand, fixed, tenths):
 
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest", "30% freshest", "any"])
-@pytest.mark.parametrize(
-    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 200))]
-)
+@pytest.mark.parametrize("seed", slow_but(range(200), *range(5)))
 def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
     tables = small_plan(seed, picking)
     plan = perishlot.plan_orders(**tables, gap=0, time_limit=AMPLE_TIME)

@@ -9,7 +9,17 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CREDIT, EOQ, REFERENCE, ROOT, cost_of, item_from, reference, staged_example
+from support import (
+    CREDIT,
+    EOQ,
+    REFERENCE,
+    ROOT,
+    cost_of,
+    item_from,
+    reference,
+    slow,
+    staged_example,
+)
 
 from perishlot import Choose, General, Solution, evaluate, minimum, solve, solve_table, when
 from perishlot.formulations.cycle.long_cycles import LongCycles
@@ -27,10 +37,6 @@ SHORT = {"shortages": "end", "backorder_cost": 8}
 SETS = ("papers", "five_models", "general", "two_optima", "buying_terms", "leftovers")
 
 
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
-
-
 def row_of(item):
     return scenario_of(item).rows(np.arange(1))
 
@@ -39,7 +45,7 @@ def row_of(item):
     ("name", "part"),
     [
         ("papers", slice(None)),
-        *((name, slice(0, 6)) for name in SETS[1:]),
+        *((name, slice(0, 6)) for name in ("general", "two_optima", "buying_terms")),
         *(slow(name, slice(None)) for name in (*SETS[1:], "market", "production")),
     ],
     ids=str,

@@ -256,6 +256,7 @@ def test_a_chosen_price_fills_whole_packs_when_the_cycle_is_at_its_limit():
 
 
 @pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+@pytest.mark.slow
 def test_a_chosen_price_goes_on_past_a_case_border_where_limits_fix_both_times():
     # The shelf life fixes the stock time, and the minimum the shortage. The border is t1 = mu1.
     table = pd.read_csv(INPUTS / "price_across_a_border.csv")

@@ -13,6 +13,8 @@ from support import (
     example_of,
     item_from,
     reference,
+    slow,
+    slow_but,
 )
 
 import perishlot
@@ -26,13 +28,13 @@ SETS = ["papers", "five_models", "general", "buying_terms", "two_optima", "lefto
 
 @pytest.mark.parametrize(
     "name",
-    [*SETS, *(pytest.param(name, marks=pytest.mark.slow) for name in ("market", "production"))],
+    [*SETS, *(slow(name) for name in ("market", "production"))],
 )
 def test_table_meets_the_reference(name):
     assert_within_tolerance(perishlot.solve_table(REFERENCE / f"{name}.csv"), reference(name)[1])
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("name", slow_but(SETS, "papers", "two_optima"))
 def test_single_items_meet_the_reference(name):
     rows, expected = (table.iloc[::4] for table in reference(name))
     solutions = [perishlot.solve(item_from(row)) for row in rows.to_dict("records")]

@@ -4,19 +4,15 @@ import pandas as pd
 import pytest
 from generators.staged_items import random_staged_item
 from oracles.stages import brute_force, figures_at, judged
-from support import STAGED, reference, staged_example
+from support import STAGED, reference, slow_but, staged_example
 
 import perishlot
 from perishlot import Choose, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
 
-SLOW = ("two_prices", "staged_production", "imperfect_quality")
 
-
-@pytest.mark.parametrize(
-    "model", [pytest.param(model, marks=[pytest.mark.slow] * (model in SLOW)) for model in STAGED]
-)
+@pytest.mark.parametrize("model", slow_but(STAGED, "two_level_credit", "full_shelf"))
 def test_reference(model):
     rows, expected = reference("stages")
     own = (rows["model"] == model).to_numpy()

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
-from support import CREDIT, EOQ, assert_within_tolerance, item_from, reference
+from support import CREDIT, EOQ, assert_within_tolerance, item_from, reference, slow_but
 
 import perishlot
 from perishlot import Choose, General, Input, define_model, evaluate, maximum, solve, when
@@ -111,7 +111,9 @@ ONCE_WRONG = {
 }
 
 
-@pytest.mark.parametrize("name", ONCE_WRONG)
+@pytest.mark.parametrize(
+    "name", slow_but(ONCE_WRONG, *ONCE_WRONG.keys() - {"narrow_peak", "power_pattern"})
+)
 def test_models_that_were_once_wrong(name):
     parts, inputs, objective = ONCE_WRONG[name]
     best = solve(define_model(name, **parts)(**inputs))

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
-from support import EOQ, reference
+from support import EOQ, reference, slow
 
 import perishlot
 from perishlot import Input, define_model, maximum, minimum, solve, when
@@ -98,14 +98,8 @@ def reference_rows(name, count):
     ("name", "rows"),
     [
         ("general", slice(1)),
-        *(
-            pytest.param("general", slice(first, first + 20), marks=pytest.mark.slow)
-            for first in range(0, 80, 20)
-        ),
-        *(
-            pytest.param("production", slice(first, first + 10), marks=pytest.mark.slow)
-            for first in (0, 10)
-        ),
+        *(slow("general", slice(first, first + 20)) for first in range(0, 80, 20)),
+        *(slow("production", slice(first, first + 10)) for first in (0, 10)),
     ],
     ids=str,
 )

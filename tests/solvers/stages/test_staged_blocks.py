@@ -4,14 +4,11 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from support import EOQ, STAGED, Condition, cost_of, model_of, solved, staged_example
+from support import EOQ, STAGED, Condition, cost_of, model_of, slow, solved, staged_example
 
 from perishlot import Choose, General, Input, define_model, solve, when
 
-SOME = [
-    name if name == "two_warehouses" else pytest.param(name, marks=pytest.mark.slow)
-    for name in STAGED
-]
+SOME = [name if name == "two_warehouses" else slow(name) for name in STAGED]
 
 
 @pytest.mark.parametrize("name", SOME)
@@ -42,7 +39,7 @@ def freight(cycle, p):
     return when(cycle.Q >= 250, 0, 30)
 
 
-@pytest.mark.parametrize(("space", "orders"), [(400, [250, 150]), (270, None)])
+@pytest.mark.parametrize(("space", "orders"), [(400, [250, 150]), slow(270, None)])
 def test_a_condition_is_a_disjunction_under_a_shared_limit(space, orders):
     model = model_of(General(**EOQ, extra_cost=freight), General(**EOQ))
     assert set(model.item[0].case) == {"250 <= Q", "250 > Q"}
@@ -54,6 +51,7 @@ def test_a_condition_is_a_disjunction_under_a_shared_limit(space, orders):
     assert [block.Q.value for block in model.item.values()] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_whole_packs_and_a_users_own_variable():
     model = pyo.ConcreteModel()
     model.fee = pyo.Var(bounds=(5, 30), initialize=20)
@@ -79,6 +77,7 @@ def test_an_input_may_be_a_variable_that_changes_the_case():
     assert (model.delay.value, model.item.cost.value) == pytest.approx((0.4, expected), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_param_that_opens_a_new_case_asks_for_a_new_block():
     model = model_of(staged_example("two_level_credit"))
     model.item[0].customer_credit_period = 0.3
