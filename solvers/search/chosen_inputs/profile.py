@@ -12,12 +12,16 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
-from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
 from perishlot.solvers.search.problems import CYCLE, Problems, sides_of
-from perishlot.solvers.search.starts.approach import HANDOVER, approach, direction_of, is_undercut
+from perishlot.solvers.search.starts.approach import (
+    HANDOVER,
+    approach_the_best,
+    direction_of,
+    is_undercut,
+)
 from perishlot.solvers.search.starts.endless import endless_cost
 
 # A range whose ends differ by more than this factor is searched by equal ratios.
@@ -26,6 +30,7 @@ _WIDE = 20
 _NUDGE, _INSET = 1e-4, 1e-10
 # Within this share of T or of Q, a policy touches a border.
 _TOUCHING = 1e-4
+ANY_CASE = -1
 
 
 def values_at(rows: Rows, places: Array) -> dict[str, Array]:
@@ -94,6 +99,11 @@ class Profile:
         return self._spread(self.problems.quantity(self.points.index, self.points.log_q), np.nan)
 
     @property
+    def case(self) -> Array:
+        """A number for the case and tier of each row's best policy."""
+        return self._spread(self.problems.order[self.points.index], ANY_CASE)
+
+    @property
     def is_on_border(self) -> Array:
         """Whether a row's best policy also lies in another of its cases or tiers."""
         problems = self.problems
@@ -137,8 +147,13 @@ def _twins(problems: Problems, index: Array, count: int, choices: int) -> Array:
     return np.where(keys[twins] == wanted, twins, index[:, None])
 
 
-def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile:
-    """The `rows` solved at some `places`, with the rules of a `level` and a grid's `density`."""
+def profile_at(
+    rows: Rows, places: Array, level: Level, density: int, only_case: Array | None = None
+) -> Profile:
+    """The `rows` solved at some `places`, with the rules of a `level` and a grid's `density`.
+
+    `only_case` may keep each row to one `Profile.case`, or has ANY_CASE for it.
+    """
     count, choices = places.shape
     places = places.clip(_INSET, 1 - _INSET)
     nudges = np.where(places < 0.5, _NUDGE, -_NUDGE)
@@ -147,10 +162,10 @@ def profile_at(rows: Rows, places: Array, level: Level, density: int) -> Profile
     copies = copies.with_chosen(values_at(copies, every))
     problems = build_problems(copies)
     usable = (np.arange(len(copies)) < count) & ~breaks_a_rule(copies)
-    points = approach(
-        level, density, True, problems, np.flatnonzero(problems.possible & usable[problems.row])
-    )
-    points = points.take(least_of_each(problems.row[points.index], points.cost))
-
+    index = np.flatnonzero(problems.possible & usable[problems.row])
+    if only_case is not None:
+        wanted = only_case[problems.row[index]]
+        index = index[(wanted == ANY_CASE) | (wanted == problems.order[index])]
+    points = approach_the_best(level, density, problems, index)
     twins = _twins(problems, points.index, count, choices)
     return Profile(rows, places, nudges, problems, problems.row[points.index], points, twins)

@@ -15,7 +15,7 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.grouping import concatenated, group_minimum, least_of_each, taken
 from perishlot.solvers.search.chosen_inputs.joint_nlp import polish
-from perishlot.solvers.search.chosen_inputs.profile import profile_at, values_at
+from perishlot.solvers.search.chosen_inputs.profile import ANY_CASE, profile_at, values_at
 from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
@@ -119,16 +119,18 @@ def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density:
     """Settles the one choice of some `unsettled` rows by ever finer grids around their `best`.
 
     IPOPT cannot converge where the least cost jumps, as at the price from which production keeps
-    up with the peak of demand. This needs no slopes.
+    up with the peak of demand. This needs no slopes. After the first grid, only the middle of each
+    is searched in every case, and the rest in the case that leads.
     """
+    leading = np.full(len(unsettled), ANY_CASE)
     reach = np.full(len(unsettled), _FIRST_REACH)
     for _ in range(_MOST_ZOOMS):
         if not len(unsettled):
             return
         grid = (best["places"][unsettled] + reach[:, None] * _ZOOM).clip(0, 1)
-        profile = profile_at(
-            rows.take(unsettled.repeat(len(_ZOOM))), grid.reshape(-1, 1), level, density
-        )
+        cases = np.where(_ZOOM == 0, ANY_CASE, leading[:, None]).ravel()
+        copies = rows.take(unsettled.repeat(len(_ZOOM)))
+        profile = profile_at(copies, grid.reshape(-1, 1), level, density, cases)
         costs = profile.cost.reshape(grid.shape)
         winner = costs.argmin(axis=1)
         chosen = winner + len(_ZOOM) * np.arange(len(unsettled))
@@ -141,6 +143,7 @@ def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density:
         is_done = reach < _LAST_REACH
         best["settled"][unsettled[is_done]] = True
         unsettled, reach = unsettled[~is_done], reach[~is_done]
+        leading = profile.case[chosen[~is_done]]
 
 
 def _best_beside(

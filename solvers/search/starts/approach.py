@@ -8,12 +8,14 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.scales import cycle_limits
+from perishlot.solvers.grouping import group_minimum, least_of_each
 from perishlot.solvers.search.expansion import SEARCH_RANGE
+from perishlot.solvers.search.kernels import COST, LOG_Q, MAGNITUDE
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
 from perishlot.solvers.search.problems import STOCK, Problems
 from perishlot.solvers.search.starts.endless import endless_cost
-from perishlot.solvers.search.starts.scan import scan
+from perishlot.solvers.search.starts.scan import Starts, scan
 
 # Newton's method hands over to IPOPT at a step this small.
 HANDOVER = 1e-3
@@ -21,6 +23,8 @@ HANDOVER = 1e-3
 _END_ZONE = 1e3
 # The share of its magnitude within which a long production run has reached its limit.
 _LEVEL = 1e-7
+# A start's cost is doubted by so many times the scan's error, and this share of its magnitude.
+_DOUBT, _CLOSE = 3, 5e-4
 
 
 def approach(
@@ -34,11 +38,46 @@ def approach(
     # Rounding to whole packs can reverse the order, so each such problem needs its own best.
     alone = (not best_only) | ~np.isnan(problems.rows.p.pack_size[problems.row])
     rival_group = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)
-    owner, x = scan(problems, index, rival_group[index], level.scan, density)
+    owner, x, *_ = scan(problems, index, rival_group[index], level.scan, density)
     points = descend(
         problems, level.solve, owner, x, HANDOVER, rival_group[owner] if best_only else None
     )
     return points.take(np.isfinite(points.cost))
+
+
+def _contenders(problems: Problems, level: Level, starts: Starts) -> Array:
+    """Marks the `starts` that could lead to their row's best, given the error of the scan."""
+    values = problems.evaluate("value", level.solve, starts.owner, starts.x)
+    cost, magnitude = values[:, COST], values[:, MAGNITUDE]
+    # An error in Q moves a start off its order limit, and the way back changes its cost.
+    error = np.abs(cost - starts.cost) + np.abs(values[:, LOG_Q] - starts.log_q) * magnitude
+    doubt = _DOUBT * error + _CLOSE * magnitude
+    row = problems.row[starts.owner]
+    ceiling = group_minimum(row, cost + doubt, len(problems.rows))
+    return np.asarray(~(cost - starts.gain - doubt > ceiling[row]))
+
+
+def approach_the_best(level: Level, density: int, problems: Problems, index: Array) -> Points:
+    """For each row that has any, a point near the best optimum of its `problems` at `index`.
+
+    `level` and `density` are as in `approach`. This is faster, since it first costs every start
+    without derivatives, and descends only from those that can win.
+    """
+    starts = scan(problems, index, problems.row[index], level.scan, density)
+    row = problems.row[starts.owner]
+
+    def descended(chosen: Array) -> Points:
+        owner, x = starts.owner[chosen], starts.x[chosen]
+        points = descend(problems, level.solve, owner, x, HANDOVER, row[chosen])
+        return points.take(np.isfinite(points.cost))
+
+    contends = _contenders(problems, level, starts)
+    points = descended(contends)
+    # A leader may turn out to miss its order limits, and then the others get their turn.
+    reached = group_minimum(problems.row[points.index], points.cost, len(problems.rows))
+    if (is_back := ~contends & (starts.cost - starts.gain < reached[row])).any():
+        points = points.joined(descended(is_back))
+    return points.take(least_of_each(problems.row[points.index], points.cost))
 
 
 def direction_of(problems: Problems, points: Points) -> Array:

@@ -18,7 +18,12 @@ from perishlot.solvers.search.newton.descent import meet_order_limits
 from perishlot.solvers.search.newton.quadratic_model import Region
 from perishlot.solvers.search.problems import SHORTAGE, STOCK, Problems
 from perishlot.solvers.search.starts.grid import Lines
-from perishlot.solvers.search.starts.refinement import Samples, local_minima, refined
+from perishlot.solvers.search.starts.refinement import (
+    Samples,
+    local_minima,
+    possible_gains,
+    refined,
+)
 
 _STARTS_PER_CURVE = 4
 # A curve that no edge of the grid crosses is sought from a point this near it, in log Q.
@@ -67,8 +72,11 @@ def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samp
 
 def minima_on_order_limits(
     problems: Problems, index: Array, rival_group: Array, rule: Rule, lines: Lines, grid: Samples
-) -> Iterator[Samples]:
-    """For the least and the most Q. Here and in `grid`, a curve is a position in `index`."""
+) -> Iterator[tuple[Samples, Array]]:
+    """For the least and the most Q: some samples, and what a descent from each could gain.
+
+    Here and in `grid`, a curve is a position in `index`.
+    """
     own = problems.take(index)
     for limit in (own.least_q, np.where(own.least_q < own.most_q, own.most_q, np.inf)):
         owner, near = _crossings(lines, grid, grid.x[:, 2] - np.log(limit)[grid.curve])
@@ -82,10 +90,11 @@ def minima_on_order_limits(
             missed & (np.abs(samples.x[:, 2] - np.log(limit[owner])) < _GRAZING)
         )
         grazing = grazing[least_of_each(owner[grazing], grazing)]
-        yield samples.take(grazing)
+        yield samples.take(grazing), np.full(len(grazing), np.inf)
         # Q rises with stock_time, so a curve has one point for each shortage_time.
         order = np.lexsort((-samples.x[:, STOCK], samples.x[:, SHORTAGE], owner))
         samples = refined(
             samples.take(order[np.isfinite(samples.cost[order])]), sampler, rival_group
         )
-        yield samples.take(local_minima(samples, _STARTS_PER_CURVE))
+        minima = local_minima(samples, _STARTS_PER_CURVE)
+        yield samples.take(minima), possible_gains(samples)[minima]

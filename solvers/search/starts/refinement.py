@@ -285,6 +285,16 @@ def local_minima(samples: Samples, most: int) -> Array:
     return np.sort(minima[least_of_each(curve, samples.cost[minima], keep=most)])
 
 
+def possible_gains(samples: Samples) -> Array:
+    """For each of the `samples`: how far below it the tangents reach in the gaps beside it."""
+    left, right = samples.pairs(1)
+    in_gap = np.where(left.curve == right.curve, _Cubics(left, right).tangent_floor(np.inf), np.inf)
+    floor = samples.cost.copy()
+    for beside in (floor[:-1], floor[1:]):
+        np.fmin(beside, in_gap, out=beside)
+    return np.asarray(samples.cost - floor)
+
+
 def without(samples: Samples, unusable: Array) -> Samples:
     """The `samples`, with an infinite cost for those that are `unusable`."""
     return replace(samples, cost=np.where(unusable, np.inf, samples.cost))

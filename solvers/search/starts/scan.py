@@ -5,6 +5,7 @@ runs out. Each line of equal T is searched for its best split, and those bests a
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from perishlot.solvers.search.starts.refinement import (
     Effort,
     Samples,
     local_minima,
+    possible_gains,
     refined,
     without,
 )
@@ -35,6 +37,19 @@ _OVERFLOWED, _LEVEL = 800.0, 1e-12
 _ON_BOUND = 1e-13
 # Splits this near in log odds are in one valley. Below a sliver of T, a phase's length is moot.
 _SAME_VALLEY, _SLIVER = 0.7, 0.02
+
+
+class Starts(NamedTuple):
+    """Points `x` of the problems at `owner`, with their `cost` and `log_q` under the scan's rule.
+
+    A descent from one could `gain` at most so much, as far as the scan's tangents show.
+    """
+
+    owner: Array
+    x: Array
+    cost: Array
+    log_q: Array
+    gain: Array
 
 
 class _Scan:
@@ -105,8 +120,11 @@ class _Scan:
             valley=odds / _SAME_VALLEY,
         )
 
-    def minima(self, lines: Lines, grid: Samples) -> list[Samples]:
-        """The points that are worth a descent. Their curve is a position among the problems."""
+    def minima(self, lines: Lines, grid: Samples) -> list[tuple[Samples, Array]]:
+        """The points that are worth a descent, and what it could gain.
+
+        Their curve is a position among the problems.
+        """
 
         def sample_lines(owner: Array, log_t: Array) -> Samples:
             more = replace(lines, owner=owner, cycle=np.exp(log_t[:, 0]))
@@ -125,16 +143,16 @@ class _Scan:
         )
         is_start = (turns[:-1] | turns[1:]) & ties
         is_start[minima] = True
-        samples = samples.take(np.flatnonzero(is_start))
 
         others = Samples.joined(*self._other_valleys)
         # A valley counts if its tangent could lead below the best within a doubling of T.
         reach = np.abs(self._slope_in_log_t(self._index[others.curve], others))
         hopeful = (others.cost - reach < best[others.curve]) & (others.cost < wall[others.curve])
-        others = others.take(np.flatnonzero(hopeful))
+        kept = np.flatnonzero(hopeful)
+        kept = kept[least_of_each(others.curve[kept], others.cost[kept], keep=_STARTS_PER_CASE)]
         return [
-            samples,
-            others.take(least_of_each(others.curve, others.cost, keep=_STARTS_PER_CASE)),
+            (samples.take(np.flatnonzero(is_start)), possible_gains(samples)[is_start]),
+            (others.take(kept), reach[kept]),
         ]
 
 
@@ -146,13 +164,13 @@ def _one_at_least(line: Array, minima: Array) -> Array:
 
 def scan(
     problems: Problems, index: Array, rival_group: Array, rule: Rule, density: float
-) -> tuple[Array, Array]:
-    """Starts for the `problems` at `index`: the problem and the point of each.
+) -> Starts:
+    """Starts for the `problems` at `index`.
 
     The grid has this `density`, and is costed under a coarse `rule`. Of the problems with equal
     numbers in `rival_group`, only the winner is sure to get its best start.
     """
-    starts = [(index[:0], np.empty((0, 2)))]
+    starts = [Starts(index[:0], np.empty((0, 2)), *np.empty((3, 0)))]
     in_order = np.argsort(rival_group, kind="stable")
     size = max(1, int(_PROBLEMS_AT_ONCE / density**2))
     for first in range(0, len(index), size):
@@ -166,6 +184,8 @@ def scan(
         if problems.q_limited[part].any():
             on_grid = replace(grid, curve=lines.owner[grid.curve])
             minima += minima_on_order_limits(problems, part, rival_groups, rule, lines, on_grid)
-        starts += [(part[samples.curve], samples.x[:, :2]) for samples in minima]
-    owners, points = zip(*starts, strict=True)
-    return np.concatenate(owners), np.concatenate(points)
+        starts += [
+            Starts(part[samples.curve], samples.x[:, :2], samples.cost, samples.x[:, 2], gain)
+            for samples, gain in minima
+        ]
+    return Starts(*map(np.concatenate, zip(*starts, strict=True)))

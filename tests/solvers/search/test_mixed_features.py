@@ -5,9 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE
+from support import REFERENCE, slow_but
 
 import perishlot
+from perishlot.data.files.sources import ReadOptions
+from perishlot.data.tables.scenario_files import load_scenarios
+from perishlot.solvers.grouping import group_minimum
+from perishlot.solvers.search.expansion import build_problems
+from perishlot.solvers.search.newton.convergence import LEVELS
+from perishlot.solvers.search.starts.approach import approach, approach_the_best
 
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
 TABLE = pd.read_csv(REFERENCE / "mixed_features.csv")
@@ -28,6 +34,22 @@ def test_rows_with_and_without_breaks_or_leftovers_share_a_kernel():
     table = table.groupby([table["price_breaks"].isna(), table["leftovers"].isna()]).head(1)
     assert len(table) == 4
     assert_as_if_alone(table, perishlot.solve_table(table))
+
+
+@pytest.mark.parametrize("name", slow_but(["two_optima", "mixed_features"], "two_optima"))
+@np.errstate(all="ignore")
+def test_leaving_out_hopeless_starts_loses_no_optimum(name):
+    table = pd.read_csv(REFERENCE / f"{name}.csv")
+    table = table[~table["price"].astype(str).str.startswith("choose")]
+    for _, alike in table.groupby("model"):
+        rows = load_scenarios(alike, ReadOptions()).rows(np.arange(len(alike)))
+        problems = build_problems(rows)
+        index = np.flatnonzero(problems.possible)
+        every = approach(LEVELS[0], 1, False, problems, index)
+        least = group_minimum(problems.row[every.index], every.cost, len(rows))
+        best = approach_the_best(LEVELS[0], 1, problems, index)
+        assert len(best.cost) == np.isfinite(least).sum() > 0
+        assert np.all(best.cost <= least[problems.row[best.index]] + 1e-7 * best.magnitude)
 
 
 @pytest.mark.slow
