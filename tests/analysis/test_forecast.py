@@ -61,6 +61,7 @@ def test_the_quantile_covers_what_it_says():
     assert (sold[:, 140:].ravel() <= forecast["quantile"]).mean() == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_slow_sellers_quantile_is_a_count():
     rng = np.random.default_rng(1)
     sales = sales_of(tea=rng.poisson(0.3, 300), bun=rng.poisson(30, 300))

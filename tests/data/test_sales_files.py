@@ -216,6 +216,7 @@ def test_an_item_that_no_longer_sells_is_listed_and_not_ordered(shop, cli, tmp_p
         (40, 60, "inactive"),
     ],
 )
+@pytest.mark.slow
 def test_inactive_means_far_longer_than_the_usual_gap(shop, saved, every, silent, status):
     sold = [*([0] * (every - 1) + [3]) * (200 // every), *[0] * silent]
     sales = sales_of(rare=sold, bread=[9] * len(sold)).to_csv(index=False)

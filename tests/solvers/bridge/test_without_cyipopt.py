@@ -25,6 +25,7 @@ def test_the_command_falls_back_and_says_so():
 
 
 @pytest.mark.parametrize("name", ["five_models", "general", "buying_terms"])
+@pytest.mark.slow
 def test_reference(name):
     table, expected = reference(name)
     assert_within_tolerance(perishlot.solve_table(table), expected)

@@ -41,6 +41,7 @@ def two_markets(price, exp):
 
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize(("demand", "start"), [slow(one_market, 18), (two_markets, None)])
+@pytest.mark.slow
 def test_starts_spread_over_a_price(demand, start, tied):
     model = pyo.ConcreteModel()
     model.price = pyo.Var(bounds=(5, 30), initialize=start)

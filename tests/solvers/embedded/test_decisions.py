@@ -25,7 +25,7 @@ SMALL = [
 SITE = {"ordering_cost": 300, "holding_cost": 2, "unit_cost": 10, "deterioration_rate": 0.2}
 
 
-@pytest.mark.parametrize(("kind", "sizes"), [slow(*SMALL[0]), *SMALL[1:]])
+@pytest.mark.parametrize(("kind", "sizes"), [slow(*each) for each in SMALL[:3]] + SMALL[3:])
 @pytest.mark.parametrize("most", [128, 0])
 def test_small_models_agree_with_enumeration(kind, sizes, most):
     model, enumerated = kind(np.random.default_rng(most), *sizes)
@@ -211,6 +211,7 @@ def test_a_cases_indicator_in_the_users_objective():
 
 
 @pytest.mark.parametrize("most", [128, 0])
+@pytest.mark.slow
 def test_decisions_that_cannot_hold(most):
     model = model_of(General(**EOQ, max_order=100))
     model.n = pyo.Var(within=pyo.Integers, bounds=(2, 5))

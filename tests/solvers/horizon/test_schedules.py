@@ -77,6 +77,7 @@ def test_constant_demand_gives_the_best_whole_number_of_equal_cycles(horizon, eq
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_limits_with_constant_demand(limit, count):
     best = solve(General(**EOQ, horizon=1, **limit))
     assert (best.status, best.order_count) == ("optimal", count)

@@ -81,7 +81,7 @@ def test_wagner_and_whitin(demand, fixed, tenths):
 
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest", "30% freshest", "any"])
-@pytest.mark.parametrize("seed", slow_but(range(200), *range(5)))
+@pytest.mark.parametrize("seed", slow_but(range(200), 0, 1))
 def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
     tables = small_plan(seed, picking)
     plan = perishlot.plan_orders(**tables, gap=0, time_limit=AMPLE_TIME)

@@ -12,7 +12,7 @@ from perishlot import Choose, evaluate, solve
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
 
 
-@pytest.mark.parametrize("model", slow_but(STAGED, "two_level_credit", "full_shelf"))
+@pytest.mark.parametrize("model", slow_but(STAGED, "two_level_credit"))
 def test_reference(model):
     rows, expected = reference("stages")
     own = (rows["model"] == model).to_numpy()
@@ -54,6 +54,7 @@ def test_synthetic_items_against_the_oracle(model, seed):
 
 
 @pytest.mark.parametrize("model", STAGED)
+@pytest.mark.slow
 def test_evaluating_the_optimum_gives_it_back_and_other_cycles_are_worse(model):
     item = staged_example(model)
     best = solve(item)

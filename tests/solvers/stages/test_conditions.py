@@ -258,6 +258,7 @@ def test_a_model_with_a_condition_has_every_figure_of_one_without(inputs):
             assert getattr(staged, name) == pytest.approx(getattr(plain, name), rel=2e-5)
 
 
+@pytest.mark.slow
 def test_a_model_with_a_condition_shares_a_limit():
     Freight = define_model("freight", extra_cost=lambda cycle, p: when(cycle.Q >= 250, 0, 30))
     table = pd.DataFrame([EOQ | {"model": "freight"}, EOQ | {"model": "general"}])

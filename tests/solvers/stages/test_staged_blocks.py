@@ -8,10 +8,8 @@ from support import EOQ, STAGED, Condition, cost_of, model_of, slow, solved, sta
 
 from perishlot import Choose, General, Input, define_model, solve, when
 
-SOME = [name if name == "two_warehouses" else slow(name) for name in STAGED]
 
-
-@pytest.mark.parametrize("name", SOME)
+@pytest.mark.parametrize("name", STAGED)
 @pytest.mark.slow
 def test_a_block_agrees_with_the_table_solver(name):
     item = staged_example(name)
@@ -85,6 +83,7 @@ def test_a_param_that_opens_a_new_case_asks_for_a_new_block():
         solved(model)
 
 
+@pytest.mark.slow
 def test_too_few_nodes_are_noticed():
     model = pyo.ConcreteModel()
     model.item = staged_example("full_shelf").block(nodes=2)
