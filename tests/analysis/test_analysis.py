@@ -71,6 +71,7 @@ def test_sensitivity_command(cli, saved):
     assert pd.read_csv(io.StringIO(out))["Q"].tolist() == pytest.approx([400, 100])
 
 
+@pytest.mark.slow
 def test_reproduce_arrives_at_the_counts(cli):
     figures = pd.read_csv(io.StringIO(cli("reproduce", "--format", "csv")[1]))
     assert figures["verdict"].value_counts().to_dict() == {
@@ -122,6 +123,7 @@ def test_there_is_no_picture_without_an_optimum():
         perishlot.plot_stock(General(**EOQ | {"holding_cost": 0}))
 
 
+@pytest.mark.slow
 def test_report(cli, saved, tmp_path):
     names = ["<i>$1 or $\\frac{", "second", "third", "broken<script>"]
     rows = pd.DataFrame(

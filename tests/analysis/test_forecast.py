@@ -79,6 +79,7 @@ def test_sold_out_days_and_a_holiday_do_not_move_the_level(shop):
     assert shop("demand holiday_sales.csv")[1]["demand_rate"][0] == pytest.approx(40, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_shelf_that_often_runs_empty_still_shows_the_demand():
     wanted = np.random.default_rng(2).poisson(30, 300)
     sales = sales_of(tea=np.minimum(wanted, 31))

@@ -82,6 +82,7 @@ def test_a_row_without_a_location_applies_unless_there_is_one_with(shop, saved):
     ]
 
 
+@pytest.mark.slow
 def test_forecasts_and_backtests_equal_those_of_each_store_alone():
     stores = {
         "North": sales_of(tea=[4, 9, 0] * 15, bun=[7, 3, 0] * 15),

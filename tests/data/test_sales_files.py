@@ -188,6 +188,7 @@ def test_a_year_that_may_come_first_is_asked_about(shop, saved):
     assert "--dates year-first" in shop("plan items.csv --stock", stock)[2]
 
 
+@pytest.mark.slow
 def test_an_item_that_no_longer_sells_is_listed_and_not_ordered(shop, cli, tmp_path):
     command = "plan dead_items.csv --sales dead_sales.csv --set safety_stock=2"
     status, orders, err = shop(command)

@@ -105,6 +105,7 @@ def test_the_built_in_models_would_pass_as_a_users(name):
     assert inspected(replace(MODELS[name], name="copy")).own_terms == own_terms.get(name, ())
 
 
+@pytest.mark.slow
 def test_a_model_with_no_extras_meets_the_general_reference():
     rows, expected = (table.head(25) for table in reference("general"))
     results = perishlot.solve_table(rows.assign(model="Taxed"), models=Taxed)
@@ -180,6 +181,7 @@ def test_a_paper_of_ones_own_with_fixed_and_derived_inputs():
         model(**EOQ, price=3)
 
 
+@pytest.mark.slow
 def test_a_season_between_the_scans_nodes_is_found():
     def demand(t, exp):
         return 40 * (1 + 6 * exp(-(((t - 5.5) / 0.8) ** 2)))

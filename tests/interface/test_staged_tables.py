@@ -22,6 +22,7 @@ def test_a_template_solves(model, cli, saved):
     assert (status, frame(out)["status"].tolist()) == (0, ["optimal"])
 
 
+@pytest.mark.slow
 def test_a_table_mixes_them_with_others_and_converts_their_units(cli, saved):
     path = saved(
         "model,time_unit,demand_rate,ordering_cost,holding_cost,backorder_cost,own_capacity,"
@@ -69,6 +70,7 @@ def test_shared_limits_and_plans_refuse_them_by_name():
     assert plan.orders.empty
 
 
+@pytest.mark.slow
 def test_sensitivity_moves_their_own_inputs():
     item = staged_example("two_warehouses")
     table = perishlot.sensitivity(item, "own_capacity", changes=[40])

@@ -30,6 +30,7 @@ def test_the_best_whole_number(fee, most):
     assert best.objective == pytest.approx(cost(round(best.chosen_drops), fee), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_table_mixes_whole_continuous_and_fixed_values():
     cells = ["choose integer 1 to 8", "choose 1 to 30", "Choose whole numbers from 0.5 to 90", 3]
     table = pd.DataFrame([EOQ | {"model": "split", "fee": 1.3, "drops": cell} for cell in cells])
@@ -45,6 +46,7 @@ def test_a_table_mixes_whole_continuous_and_fixed_values():
         ]
 
 
+@pytest.mark.slow
 def test_a_whole_number_beside_a_continuous_choice_and_a_condition():
     best = solve(Split(**EOQ, fee=Choose(1.3, 5), drops=Choose(1, 60, integer=True)))
     assert best.chosen == {"fee": 1.3, "drops": 11}
@@ -75,6 +77,7 @@ def test_ranges_that_cannot_be_whole_are_refused(inputs, cause):
         General(**EOQ, **inputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("widest", [1e3, 1e6, 1e10])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_wide_range_from_zero_is_searched_on_every_scale(widest, sign):

@@ -86,6 +86,7 @@ def test_gdpopts_bound_tightening_keeps_cases_with_zero_inputs(position):
     assert abs(enumerated(model_of(item_from(row)))) == pytest.approx(abs(expected["objective"]))
 
 
+@pytest.mark.slow
 def test_a_start_in_overflowing_stock_is_not_taken_for_a_solution():
     row, expected = (table.iloc[32] for table in reference("general"))
     model = model_of(item_from(row))

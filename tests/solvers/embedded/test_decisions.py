@@ -114,6 +114,7 @@ def test_a_block_without_demand_orders_nothing(start, terms):
         assert (solved(model), model.total()) == (Condition.optimal, pytest.approx(cost, abs=1e-5))
 
 
+@pytest.mark.slow
 def test_gdpopt_may_close_a_site_too():
     model = site_of(1)
     settings = {"force_subproblem_nlp": True, "subproblem_presolve": False}

@@ -86,6 +86,7 @@ def test_a_plan_within_the_gap_exits_0(cli, saved, monkeypatch):
     assert cli("solve", items, "--space", 520, "--gap", -1)[0] == 2
 
 
+@pytest.mark.slow
 def test_a_price_break_given_up_for_the_budget():
     row = EOQ | {"unit_cost": 2, "price_breaks": "600:1.5"}
     assert perishlot.solve(item_from(row)).Q == 600

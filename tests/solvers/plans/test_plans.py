@@ -36,8 +36,8 @@ def planned(days=6, terms=None, stock=None, demand=None, **inputs):
 @pytest.mark.parametrize(
     "part",
     [
-        slice(0, None, 8),
-        *(slow(slice(k, None, 8)) for k in range(1, 8)),
+        slice(0, None, 16),
+        *(slow(slice(k, None, 16)) for k in range(1, 16)),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*no item has")
@@ -90,6 +90,7 @@ def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
     assert replayed(plan, tables)[0] == pytest.approx(least, rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("awkward", [False, True])
 def test_a_plan_is_valid_with_no_time_at_all(awkward):
     tables = random_plan(1, suppliers=6, items=4, awkward=awkward)

@@ -108,7 +108,7 @@ def enumerated(demand, own, item, picking):
 
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest"])
-@pytest.mark.parametrize("seeds", [range(10), slow(range(10, 200))], ids=["few", "many"])
+@pytest.mark.parametrize("seeds", [range(6), slow(range(6, 200))], ids=["few", "many"])
 def test_small_plans_agree_with_enumeration(seeds, picking):
     for seed in seeds:
         rng = np.random.default_rng(seed)

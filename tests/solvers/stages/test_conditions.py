@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
-from support import CREDIT, EOQ, assert_within_tolerance, item_from, reference, slow_but
+from support import CREDIT, EOQ, assert_within_tolerance, item_from, reference, slow, slow_but
 
 import perishlot
 from perishlot import Choose, General, Input, define_model, evaluate, maximum, solve, when
@@ -112,7 +112,7 @@ ONCE_WRONG = {
 
 
 @pytest.mark.parametrize(
-    "name", slow_but(ONCE_WRONG, *ONCE_WRONG.keys() - {"narrow_peak", "power_pattern"})
+    "name", slow_but(ONCE_WRONG, "one_day_promotion", "ramp", "credit_from_300_units")
 )
 def test_models_that_were_once_wrong(name):
     parts, inputs, objective = ONCE_WRONG[name]
@@ -266,7 +266,7 @@ def test_a_model_with_a_condition_shares_a_limit():
     assert results["Q"].tolist() == pytest.approx([250, 150], rel=1e-5)
 
 
-@pytest.mark.parametrize("is_staged", [False, True])
+@pytest.mark.parametrize("is_staged", [False, slow(True)])
 def test_a_backlog_curve_of_ones_own(is_staged):
     inputs = BASE | {"shortages": "end", "backorder_cost": 3, "lost_sale_cost": 12}
     expected = solve(General(**inputs, backlog_decay=0.4, backlog_form="hyperbolic"))
@@ -281,6 +281,7 @@ def test_a_backlog_curve_of_ones_own(is_staged):
         solve(own.replace(backlog_curve=lambda wait, p: 1.2 + 0 * wait))
 
 
+@pytest.mark.slow
 def test_customers_who_wait_only_so_long():
     """Nobody is lost while the shortage is shorter than their patience, which then binds."""
     best = solve(

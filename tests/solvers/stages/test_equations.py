@@ -160,6 +160,7 @@ def test_a_rate_may_depend_on_what_is_only_known_later():
     assert (best.T, -best.objective) == pytest.approx((expected.x, expected.fun), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_coupled_curved_levels_against_an_ode_solver():
     """Fresh stock turns stale, and stale stock spoils faster the more there is."""
 
@@ -220,6 +221,7 @@ def test_a_level_that_pays_to_grow_without_end_is_unbounded():
     )
 
 
+@pytest.mark.slow
 def test_a_display_that_sells_more_than_its_stock_costs_is_unbounded():
     def equations(cycle, p):
         stock = cycle.level("stock")
