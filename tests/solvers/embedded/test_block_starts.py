@@ -13,7 +13,6 @@ from support import (
     item_from,
     model_of,
     reference,
-    slow,
     slow_but,
     solved,
 )
@@ -40,7 +39,7 @@ def two_markets(price, exp):
 
 
 @pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize(("demand", "start"), [slow(one_market, 18), (two_markets, None)])
+@pytest.mark.parametrize(("demand", "start"), [(one_market, 18), (two_markets, None)])
 @pytest.mark.slow
 def test_starts_spread_over_a_price(demand, start, tied):
     model = pyo.ConcreteModel()

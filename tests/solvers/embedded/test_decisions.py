@@ -17,15 +17,15 @@ from perishlot import General
 from perishlot.solvers.bridge.ipopt import nlp
 
 SMALL = [
-    (supply_chains.joint_replenishment, (2, 3)),
-    (supply_chains.sites, (2, 4)),
-    (supply_chains.vendor, (6,)),
+    slow(supply_chains.joint_replenishment, (2, 3)),
+    slow(supply_chains.sites, (2, 4)),
+    slow(supply_chains.vendor, (6,)),
     (supply_chains.suppliers, (2,)),
 ]
 SITE = {"ordering_cost": 300, "holding_cost": 2, "unit_cost": 10, "deterioration_rate": 0.2}
 
 
-@pytest.mark.parametrize(("kind", "sizes"), [slow(*each) for each in SMALL[:3]] + SMALL[3:])
+@pytest.mark.parametrize(("kind", "sizes"), SMALL)
 @pytest.mark.parametrize("most", [128, 0])
 def test_small_models_agree_with_enumeration(kind, sizes, most):
     model, enumerated = kind(np.random.default_rng(most), *sizes)

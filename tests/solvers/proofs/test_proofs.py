@@ -110,7 +110,7 @@ ITEMS = {
 }
 
 
-@pytest.mark.parametrize("name", [*list(ITEMS)[:3], *map(slow, list(ITEMS)[3:])])
+@pytest.mark.parametrize("name", ITEMS)
 @pytest.mark.slow
 def test_an_answer_that_is_slightly_too_dear_is_not_proved_but_mended(name):
     row = row_of(ITEMS[name]())
