@@ -22,7 +22,8 @@ from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scale
 from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.grouping import by_row, spread
 from perishlot.solvers.search.case_tables import CaseTable, case_columns, case_table
-from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, KernelGroup, Problems
+from perishlot.solvers.search.kernel_groups import KernelGroup
+from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems
 
 # Where the user sets no limit, T is searched this many times beyond the item's own time scales.
 SEARCH_RANGE = 1e9

@@ -7,7 +7,7 @@ by bounds on the three SIDES: either time and their sum T. Order limits and tier
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,6 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import (
     FIGURES,
-    Layout,
     row_values,
 )
 from perishlot.formulations.cycle.buying import tier_label
@@ -25,6 +24,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
 from perishlot.formulations.definitions.own_functions import CURVES
 from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.search.kernel_groups import KernelGroup
 from perishlot.solvers.search.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for
 
 STOCK, SHORTAGE, CYCLE = range(3)
@@ -37,34 +37,6 @@ _MOST_HAZARD = 1e12
 def sides_of(x: Array) -> Array:
     """For each point `x`: its stock time, its shortage time and T."""
     return np.column_stack([x, x[:, 0] + x[:, 1]])
-
-
-@dataclass
-class KernelGroup:
-    """The problems that share a layout: the `row` of each, and how to get their `own_columns`.
-
-    Those are the values of the Params that differ between the problems of a row.
-    """
-
-    layout: Layout
-    row: Array
-    own_columns: Callable[[], Columns]
-    _matrices: dict[tuple[str, ...], Array] = field(default_factory=dict)
-
-    def matrix(self, names: tuple[str, ...], row_columns: Columns) -> Array:
-        """By problem and Param: the values of those with these `names`.
-
-        `row_columns` has those that are the same in all the problems of a row.
-        """
-        if names not in self._matrices:
-            own = self.own_columns()
-            matrix = np.empty((len(self.row), len(names)), order="F")
-            for k, name in enumerate(names):
-                matrix[:, k] = own[name] if name in own else row_columns[name][self.row]
-            # An input that is not set is switched off by a factor 0, which infinity would survive.
-            np.nan_to_num(matrix, copy=False, posinf=0.0)
-            self._matrices[names] = np.ascontiguousarray(matrix)
-        return self._matrices[names]
 
 
 @dataclass(frozen=True)
