@@ -32,13 +32,14 @@ class Rows:
 
     It also has each limit as `stated:name`, which stays when the search narrows the limit itself.
     `choices` has the low and high end of each chosen input, and NaN in rows that do not choose it.
-    `layouts` are those whose kernels the search has settled on for these rows and their table.
+    `layouts` are those whose kernels the search has settled on for these rows and their table,
+    each with the number of problems that it expects to scan with them.
     """
 
     model: Model
     columns: Columns
     choices: Columns = field(default_factory=dict)
-    layouts: tuple[Layout, ...] = ()
+    layouts: dict[Layout, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns["demand_rate"])
@@ -63,6 +64,14 @@ class Rows:
         columns = {name: column[index] for name, column in self.columns.items()}
         choices = {name: ranges[index] for name, ranges in self.choices.items()}
         return replace(self, columns=columns, choices=choices)
+
+    @property
+    def chooses(self) -> Array:
+        """For each row, whether it chooses any input."""
+        chooses = np.zeros(len(self), bool)
+        for ranges in self.choices.values():
+            chooses |= ~np.isnan(ranges[:, 0])
+        return chooses
 
     def is_integer(self, name: str) -> Array:
         """For each row, whether it chooses the input with this `name` as a whole number."""

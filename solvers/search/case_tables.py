@@ -85,9 +85,9 @@ def case_columns(table: CaseTable, entry: Array, points: Array, layout: Layout) 
     distinct, position = np.unique(entry, return_inverse=True)
     pieces = layout.stock_pieces, layout.shortage_pieces
     names, terms = zip(*(_values_of(case, *pieces) for case in table.case[distinct]), strict=True)
-    columns = {}
-    for name, by_case in zip(names[0], np.stack(terms, axis=1), strict=True):
-        columns[name] = by_case[:, -1].take(position)
-        for point in np.flatnonzero(by_case[:, :-1].any(axis=0)):
-            columns[name] += by_case[:, point].take(position) * points[:, point]
-    return columns
+    # By Param, point or constant, and distinct case.
+    coefficients = np.stack(terms, axis=2)
+    columns = coefficients[:, -1].take(position, axis=1)
+    for param, point in zip(*np.nonzero(coefficients[:, :-1].any(axis=2)), strict=True):
+        columns[param] += coefficients[param, point].take(position) * points[:, point]
+    return dict(zip(names[0], columns, strict=True))

@@ -31,6 +31,8 @@ _ROUNDING = 1e-12
 # From this many problems on, a kernel of their own saves more than it takes to load. A user's model
 # has to compile it in every run.
 _WORTH_LOADING, _WORTH_COMPILING = 1000, 8000
+# About how often a row is scanned if it chooses an input.
+_SCANS_FOR_A_CHOICE = 20
 
 
 def _polygons(
@@ -145,7 +147,11 @@ def _least_layouts(
     return layouts, np.searchsorted(distinct, keys)
 
 
-def _shared_layouts(sizes: dict[Layout, int], settled: tuple[Layout, ...]) -> dict[Layout, Layout]:
+def _repays_a_kernel(layout: Layout, problems: int) -> bool:
+    return problems >= (_WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING)
+
+
+def _shared_layouts(sizes: dict[Layout, int], settled: dict[Layout, int]) -> dict[Layout, Layout]:
     """For each least layout, with its number of problems, the one whose kernels it uses.
 
     That is one of those `settled` on, if any covers it. Other layouts with few problems share one
@@ -154,12 +160,11 @@ def _shared_layouts(sizes: dict[Layout, int], settled: tuple[Layout, ...]) -> di
     shared = {}
     families = defaultdict(list)
     for layout, size in sizes.items():
-        worthwhile = _WORTH_COMPILING if layout.model.is_users else _WORTH_LOADING
         if layout in settled:
             continue
         if covers := [each for each in settled if each.covers(layout)]:
             shared[layout] = covers[0]
-        elif 0 < size < worthwhile:
+        elif size and not _repays_a_kernel(layout, size):
             families[layout.family].append(layout)
     for rare in families.values():
         shared |= dict.fromkeys(rare, covering(rare))
@@ -203,7 +208,9 @@ def build_problems(rows: Rows) -> Problems:
     for number, layout in enumerate(layouts):
         members = np.flatnonzero(group == number)
         slot[members] = np.arange(len(members))
-        groups.append(KernelGroup(layout, row[members], partial(own_columns, layout, members)))
+        is_large = _repays_a_kernel(layout, rows.layouts.get(layout, 0))
+        columns = partial(own_columns, layout, members)
+        groups.append(KernelGroup(layout, row[members], columns, is_large))
     problems = Problems(
         rows,
         scales,
@@ -222,6 +229,7 @@ def build_problems(rows: Rows) -> Problems:
         tier_to=tier_to,
         group=group,
         slot=slot,
+        pieces=np.maximum(table.stock_pieces, table.shortage_pieces)[entry],
     )
     discarding = problems.with_surplus(problems.possible)
     return problems.joined(discarding) if len(discarding) else problems
@@ -231,8 +239,12 @@ def with_settled_layouts(rows: Rows) -> Rows:
     """The `rows`, bound to the kernels that they would use if they were all solved at once.
 
     A search of chosen inputs expands ever different parts of its table. Each part would otherwise
-    compile kernels of its own.
+    compile kernels of its own. Rows that were cut from a larger table keep that table's numbers.
     """
     problems = build_problems(rows)
-    used = np.unique(problems.group[problems.possible])
-    return replace(rows, layouts=tuple(problems.groups[number].layout for number in used))
+    scans = np.where(rows.chooses, _SCANS_FOR_A_CHOICE, 1)[problems.row] * problems.possible
+    sizes = np.bincount(problems.group, scans).astype(int).tolist()
+    layouts = {
+        group.layout: size for group, size in zip(problems.groups, sizes, strict=True) if size
+    }
+    return replace(rows, layouts=layouts | rows.layouts)

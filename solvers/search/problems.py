@@ -6,7 +6,7 @@ by bounds on the three SIDES: either time and their sum T. Order limits and tier
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import (
     FIGURES,
+    Layout,
     row_values,
 )
 from perishlot.formulations.cycle.buying import tier_label
@@ -32,6 +33,7 @@ SIDES = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
 
 # Differences of a cumulative hazard this large keep about four digits.
 _MOST_HAZARD = 1e12
+_WITH_Q_COLUMNS = ("slope", "taylor")
 
 
 def sides_of(x: Array) -> Array:
@@ -44,8 +46,9 @@ class Problems:
     """Arrays with one entry for each problem.
 
     `order` ranks the cases of one row. `lower` and `upper` bound the SIDES, and a problem is
-    `possible` if they leave any point. Its Params are in the `slot` of its kernel `group`. A
-    problem with a `surplus_to` above 0 orders just that much, and needs at most `most_q` of it.
+    `possible` if they leave any point. Its Params are in the `slot` of its kernel `group`, and
+    neither phase has more than its number of `pieces`. A problem with a `surplus_to` above 0 orders
+    just that much, and needs at most `most_q` of it.
     """
 
     rows: Rows
@@ -64,6 +67,7 @@ class Problems:
     tier_to: Array
     group: Array
     slot: Array
+    pieces: Array
 
     def __len__(self) -> int:
         return len(self.row)
@@ -123,12 +127,12 @@ class Problems:
         return labels
 
     def _param_rows(
-        self, group: KernelGroup, names: tuple[str, ...], index: Array
+        self, group: KernelGroup, form: Layout, names: tuple[str, ...], index: Array
     ) -> tuple[Array, Array]:
         """A table of Params, and the row in it of each of the problems `index`."""
-        table = group.matrix(names, self._row_values)
+        table = group.matrix(form, names, self._row_values)
         rows = self.slot[index]
-        if "order" not in names:
+        if "order" not in names or not self.surplus_to[index].any():
             return table, rows
         # Problems that share a slot may differ in their surplus.
         own = table.take(rows, axis=0)
@@ -137,7 +141,7 @@ class Problems:
         return own, np.arange(len(index))
 
     def _params(self, group: KernelGroup, names: tuple[str, ...], index: Array) -> Array:
-        table, rows = self._param_rows(group, names, index)
+        table, rows = self._param_rows(group, group.layout, names, index)
         return table.take(rows, axis=0)
 
     def with_surplus(self, chosen: Array) -> Problems:
@@ -153,24 +157,40 @@ class Problems:
         """What the problems `index` order, given what their cycles need."""
         return np.maximum(np.exp(log_q), self.surplus_to[index])
 
-    def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
-        """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
+    def _calls(
+        self, kind: str, rule: Rule, index: Array
+    ) -> Iterator[tuple[KernelGroup, Layout, bool, Array]]:
+        """The kernel calls that evaluate the problems at `index`.
+
+        Each has a group, a form of its layout, whether it needs the derivatives of Q, and the
+        positions in `index` that it is for.
+        """
         # A group has one kernel with the derivatives of Q, and one without. Tiers limit Q, so the
         # first is compiled for them in any case.
         keys = 2 * self.group[index]
-        if has_q_columns := kind in ("slope", "taylor"):
+        if kind in _WITH_Q_COLUMNS:
             keys += self.q_limited[index] | self._is_tiered[self.group[index]]
+        for key in np.flatnonzero(np.bincount(keys)).tolist():
+            chosen = np.flatnonzero(keys == key)
+            group, with_q = self.groups[key // 2], bool(key % 2)
+            # Figures are needed once for each row, and stretched rules seldom.
+            if group.is_large and kind in WIDTHS and not rule.stretched:
+                for form, points in group.forms_for(self.pieces[index[chosen]]):
+                    yield group, form, with_q, chosen[points]
+            else:
+                yield group, group.layout, with_q, chosen
+
+    def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
+        """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
         widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
         widths["curves"] = len(CURVES)
         outputs = [np.empty((0, widths.get(kind, 2)))]
         position_in_outputs = np.empty(len(index), int)
         done = 0
-        for key in np.flatnonzero(np.bincount(keys)):
-            chosen = np.flatnonzero(keys == key)
-            group = self.groups[key // 2]
-            kernel = kernel_for(kind, group.layout, rule)
-            params = self._param_rows(group, kernel.param_names, index[chosen])
-            function = kernel.function(kind, with_q=bool(key % 2))
+        for group, form, with_q, chosen in self._calls(kind, rule, index):
+            kernel = kernel_for(kind, form, rule)
+            params = self._param_rows(group, form, kernel.param_names, index[chosen])
+            function = kernel.function(kind, with_q)
             outputs.append(function(x.take(chosen, axis=0), *params))
             position_in_outputs[chosen] = np.arange(done, done + len(chosen))
             done += len(chosen)
@@ -178,11 +198,11 @@ class Problems:
             result = outputs[1]
         else:
             result = np.concatenate(outputs).take(position_in_outputs, axis=0)
-        if has_q_columns and self._is_tiered.any():
+        if kind in _WITH_Q_COLUMNS and self._is_tiered.any():
             # Where nothing is ordered they may overflow, which must not spoil the point.
             for columns in (Q_GRADIENT, Q_HESSIAN):
                 result[~self.q_limited[index], columns] = 0
-        if kind in WIDTHS and self._produces.any():
+        if kind in WIDTHS and self.produces.any():
             result[self._is_swamped(self.row[index], x)] = np.nan
         return result
 
@@ -191,7 +211,8 @@ class Problems:
         return np.array([group.layout.tiered for group in self.groups], bool)
 
     @cached_property
-    def _produces(self) -> Array:
+    def produces(self) -> Array:
+        """For each row: whether its goods are made at a finite rate."""
         return np.asarray(self.rows.p.production_rate < np.inf)
 
     def _is_swamped(self, row: Array, x: Array) -> Array:
@@ -204,7 +225,7 @@ class Problems:
         hazard = p.deterioration_rate[row] * np.maximum(age, 0) ** p.deterioration_shape[row]
         # With no stock the error can only add cost, unless a display turns it into sales.
         matters = (x[:, STOCK] > 0) | (p.stock_effect[row] > 0)
-        return np.asarray(self._produces[row] & matters & (hazard > _MOST_HAZARD))
+        return np.asarray(self.produces[row] & matters & (hazard > _MOST_HAZARD))
 
     def joint_evaluator(
         self, rule: Rule, index: Array, twins: Array, nudges: Array

@@ -1,5 +1,6 @@
 """What tells one template from another, and the values of a template's Params."""
 
+import re
 from typing import NamedTuple
 
 from perishlot.formulations.aliases import Expr, Params
@@ -13,6 +14,7 @@ from perishlot.formulations.definitions.model import Model
 # Results show each of these only if a row uses its feature.
 FEATURE_FIGURES = {"production_time": "produces", "discarded": "discards"}
 FIGURES = ("Q", "max_stock", "cost", *TOTALS, "banked", "unit_cost_paid", *TERMS, *FEATURE_FIGURES)
+_PARAM_OF_A_PIECE = re.compile(r"(stock|shortage)(\d+)(_.+)")
 
 
 class Layout(NamedTuple):
@@ -45,6 +47,25 @@ class Layout(NamedTuple):
     def covers(self, other: "Layout") -> bool:
         """Whether this one can stand for an `other`."""
         return self.family == other.family and covering([self, other]) == self
+
+    def shortened(self, most_pieces: int) -> "Layout":
+        """With no more than `most_pieces` in either phase."""
+        return self._replace(
+            stock_pieces=min(self.stock_pieces, most_pieces),
+            shortage_pieces=min(self.shortage_pieces, most_pieces),
+        )
+
+    def name_of_param(self, name: str, shorter: "Layout") -> str:
+        """What this layout calls the Param that has some `name` in a `shorter` form of it.
+
+        The pieces that a case does not need come first, so those are the ones left out.
+        """
+        match = _PARAM_OF_A_PIECE.fullmatch(name)
+        if not match or name in self.model.inputs or name in self.model.derived:
+            return name
+        phase, number, part = match.groups()
+        left_out = getattr(self, f"{phase}_pieces") - getattr(shorter, f"{phase}_pieces")
+        return f"{phase}{int(number) + left_out}{part}"
 
 
 def layout_of(
