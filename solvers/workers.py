@@ -90,12 +90,13 @@ def _without_choosing_rows(parts: list[Batch]) -> tuple[list[Batch], list[Batch]
             plain.append((positions, rows))
             continue
         rows = with_settled_layouts(rows)
-        chooses = np.any([~np.isnan(ranges[:, 0]) for ranges in rows.choices.values()], axis=0)
+        chooses = rows.chooses
         produces = rows.p.production_rate < np.inf
-        is_steep = first_levels(rows) > 0
-        for group in (produces, ~produces & is_steep, ~produces & ~is_steep):
-            if len(index := np.flatnonzero(chooses & group)):
-                choosing.append((positions[index], rows.take(index)))
+        # The slowest groups come first: production, and then the level that has most of the rows.
+        group = np.where(produces, -1, first_levels(rows))
+        for number in np.unique(group[chooses]):
+            index = np.flatnonzero(chooses & (group == number))
+            choosing.append((positions[index], rows.take(index)))
         if len(index := np.flatnonzero(~chooses)):
             plain.append((positions[index], rows.take(index)))
     return plain, choosing
