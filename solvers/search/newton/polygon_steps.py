@@ -91,3 +91,27 @@ def best_step(
     if len(rest):
         step[rest] = _best_on_edges(*(a[rest] for a in (gradient, hessian, normals, lower, upper)))
     return step, -_quadratic(gradient, hessian, step[:, :1], step[:, 1:])[:, 0]
+
+
+def farthest_step(
+    direction: Array, diagonal: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Maximise direction·d in a box that is cut by a strip; also give that maximum.
+
+    `lower` and `upper` bound u, v and diagonal·d, and allow the step 0. `diagonal` has no negative
+    entry. As in a knapsack, the step goes to the box's best corner, and then back into the strip
+    along the axis on which that loses least.
+    """
+    step = np.where(direction > 0, upper[:, :2], np.where(direction < 0, lower[:, :2], 0))
+    reach = by_row(np.add, diagonal * step)
+    excess = reach - reach.clip(lower[:, 2], upper[:, 2])
+    if len(cut := np.flatnonzero(excess)):
+        excess = excess[cut]
+        loss = np.sign(excess)[:, None] * direction[cut] / diagonal[cut]
+        cheaper = ((loss[:, 1] < loss[:, 0]) & (diagonal[cut, 1] > 0)).astype(int)
+        for axis in (cheaper, 1 - cheaper):
+            before, weight = step[cut, axis], diagonal[cut, axis]
+            wanted = np.where(weight > 0, before - excess / weight, before)
+            step[cut, axis] = after = wanted.clip(lower[cut, axis], upper[cut, axis])
+            excess = excess - weight * (before - after)
+    return step, by_row(np.add, direction * step)

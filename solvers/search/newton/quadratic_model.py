@@ -12,7 +12,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.grouping import by_row
 from perishlot.solvers.search import kernels
-from perishlot.solvers.search.newton.polygon_steps import best_step
+from perishlot.solvers.search.newton.polygon_steps import best_step, farthest_step
 from perishlot.solvers.search.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
 
 # A relative miss of an order limit that counts as none.
@@ -142,18 +142,17 @@ class QuadraticModel:
     def step_toward_q(self, radius: Array) -> tuple[Array, Array]:
         """A step toward the order limits, and the share of the miss that it should mend."""
         miss = self.q_miss
-        wanted = -np.sign(miss)[:, None] * self.q_gradient
-        (normals, lower, upper) = self._polygon(radius)
-        flat = np.zeros((len(miss), 3))
-        step, gain = best_step(wanted, flat, normals, lower, upper)
+        wanted = np.sign(miss)[:, None] * self.q_gradient
+        normals, lower, upper = self._polygon(radius)
+        diagonal = normals[:, CYCLE]
+        step, gain = farthest_step(wanted, diagonal, lower, upper)
         # A point stays on its side if it can, as the end of a curve may be the curve's best.
         on_side = ((lower > -3 * MARGIN) | (upper < 3 * MARGIN)) & (lower < upper)
-        on_a_side = np.flatnonzero(on_side.any(axis=1))
-        held = (np.where(on_side, 0, bound)[on_a_side] for bound in (lower, upper))
-        along, along_gain = best_step(wanted[on_a_side], flat[on_a_side], normals[on_a_side], *held)
-        will_do = along_gain > _ENOUGH_CORRECTION * np.abs(miss[on_a_side])
-        step[on_a_side[will_do]] = along[will_do]
-        gain[on_a_side[will_do]] = along_gain[will_do]
+        if on_side.any():
+            held = (np.where(on_side, 0, bound) for bound in (lower, upper))
+            along, along_gain = farthest_step(wanted, diagonal, *held)
+            will_do = along_gain > _ENOUGH_CORRECTION * np.abs(miss)
+            step[will_do], gain[will_do] = along[will_do], along_gain[will_do]
         share = gain / np.abs(miss)
         return step / np.maximum(share, 1)[:, None], np.minimum(share, 1)
 
