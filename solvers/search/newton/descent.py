@@ -8,13 +8,14 @@ drop out after a few steps.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.solvers.grouping import group_minimum
-from perishlot.solvers.search.kernels import COST, LOG_Q, MAGNITUDE
+from perishlot.solvers.grouping import by_row, group_minimum
+from perishlot.solvers.search.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE, Q_GRADIENT
 from perishlot.solvers.search.newton.quadratic_model import (
     LONG_STEP,
     Q_TOLERANCE,
@@ -39,6 +40,8 @@ _NEAR, _DOUBT = 0.4, 10
 _Q_MET = 1e-11
 _LEAST_MENDING = 1e-7
 _SPENT_Q_RADIUS = 1e-9
+# If a step passes a peak of Q but promised under this share of the miss, the limit is out of reach.
+_FAR_SHORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,38 +64,57 @@ class Points:
         return Points(*map(np.concatenate, fields))
 
 
-def meet_order_limits(
-    problems: Problems, rule: Rule, index: Array, x: Array, kind: str = "taylor"
-) -> tuple[Array, Array]:
-    """The points moved until Q is within its limits, and the kernel's output there.
+def _extrapolated(taylor: Array, move: Array) -> Array:
+    """A kernel's output after a tiny `move`, with the cost and log Q taken along their tangents."""
+    taylor = taylor.copy()
+    taylor[:, COST] += by_row(np.add, taylor[:, GRADIENT] * move)
+    taylor[:, LOG_Q] += by_row(np.add, taylor[:, Q_GRADIENT] * move)
+    return taylor
 
-    The cost is infinite where the limits cannot be met, or the arithmetic overflows.
+
+def meet_order_limits(
+    problems: Problems, rule: Rule, index: Array, x: Array, kind: str, last_step: float
+) -> tuple[Array, Array]:
+    """The points moved until Q is within its limits, and this `kind` of kernel output there.
+
+    The cost is infinite where the limits cannot be met, or the arithmetic overflows. After a step
+    below `last_step` it is extrapolated, which leaves an error near the square of that step.
     """
     x = x.copy()
     taylor = problems.evaluate(kind, rule, index, x)
+    least, most = problems.log_q_bounds.take(index, axis=0).T
 
     def miss(moving: Array, log_q: Array) -> Array:
-        least, most = problems.log_q_bounds[index[moving]].T
-        return np.asarray(np.abs(np.clip(log_q, least, most) - log_q))
+        return np.asarray(np.abs(log_q.clip(least[moving], most[moving]) - log_q))
 
     limited = active = np.flatnonzero(problems.q_limited[index])
     radius = np.full(len(index), 1.0)
     for _ in range(_MOST_STEPS):
-        active = active[
-            (miss(active, taylor[active, LOG_Q]) > _Q_MET) & (radius[active] > _SPENT_Q_RADIUS)
-        ]
+        missed = miss(active, taylor[active, LOG_Q])
+        going = (missed > _Q_MET) & (radius[active] > _SPENT_Q_RADIUS)
+        active, missed = active[going], missed[going]
         if not len(active):
             break
         quadratic = QuadraticModel(problems, index[active], x[active], taylor[active])
         step, share = quadratic.step_toward_q(radius[active])
-        hopeful = share > _LEAST_MENDING
-        active, step, trial = active[hopeful], step[hopeful], quadratic.moved(step)[hopeful]
+        trial, size = quadratic.moved(step), size_of(step)
+        is_last = (share == 1) & (np.maximum(size, missed) < last_step)
+        if len(last := active[is_last]):
+            taylor[last] = _extrapolated(taylor[last], trial[is_last] - x[last])
+            x[last] = trial[is_last]
+        going = (share > _LEAST_MENDING) & ~is_last
+        active, trial, share = active[going], trial[going], share[going]
+        if not len(active):
+            break
         trial_taylor = problems.evaluate(kind, rule, index[active], trial)
-        closer = miss(active, trial_taylor[:, LOG_Q]) < miss(active, taylor[active, LOG_Q])
+        closer = miss(active, trial_taylor[:, LOG_Q]) < missed[going]
         x[active[closer]] = trial[closer]
         taylor[active[closer]] = trial_taylor[closer]
         wider = np.minimum(2 * radius[active], _WIDEST_RADIUS)
-        radius[active] = np.where(closer, wider, size_of(step) / 4)
+        radius[active] = np.where(closer, wider, size[going] / 4)
+        # Q may peak short of its limit, as when demand fades during a long shortage.
+        is_short = np.maximum(trial_taylor[:, LOG_Q], taylor[active, LOG_Q]) < least[active]
+        active = active[~(is_short & ~closer & (share < _FAR_SHORT))]
     taylor[limited[~(miss(limited, taylor[limited, LOG_Q]) <= Q_TOLERANCE)], COST] = np.inf
     taylor[~np.isfinite(taylor[:, COST]), COST] = np.inf
     return x, taylor
@@ -111,7 +133,10 @@ def descend(
     A start stops at a step below the `tolerance`, which leaves an error near its square. It also
     stops once it is near its optimum, and far behind another start of its `rival_group`.
     """
-    x, taylor = meet_order_limits(problems, rule, index, Region(problems, index, x).clip(x))
+    within_limits = partial(
+        meet_order_limits, problems, rule, kind="taylor", last_step=tolerance**2
+    )
+    x, taylor = within_limits(index, Region(problems, index, x).clip(x))
     radius = np.full(len(index), _FIRST_RADIUS)
     active = np.flatnonzero(np.isfinite(taylor).all(axis=1))
     for _ in range(_MOST_STEPS):
@@ -137,11 +162,17 @@ def descend(
             behind = taylor[active, COST] - _DOUBT * decrease > leading
             near = quadratic.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
             settled |= behind & near
-        going = ~settled & (radius[active] > _SPENT_RADIUS)
+        # Along a sharply curved order limit, steps may zigzag and gain next to nothing.
+        is_stalled = (radius[active] < tolerance / 10) & (
+            decrease < tolerance**3 * taylor[active, MAGNITUDE]
+        )
+        going = ~settled & ~is_stalled & (radius[active] > _SPENT_RADIUS)
         active = active[going]
         size = size[going]
         decrease = decrease[going]
-        trial, trial_taylor = meet_order_limits(problems, rule, index[active], trial[going])
+        if not len(active):
+            break
+        trial, trial_taylor = within_limits(index[active], trial[going])
         achieved = taylor[active, COST] - trial_taylor[:, COST] + 4 * quadratic.noise[going]
         better = (achieved > 0) & np.isfinite(trial_taylor).all(axis=1)
         x[active[better]] = trial[better]

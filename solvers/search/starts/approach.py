@@ -15,6 +15,7 @@ from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
 from perishlot.solvers.search.problems import STOCK, Problems
 from perishlot.solvers.search.starts.endless import endless_cost
+from perishlot.solvers.search.starts.refinement import THOROUGH
 from perishlot.solvers.search.starts.scan import Starts, scan
 
 # Newton's method hands over to IPOPT at a step this small.
@@ -25,6 +26,8 @@ _END_ZONE = 1e3
 _LEVEL = 1e-7
 # A start's cost is doubted by so many times the scan's error, and this share of its magnitude.
 _DOUBT, _CLOSE = 3, 5e-4
+# Late rounds only close in on kinks, and take as long for one point as for a thousand.
+_BRISK = THOROUGH._replace(most_rounds=5)
 
 
 def approach(
@@ -38,7 +41,7 @@ def approach(
     # Rounding to whole packs can reverse the order, so each such problem needs its own best.
     alone = (not best_only) | ~np.isnan(problems.rows.p.pack_size[problems.row])
     rival_group = np.where(alone, len(problems.rows) + np.arange(len(problems)), problems.row)
-    owner, x, *_ = scan(problems, index, rival_group[index], level.scan, density)
+    owner, x, *_ = scan(problems, index, rival_group[index], level.scan, density, THOROUGH)
     points = descend(
         problems, level.solve, owner, x, HANDOVER, rival_group[owner] if best_only else None
     )
@@ -60,10 +63,10 @@ def _contenders(problems: Problems, level: Level, starts: Starts) -> Array:
 def approach_the_best(level: Level, density: int, problems: Problems, index: Array) -> Points:
     """For each row that has any, a point near the best optimum of its `problems` at `index`.
 
-    `level` and `density` are as in `approach`. This is faster, since it first costs every start
-    without derivatives, and descends only from those that can win.
+    `level` and `density` are as in `approach`. This is faster, since it refines the scan for fewer
+    rounds, costs every start without derivatives, and descends only from those that can win.
     """
-    starts = scan(problems, index, problems.row[index], level.scan, density)
+    starts = scan(problems, index, problems.row[index], level.scan, density, _BRISK)
     row = problems.row[starts.owner]
 
     def descended(chosen: Array) -> Points:

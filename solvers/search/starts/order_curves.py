@@ -4,7 +4,6 @@ Such a curve is not a line of the grid, and may hold several minima. Points are 
 crosses the grid, and `refinement` then searches along it.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +18,7 @@ from perishlot.solvers.search.newton.quadratic_model import Region
 from perishlot.solvers.search.problems import SHORTAGE, STOCK, Problems
 from perishlot.solvers.search.starts.grid import Lines
 from perishlot.solvers.search.starts.refinement import (
+    Effort,
     Samples,
     local_minima,
     possible_gains,
@@ -30,6 +30,8 @@ _STARTS_PER_CURVE = 4
 _NEAR = 3
 # The coarse rule of the scan may misplace log Q by this much.
 _GRAZING = 0.05
+# The square of this step is far below the error of that rule.
+_LAST_STEP = 1e-3
 
 
 def _crossings(lines: Lines, grid: Samples, excess: Array) -> tuple[Array, Array]:
@@ -59,7 +61,7 @@ def _crossings(lines: Lines, grid: Samples, excess: Array) -> tuple[Array, Array
 def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samples:
     """Points moved onto their curves, with the part of the gradient that runs along them."""
     near = Region(problems, owner, near).clip(near)
-    x, taylor = meet_order_limits(problems, rule, owner, near, kind="slope")
+    x, taylor = meet_order_limits(problems, rule, owner, near, "slope", _LAST_STEP)
     gradient = taylor[:, kernels.GRADIENT]
     normal = taylor[:, kernels.Q_GRADIENT]
     multiplier = (gradient * normal).sum(axis=1) / (normal * normal).sum(axis=1)
@@ -70,31 +72,57 @@ def _on_curve(problems: Problems, rule: Rule, owner: Array, near: Array) -> Samp
     )
 
 
+def _is_outdone(problems: Problems, rival_group: Array) -> Array:
+    """Marks the `problems` at whose most Q a rival has the same policies, at no higher cost.
+
+    That is the next price tier, or the same case without a surplus. A user's terms may reward a
+    higher unit cost, so nothing is assumed about those.
+    """
+    is_shared = np.bincount(rival_group)[rival_group] > 1
+    meets_rival = (problems.most_q == problems.tier_to) | (problems.surplus_to > 0)
+    return np.asarray(is_shared & meets_rival & (not problems.rows.model.own.any))
+
+
 def minima_on_order_limits(
-    problems: Problems, index: Array, rival_group: Array, rule: Rule, lines: Lines, grid: Samples
-) -> Iterator[tuple[Samples, Array]]:
+    problems: Problems,
+    index: Array,
+    rival_group: Array,
+    rule: Rule,
+    effort: Effort,
+    lines: Lines,
+    grid: Samples,
+) -> list[tuple[Samples, Array]]:
     """For the least and the most Q: some samples, and what a descent from each could gain.
 
     Here and in `grid`, a curve is a position in `index`.
     """
     own = problems.take(index)
-    for limit in (own.least_q, np.where(own.least_q < own.most_q, own.most_q, np.inf)):
-        owner, near = _crossings(lines, grid, grid.x[:, 2] - np.log(limit)[grid.curve])
-        if not len(owner):
-            continue
-        sampler = partial(_on_curve, replace(own, least_q=limit, most_q=limit), rule)
-        samples = sampler(owner, near)
-        # A curve that only grazes its case may be out of reach under this coarse rule alone.
-        missed = np.isin(owner, owner[np.isfinite(samples.cost)], invert=True)
-        grazing = np.flatnonzero(
-            missed & (np.abs(samples.x[:, 2] - np.log(limit[owner])) < _GRAZING)
+    has_two_limits = (own.least_q < own.most_q) & ~_is_outdone(own, rival_group)
+    limits = own.least_q, np.where(has_two_limits, own.most_q, np.inf)
+    (at_least, near_least), (at_most, near_most) = (
+        _crossings(lines, grid, grid.x[:, 2] - np.log(limit)[grid.curve]) for limit in limits
+    )
+    # The curves of the least Q come first, and then those of the most.
+    curve = np.concatenate([at_least, len(own) + at_most])
+    if not len(curve):
+        return []
+    limit = np.concatenate(limits)
+    sampler = partial(_on_curve, replace(own.joined(own), least_q=limit, most_q=limit), rule)
+    samples = sampler(curve, np.concatenate([near_least, near_most]))
+    # A curve that only grazes its case may be out of reach under this coarse rule alone.
+    missed = np.isin(curve, curve[np.isfinite(samples.cost)], invert=True)
+    is_grazing = missed & (np.abs(samples.x[:, 2] - np.log(limit[curve])) < _GRAZING)
+    grazing = samples.take(np.flatnonzero(is_grazing))
+    grazing = grazing.take(least_of_each(grazing.curve, np.arange(len(grazing))))
+    # Q rises with stock_time, so a curve has one point for each shortage_time.
+    order = np.lexsort((-samples.x[:, STOCK], samples.x[:, SHORTAGE], curve))
+    samples = samples.take(order[np.isfinite(samples.cost[order])])
+    samples = refined(samples, sampler, np.tile(rival_group, 2), effort)
+    minima = local_minima(samples, _STARTS_PER_CURVE)
+    return [
+        (replace(starts, curve=starts.curve % len(own)), gains)
+        for starts, gains in (
+            (grazing, np.full(len(grazing), np.inf)),
+            (samples.take(minima), possible_gains(samples)[minima]),
         )
-        grazing = grazing[least_of_each(owner[grazing], grazing)]
-        yield samples.take(grazing), np.full(len(grazing), np.inf)
-        # Q rises with stock_time, so a curve has one point for each shortage_time.
-        order = np.lexsort((-samples.x[:, STOCK], samples.x[:, SHORTAGE], owner))
-        samples = refined(
-            samples.take(order[np.isfinite(samples.cost[order])]), sampler, rival_group
-        )
-        minima = local_minima(samples, _STARTS_PER_CURVE)
-        yield samples.take(minima), possible_gains(samples)[minima]
+    ]

@@ -24,9 +24,11 @@ WALL = 2.0
 # A minimum that is behind the best is located to this share of its lag.
 _ROUGHLY = 1e-3
 
-_MOST_ROUNDS = 12
-# Next to a sample that overflows or breaks a limit there is no cubic, and halving only nears it.
+# Next to a sample that overflows, breaks a limit or lies in a cusp there is no cubic, and halving
+# only nears it.
 _MOST_BLIND_ROUNDS = 3
+# In a cusp the slope is this many times as steep as the rest of the gap suggests.
+_CUSP = 100
 # Nor is there one across the ridge between two valleys.
 _MOST_RIDGE_ROUNDS = 5
 # A new sample keeps this share of its gap from either end: more where it must test the cubic.
@@ -42,10 +44,12 @@ class Effort(NamedTuple):
 
     A `trusting` search believes an untested cubic that is nearly a parabola, and in return samples
     each minimum closely. Any other tests each such gap, and leaves the minimum to Newton's method.
+    No gap is split more than `most_rounds` times.
     """
 
     allowance: float
     trusting: bool
+    most_rounds: int = 12
 
 
 # The allowance covers the error of the scan's coarse quadrature.
@@ -147,6 +151,12 @@ class _Cubics:
         is_gorge = (floor == np.inf) & self.is_bracket
         return np.where(is_gorge, np.maximum(from_first, from_last), floor)
 
+    def has_cusp(self) -> Array:
+        """Whether the slope at one end is all but infinite, as where decay with β < 1 starts."""
+        slopes = np.abs(self.first_slope), np.abs(self.last_slope)
+        ordinary = np.maximum(np.minimum(*slopes), np.abs(self.last - self.first))
+        return np.asarray(np.maximum(*slopes) > _CUSP * ordinary)
+
     def has_plain_shape(self, error: Array) -> Array:
         """Whether the cost is monotone, convex or concave, if the cubic is within `error` of it."""
 
@@ -219,7 +229,7 @@ def refined(
     apart = 1
     is_gap = samples.curve[:-1] == samples.curve[1:]
     error = np.full(len(is_gap), np.inf)
-    for done in range(_MOST_ROUNDS):
+    for done in range(effort.most_rounds):
         left, right = ends.pairs(apart)
         cubics = _Cubics(left, right)
         # The further a cubic is from a parabola, the less its next term can be neglected.
@@ -235,7 +245,7 @@ def refined(
             error[may_win & ~cubics.is_bracket] = np.inf
         is_open = is_gap & _open_gaps(cubics, error, best, magnitude, effort)
         if done >= _MOST_BLIND_ROUNDS:
-            is_open &= np.isfinite(cubics.first + cubics.last)
+            is_open &= np.isfinite(cubics.first + cubics.last) & ~cubics.has_cusp()
         if not len(gaps := np.flatnonzero(is_open)):
             break
         left, right = left.take(gaps), right.take(gaps)
@@ -293,6 +303,24 @@ def possible_gains(samples: Samples) -> Array:
     for beside in (floor[:-1], floor[1:]):
         np.fmin(beside, in_gap, out=beside)
     return np.asarray(samples.cost - floor)
+
+
+def floors_of_gaps(samples: Samples, effort: Effort) -> Array:
+    """The least that the cost can be between each of the `samples` and the next on its curve.
+
+    They must have been refined with this `effort`, each curve as a group of its own. A gap that
+    came near the best has then been tested, and has no dip unless its slopes show one.
+    """
+    left, right = samples.pairs(1)
+    cubics = _Cubics(left, right)
+    leaders = _Leaders(np.arange(samples.curve.max() + 1))
+    leaders.enter(samples)
+    best, magnitude = leaders.best_for(left.curve)
+    floor = cubics.tangent_floor(np.inf)
+    has_no_dip = (floor < best + effort.allowance * magnitude) & ~cubics.is_bracket
+    has_no_dip &= np.isfinite(cubics.first + cubics.last) & np.isnan(cubics.turning_point())
+    floor = np.where(has_no_dip, np.minimum(cubics.first, cubics.last), floor)
+    return np.append(np.where(left.curve == right.curve, floor, np.inf), np.inf)
 
 
 def without(samples: Samples, unusable: Array) -> Samples:

@@ -14,6 +14,9 @@ from perishlot.solvers.grouping import group_minimum
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import LEVELS
 from perishlot.solvers.search.starts.approach import approach, approach_the_best
+from perishlot.solvers.search.starts.grid import first_lines
+from perishlot.solvers.search.starts.refinement import THOROUGH
+from perishlot.solvers.search.starts.scan import _Scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
 TABLE = pd.read_csv(REFERENCE / "mixed_features.csv")
@@ -50,6 +53,29 @@ def test_leaving_out_hopeless_starts_loses_no_optimum(name):
         best = approach_the_best(LEVELS[0], 1, problems, index)
         assert len(best.cost) == np.isfinite(least).sum() > 0
         assert np.all(best.cost <= least[problems.row[best.index]] + 1e-7 * best.magnitude)
+
+
+@pytest.mark.slow
+@np.errstate(all="ignore")
+def test_the_scan_has_true_slopes_where_a_producing_case_ends():
+    table = TABLE[~CHOOSES].query("production_rate.notna() and deterioration_shape >= 1")
+    rows = load_scenarios(table, ReadOptions()).rows(np.arange(len(table)))
+    problems = build_problems(rows)
+    index = np.flatnonzero(problems.possible)
+    lines = first_lines(problems, index, 1)
+    grid = _Scan(problems, index, problems.row[index], LEVELS[0].scan, THOROUGH).grid(lines)
+
+    # From the first point of each line, a small step toward the second.
+    first = np.flatnonzero(np.diff(grid.curve, prepend=-1))[:-1]
+    first = first[grid.curve[first + 1] == grid.curve[first]]
+    owner = index[lines.owner[grid.curve[first]]]
+    x = grid.coordinates[first]
+    step = 1e-6 * (grid.coordinates[first + 1] - x)
+    before, after = (problems.evaluate("value", LEVELS[0].scan, owner, p) for p in (x, x + step))
+    error = (grid.gradient[first] * step).sum(axis=1) - (after - before)[:, 0]
+    is_tame = (x[:, 0] > 0) & (x.sum(axis=1) < problems.scales.stock[problems.row[owner]])
+    assert is_tame.sum() > 50
+    assert np.abs(error / before[:, 1])[is_tame].max() < 1e-9
 
 
 @pytest.mark.slow

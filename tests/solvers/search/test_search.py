@@ -9,7 +9,13 @@ from support import EOQ, REFERENCE, ROOT, item_from, reference
 
 import perishlot
 from perishlot.solvers.search.starts import grid
-from perishlot.solvers.search.starts.refinement import Samples, local_minima, refined
+from perishlot.solvers.search.starts.refinement import (
+    THOROUGH,
+    Samples,
+    floors_of_gaps,
+    local_minima,
+    refined,
+)
 
 
 def costs_of(results):
@@ -30,6 +36,38 @@ def test_refinement_finds_a_dip_between_samples_that_both_fall(dip):
         )
     assert found.coordinates[local_minima(found, 1), 0] == pytest.approx(dip, abs=0.06)
     assert len(found) < 40
+
+
+def refined_curve(cost, slope, places):
+    def sampler(curve, coordinates):
+        t = coordinates[:, 0]
+        return Samples(
+            curve, coordinates, cost(t), slope(t)[:, None], 0 * t + 5, coordinates, 0 * t
+        )
+
+    with np.errstate(all="ignore"):
+        first = sampler(np.zeros(len(places), int), np.array(places)[:, None])
+        return refined(first, sampler, np.zeros(1, int))
+
+
+def test_refinement_does_not_chase_a_cusp():
+    samples = refined_curve(lambda t: 5 + t**0.3, lambda t: 0.3 * (t + 1e-80) ** -0.7, [0.0, 1.0])
+    assert local_minima(samples, 3).tolist() == [0]
+    assert len(samples) < 10
+
+
+@pytest.mark.parametrize("tilt", [-1, 0, 0.2, 3])
+def test_the_cost_stays_above_the_floor_of_each_gap(tilt):
+    def cost(t):
+        return 5 + np.cos(11 * t) + tilt * t
+
+    samples = refined_curve(cost, lambda t: tilt - 11 * np.sin(11 * t), np.linspace(0, 1, 9))
+    with np.errstate(all="ignore"):
+        floors = floors_of_gaps(samples, THOROUGH)[:-1]
+    ends = samples.coordinates[:, 0]
+    least = cost(np.linspace(ends[:-1], ends[1:], 200)).min(axis=0)
+    assert (floors <= least + 1e-12).all()
+    assert (floors > least.min() + 0.1).sum() >= 3
 
 
 def test_two_optima_are_found_from_a_far_coarser_grid(monkeypatch):
