@@ -9,7 +9,8 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.search.chosen_inputs.joint_nlp import polish
-from perishlot.solvers.search.chosen_inputs.profile import ANY_CASE, profile_at
+from perishlot.solvers.search.chosen_inputs.profile import ANY_CASE, Profile, profile_at
+from perishlot.solvers.search.chosen_inputs.range_scan import ChoiceStarts
 from perishlot.solvers.search.newton.convergence import Level
 
 _MOST_POLISHES = 12
@@ -21,6 +22,10 @@ _ACROSS = np.array([3e-4, -3e-4])
 # Each finer grid has these points, as shares of its reach on either side of the best place.
 _ZOOM = np.linspace(-1, 1, 33)
 _FIRST_REACH, _LAST_REACH, _MOST_ZOOMS = 0.01, 1e-9, 16
+# A grid this fine hardly moves the policy, so it needs no scan.
+_REACH_WITHOUT_SCAN = 1e-4
+# What is kept of the best profile so far.
+_KEPT = ("cost", "magnitude", "quantity", "places", "case", "x")
 
 
 def _is_cornered(rows: Rows, places: Array, level: Level, density: int) -> Array:
@@ -35,7 +40,8 @@ def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density:
 
     IPOPT cannot converge where the least cost jumps, as at the price from which production keeps
     up with the peak of demand. This needs no slopes. After the first grid, only the middle of each
-    is searched in every case, and the rest in the case that leads.
+    is searched in every case, and the rest in the case that leads. The finest grids only follow the
+    best policy so far.
     """
     leading = np.full(len(unsettled), ANY_CASE)
     reach = np.full(len(unsettled), _FIRST_REACH)
@@ -45,12 +51,15 @@ def _zoom_in(rows: Rows, best: Columns, unsettled: Array, level: Level, density:
         grid = (best["places"][unsettled] + reach[:, None] * _ZOOM).clip(0, 1)
         cases = np.where(_ZOOM == 0, ANY_CASE, leading[:, None]).ravel()
         copies = rows.take(unsettled.repeat(len(_ZOOM)))
-        profile = profile_at(copies, grid.reshape(-1, 1), level, density, cases)
+        near = None
+        if reach.max() < _REACH_WITHOUT_SCAN:
+            cases, near = (best[name][unsettled.repeat(len(_ZOOM))] for name in ("case", "x"))
+        profile = profile_at(copies, grid.reshape(-1, 1), level, density, cases, near)
         costs = profile.cost.reshape(grid.shape)
         winner = costs.argmin(axis=1)
         chosen = winner + len(_ZOOM) * np.arange(len(unsettled))
         is_better = profile.cost[chosen] < best["cost"][unsettled]
-        for name in ("cost", "magnitude", "quantity", "places"):
+        for name in _KEPT:
             best[name][unsettled[is_better]] = getattr(profile, name)[chosen[is_better]]
         # At the grid's edge the minimum may lie further on.
         is_at_edge = is_better & (abs(_ZOOM[winner]) == 1) & (grid.ravel()[chosen] % 1 > 0)
@@ -76,19 +85,24 @@ def best_beside(
     return tried[each, winner], costs[each, winner]
 
 
-def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
-    """IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it."""
+def _polished(first: Profile, level: Level, density: int) -> Columns:
+    """The best of each row of a `first` profile.
+
+    IPOPT keeps to one case and valley, so it goes on until a fresh search agrees with it.
+    """
+    rows, places = first.rows, first.places
     best: Columns = {name: np.full(len(rows), np.inf) for name in ("cost", "magnitude", "quantity")}
     best |= {"places": places.copy(), "settled": np.zeros(len(rows), bool)}
     best["idle"] = np.zeros(places.shape, bool)
     best["is_on_border"] = np.zeros(len(rows), bool)
+    best |= {"case": np.full(len(rows), ANY_CASE), "x": np.full((len(rows), 2), np.nan)}
     active = np.arange(len(rows))
     promised = np.full(len(rows), np.nan)
-    for _ in range(_MOST_POLISHES):
-        profile = profile_at(rows.take(active), places, level, density)
+    for done in range(_MOST_POLISHES):
+        profile = profile_at(rows.take(active), places, level, density) if done else first
         noise = SAME_COST * profile.magnitude
         better = np.isfinite(profile.cost) & (profile.cost <= best["cost"][active] + noise)
-        for name in ("cost", "magnitude", "quantity", "places", "is_on_border"):
+        for name in (*_KEPT, "is_on_border"):
             best[name][active[better]] = getattr(profile, name)[better]
         settled = better & (profile.runs_off | (np.abs(profile.cost - promised) <= noise))
         best["settled"][active[settled]] = True
@@ -110,7 +124,8 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
         promised = promised[moved]
         if not len(active):
             break
-    if len(doubtful := np.flatnonzero(~best["settled"])):
+    is_at_ends = (np.abs(best["places"] - np.round(best["places"])) < SAME_PLACE).all(axis=1)
+    if len(doubtful := np.flatnonzero(~best["settled"] & is_at_ends)):
         best["settled"][doubtful] = _is_cornered(
             rows.take(doubtful), best["places"][doubtful], level, density
         )
@@ -120,12 +135,16 @@ def _polished(rows: Rows, places: Array, level: Level, density: int) -> Columns:
     return best
 
 
-def polished_across_borders(rows: Rows, places: Array, level: Level, density: int) -> Columns:
-    """As `_polished`, but it goes on where the cost still falls beyond the border of a case.
+def polished_across_borders(
+    rows: Rows, starts: ChoiceStarts, level: Level, density: int
+) -> Columns:
+    """The best near each of the `starts`, which has its own copy among the `rows`.
 
-    If limits fix both times there, a fresh search at the same place cannot see the next case.
+    The polish goes on where the cost still falls beyond the border of a case. If limits fix both
+    times there, a fresh search at the same place cannot see the next case.
     """
-    best = _polished(rows, places, level, density)
+    first = profile_at(rows, starts.places, level, density, starts.case, starts.x)
+    best = _polished(first, level, density)
     index = np.arange(len(rows))
     for _ in range(_MOST_POLISHES):
         if not len(index := index[best["is_on_border"][index] & best["settled"][index]]):
@@ -133,7 +152,8 @@ def polished_across_borders(rows: Rows, places: Array, level: Level, density: in
         beside, cost = best_beside(rows.take(index), best["places"][index], _ACROSS, level, density)
         falls = cost < best["cost"][index] - SAME_COST * best["magnitude"][index]
         if len(index := index[falls]):
-            for name, column in _polished(rows.take(index), beside[falls], level, density).items():
+            across = profile_at(rows.take(index), beside[falls], level, density)
+            for name, column in _polished(across, level, density).items():
                 best[name][index] = column
     else:
         best["settled"][index] = False

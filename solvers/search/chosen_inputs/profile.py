@@ -12,6 +12,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
+from perishlot.solvers.grouping import least_of_each
 from perishlot.solvers.search.expansion import build_problems
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.descent import Points, descend
@@ -104,6 +105,11 @@ class Profile:
         return self._spread(self.problems.order[self.points.index], ANY_CASE)
 
     @property
+    def x(self) -> Array:
+        """The stock time and the shortage time of each row's best policy."""
+        return self._spread(self.points.x, np.nan)
+
+    @property
     def is_on_border(self) -> Array:
         """Whether a row's best policy also lies in another of its cases or tiers."""
         problems = self.problems
@@ -148,11 +154,17 @@ def _twins(problems: Problems, index: Array, count: int, choices: int) -> Array:
 
 
 def profile_at(
-    rows: Rows, places: Array, level: Level, density: int, only_case: Array | None = None
+    rows: Rows,
+    places: Array,
+    level: Level,
+    density: int,
+    only_case: Array | None = None,
+    near: Array | None = None,
 ) -> Profile:
     """The `rows` solved at some `places`, with the rules of a `level` and a grid's `density`.
 
-    `only_case` may keep each row to one `Profile.case`, or has ANY_CASE for it.
+    `only_case` may keep each row to one `Profile.case`, or has ANY_CASE for it. If each row's
+    policy is known to lie `near` some `Profile.x`, it is descended to from there, with no scan.
     """
     count, choices = places.shape
     places = places.clip(_INSET, 1 - _INSET)
@@ -166,6 +178,11 @@ def profile_at(
     if only_case is not None:
         wanted = only_case[problems.row[index]]
         index = index[(wanted == ANY_CASE) | (wanted == problems.order[index])]
-    points = approach_the_best(level, density, problems, index)
+    if near is None:
+        points = approach_the_best(level, density, problems, index)
+    else:
+        points = descend(problems, level.solve, index, near[problems.row[index]], HANDOVER)
+        points = points.take(np.isfinite(points.cost))
+        points = points.take(least_of_each(problems.row[points.index], points.cost))
     twins = _twins(problems, points.index, count, choices)
     return Profile(rows, places, nudges, problems, problems.row[points.index], points, twins)

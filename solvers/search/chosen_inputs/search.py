@@ -16,8 +16,8 @@ from perishlot.solvers.search.chosen_inputs.polishing import (
     best_beside,
     polished_across_borders,
 )
-from perishlot.solvers.search.chosen_inputs.profile import values_at
-from perishlot.solvers.search.chosen_inputs.range_scan import ChoiceScan
+from perishlot.solvers.search.chosen_inputs.profile import profile_at, values_at
+from perishlot.solvers.search.chosen_inputs.range_scan import PARTS, ChoiceScan, part_of
 from perishlot.solvers.search.expansion import order_limits
 from perishlot.solvers.search.newton.convergence import Level
 from perishlot.solvers.search.newton.quadratic_model import Q_TOLERANCE
@@ -41,29 +41,39 @@ class Choices(NamedTuple):
     idle: Array
 
 
-def _best_within(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
-    """The best of each row that has any, with Q anywhere from `least` to `most`."""
+def _best_within(
+    rows: Rows, least: Array, most: Array, is_open: Array, level: Level, density: int
+) -> Columns:
+    """The best of each row that has any, with Q anywhere from `least` to `most`.
+
+    `is_open`, and the `floors` that come with each best, are as in `ChoiceScan.starts`.
+    """
     rows = rows.with_values(min_order=least, max_order=most, pack_size=np.nan)
-    row, places = ChoiceScan(rows, level, density).starts()
-    optima = {"row": row, "places": places, "settled": np.zeros(0, bool), "idle": places < 0}
+    starts, floors = ChoiceScan(rows, level, density).starts(is_open)
+    optima = starts._asdict() | {"settled": np.zeros(0, bool), "idle": starts.places < 0}
     optima |= dict.fromkeys(("cost", "magnitude", "quantity"), np.zeros(0))
-    if len(row):
-        optima |= polished_across_borders(rows.take(row), places, level, density)
+    if len(starts.row):
+        optima |= polished_across_borders(rows.take(starts.row), starts, level, density)
+    # A polish may end lower than the scan thought possible.
+    np.fmin.at(floors, (starts.row, part_of(optima["places"])), optima["cost"])
+    optima["floors"] = floors[starts.row]
     ranking = optima["cost"] - SAME_COST * optima["magnitude"] * optima["settled"]
     optima.pop("is_on_border", None)
-    return taken(optima, least_of_each(row, ranking))
+    return taken(optima, least_of_each(starts.row, ranking))
 
 
-def _relaxed(rows: Rows, least: Array, most: Array, level: Level, density: int) -> Columns:
+def _relaxed(
+    rows: Rows, least: Array, most: Array, is_open: Array, level: Level, density: int
+) -> Columns:
     """With T fixed, few values may give an allowed Q. They are then approached from both sides."""
-    optima = _best_within(rows, least, most, level, density)
+    optima = _best_within(rows, least, most, is_open, level, density)
     missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), optima["row"])
     if not len(missed):
         return optima
     twice = np.tile(missed, 2)
     unlimited = np.full(len(missed), np.inf)
     limits = np.append(least[missed], np.zeros(len(missed))), np.append(unlimited, most[missed])
-    more = _best_within(rows.take(twice), *limits, level, density)
+    more = _best_within(rows.take(twice), *limits, is_open[twice], level, density)
     more["row"] = twice[more["row"]]
     allowed = more["quantity"].clip(least[more["row"]], most[more["row"]])
     more = taken(more, np.abs(more["quantity"] / allowed - 1) <= _SAME_QUANTITY)
@@ -87,6 +97,22 @@ def _reaching_whole_packs(
     return places
 
 
+def _parts_in_reach(rows: Rows, relaxed: Columns, level: Level, density: int) -> Array:
+    """By row and part of the first choice's range: whether its best in whole packs may lie there.
+
+    The `relaxed` optimum, with Q rounded, gives a cost to beat. No part can do so in whole packs if
+    it cannot with any Q.
+    """
+    packs = relaxed["quantity"] / rows.p.pack_size
+    twice = np.tile(np.arange(len(rows)), 2)
+    whole = np.concatenate([np.floor(packs), np.ceil(packs)]) * rows.p.pack_size[twice]
+    rounded = rows.take(twice).with_values(min_order=whole, max_order=whole, pack_size=np.nan)
+    places, case, x = (relaxed[name][twice] for name in ("places", "case", "x"))
+    costs = profile_at(rounded, places, level, density, case, x).cost
+    to_beat = costs.reshape(2, -1).min(axis=0) + SAME_COST * relaxed["magnitude"]
+    return np.asarray(relaxed["floors"] <= to_beat[:, None])
+
+
 def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     """Each number of packs has its own best values, so packs are settled by branch and bound."""
     count = len(rows)
@@ -95,11 +121,13 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     quantity = np.full(count, np.nan)
     row = np.arange(count)
     (least, most) = order_limits(rows.p, 0, np.inf)
+    is_open = np.ones((count, PARTS), bool)
     for _ in range(_MOST_BRANCHINGS):
-        row, least, most = (column[least <= most] for column in (row, least, most))
+        has_room = least <= most
+        row, least, most, is_open = (column[has_room] for column in (row, least, most, is_open))
         if not len(row):
             break
-        relaxed = _relaxed(rows.take(row), least, most, level, density)
+        relaxed = _relaxed(rows.take(row), least, most, is_open, level, density)
         row, least, most = (column[relaxed["row"]] for column in (row, least, most))
         size = rows.p.pack_size[row]
         packs = relaxed["quantity"] / size
@@ -113,6 +141,10 @@ def best_choices(rows: Rows, level: Level, density: int) -> Choices:
             relaxed["cost"] < best.cost[row] - SAME_COST * relaxed["magnitude"]
         )
         below, above = np.floor(packs) * size, np.ceil(packs) * size
+        if not split.any():
+            break
+        in_reach = _parts_in_reach(rows.take(row[split]), taken(relaxed, split), level, density)
+        is_open = np.tile(in_reach, (2, 1))
         row = np.tile(row[split], 2)
         least = np.append(least[split], above[split])
         most = np.append(below[split], most[split])

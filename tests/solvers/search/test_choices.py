@@ -87,6 +87,20 @@ def test_whole_packs_each_with_its_own_price(cycle):
     assert best.objective == pytest.approx(max(profits), rel=1e-7)
 
 
+def test_whole_packs_may_favour_the_market_that_loses_with_any_quantity():
+    niches, size = np.linspace(1.6, 1.8, 41), 520
+    table = pd.DataFrame(COSTS | {"model": "shop", "niche": niches, "price": "choose 5 to 30"})
+    relaxed = perishlot.solve_table(table, models=Shop)
+    packed = perishlot.solve_table(table.assign(pack_size=size), models=Shop)
+    assert ((relaxed["chosen_price"] > 12) != (packed["chosen_price"] > 12)).any()
+
+    def best_with(niche, quantity):
+        return best_price(lambda p: (p - 4 - 80 / quantity) * demand(p, niche) - 0.75 * quantity)[1]
+
+    expected = [max(best_with(niche, size * packs) for packs in (1, 2, 3)) for niche in niches]
+    assert packed["objective"].to_numpy() == pytest.approx(expected, rel=1e-7)
+
+
 def test_a_price_on_the_edge_of_what_a_minimum_order_allows():
     best = perishlot.solve(Shop(**COSTS, price=Choose(5, 30), min_order=310, shelf_life=0.1))
     assert (best.status, demand(best.chosen_price)) == ("optimal", pytest.approx(3100))
