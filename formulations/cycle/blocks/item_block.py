@@ -30,6 +30,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.plain_run import PlainCycle, PlainRun
+from perishlot.formulations.cycle.blocks.shared_parts import name_shared_parts
 from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
 from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of, joined_label
 from perishlot.formulations.cycle.clock import Clock
@@ -347,6 +348,10 @@ def _define_cases(
                 disjunct.totals[name] = block.component(name) - total == 0
                 width = 2 * record.bounds[name][1]
                 block.BigM[disjunct.totals[name]] = (-width, width)
+    if p.produces:
+        producing = [disjunct for name, disjunct in block.case.items() if name != IDLE]
+        integrals = [row for each in producing for row in (each.run_ends, *each.totals.values())]
+        name_shared_parts(block, integrals)
     if may_idle:
         _define_idle(block, model)
     block.cases = Disjunction(expr=list(block.case.values()))

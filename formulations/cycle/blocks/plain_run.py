@@ -1,8 +1,8 @@
 """A production run by plain Gauss-Legendre quadrature, for proofs and for most users' blocks.
 
 `Production` moves its nodes with the decay. Interval arithmetic cannot follow that closely, and
-Pyomo's own tools, which spell out each shared part again, would meet millions of terms. Here the
-nodes stay in place, so this is accurate only under gentle decay. Within a panel that opens at a,
+gdpopt, which spells out each shared part again, would meet millions of terms. Here the nodes stay
+in place, so this is accurate only under gentle decay. Within a panel that opens at a,
 
     I(t) = exp(H(a) − H(t))·(I(a) + ∫ₐᵗ (P − D(x))·exp(H(x) − H(a)) dx).
 """

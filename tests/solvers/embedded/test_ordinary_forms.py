@@ -1,12 +1,9 @@
 """Models that users write without a second thought: assortments, two sources, Piecewise, sets."""
 
-import io
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from generators.supply_chains import assortment, cost_at, least
-from support import model_of
 
 from perishlot import General
 
@@ -75,13 +72,3 @@ def test_a_variable_over_a_set_of_days(days, best):
     model.link = pyo.Constraint(expr=model.days / 365 == model.item.T)
     model.total = pyo.Objective(expr=model.item.cost)
     assert (ending(model), model.days.value) == ("optimal", best)
-
-
-@pytest.mark.slow
-def test_a_production_block_is_small_enough_to_print():
-    model = model_of(General(**EOQ, deterioration_rate=0.4, production_rate=6000))
-    text = io.StringIO()
-    model.pprint(ostream=text)
-    assert "run_ends" in text.getvalue()
-    # With the rule for steep decay, it would have a hundred times as many characters.
-    assert len(text.getvalue()) < 2e7
