@@ -109,14 +109,21 @@ def compare(name, folder):
     return seconds
 
 
-def mixed_features(folder, plain_seconds):
-    """The reference rows that mix all features, against the time of the `general` rows."""
+def mixed_features(folder):
+    """The reference rows that mix all features, in turns with the `general` rows."""
     shutil.rmtree(os.environ["PERISHLOT_CACHE"], ignore_errors=True)
-    table = pd.read_csv(REFERENCE / "mixed_features.csv")
-    (cold, peak, *_), (warm, _, _, results) = (run_command(table, folder) for _ in "12")
+    table, general = pd.read_csv(REFERENCE / "mixed_features.csv"), drawn_like("general", ROWS)
+    cold, peak, _, results = run_command(table, folder)
+    run_command(general, folder)  # fills the cache for these rows too
+    turns = [[run_command(each, folder)[0] for each in (table, general)] for _ in range(TURNS)]
+    warm, plain = np.median(turns, axis=0)
+    ratios = np.divide(*np.transpose(turns))
     print(f"\n{len(table):,} rows that mix features: {results['status'].value_counts().to_dict()}")
-    print(f"  perishlot solve     {warm:5.1f} s, {warm / plain_seconds:.1f} times the general rows")
-    print(f"  with an empty cache {cold:5.1f} s, {cold / plain_seconds:.1f} times; {peak:.0f} MB")
+    print(
+        f"  perishlot solve     {warm:5.1f} s, {warm / plain:.1f} times the general rows' "
+        f"{plain:.1f} s, from {ratios.min():.1f} to {ratios.max():.1f}"
+    )
+    print(f"  with an empty cache {cold:5.1f} s, {cold / plain:.1f} times; {peak:.0f} MB")
 
 
 def own_models(folder):
@@ -184,7 +191,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         os.environ["PERISHLOT_CACHE"] = f"{folder}/cache"
         seconds = compare("five_models", folder)
-        mixed_features(folder, compare("general", folder))
+        compare("general", folder)
+        mixed_features(folder)
         small_jobs(folder)
         own_models(folder)
         longer, peak, *_ = run_command(drawn_like("five_models", 10 * ROWS), folder)
