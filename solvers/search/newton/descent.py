@@ -163,9 +163,8 @@ def descend(
             near = quadratic.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
             settled |= behind & near
         # Along a sharply curved order limit, steps may zigzag and gain next to nothing.
-        is_stalled = (radius[active] < tolerance / 10) & (
-            decrease < tolerance**3 * taylor[active, MAGNITUDE]
-        )
+        is_stalled = quadratic.q_limited & (radius[active] < tolerance / 10)
+        is_stalled &= decrease < tolerance**3 * taylor[active, MAGNITUDE]
         going = ~settled & ~is_stalled & (radius[active] > _SPENT_RADIUS)
         active = active[going]
         size = size[going]
