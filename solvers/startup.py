@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from perishlot.solvers.bridge.interrupts import interrupt_deferred
@@ -19,6 +20,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_REUSED_BYTES, _MOST_SPARE_BYTES = 2**25, 2**27
 # A scenario file of this size has some five thousand rows.
 _BYTES_PER_WORKER = 350_000
+# So many rows that choose an input are worth a worker too.
+CHOOSING_ROWS_PER_WORKER = 100
 _PATIENCE_SECONDS = 0.2
 # Pools by their number of workers.
 _STARTED_EARLY: dict[int, Any] = {}
@@ -87,10 +90,23 @@ def worker_pool(helpers: int) -> Any:
     return _STARTED_EARLY.pop(enough[0]) if enough else _new_pool(helpers)
 
 
+def _workers_worthwhile(path: str) -> int:
+    """A guess from the file's bytes alone. If it is wrong, workers only start late, or in vain."""
+    if not os.path.isfile(path):
+        return 0
+    by_size = os.path.getsize(path) // _BYTES_PER_WORKER
+    if by_size > 1:
+        return by_size
+    try:
+        return Path(path).read_bytes().count(b"choose ") // CHOOSING_ROWS_PER_WORKER
+    except OSError:  # the reader will say why
+        return 0
+
+
 @contextmanager
 def workers_started_early(path: str, count: int | None) -> Iterator[None]:
-    """For a large file, the workers load their libraries while this process loads its own."""
-    worthwhile = os.path.getsize(path) // _BYTES_PER_WORKER if os.path.isfile(path) else 0
+    """For a long job, the workers load their libraries while this process loads its own."""
+    worthwhile = _workers_worthwhile(path)
     if min(worthwhile, count or worthwhile) > 1 and not is_daemon():
         from loky import cpu_count
 

@@ -17,7 +17,7 @@ from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.routing import needs_stages, solve_rows
 from perishlot.solvers.search.driver import Answers, first_levels
 from perishlot.solvers.search.expansion import with_settled_layouts
-from perishlot.solvers.startup import is_daemon, shut_down, worker_pool
+from perishlot.solvers.startup import CHOOSING_ROWS_PER_WORKER, is_daemon, shut_down, worker_pool
 
 # Large chunks are much faster by the row. Each chosen input multiplies a chunk's memory.
 CHUNK_ROWS = 10_000
@@ -27,7 +27,7 @@ _CHUNKS_FOR_EXECUTOR = 16
 # Each process begins with a chunk this many times as large as the one that evens out the end.
 _FIRST_CHUNK = 4
 # A worker takes about as long to start as this many rows take to solve.
-_ROWS_PER_WORKER, _CHOOSING_ROWS_PER_WORKER = 5000, 100
+_ROWS_PER_WORKER = 5000
 _FEWEST_ROWS_TO_SHARE = 500
 # Stages and horizons take a thousand times as long, and gain nothing from a large chunk.
 _SLOW_CHUNK, _SLOW_ROWS_PER_WORKER = 4, 15
@@ -129,9 +129,9 @@ class Workers:
             sum(len(rows) for _, rows in batches) for batches in (parts, groups, slow_chunks)
         )
         most = plain // _SMALLEST_CHUNK if plain >= _FEWEST_ROWS_TO_SHARE else 0
-        most += choosing // _CHOOSING_ROWS_PER_WORKER + len(slow_chunks)
+        most += choosing // CHOOSING_ROWS_PER_WORKER + len(slow_chunks)
         worthwhile = plain // _ROWS_PER_WORKER + slow // _SLOW_ROWS_PER_WORKER
-        count = self.processes(max(most, 1), worthwhile + choosing // _CHOOSING_ROWS_PER_WORKER)
+        count = self.processes(max(most, 1), worthwhile + choosing // CHOOSING_ROWS_PER_WORKER)
         shares = [_FIRST_CHUNK, *[1] * count, *[_FIRST_CHUNK] * (count - 1)] if count > 1 else [1]
         if self._executor:
             shares = [1] * min(_CHUNKS_FOR_EXECUTOR, plain // _SMALLEST_CHUNK + 1)

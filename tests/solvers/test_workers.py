@@ -71,6 +71,15 @@ def test_workers_that_start_early_are_used_or_stopped(cli, saved, monkeypatch):
             pool.submit(os.getpid)
 
 
+@pytest.mark.parametrize(("price", "started"), [("choose 5 to 9", [1]), ("7", [])])
+def test_workers_start_early_for_a_short_file_of_choices(price, started, saved, monkeypatch):
+    pools = []
+    monkeypatch.setattr(startup, "_new_pool", lambda helpers, **_: pools.append(helpers))
+    monkeypatch.setattr(startup, "shut_down", lambda pool: None)
+    with startup.workers_started_early(str(saved("price\n" + f"{price}\n" * 300)), 2):
+        assert pools == started
+
+
 def until(condition):
     for _ in range(1200):
         if found := condition():
