@@ -162,10 +162,7 @@ def descend(
             behind = taylor[active, COST] - _DOUBT * decrease > leading
             near = quadratic.is_settled(step, decrease, _NEAR) & (size < _INSIDE * radius[active])
             settled |= behind & near
-        # Along a sharply curved order limit, steps may zigzag and gain next to nothing.
-        is_stalled = quadratic.q_limited & (radius[active] < tolerance / 10)
-        is_stalled &= decrease < tolerance**3 * taylor[active, MAGNITUDE]
-        going = ~settled & ~is_stalled & (radius[active] > _SPENT_RADIUS)
+        going = ~settled & (radius[active] > _SPENT_RADIUS)
         active = active[going]
         size = size[going]
         decrease = decrease[going]
