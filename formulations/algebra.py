@@ -28,8 +28,12 @@ def positive_part(value: Expr) -> Expr:
 
 
 def clipped(value: Expr, most: Expr) -> Expr:
-    """The nearest number to `value` from 0 to `most`."""
-    return (abs(value) - abs(value - most) + most) / 2
+    """The nearest number to `value` from 0 to `most`.
+
+    In this form a negative value gives exactly 0. Rounding might otherwise leave an age of 1e-19,
+    whose power with β = 0.2 is 1e-4.
+    """
+    return positive_part(value) - positive_part(value - most)
 
 
 def dot(factors: Iterable[Expr], values: Iterable[Expr]) -> Expr:

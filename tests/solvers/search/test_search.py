@@ -158,6 +158,18 @@ def test_a_losing_case_on_a_side_of_infinite_curvature_is_solved(position):
     assert set(cases["status"]) == {"optimal", "infeasible"}
 
 
+@pytest.mark.slow
+def test_a_run_that_ends_before_sudden_decay_starts_leaves_no_noise_in_the_cost():
+    """Over so short a sweep of the ordering cost, the best profit is a straight line."""
+    item = {"goal": "profit", "demand_rate": 2.9e6, "production_rate": 1.6e7, "price": 2.6}
+    item |= {"unit_cost": 1.5, "holding_cost": 0.57, "deterioration_cost": 0.7}
+    item |= {"deterioration_rate": 0.047, "deterioration_shape": 0.2, "fresh_period": 0.001}
+    table = pd.DataFrame(item | {"ordering_cost": np.linspace(70, 70.001, 100)})
+    results = perishlot.solve_table(table)
+    assert set(results["status"]) == {"optimal"}
+    assert np.abs(np.diff(results["objective"], 2)).max() < 1e-11 * results["objective"].max()
+
+
 def test_steep_decay_that_sets_in_just_before_demand_ends():
     item = {"goal": "profit", "demand_rate": 0.0130956, "demand_slope": -0.0767037}
     item |= {"deterioration_rate": 837529, "deterioration_shape": 8, "ordering_cost": 0.0036048}
