@@ -31,6 +31,8 @@ Narrowing = Mapping[int, tuple[float, float]]
 _EXPECTING_INFEASIBLE = {"expect_infeasible_problem": "yes"}
 # If a solve still ends undecided, another barrier strategy usually decides it.
 _SECOND_TRY = {"mu_strategy": "adaptive"}
+# A solve without borders only shows which cases to try, and without demand it would never converge.
+_ROUGHLY = {"max_iter": 100}
 # Newton steps that bring a production run near its length, before IPOPT starts.
 _RUN_STEPS = 4
 # A demand that rounding cannot tell from 0, and a little one as a share of the largest.
@@ -249,7 +251,8 @@ class Combinations:
     ) -> Trial:
         """IPOPT on one `choice` of cases, from a `start`, with the bounds of a `narrowing`.
 
-        If it is not `confined`, each block keeps its case's formulas but may leave its region.
+        If it is not `confined`, each block keeps its case's formulas but may leave its region. That
+        solve need not converge.
         """
         cases = [option.disjunct for option in self.chosen(choice)]
 
@@ -291,6 +294,8 @@ class Combinations:
                 faded = [block for block, row in fading.items() if is_low[row]]
                 if not faded or self._idle_is_better(trial, faded, narrowing):
                     return trial
+        if not confined:
+            return solved_within(rows, _EXPECTING_INFEASIBLE | _ROUGHLY)
         for hints in (_EXPECTING_INFEASIBLE, _SECOND_TRY):
             trial = solved_within(rows, hints)
             if trial.is_settled or self.is_late:
