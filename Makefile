@@ -10,13 +10,16 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 # Compiling only the modules that get imported, once, is much faster than compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint docs format bench stress clean FORCE
+.PHONY: demo test test-slow test-all lint docs format bench stress clean FORCE
 
 demo: $(VENV)/installed
 	@$(BIN)/perishlot solve data/samples/papers.csv
 
 test: $(VENV)/dev-installed
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not more_seeds"
+
+test-slow: $(VENV)/dev-installed
+	$(PYTEST) -m "slow and not more_seeds"
 
 test-all: $(VENV)/dev-installed
 	$(PYTEST)

@@ -37,6 +37,16 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Refuses a test function that CI would never run."""
+    if config.getoption("markexpr"):
+        in_ci = {item.function for item in items if not item.get_closest_marker("more_seeds")}
+        for item in items:
+            if item.function not in in_ci:
+                raise pytest.UsageError(f"every seed of {item.nodeid} is marked more_seeds")
+
+
 def pytest_addoption(parser):
     parser.addoption("--last-bits", type=int, metavar="SEED", help="round as another CPU might")
 

@@ -60,13 +60,27 @@ CREDIT = EOQ | {
 
 
 def slow(*values):
-    """One set of a test's parameters, which only `make test-all` runs."""
+    """One set of a test's parameters, which `make test` leaves to `make test-slow`."""
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def slow_but(values, *quick):
     """Of the `values` of a test's parameter, `make test` runs only those that are `quick`."""
     return [value if value in quick else slow(value) for value in values]
+
+
+def more_seeds(*values):
+    """One set of a test's parameters that only draws further random inputs. CI leaves it out."""
+    return pytest.param(*values, marks=pytest.mark.more_seeds)
+
+
+def seeds(count, quick, in_ci):
+    """Of `count` seeds, `make test` runs the first `quick`, and CI the first `in_ci`."""
+    return [
+        *range(quick),
+        *map(slow, range(quick, in_ci)),
+        *map(more_seeds, range(in_ci, count)),
+    ]
 
 
 def model_of(*items):

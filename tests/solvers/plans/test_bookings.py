@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import slow_but
+from support import seeds
 
 import perishlot
 
@@ -116,7 +116,7 @@ def least_cost_by_enumeration(items, terms, ordered, pinned):
     return cost[is_allowed].min()
 
 
-@pytest.mark.parametrize("seed", slow_but(range(60), *range(4)))
+@pytest.mark.parametrize("seed", seeds(60, quick=4, in_ci=20))
 def test_plans_with_bookings_are_the_cheapest(seed):
     rng = np.random.default_rng(seed)
     items = [

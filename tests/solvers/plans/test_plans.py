@@ -10,7 +10,7 @@ from generators.plans import START, random_plan, small_plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.plans import plain_milps, replayed
-from support import REFERENCE, slow, slow_but
+from support import REFERENCE, seeds, slow
 
 import perishlot
 
@@ -81,7 +81,7 @@ def test_wagner_and_whitin(demand, fixed, tenths):
 
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest", "30% freshest", "any"])
-@pytest.mark.parametrize("seed", slow_but(range(200), 0, 1))
+@pytest.mark.parametrize("seed", seeds(200, quick=2, in_ci=12))
 def test_awkward_suppliers_agree_with_a_plain_milp(seed, picking):
     tables = small_plan(seed, picking)
     plan = perishlot.plan_orders(**tables, gap=0, time_limit=AMPLE_TIME)

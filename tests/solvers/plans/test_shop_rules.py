@@ -10,7 +10,7 @@ from generators.plans import START, random_plan, small_plan
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles.plans import plain_milps, replayed
-from support import FAULTS, slow
+from support import FAULTS, more_seeds, slow
 
 import perishlot
 from perishlot.solvers.bridge.highs import programs as highs
@@ -108,7 +108,9 @@ def enumerated(demand, own, item, picking):
 
 
 @pytest.mark.parametrize("picking", ["oldest", "freshest"])
-@pytest.mark.parametrize("seeds", [range(6), slow(range(6, 200))], ids=["few", "many"])
+@pytest.mark.parametrize(
+    "seeds", [range(6), slow(range(6, 30)), more_seeds(range(30, 200))], ids=str
+)
 def test_small_plans_agree_with_enumeration(seeds, picking):
     for seed in seeds:
         rng = np.random.default_rng(seed)
