@@ -15,14 +15,14 @@ from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
-from perishlot.solvers.grouping import taken
-from perishlot.solvers.horizon.order_tables import schedule_in
-from perishlot.solvers.results import Results, result_columns, solve_scenarios
-from perishlot.solvers.routing import evaluate_rows, needs_stages, solve_rows
-from perishlot.solvers.search.expansion import order_limits
-from perishlot.solvers.search.given_policies import stock_level
-from perishlot.solvers.search.verdicts import inputs_of
-from perishlot.solvers.workers import working
+from perishlot.solvers.core.grouping import taken
+from perishlot.solvers.engines.cycle.expansion import order_limits
+from perishlot.solvers.engines.cycle.given_policies import stock_level
+from perishlot.solvers.engines.cycle.verdicts import inputs_of
+from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
+from perishlot.solvers.tables.order_tables import schedule_in
+from perishlot.solvers.tables.results import Results, result_columns, solve_scenarios
+from perishlot.solvers.tables.workers import working
 
 _CURVE_POINTS = 160
 # Each point of a model that is solved as stages takes a search of its own.
@@ -65,7 +65,7 @@ class Explanation:
     def level_curves(self) -> tuple[Array, dict[str, Array]]:
         """Times, and by name each level at those times. A backlog is below 0."""
         if self.schedule:
-            from perishlot.solvers.horizon.season import Season
+            from perishlot.solvers.engines.horizon.season import Season
 
             t, level = self.schedule.stock_curve(Season(self.rows))
             return t, {"stock": level}
@@ -73,7 +73,7 @@ class Explanation:
             t, level = self.stock_curve()
             if np.isfinite(level).all() or not self.rows.model.is_users:
                 return t, {"stock": level}
-        from perishlot.solvers.stages.given_policies import level_curves
+        from perishlot.solvers.engines.stages.given_policies import level_curves
 
         return level_curves(self.rows)
 

@@ -20,8 +20,8 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.formulations.models import DEFAULT_MODEL
-from perishlot.solvers.grouping import taken
-from perishlot.solvers.results import ANSWERED, UNSOLVED, Results
+from perishlot.solvers.core.grouping import taken
+from perishlot.solvers.tables.results import ANSWERED, UNSOLVED, Results
 
 _YEAR = DAYS_IN["year"]
 # The most that is plausible in a year. Keeping perishables may cost a percent of their value a day.

@@ -8,8 +8,8 @@ import pandas as pd
 from perishlot.analysis.sensitivity import sensitivity_of
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.tables.scenario_files import load_scenarios, shipped
-from perishlot.solvers.results import solve_scenarios
-from perishlot.solvers.workers import working
+from perishlot.solvers.tables.results import solve_scenarios
+from perishlot.solvers.tables.workers import working
 
 VERDICTS = ("agrees", "close", "differs")
 _PAPERS = {

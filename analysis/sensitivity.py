@@ -14,9 +14,9 @@ from perishlot.formulations.definitions.declarations import COSTLESS
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios, is_set, repeated
 from perishlot.formulations.inputs.validation import find_faults, one_of
-from perishlot.solvers.grouping import concatenated, taken
-from perishlot.solvers.results import Results, result_columns, solve_scenarios
-from perishlot.solvers.workers import Workers
+from perishlot.solvers.core.grouping import concatenated, taken
+from perishlot.solvers.tables.results import Results, result_columns, solve_scenarios
+from perishlot.solvers.tables.workers import Workers
 
 DEFAULT_CHANGES = (-40.0, -20.0, 20.0, 40.0)
 

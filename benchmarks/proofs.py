@@ -13,8 +13,8 @@ from support import REFERENCE, item_from, reference
 import perishlot
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.tables.scenario_files import load_scenarios
+from perishlot.solvers.engines.routing import solve_rows
 from perishlot.solvers.proofs.driver import prove_row
-from perishlot.solvers.routing import solve_rows
 
 SETS = ("papers", "five_models", "general", "two_optima", "buying_terms", "leftovers")
 SETS += ("market", "production")

@@ -23,13 +23,13 @@ from perishlot.items import Item, scenario_of
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.solution import Solution
-from perishlot.solvers.gaps import GAP_TOLERANCE, PROOF_TIME
-from perishlot.solvers.horizon.order_tables import order_columns, schedule_in
-from perishlot.solvers.results import (
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE, PROOF_TIME
+from perishlot.solvers.tables.order_tables import order_columns, schedule_in
+from perishlot.solvers.tables.results import (
     result_columns,
     solve_scenarios,
 )
-from perishlot.solvers.workers import working
+from perishlot.solvers.tables.workers import working
 
 
 def solution_of(item: Item, answers: Columns, cases: pd.DataFrame) -> Solution:

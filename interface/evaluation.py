@@ -15,10 +15,10 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.items import Item, scenario_of
 from perishlot.solution import Solution
-from perishlot.solvers.reordering import reordering
-from perishlot.solvers.results import drop_unused_figures
-from perishlot.solvers.routing import evaluate_rows, solve_rows
-from perishlot.solvers.search.verdicts import numbers_of
+from perishlot.solvers.engines.cycle.verdicts import numbers_of
+from perishlot.solvers.engines.routing import evaluate_rows, solve_rows
+from perishlot.solvers.tables.reordering import reordering
+from perishlot.solvers.tables.results import drop_unused_figures
 
 _ONLY_ROW = np.array([0])
 

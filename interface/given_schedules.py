@@ -9,10 +9,10 @@ import pandas as pd
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.horizon.driver import as_columns, curve_fault
-from perishlot.solvers.horizon.schedules import given_schedule
-from perishlot.solvers.horizon.season import Season
-from perishlot.solvers.results import drop_unused_figures
+from perishlot.solvers.engines.horizon.driver import as_columns, curve_fault
+from perishlot.solvers.engines.horizon.schedules import given_schedule
+from perishlot.solvers.engines.horizon.season import Season
+from perishlot.solvers.tables.results import drop_unused_figures
 
 # Times that were printed and read back may be out by this share of the horizon.
 _ROUNDING = 1e-9

@@ -48,7 +48,7 @@ from perishlot.own_models import Models, catalogue_of
 from perishlot.planning import Day, checked_days
 from perishlot.progress import progress_bar
 from perishlot.reporting.plan.notes import warn_about_plan
-from perishlot.solvers.workers import Progress, Workers, working
+from perishlot.solvers.tables.workers import Progress, Workers, working
 
 _MOST_FORECAST_DAYS = 1000
 

@@ -39,7 +39,7 @@ from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
 from perishlot.reporting.plan.sending import check_sendable, send_orders
 from perishlot.reporting.plan.tables import Plan, plan_of
 from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
-from perishlot.solvers.workers import Workers, working
+from perishlot.solvers.tables.workers import Workers, working
 
 Day = str | datetime.date | None
 DEFAULT_DAYS = 28

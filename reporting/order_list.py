@@ -9,8 +9,8 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import is_set
-from perishlot.solvers.horizon.order_tables import schedule_in
-from perishlot.solvers.results import ANSWERED, Results, own_columns, result_columns
+from perishlot.solvers.tables.order_tables import schedule_in
+from perishlot.solvers.tables.results import ANSWERED, Results, own_columns, result_columns
 
 VALUE, NOTE = "Order value", "Note"
 # From here on, rounding to whole units changes an order's cost by about a thousandth at most.

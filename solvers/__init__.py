@@ -1,5 +1,6 @@
-"""Tables in, tables out. Read `results` first: it solves scenarios on the `workers`.
+"""Finds the optima of the models in `formulations`.
 
-`search` finds each row's optimum, `limits` shares a space or a budget among rows, `plans` solves
-dated plans, and `embedded` solves a user's Pyomo model. All reach IPOPT and HiGHS by `bridge`.
+`tables` solves many rows, each by one of the `engines`, which share the `core`. `proofs` proves an
+optimum, `plans` solves dated plans, and `embedded` solves a user's Pyomo model. All reach IPOPT and
+HiGHS by the `bridge`.
 """

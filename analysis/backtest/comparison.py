@@ -24,7 +24,7 @@ from perishlot.formulations.dated.inputs import BEST_LEVEL, MOST_DAYS
 from perishlot.formulations.dated.ledger import ledger_of
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.schedule import parts_of
-from perishlot.solvers.workers import Progress, Workers
+from perishlot.solvers.tables.workers import Progress, Workers
 
 WARM_UP_DAYS = 28
 LONGEST_LEAD = MOST_DAYS - LONGEST_COVER

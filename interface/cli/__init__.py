@@ -15,7 +15,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from perishlot.cli.parser import parsed
-from perishlot.solvers.startup import (
+from perishlot.solvers.tables.startup import (
     load_ipopt_quickly,
     tune_memory,
     workers_started_early,

@@ -20,7 +20,7 @@ from perishlot.own_models import catalogue_of
 from perishlot.progress import progress_bar
 
 if TYPE_CHECKING:
-    from perishlot.solvers.workers import Workers
+    from perishlot.solvers.tables.workers import Workers
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
@@ -92,7 +92,7 @@ def workers_for(
     arguments: Namespace, otherwise: Callable[[int, int], None] | None = None
 ) -> Iterator[Workers]:
     """`otherwise` shows the progress where there is no terminal for a bar."""
-    from perishlot.solvers.workers import working
+    from perishlot.solvers.tables.workers import working
 
     with progress_bar() as bar, working(arguments.workers, None, bar or otherwise) as workers:
         yield workers

@@ -14,8 +14,8 @@ from perishlot.formulations.aliases import Array
 from perishlot.reporting.order_list import NOTE, order_list
 from perishlot.reporting.pages.rendering import inline_svg, page
 from perishlot.reporting.plots import cycle as plots
-from perishlot.solvers.results import Results
-from perishlot.solvers.workers import Workers
+from perishlot.solvers.tables.results import Results
+from perishlot.solvers.tables.workers import Workers
 
 # A worker takes about as long to start as this many items take to draw.
 _PICTURED_PER_WORKER = 5

@@ -16,7 +16,7 @@ from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, f
 from perishlot.formulations.inputs.scenarios import Scenarios
 from perishlot.reporting.plan.attention import Problem, problems_of
 from perishlot.reporting.plan.reasons import reason_for
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
 
 VIEWS = ("orders", "days", "suppliers", "attention")

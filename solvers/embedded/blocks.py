@@ -24,8 +24,8 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
     SymbolicModel,
     starting_value,
 )
-from perishlot.solvers.embedded.staged_blocks import problem_of, staged_doubts
-from perishlot.solvers.routing import evaluate_rows
+from perishlot.solvers.engines.routing import evaluate_rows
+from perishlot.solvers.engines.stages.blocks import problem_of, staged_doubts
 
 
 def nominal_value(expression: Expr) -> float:

@@ -23,10 +23,10 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
     middle_value,
 )
 from perishlot.solvers.embedded.blocks import nominal_value
-from perishlot.solvers.embedded.staged_blocks import staged_block, with_ranges
-from perishlot.solvers.routing import needs_stages, solve_rows
-from perishlot.solvers.search.given_policies import evaluate_rows
-from perishlot.solvers.search.newton.convergence import LEVELS
+from perishlot.solvers.engines.cycle.given_policies import evaluate_rows
+from perishlot.solvers.engines.cycle.newton.convergence import LEVELS
+from perishlot.solvers.engines.routing import needs_stages, solve_rows
+from perishlot.solvers.engines.stages.blocks import staged_block, with_ranges
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_RULE = Rule(16)

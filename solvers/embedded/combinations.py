@@ -19,8 +19,8 @@ from perishlot.solvers.embedded.blocks import current_inputs, is_staged, variabl
 from perishlot.solvers.embedded.case_options import Option, options_of
 from perishlot.solvers.embedded.linked_variables import LinkedVariables
 from perishlot.solvers.embedded.own_optima import Alone
-from perishlot.solvers.embedded.staged_blocks import problem_of, restart
 from perishlot.solvers.embedded.translated_model import TranslatedModel
+from perishlot.solvers.engines.stages.blocks import problem_of, restart
 
 # For each block, the position of its case among its options.
 CaseChoice = tuple[int, ...]

@@ -12,7 +12,7 @@ import time
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.dual_ascent import QuickBound
 from perishlot.solvers.plans.effort import seconds_to_relax
 from perishlot.solvers.plans.item_program import COST, EARLINESS, UNMET

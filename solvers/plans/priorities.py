@@ -8,7 +8,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import ledger_of
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.item_program import SHORTFALL, UNMET
 from perishlot.solvers.plans.milp_search import MilpSearch
 from perishlot.solvers.plans.repair import up_to_minimum_value

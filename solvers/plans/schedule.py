@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from perishlot.formulations.dated.ledger import Ledger
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.gaps import GAP_TOLERANCE, check_gap
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE, check_gap
 from perishlot.solvers.plans.supplier_plan import Planned, first_planned, improved, load_solver
-from perishlot.solvers.workers import Workers
+from perishlot.solvers.tables.workers import Workers
 
 DEFAULT_GAP = 0.005
 _DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH = 60.0, 6.0

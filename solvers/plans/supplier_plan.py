@@ -13,7 +13,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.ledger import Ledger, Objectives, objectives_of
 from perishlot.formulations.dated.settled import Settled, settled_part
 from perishlot.formulations.dated.supplier import Supplier
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.dual_ascent import quick_bound, unavoidable
 from perishlot.solvers.plans.first_plan import first_plan
 from perishlot.solvers.plans.tolerances import is_at_most

@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 
 
 def is_at_most(

@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.formulations.definitions.expressions import CONDITIONALS, depends_on, nodes_of
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.stages.own_parts import own_parts
-from perishlot.solvers.stages.integration.narrow_features import rows_with_features
+from perishlot.solvers.core.curves.narrow_features import rows_with_features
 
 
 @np.errstate(all="ignore")

@@ -25,9 +25,9 @@ from perishlot.formulations.cycle.timeline import conditions, timeline
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
+from perishlot.solvers.engines.cycle.verdicts import inputs_of
 from perishlot.solvers.proofs.enclosures import FIRST_SLOPE
 from perishlot.solvers.proofs.programs import IntervalProgram
-from perishlot.solvers.search.verdicts import inputs_of
 
 # The outputs of a program. OVERRUN must be 0, and the next two at least 0. The last two say how
 # steep the integrands are: the stock phase's hazard, and the e-folds of fading and impatience.

@@ -20,7 +20,7 @@ import perishlot
 from perishlot import General, Input, define_model
 from perishlot.formulations.inputs.inspection import inspected
 from perishlot.formulations.models import MODELS
-from perishlot.solvers.search import kernels
+from perishlot.solvers.core import kernels
 
 DEARER = ROOT / "examples/dearer_with_age.py"
 Taxed = define_model(

@@ -24,12 +24,12 @@ from support import (
 from perishlot import Choose, General, Solution, evaluate, minimum, solve, solve_table, when
 from perishlot.formulations.cycle.long_cycles import LongCycles
 from perishlot.items import scenario_of
+from perishlot.solvers.engines.cycle.driver import local_optima, solve_rows_from
+from perishlot.solvers.engines.cycle.verdicts import inputs_of
+from perishlot.solvers.engines.routing import solve_rows
 from perishlot.solvers.proofs.driver import prove_row
 from perishlot.solvers.proofs.enclosures import HIGH, LOW
 from perishlot.solvers.proofs.regions import RIEMANN, Regions
-from perishlot.solvers.routing import solve_rows
-from perishlot.solvers.search.driver import local_optima, solve_rows_from
-from perishlot.solvers.search.verdicts import inputs_of
 
 AMPLE_TIME = 600
 DECAYING = CREDIT | {"deterioration_rate": 0.5, "deterioration_shape": 3.5}

@@ -18,7 +18,7 @@ from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.history import backtest_tables, checked_levels
 from perishlot.progress import progress_bar, progress_lines
-from perishlot.solvers.workers import working
+from perishlot.solvers.tables.workers import working
 
 _PICTURES = (".png", ".svg", ".pdf")
 _MANY_ITEM_DAYS = 1000

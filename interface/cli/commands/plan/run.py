@@ -34,7 +34,7 @@ from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
 from perishlot.reporting.plan.sending import send_orders
 from perishlot.reporting.plan.tables import VIEWS, Plan
 from perishlot.reporting.plan.workbook import sheets_for_people
-from perishlot.solvers.gaps import GAP_TOLERANCE
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
 _SHOWN_TODAY = ("location", "supplier", "delivery_date", "name", "code", "quantity", "packs")

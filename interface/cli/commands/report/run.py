@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
     check_pictures(arguments, scenarios.names)
     from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.reporting.pages.cycle import report_page
-    from perishlot.solvers.results import solve_scenarios
+    from perishlot.solvers.tables.results import solve_scenarios
 
     with workers_for(arguments) as workers:
         # The pictures need every case, which is worth finding at once if all items get them.

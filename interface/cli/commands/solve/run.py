@@ -24,7 +24,7 @@ from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.scenarios import is_set
-from perishlot.solvers.gaps import GAP_TOLERANCE, PROOF_TIME
+from perishlot.solvers.core.tolerances import GAP_TOLERANCE, PROOF_TIME
 
 
 def _limit_lines(limits: dict[str, Any], is_close: bool) -> Iterator[str]:
@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> int:
     scenarios = scenarios_named(arguments)
     from perishlot.analysis.input_warnings import issue_warnings, with_warnings
     from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
-    from perishlot.solvers.results import own_columns, solve_scenarios
+    from perishlot.solvers.tables.results import own_columns, solve_scenarios
 
     with workers_for(arguments) as workers:
         results = solve_scenarios(

@@ -1,0 +1,1 @@
+"""The three searches, and the `routing` that sends each row to one. Read that first."""

@@ -1,0 +1,272 @@
+"""Solve every case of every row, compare, and refine the quadrature until the winner holds.
+
+Each row begins with the coarsest quadrature that may do. Its cases are scanned, the local minima
+are converged, and the best is checked under a finer rule. Only a row that fails the check goes on
+to the next level, so easy rows do not pay for hard ones.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, runaway_time
+from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.inputs.choices import narrowed
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.grouping import (
+    by_row,
+    concatenated,
+    group_minimum,
+    least_of_each,
+    taken,
+)
+from perishlot.solvers.engines.cycle import verdicts
+from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_every_scale
+from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
+from perishlot.solvers.engines.cycle.newton.convergence import (
+    LEVELS,
+    STRETCHED_LEVEL,
+    Level,
+    finish,
+)
+from perishlot.solvers.engines.cycle.newton.descent import Points, descend
+from perishlot.solvers.engines.cycle.own_curves import curve_faults, is_rough
+from perishlot.solvers.engines.cycle.packs import in_whole_packs
+from perishlot.solvers.engines.cycle.problems import Problems
+from perishlot.solvers.engines.cycle.starts.approach import (
+    HANDOVER,
+    approach,
+    direction_of,
+    is_undercut,
+)
+
+# Costs closer than these shares of their magnitude tie, or are too close to rank before the check.
+_TIE, _CLOSE = 1e-14, 2e-6
+# An optimum must beat the ends of the range by more than rounding.
+_END_BONUS = 100 * _TIE
+# Past this many e-folds of fading or impatience in one cycle, evenly placed nodes are too few.
+_STIFF = 40
+# The e-folds of a display that the first level can follow, and the second.
+_SHOWN = (6, 20)
+# A user's curve that needs finer rules has features on scales that the inputs do not show.
+_OWN_DENSITY = 4
+# Times this close in ratio are the same place, and a phase this small a share of T is none.
+_SAME_PLACE, _SLIVER = 0.05, 1e-6
+# Past this much stock for each unit served, only overflow has stopped the search.
+_RUNAWAY_STOCK = 1e30
+
+
+class Answers(NamedTuple):
+    """`best` has one entry for each row, in order; `cases` one for each row and case."""
+
+    best: Columns
+    cases: Columns
+
+    def renumbered(self, positions: Array) -> "Answers":
+        """With each row's number replaced by its entry in `positions`."""
+        best, cases = (
+            columns | {"row": positions[columns["row"]]} if columns else {} for columns in self
+        )
+        return Answers(best, cases)
+
+    @staticmethod
+    def joined(parts: list["Answers"]) -> "Answers":
+        """Those of several `parts`, in the order of their rows."""
+        return Answers(*(in_row_order([part[k] for part in parts]) for k in range(2)))
+
+
+@np.errstate(all="ignore")
+def first_levels(rows: Rows) -> Array:
+    """For each of the `rows`, the first level of quadrature that may be accurate.
+
+    Plain rules miss a fading tail or a thin backlog in a very long cycle. Functions that were given
+    to one item compile at each solve, so those rows skip the coarsest level.
+    """
+    p = rows.p
+    stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
+    # A display's sales are a small difference of large terms, which coarse rules get wrong.
+    kept = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, runaway_time(p)])
+    shown = np.where(p.production_rate < np.inf, 0, p.stock_effect)
+    level = ((shown > 0) & (hazard_after(p, kept) > _SHOWN[0])) | (rows.model.reads is None)
+    return np.where((stiffness > _STIFF) | (shown * kept > _SHOWN[1]), STRETCHED_LEVEL, level)
+
+
+def _distinct(points: Points, ranking: Array) -> Array:
+    """Of several points of one problem that are at the same place, the one that ranks best."""
+    # A phase that is a sliver of its cycle counts as empty.
+    log_times = np.log(points.x.T + _SLIVER * by_row(np.add, points.x))
+    places = np.vstack([np.round(log_times / _SAME_PLACE), points.index])
+    order = np.lexsort([ranking, *places])
+    chosen = np.ones(len(ranking), bool)
+    chosen[order[1:]] = np.diff(places[:, order]).any(axis=0)
+    return chosen
+
+
+def _candidates(problems: Problems, points: Points, level: Level, every_case: bool) -> Columns:
+    """The points that may be the best of their row, or of their case, solved and checked."""
+    row = problems.row[points.index]
+    direction = direction_of(problems, points)
+    order = problems.order[points.index]
+    ranking = points.cost - _END_BONUS * points.magnitude * (direction != 0)
+    leaders = least_of_each(row, ranking)
+    ceiling = np.zeros(len(problems.rows))
+    ceiling[row[leaders]] = (points.cost + _CLOSE * points.magnitude)[leaders]
+    contends = points.cost <= ceiling[row]
+
+    chosen = _distinct(points, ranking) & contends
+    if every_case:
+        chosen[least_of_each(problems.rival_groups(every_case)[points.index], ranking)] = True
+
+    points = points.take(chosen)
+    direction = direction[chosen]
+    figures = finish(problems, level, points.index, points.x, wanted=direction == 0)
+    uncapped = cycle_limits(problems.rows.p)[1][row[chosen]] == np.inf
+    shown = problems.rows.p.stock_effect[row[chosen]] > 0
+    runaway = uncapped & ~shown & ~(figures["max_stock"] <= _RUNAWAY_STOCK * figures["served"])
+    direction = np.where(runaway & ~figures["verified"], 1, direction)
+    # A display's gain is a small difference, which a coarse rule may only imagine.
+    direction[shown & (figures["cost"] < 0) & ~figures["roughly_right"]] = 0
+    cost = np.where(np.isfinite(figures["charged_cost"]), figures["charged_cost"], points.cost)
+    return figures | {
+        "row": row[chosen],
+        "order": order[chosen],
+        "rival_group": problems.rival_groups(every_case)[points.index],
+        "case": problems.take(points.index).labels(),
+        "tier_from": problems.tier_from[points.index],
+        "direction": direction,
+        "undercut": is_undercut(problems, row[chosen], cost, points.magnitude),
+        "ranking": cost - _END_BONUS * points.magnitude * (direction != 0),
+        "tie": _TIE * points.magnitude,
+    }
+
+
+def _best_of_each(group: Array, candidates: Columns) -> Array:
+    """On a tie a checked point wins, and then the first case."""
+    least = group_minimum(group, candidates["ranking"], group.max(initial=-1) + 1)
+    beaten = candidates["ranking"] > least[group] + candidates["tie"]
+    return least_of_each(
+        group, beaten, candidates["direction"] == 0, ~candidates["verified"], candidates["order"]
+    )
+
+
+def _descend_from(level: Level, starts: Array, problems: Problems, index: Array) -> Points:
+    points = descend(problems, level.solve, index, starts[problems.row[index]], HANDOVER)
+    return points.take(np.isfinite(points.cost))
+
+
+def _solve_at(
+    rows: Rows, level: Level, every_case: bool, density: int, starts: Array | None = None
+) -> Answers:
+    problems = build_problems(rows)
+    is_first = level is LEVELS[0]
+    own = rows.model.own
+    search = partial(approach, level, density, not every_case)
+    if starts is not None:
+        search = partial(_descend_from, level, starts)
+    relaxed = search(problems, np.flatnonzero(problems.possible))
+    extended, points = in_whole_packs(problems, relaxed, search, every_case)
+    candidates = _candidates(extended, points, level, every_case)
+    winners = taken(candidates, _best_of_each(candidates["row"], candidates))
+    winners["direction"][winners["undercut"]] = 1
+    best = verdicts.row_verdicts(problems, level.solve, winners)
+    # A demand curve must hold wherever the search may go; a hazard only where it ends.
+    longest = cycle_limits(rows.p)[1]
+    ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
+    faults = curve_faults(
+        problems,
+        np.where(bool(own.demand_curve) & (longest < np.inf), longest, ended),
+        ended - best["stock_time"],
+    )
+    if rows.model.is_users and is_first:
+        best["unchecked"] |= is_rough(problems, level)
+    faulty = faults != ""
+    best["status"][faulty] = "invalid"
+    best["unchecked"][faulty] = False
+    best["message"][faulty] = [str(own.error(fault)) for fault in faults[faulty]]
+    if not every_case:
+        return Answers(best, {})
+    optima = taken(candidates, _best_of_each(candidates["rival_group"], candidates))
+    if is_first:  # the levels past the next compile for too long to spend on a loser
+        best["unchecked"][optima["row"][~optima["verified"] & (optima["direction"] == 0)]] = True
+    return Answers(best, verdicts.case_verdicts(problems, optima))
+
+
+def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
+    """The chosen inputs are found first. At those values a row is then solved like any other."""
+    within, _, open_ends = narrowed(rows)
+    choices, values = choices_on_every_scale(within, level, density)
+    best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)
+    verdicts.judge_choices(best, rows, values, choices, open_ends)
+    for name, chosen in values.items():
+        best[CHOSEN + name] = chosen
+    return Answers(best, cases)
+
+
+def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tuple[Array, Answers]]:
+    """The positions of some rows, and the answers that are final among them."""
+    levels = first_levels(rows)
+    solve = _solve_choosing if rows.choices else _solve_at
+    for number, level in enumerate(LEVELS):
+        index = np.flatnonzero(levels == number)
+        if len(index):
+            denser = _OWN_DENSITY if rows.model.is_users and number else 1
+            best, cases = solve(rows.take(index), level, every_case, density * denser)
+            again = best.pop("unchecked") & (level is not LEVELS[-1])
+            levels[index[again]] += 1
+            best = taken(best | {"row": np.arange(len(index)), "level": levels[index]}, ~again)
+            yield index, Answers(best, cases and taken(cases, ~again[cases["row"]]))
+
+
+def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
+    """The optimum of each of the `rows`, with its status.
+
+    With `every_case`, the losing cases are solved to full accuracy too. `density` multiplies the
+    lines and splits of the first grid, for checks of the search.
+    """
+    done = []
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        if rows.choices:
+            rows = with_settled_layouts(rows)
+        for positions, alike in rows.by_choices():
+            for index, answers in _solve_by_levels(alike, every_case, density):
+                done.append(answers.renumbered(positions[index]))
+    best, cases = Answers.joined(done)
+    return Answers(
+        {name: np.full(len(rows), np.nan) for name in verdicts.numbers_of(rows)} | best, cases
+    )
+
+
+def solve_rows_from(rows: Rows, starts: Array) -> Answers:
+    """The best optimum that `rows` without chosen inputs reach from their `starts`, with no scan.
+
+    A start is a stock time and a shortage time.
+    """
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for level in LEVELS[first_levels(rows).max() :]:
+            answers = _solve_at(rows, level, False, 1, starts)
+            if not answers.best.pop("unchecked").any():
+                break
+    return answers
+
+
+def local_optima(rows: Rows) -> Columns:
+    """Roughly, every local optimum of every case: its `row`, the `case`'s position, T and t1."""
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        problems = build_problems(rows)
+        level = LEVELS[first_levels(rows).max()]
+        points = approach(level, 1, False, problems, np.flatnonzero(problems.possible))
+        points = points.take(_distinct(points, points.cost) & (direction_of(problems, points) == 0))
+    row = problems.row[points.index]
+    (stock, shortage) = points.x.T
+    t1 = np.where(rows.p.shortages[row] == "start", shortage, stock)
+    return {"row": row, "case": problems.order[points.index] - 1, "T": stock + shortage, "t1": t1}
+
+
+def in_row_order(parts: list[Columns]) -> Columns:
+    """The columns of several `parts` as one table, sorted by `row`."""
+    joined = concatenated(parts)
+    return taken(joined, np.argsort(joined["row"], kind="stable")) if joined else {}

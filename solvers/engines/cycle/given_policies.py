@@ -1,0 +1,115 @@
+"""The figures of a policy that is given, and the stock level at any time of its cycle."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.scenarios import repeated
+from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.grouping import least_of_each
+from perishlot.solvers.core.kernels import COST, LOG_Q
+from perishlot.solvers.engines.cycle.driver import first_levels
+from perishlot.solvers.engines.cycle.expansion import build_problems, order_limits
+from perishlot.solvers.engines.cycle.newton.convergence import LEVELS, policy_figures, values_agree
+from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
+from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
+from perishlot.solvers.engines.cycle.verdicts import numbers_of
+
+NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
+    "min_order": 0.0,
+    "pack_size": np.nan,
+}
+
+
+def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) -> Problems:
+    """Where a surplus may be discarded, the order is the one given, or the least allowed."""
+    p = problems.rows.p
+    row = problems.row[index]
+    stated = SimpleNamespace(**{name: getattr(p, f"stated:{name}")[row] for name in NO_LIMITS})
+    least = order_limits(
+        stated, np.maximum(needed * (1 - Q_TOLERANCE), problems.tier_from[index]), np.inf
+    )[0]
+    order = np.where(np.isnan(given[row]), least, given[row])
+    surplus_to = np.zeros(len(problems))
+    surplus_to[index] = np.where((p.leftovers[row] == "discard") & (order > needed), order, 0)
+    return replace(problems, surplus_to=surplus_to)
+
+
+def _settled(
+    rows: Rows, cycle: Array, t1: Array, order: Array | None
+) -> Iterator[tuple[Problems, Rule, Array, Array]]:
+    """Level by level: the problems that hold the policies, with a rule that is accurate there."""
+    given = np.full(len(rows), np.nan) if order is None else order
+    rows = rows.with_values(cycle_length=cycle, **NO_LIMITS)
+    stock_time = np.where(rows.p.shortages == "start", cycle - t1, t1)
+    shortage_time = np.where(rows.p.shortages == "start", t1, cycle - t1)
+    problems = build_problems(rows)
+    sides = np.column_stack([stock_time, shortage_time, cycle])[problems.row]
+    slack = 1e-13 * sides[:, [CYCLE]]
+    inside = ((sides >= problems.lower - slack) & (sides <= problems.upper + slack)).all(axis=1)
+    inside &= problems.surplus_to == 0
+    levels = first_levels(rows)
+    for number, level in enumerate(LEVELS):
+        index = np.flatnonzero(problems.possible & inside & (levels[problems.row] == number))
+        if not len(index):
+            continue
+        if (rows.p.leftovers == "discard").any():
+            needed = np.exp(
+                problems.evaluate("value", level.check, index, sides[index, :2])[:, LOG_Q]
+            )
+            problems = _with_orders(problems, index, needed, given)
+        coarse, fine = (
+            problems.evaluate("value", rule, index, sides[index, :2]) for rule in level[1:]
+        )
+        # Of a row's tiers, the last that Q reaches; of its cases, the first that holds.
+        quantity = problems.quantity(index, fine[:, LOG_Q])
+        row = problems.row[index]
+        reached = quantity >= problems.tier_from[index] * (1 - Q_TOLERANCE)
+        # A surplus may reach several tiers, and then the cheapest that is allowed counts.
+        is_open = (rows.p.leftovers[row] == "discard") & np.isnan(given[row])
+        reached &= ~is_open | (quantity < problems.tier_to[index])
+        too_much = is_open & (quantity > getattr(rows.p, "stated:max_order")[row])
+        cost = np.where(is_open, fine[:, COST], 0)
+        chosen = least_of_each(
+            row, ~reached, too_much, cost, -problems.tier_from[index], problems.order[index]
+        )
+        agrees = values_agree(coarse[chosen], fine[chosen])
+        levels[row[chosen[~agrees]]] += 1
+        index = index[chosen[agrees]]
+        yield problems, level.check, index, sides[index]
+
+
+def no_figures(rows: Rows) -> Columns:
+    """The columns of some evaluated `rows`, all empty."""
+    numbers = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
+    return numbers | {"case": repeated("", len(rows))}
+
+
+def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = None) -> Columns:
+    """The figures of each of the `rows` at its `cycle` length and `t1`, whatever its limits say.
+
+    They are NaN where none can be trusted. An `order` counts only in rows that may discard a
+    surplus.
+    """
+    answers = no_figures(rows)
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for problems, rule, index, sides in _settled(rows, cycle, t1, order):
+            figures = policy_figures(problems, rule, index, sides)
+            for name, values in (figures | {"case": problems.take(index).labels()}).items():
+                answers[name][problems.row[index]] = values
+    return answers
+
+
+def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> Array:
+    """Stock on hand less backlog at time t, and just after the delivery at its time."""
+    levels = np.full((len(rows), 2), np.nan)
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for problems, rule, index, sides in _settled(rows.with_values(at_time=t), cycle, t1, order):
+            levels[problems.row[index]] = problems.evaluate("profile", rule, index, sides[:, :2])
+    stocked = np.where(rows.p.shortages == "start", t >= t1, t <= t1)
+    return np.where(stocked, levels[:, 0], -levels[:, 1])

@@ -1,0 +1,102 @@
+"""The figures of a policy that is given, and the levels over its cycle.
+
+What is given becomes constraints, and the usual search then finds whatever is left: the amounts
+that follow from the times, and the case that the policy is in.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.choose import GIVEN
+from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.engines.cycle.given_policies import NO_LIMITS
+from perishlot.solvers.engines.stages.driver import problems_of, solve_rows
+from perishlot.solvers.engines.stages.integration.kernels import Integrated
+from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
+from perishlot.solvers.engines.stages.search import searched
+
+
+def _with_policy(rows: Rows, cycle: Array, t1: Array, order: Array) -> Rows:
+    """Where a surplus may be discarded and no order is given, the buying terms decide it."""
+    discards = rows.p.leftovers == "discard"
+    limits: dict[str, Array | float] = dict(NO_LIMITS)
+    for name in ("min_order", "pack_size"):
+        limits[name] = np.where(discards & np.isnan(order), getattr(rows.p, name), limits[name])
+    given = {GIVEN + "t1": t1, GIVEN + "Q": np.where(discards, order, np.nan)}
+    return rows.with_values(cycle_length=cycle, **limits, **given)
+
+
+def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array) -> Columns:
+    """As `routing.evaluate_rows`, for usual `rows` and their `cycle`, `t1` and `order`."""
+    best = solve_rows(_with_policy(rows, cycle, t1, order)).best
+    is_solved = best["status"] == "optimal"
+    return {
+        name: np.where(is_solved, column, "" if column.dtype == object else np.nan)
+        for name, column in best.items()
+    }
+
+
+def _optima(rows: Rows) -> Iterator[tuple[int, Problem, Policies]]:
+    for row, problem in problems_of(rows):
+        if best := searched(problem, every_case=False).best:
+            yield row, problem, best.optimum.policy
+
+
+def _curves(problem: Problem, policy: Policies, integrated: Integrated) -> Array:
+    """A row for each moment, with its time and the levels. A jump has two rows at one time."""
+    opens = np.cumsum([0, *policy.unknowns[0, : problem.stages]])
+    stages = zip(opens, integrated.first_levels, integrated.paths, strict=False)
+    moments = np.vstack([rows for time, first, path in stages for rows in ([time, *first], path)])
+    # A piece of no length has no values of its own.
+    is_new = np.diff(moments[:, 0], prepend=-1) > 0
+    is_first = np.cumsum([0, *(1 + len(path) for path in integrated.paths[:-1])])
+    is_new[is_first] = True
+    is_inside = moments[:, 0] <= np.repeat(
+        opens[1:], [1 + len(path) for path in integrated.paths]
+    ) * (1 + 1e-12)
+    return np.asarray(moments[is_new & is_inside & np.isfinite(moments).all(axis=1)])
+
+
+def _net_stock(rows: Rows, row: int, moments: Array, t1: float, cycle: float) -> Array:
+    """Stock less backlog in the usual cycle. A production run clears the backlog over time."""
+    times, stock, backlog = moments[:, 0], moments[:, 1], moments[:, 2:].sum(axis=1)
+    opens_short = rows.p.shortages[row] == "start"
+    wait = (t1 if opens_short else cycle) - times
+    made = np.maximum(
+        backlog.max() - np.nan_to_num(rows.p.production_rate[row] * wait, nan=np.inf), 0
+    )
+    return np.asarray(np.where((stock > 0) | (wait < 0), stock, made - backlog))
+
+
+def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> Array:
+    """As `routing.stock_level`, for some `rows`, their `cycle`, `t1` and `order`, and times `t`."""
+    levels = np.full(len(rows), np.nan)
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for row, problem, policy in _optima(_with_policy(rows, cycle, t1, order)):
+            problem.use_cuts(np.union1d(problem.cuts, t[row]))
+            moments = _curves(problem, policy, problem.integrated(policy))
+            net = _net_stock(rows, row, moments, t1[row], cycle[row])
+            distances = np.abs(moments[:, 0] - t[row])
+            levels[row] = net[distances <= distances.min()].max()
+    return levels
+
+
+def level_curves(rows: Rows) -> tuple[Array, dict[str, Array]]:
+    """Times over the best cycle of the first of the `rows`, and by name the levels at each.
+
+    Those that are no stock, such as a backlog, are below 0.
+    """
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        _, problem, policy = next(_optima(rows))
+        integrated = problem.integrated(policy)
+        moments, system = _curves(problem, policy, integrated), problem.kernels.system
+        if not rows.model.own.equations:
+            t1 = integrated.figures[list(system.figures).index("t1")]
+            return moments[:, 0], {"stock": _net_stock(rows, 0, moments, t1, moments[-1, 0])}
+    return moments[:, 0], {
+        level.local_name: column if level.is_stock else -column
+        for level, column in zip(system.levels, moments[:, 1:].T, strict=True)
+    }

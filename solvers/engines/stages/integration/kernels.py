@@ -1,0 +1,130 @@
+"""All that is compiled for a system. It is built once, and then serves every row."""
+
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from pyomo.core import expr as pyomo
+
+from perishlot.formulations.aliases import Array
+from perishlot.formulations.definitions.expressions import depends_on, nodes_of
+from perishlot.formulations.stages.mesh import Mesh
+from perishlot.formulations.stages.system import System
+from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
+from perishlot.solvers.core.curves.narrow_features import bends_in
+from perishlot.solvers.engines.stages.integration.shooting import Shooting
+
+SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
+SOLVE_MESHES = (Mesh(4, 6), Mesh(10, 7, 3), Mesh(32, 7, 4))
+CHECK_MESH = Mesh(80, 8, 5.5)
+# Cuts come in sets of these sizes, so that few meshes are compiled.
+CUT_COUNTS = (0, 4, 8, 16, 32, 64)
+
+
+def with_cuts(mesh: Mesh, count: int) -> Mesh:
+    """The `mesh` with room for `count` cuts. Each part is then gentle, and needs fewer panels."""
+    room = next(room for room in CUT_COUNTS if room >= count)
+    return mesh._replace(cuts=room, panels=max(mesh.panels // (1 + room // 4), 2))
+
+
+class Integrated(NamedTuple):
+    """One policy on one mesh. The fields are those of `shooting.Trace`."""
+
+    values: Array
+    figures: Array
+    results: Array
+    first_levels: list[Array]
+    paths: list[Array]
+
+
+class _OnePoint:
+    """A CasADi function of some `inputs`, called without the cost of converting its arguments."""
+
+    def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
+        self._function = casadi.Function("policy", inputs, list(map(casadi.densify, outputs)))
+        self._buffer, self._run = self._function.buffer()
+        # CasADi stores a matrix by column, so the results are transposed.
+        self._shapes = [output.shape[::-1] for output in outputs]
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        held = [np.ascontiguousarray(argument, float) for argument in arguments]
+        for number, argument in enumerate(held):
+            self._buffer.set_arg(number, argument.data)
+        results = [np.empty(shape) for shape in self._shapes]
+        for number, result in enumerate(results):
+            if result.size:
+                self._buffer.set_res(number, result.reshape(-1).data)
+        self._run()
+        return results
+
+
+class Kernels:
+    """Those of a `system` in which the inputs named `chosen` are unknown too."""
+
+    def __init__(self, system: System, chosen: tuple[str, ...]) -> None:
+        self.system = system
+        self.shooting = Shooting(system, chosen)
+        constraints = self.shooting.constraints
+        self.kinds = np.array([constraint.kind for constraint in constraints])
+        self.is_level = np.array([constraint.is_level for constraint in constraints])
+        # The positions of the switches' constraints, in the order of the switches.
+        self.switch_rows = np.flatnonzero([constraint.switch >= 0 for constraint in constraints])
+        self.bends = bends_in(system.stated_curves, system.time)
+        self._slopes: dict[Mesh, tuple[_OnePoint, Vectorised]] = {}
+        self._policies: dict[tuple[Mesh, bool], _OnePoint] = {}
+        self.nlps: dict[Mesh, Any] = {}
+
+    @cached_property
+    def time_exponents(self) -> list[Any]:
+        """The powers to which the time is raised, which may make a rate infinite at its start."""
+        moving = [
+            node
+            for node in nodes_of(*self.system.stated_curves)
+            if isinstance(node, pyomo.PowExpression | pyomo.UnaryFunctionExpression)
+            and depends_on(node.args[0], [self.system.time])
+        ]
+        powers = [node.args[1] for node in moving if isinstance(node, pyomo.PowExpression)]
+        return powers + [-0.5 for node in moving if node.getname() == "sqrt"]
+
+    def slopes(self, mesh: Mesh, points: Array, parameters: Array) -> Array:
+        """For each of some `points` with these `parameters` on a `mesh`: its values and slopes.
+
+        The slopes are those of the cost and of each constraint, by each unknown.
+        """
+        if mesh not in self._slopes:
+            trace = self.shooting.traced(mesh)
+            function = casadi.Function("values", [trace.point, trace.parameters], [trace.values])
+            inputs = [casadi.SX.sym("x", function.numel_in(k)) for k in range(2)]
+            values = function.expand()(*inputs)
+            varying = values[[0, *range(2, 2 + len(self.kinds))]]
+            slopes = casadi.jacobian(varying, inputs[0][: self.shooting.size])
+            outputs = [casadi.cse(casadi.densify(casadi.vertcat(values, casadi.vec(slopes.T))))]
+            self._slopes[mesh] = (
+                _OnePoint(inputs, outputs),
+                Vectorised.from_expressions(inputs, outputs),
+            )
+        for_one, for_many = self._slopes[mesh]
+        if len(points) == 1:
+            return for_one(points[0], parameters)[0]
+        return for_many(points, parameters[None], np.zeros(len(points), int))
+
+    def integrated(self, mesh: Mesh, point: Array, parameters: Array, is_check: bool) -> Integrated:
+        """A `point` with these `parameters` on a `mesh`, which `is_check` or not."""
+        if (mesh, is_check) not in self._policies:
+            trace = self.shooting.traced(mesh, is_check)
+            outputs = [
+                trace.values,
+                trace.figures,
+                trace.results,
+                *trace.first_levels,
+                *trace.paths,
+            ]
+            self._policies[mesh, is_check] = _OnePoint([trace.point, trace.parameters], outputs)
+        arrays = self._policies[mesh, is_check](point, parameters)
+        stages = len(self.system.stages)
+        values, figures, results, *firsts = (array.ravel() for array in arrays[:-stages])
+        return Integrated(values, figures, results, firsts, arrays[-stages:])
+
+
+kernels_of = lru_cache(maxsize=32)(Kernels)

@@ -1,0 +1,278 @@
+"""One row as a small NLP in the unknowns of `shooting`, for any of its cases.
+
+Each constraint is judged against its own size: how much it would change if every unknown doubled.
+So the same tolerances serve in any units.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.definitions.choose import GIVEN, IS_GIVEN
+from perishlot.formulations.definitions.intervals import Enclosures
+from perishlot.formulations.stages.mesh import Mesh
+from perishlot.solvers.core.curves.narrow_features import NarrowFeatures
+from perishlot.solvers.engines.stages.integration.kernels import (
+    CHECK_MESH,
+    CUT_COUNTS,
+    Integrated,
+    Kernels,
+    with_cuts,
+)
+from perishlot.solvers.engines.stages.integration.shooting import EQUATION
+
+# The search covers these cycle lengths and this size of any other unknown.
+SHORTEST, LONGEST, LARGEST = 1e-10, 1e10, 1e24
+# A strict inequality is kept by this share of its size.
+STRICTNESS = 1e-8
+# A stage this small a share of T has no length.
+_NO_LENGTH = 1e-11
+_MOST_DEFECT, _MOST_ELASTIC = 1e-4, 10.0
+# An unknown at 0 is given the scale that changes something by this share.
+_LEAST_SCALE = 0.03
+
+
+class Policies(NamedTuple):
+    """By policy: its `unknowns`, and the 0/1 values of the system's case symbols."""
+
+    unknowns: Array
+    cases: Array
+
+    def take(self, index: Array | list[int]) -> Policies:
+        """Those at `index`."""
+        return Policies(self.unknowns[index], self.cases[index])
+
+    @staticmethod
+    def joined(*parts: Policies) -> Policies:
+        """Several `parts` end to end."""
+        return Policies(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass
+class Linearised:
+    """Some `policies` of a `problem` and their slopes. The first axis of every array is the policy.
+
+    `bodies` and `weights` go by constraint. `slopes` go by the cost and each body, then unknown.
+    A policy `is_sound` if its integration has neither overflowed nor failed. Its `amount` is the
+    sum of its levels' sizes.
+    """
+
+    problem: Problem
+    policies: Policies
+    cost: Array
+    magnitude: Array
+    bodies: Array
+    weights: Array
+    slopes: Array
+    is_sound: Array
+    amount: Array
+
+    @cached_property
+    def _own_sizes(self) -> Array:
+        sizes = np.einsum("pcu,pu->pc", np.abs(self.slopes), np.abs(self.policies.unknowns))
+        sizes[:, 0] = self.magnitude
+        return np.asarray(sizes)
+
+    @cached_property
+    def scales(self) -> Array:
+        """A typical size for each unknown, even one that is 0."""
+        problem, unknowns = self.problem, self.policies.unknowns
+        # By policy, cost or constraint, and unknown: the size that the other unknowns give it.
+        others = self._own_sizes[:, :, None] - np.abs(self.slopes * unknowns[:, None])
+        noticeable = others * (others > 1e-9 * self._own_sizes[:, :, None]) / np.abs(self.slopes)
+        noticeable[:, 0] = self.magnitude[:, None] / np.abs(self.slopes[:, 0])
+        noticeable[:, 1:][self.weights == 0] = np.inf
+        least = np.where(noticeable > 0, noticeable, np.inf).min(axis=1)
+        least = np.minimum(least, problem.upper - problem.lower)
+        least = np.where((least > 0) & (least < LARGEST), least, 1)
+        least[:, : problem.stages] = problem.cycle_lengths(unknowns)[:, None]
+        return np.maximum(np.abs(unknowns), _LEAST_SCALE * least)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """That of each constraint."""
+        by_scale = np.einsum("pcu,pu->pc", np.abs(self.slopes[:, 1:]), self.scales)
+        sizes = np.maximum(self._own_sizes[:, 1:], 1e-4 * by_scale)
+        # Where a stage ends just as a Weibull decay begins, the slopes are all but infinite.
+        most = np.where(self.amount > 0, _MOST_ELASTIC * self.amount, np.inf)[:, None]
+        sizes = np.where(self.problem.kernels.is_level, np.minimum(sizes, most), sizes)
+        return np.asarray(np.maximum(sizes, 1e-300))
+
+    @cached_property
+    def signs(self) -> Array:
+        """What each body is multiplied by to be at least 0, or 0 if its constraint is lifted."""
+        return np.asarray(np.sign(self.weights))
+
+    def floor_sizes(self) -> dict[tuple[int, int], float]:
+        """For the first policy, the largest size of each floor, by stage and number."""
+        sizes: dict[tuple[int, int], float] = {}
+        for each, size in zip(
+            self.problem.kernels.shooting.constraints, self.sizes[0], strict=True
+        ):
+            if each.floor:
+                sizes[each.floor] = max(sizes.get(each.floor, 0), float(size))
+        return sizes
+
+    def slack(self, bodies: Array | None = None) -> Array:
+        """By how much of its size each constraint is kept, here or with other `bodies`."""
+        signed = self.signs * (self.bodies if bodies is None else bodies) / self.sizes
+        return np.where(self.signs == 0, 0, signed - STRICTNESS * (self.signs < 0))
+
+    def misses(self, bodies: Array | None = None) -> Array:
+        """By how much of its size each constraint is broken, here or with other `bodies`."""
+        slack = self.slack(bodies)
+        misses = np.where(self.problem.kernels.kinds == EQUATION, np.abs(slack), -slack)
+        # Nothing can mend a constraint that depends on no unknown.
+        is_hopeless = (misses > 0) & (self.sizes <= 1e-300)
+        return np.where(np.isnan(misses) | is_hopeless, np.inf, np.maximum(misses, 0))
+
+    @property
+    def violation(self) -> Array:
+        """The largest miss, or infinity for a policy that is not sound."""
+        return np.where(self.is_sound, self.misses().max(axis=1), np.inf)
+
+
+class Problem:
+    """A row with these `kernels`, its inputs' `values`, and the `ranges` of those that it chooses.
+
+    It is searched on the `mesh`.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        values: Mapping[str, float],
+        ranges: Mapping[str, tuple[float, float]],
+        mesh: Mesh,
+    ) -> None:
+        self.kernels, self.values, self.mesh = kernels, values, mesh
+        self._ranges = ranges
+        system, shooting = kernels.system, kernels.shooting
+        self.stages = len(system.stages)
+        self._known = {id(system.inputs[name]): np.array([values[name]]) for name in shooting.known}
+        intervals = {key: (value, value) for key, value in self._known.items()}
+        for name, (low, high) in ranges.items():
+            intervals[id(system.inputs[name])] = np.array([low]), np.array([high])
+        self._enclosures = Enclosures(intervals, (1,))
+
+        self.is_cycle_given = bool(values[IS_GIVEN + "cycle_length"])
+        limit = "cycle_length" if self.is_cycle_given else "max_cycle_length"
+        self.is_capped = bool(values[IS_GIVEN + limit])
+        self.longest = values[GIVEN + limit] if self.is_capped else LONGEST
+        self.shortest = self.longest if self.is_cycle_given else min(SHORTEST, 1e-9 * self.longest)
+        bounds = [(0.0, math.inf)] * (self.stages + len(system.free_levels))
+        bounds += [(self._least(each.low), -self._least(-each.high)) for each in system.decisions]
+        bounds += [ranges[name] for name in shooting.chosen]
+        bounds += [(-math.inf, math.inf)] * len(shooting.guessed)
+        self.lower, self.upper = np.array(bounds).clip(-LARGEST, LARGEST).T
+        self.is_integer = np.zeros(shooting.size, bool)
+        first = self.stages + len(system.free_levels)
+        for position, decision in enumerate(system.decisions, first):
+            self.is_integer[position] = decision.is_integer
+        self.lower = np.where(self.is_integer, np.ceil(self.lower - 1e-9), self.lower)
+        self.upper = np.where(self.is_integer, np.floor(self.upper + 1e-9), self.upper)
+        # These are most often amounts of goods, which follow from the times.
+        self.is_amount = (self.upper == LARGEST) & (np.arange(shooting.size) >= self.stages)
+        self.cuts = self._cuts(self._known, self.longest)
+        self._parameters: dict[Mesh, Array] = {}
+
+    def _least(self, expression: Expr) -> float:
+        return float(self._enclosures(expression)[0][0])
+
+    def _cuts(self, known: Mapping[int, Array], latest: float) -> Array:
+        if not self.kernels.bends:
+            return np.zeros(0)
+        time = self.kernels.system.time
+        return NarrowFeatures(self.kernels.bends, time, known, np.array([latest])).cuts()
+
+    def cut_for(self, policy: Policies) -> bool:
+        """Cuts the meshes at the narrow features of a `policy`, and says so, if any was missed.
+
+        Where a feature lies may depend on T or on a decision, and so not be known before.
+        """
+        system, shooting = self.kernels.system, self.kernels.shooting
+        ends = np.cumsum(policy.unknowns[0, : self.stages])
+        symbols = [*(stage.closes for stage in system.stages), *shooting.free, *shooting.guessed]
+        numbers = np.concatenate([ends, policy.unknowns[0, self.stages :]])[:, None]
+        known = self._known | dict(zip(map(id, symbols), numbers, strict=True))
+        cuts = self._cuts(known, self.longest)
+        if np.isin(cuts[cuts < ends[-1]], self.cuts).all():
+            return False
+        earlier_cuts, earlier = self.cuts, self.integrated(policy).values
+        self.use_cuts(cuts)
+        if abs(self.integrated(policy).values[0] - earlier[0]) > 1e-8 * earlier[1]:
+            return True
+        self.use_cuts(earlier_cuts)
+        return False
+
+    def use_cuts(self, cuts: Array) -> None:
+        """Cuts the meshes at these times, the `cuts`, in place of its own."""
+        self.cuts, self._parameters = cuts, {}
+
+    def with_cycle(self, cycle: float) -> Problem:
+        """The same problem, with T fixed at this `cycle` length."""
+        fixed = {GIVEN + "cycle_length": cycle, IS_GIVEN + "cycle_length": 1}
+        return Problem(self.kernels, {**self.values, **fixed}, self._ranges, self.mesh)
+
+    @property
+    def resolved_until(self) -> float:
+        """The time up to which the meshes have room for every cut."""
+        return self.cuts[CUT_COUNTS[-1] - 1] if len(self.cuts) > CUT_COUNTS[-1] else math.inf
+
+    def fitted(self, mesh: Mesh) -> Mesh:
+        """The `mesh` with room for this row's cuts."""
+        return with_cuts(mesh, min(len(self.cuts), CUT_COUNTS[-1]))
+
+    def parameters(self, mesh: Mesh) -> Array:
+        """Those of `shooting`, for a `mesh` that is fitted."""
+        if mesh not in self._parameters:
+            cuts = self.cuts[: mesh.cuts]
+            known = [self.values[name] for name in self.kernels.shooting.known]
+            spare = np.zeros(mesh.cuts - len(cuts))
+            self._parameters[mesh] = np.array([*known, self._crowding(mesh), *spare, *cuts])
+        return self._parameters[mesh]
+
+    def _crowding(self, mesh: Mesh) -> float:
+        """The power k for which t = u^k turns the roughest power of t into a polynomial in u."""
+        exponents = map(self._least, self.kernels.time_exponents)
+        orders = [1 + each for each in exponents if each > -1 and each % 1]
+        return math.ceil(min(mesh.nodes / 2, 3) * min(orders)) / min(orders) if orders else 1.0
+
+    def cycle_lengths(self, unknowns: Array) -> Array:
+        """T, for each row of `unknowns`."""
+        return np.asarray(unknowns[..., : self.stages].sum(axis=-1))
+
+    def tidied(self, unknowns: Array) -> Array:
+        """The `unknowns` within their bounds, and with no stage that is only a rounding error."""
+        unknowns = unknowns.clip(self.lower, self.upper)
+        lengths = unknowns[..., : self.stages]
+        lengths[lengths < _NO_LENGTH * lengths.sum(axis=-1, keepdims=True)] = 0
+        return unknowns
+
+    def linearised(self, policies: Policies) -> Linearised:
+        """Some `policies` on the mesh of the search."""
+        mesh, count = self.fitted(self.mesh), len(self.kernels.kinds)
+        points = np.concatenate(policies, axis=1)
+        outputs = self.kernels.slopes(mesh, points, self.parameters(mesh))
+        bodies, weights = outputs[:, 2 : 2 + count], outputs[:, 2 + count : 2 + 2 * count]
+        slopes = outputs[:, 4 + 2 * count :].reshape(len(points), count + 1, len(self.lower))
+        # A constraint that is lifted may be anything, even NaN.
+        slopes[:, 1:][np.abs(weights) < 0.5] = 0
+        cost, magnitude, amount, defect = outputs[:, [0, 1, 2 + 2 * count, 3 + 2 * count]].T
+        is_sound = np.isfinite(cost + slopes[:, 0].sum(axis=1)) & (defect <= _MOST_DEFECT)
+        return Linearised(
+            self, policies, cost, magnitude, bodies, weights.round(), slopes, is_sound, amount
+        )
+
+    def integrated(self, policy: Policies, mesh: Mesh = CHECK_MESH) -> Integrated:
+        """One `policy` on a `mesh`, by default that of the check."""
+        fitted = self.fitted(mesh)
+        point = np.concatenate(policy, axis=1)[0]
+        return self.kernels.integrated(fitted, point, self.parameters(fitted), mesh is CHECK_MESH)

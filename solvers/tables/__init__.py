@@ -1,0 +1,1 @@
+"""Many rows at once. Read `results` first: it solves scenarios on the `workers`."""
