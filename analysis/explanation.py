@@ -10,15 +10,14 @@ import pandas as pd
 
 from perishlot.data.display import readable
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.choices import narrowed
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.rows import Rows, inputs_of
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.cycle.expansion import order_limits
 from perishlot.solvers.engines.cycle.given_policies import stock_level
-from perishlot.solvers.engines.cycle.verdicts import inputs_of
 from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
 from perishlot.solvers.tables.order_tables import schedule_in
 from perishlot.solvers.tables.results import Results, result_columns, solve_scenarios

@@ -11,6 +11,8 @@ from perishlot.formulations.aliases import Array, Expr, Params
 
 # A block that may have no demand is also evaluated at Q = 0.
 _TINY = 1e-100
+# A limit this near to a whole number of packs is that number.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,19 @@ def tiers(unit_cost: Expr, breaks: Sequence[tuple[Expr, Expr]], incremental: Exp
         offset = below.offset + times(incremental, (below.price - price) * quantity)
         price_tiers.append(Tier(quantity, end, price, offset))
     return price_tiers
+
+
+def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tuple[Array, Array]:
+    """The least and most Q within a tier, moved inward to whole packs."""
+    least = np.maximum(p.min_order, lowest)
+    most = np.minimum(p.max_order, highest)
+    packed = ~np.isnan(p.pack_size)
+    fewest_packs = np.maximum(np.ceil(least / p.pack_size * (1 - _ROUNDING)), 1)
+    most_packs = np.floor(most / p.pack_size * (1 + _ROUNDING))
+    return (
+        np.where(packed, fewest_packs * p.pack_size, least),
+        np.where(packed, most_packs * p.pack_size, most),
+    )
 
 
 def last_break(p: Params) -> Array:

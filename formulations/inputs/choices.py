@@ -25,6 +25,8 @@ _PROBES = np.unique([*np.linspace(0, 1, 9), *np.geomspace(1e-6, 0.1, 6), 0.99])
 _BISECTIONS = 50
 # A range keeps this share of its width away from a value at which, say, demand vanishes.
 _CLEARANCE = 1e-8
+# A range whose ends differ by more than this factor is searched by equal ratios.
+_WIDE = 20
 
 
 def can_be_chosen(model: Model, name: str) -> bool:
@@ -87,6 +89,32 @@ def _valid_end(rows: Rows, name: str, end: Array) -> tuple[Array, Array]:
 
 
 @np.errstate(all="ignore")
+def values_at(rows: Rows, places: Array) -> dict[str, Array]:
+    """The chosen inputs at `places`, which run from 0 to 1 over each range."""
+    values = {}
+    for (name, ranges), place in zip(rows.choices.items(), places.T, strict=True):
+        low, high = ranges.T
+        is_wide = (low > 0) & (high > _WIDE * low)
+        value = np.where(is_wide, low * (high / low) ** place, low + (high - low) * place)
+        values[name] = np.where(place >= 1, high, value.clip(low, high))
+    return values
+
+
+def places_of(rows: Rows, values: dict[str, Array]) -> Array:
+    """By row and chosen input: where its entry in `values` lies in the range that `rows` have."""
+    places = []
+    for name, ranges in rows.choices.items():
+        (low, high) = ranges.T
+        value = values[name]
+        is_wide = (low > 0) & (high > _WIDE * low)
+        places.append(
+            np.where(
+                is_wide, np.log(value / low) / np.log(high / low), (value - low) / (high - low)
+            )
+        )
+    return np.asarray(np.nan_to_num(np.column_stack(places)).clip(0, 1))
+
+
 def narrowed(rows: Rows) -> Narrowed:
     """The `rows`, which all choose the same inputs, with their ranges cut to the valid part."""
     ranges = {}

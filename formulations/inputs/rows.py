@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import compress
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -21,6 +22,11 @@ from perishlot.formulations.definitions.model import Model
 
 # Among its columns, this marks whether a chosen input must be a whole number.
 INTEGER = "integer:"
+# The values that lift the limits on a policy that is given.
+NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
+    "min_order": 0.0,
+    "pack_size": np.nan,
+}
 _SHORTAGES = ("none", "end", "start")
 # How many values each digit of a code has: shortages, ageing, each time point, each feature.
 _DIGITS = (len(_SHORTAGES), 2, *[2] * (len(POINTS) + len(Features._fields)))
@@ -145,3 +151,8 @@ def structure_of(code: int) -> tuple[Structure, Features]:
     points = tuple(compress(POINTS, present))
     features = Features(*map(bool, present[len(POINTS) :]))
     return Structure(_SHORTAGES[shortages], bool(cycle_ageing), points), features
+
+
+def inputs_of(rows: Rows, row: int) -> Params:
+    """The inputs of one `row` of the `rows`, as plain values."""
+    return SimpleNamespace(**{name: column[row] for name, column in vars(rows.p).items()})

@@ -22,9 +22,9 @@ from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.reading.symbolic_model import (
     middle_value,
 )
+from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.embedded.blocks import nominal_value
 from perishlot.solvers.engines.cycle.given_policies import evaluate_rows
-from perishlot.solvers.engines.cycle.newton.convergence import LEVELS
 from perishlot.solvers.engines.routing import needs_stages, solve_rows
 from perishlot.solvers.engines.stages.blocks import staged_block, with_ranges
 

@@ -23,9 +23,8 @@ from perishlot.formulations.cycle.quadrature import Rule, gauss
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.cycle.timeline import conditions, timeline
 from perishlot.formulations.inputs.choices import narrowed
-from perishlot.formulations.inputs.rows import Rows, structure_of
+from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
 from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
-from perishlot.solvers.engines.cycle.verdicts import inputs_of
 from perishlot.solvers.proofs.enclosures import FIRST_SLOPE
 from perishlot.solvers.proofs.programs import IntervalProgram
 

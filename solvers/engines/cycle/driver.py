@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, runaway_time
+from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
@@ -24,15 +24,11 @@ from perishlot.solvers.core.grouping import (
     least_of_each,
     taken,
 )
+from perishlot.solvers.core.levels import LEVELS, Level, first_levels
 from perishlot.solvers.engines.cycle import verdicts
 from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_every_scale
 from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
-from perishlot.solvers.engines.cycle.newton.convergence import (
-    LEVELS,
-    STRETCHED_LEVEL,
-    Level,
-    finish,
-)
+from perishlot.solvers.engines.cycle.newton.convergence import finish
 from perishlot.solvers.engines.cycle.newton.descent import Points, descend
 from perishlot.solvers.engines.cycle.own_curves import curve_faults, is_rough
 from perishlot.solvers.engines.cycle.packs import in_whole_packs
@@ -48,10 +44,6 @@ from perishlot.solvers.engines.cycle.starts.approach import (
 _TIE, _CLOSE = 1e-14, 2e-6
 # An optimum must beat the ends of the range by more than rounding.
 _END_BONUS = 100 * _TIE
-# Past this many e-folds of fading or impatience in one cycle, evenly placed nodes are too few.
-_STIFF = 40
-# The e-folds of a display that the first level can follow, and the second.
-_SHOWN = (6, 20)
 # A user's curve that needs finer rules has features on scales that the inputs do not show.
 _OWN_DENSITY = 4
 # Times this close in ratio are the same place, and a phase this small a share of T is none.
@@ -77,22 +69,6 @@ class Answers(NamedTuple):
     def joined(parts: list["Answers"]) -> "Answers":
         """Those of several `parts`, in the order of their rows."""
         return Answers(*(in_row_order([part[k] for part in parts]) for k in range(2)))
-
-
-@np.errstate(all="ignore")
-def first_levels(rows: Rows) -> Array:
-    """For each of the `rows`, the first level of quadrature that may be accurate.
-
-    Plain rules miss a fading tail or a thin backlog in a very long cycle. Functions that were given
-    to one item compile at each solve, so those rows skip the coarsest level.
-    """
-    p = rows.p
-    stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
-    # A display's sales are a small difference of large terms, which coarse rules get wrong.
-    kept = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, runaway_time(p)])
-    shown = np.where(p.production_rate < np.inf, 0, p.stock_effect)
-    level = ((shown > 0) & (hazard_after(p, kept) > _SHOWN[0])) | (rows.model.reads is None)
-    return np.where((stiffness > _STIFF) | (shown * kept > _SHOWN[1]), STRETCHED_LEVEL, level)
 
 
 def _distinct(points: Points, ranking: Array) -> Array:

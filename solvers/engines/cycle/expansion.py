@@ -15,7 +15,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.blocks.layouts import Layout, covering
-from perishlot.formulations.cycle.buying import tiers
+from perishlot.formulations.cycle.buying import order_limits, tiers
 from perishlot.formulations.cycle.cases import POINTS, cases_of
 from perishlot.formulations.cycle.features import Features, features_of
 from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scales
@@ -65,19 +65,6 @@ def _polygons(
         upper[:, side] = np.minimum(upper[:, side], upper[:, CYCLE] - lower[:, other])
     is_open = (lower <= upper + _ROUNDING * lower[:, [CYCLE]]) & (lower < strict_upper)
     return np.minimum(lower, upper), upper, possible & by_row(np.logical_and, is_open)
-
-
-def order_limits(p: Params, lowest: Array | float, highest: Array | float) -> tuple[Array, Array]:
-    """The least and most Q within a tier, moved inward to whole packs."""
-    least = np.maximum(p.min_order, lowest)
-    most = np.minimum(p.max_order, highest)
-    packed = ~np.isnan(p.pack_size)
-    fewest_packs = np.maximum(np.ceil(least / p.pack_size * (1 - _ROUNDING)), 1)
-    most_packs = np.floor(most / p.pack_size * (1 + _ROUNDING))
-    return (
-        np.where(packed, fewest_packs * p.pack_size, least),
-        np.where(packed, most_packs * p.pack_size, most),
-    )
 
 
 def _price_tiers(p: Params) -> tuple[Array, Array]:

@@ -7,23 +7,19 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.kernels import COST, LOG_Q
-from perishlot.solvers.engines.cycle.driver import first_levels
-from perishlot.solvers.engines.cycle.expansion import build_problems, order_limits
-from perishlot.solvers.engines.cycle.newton.convergence import LEVELS, policy_figures, values_agree
+from perishlot.solvers.core.levels import LEVELS, first_levels
+from perishlot.solvers.engines.cycle.expansion import build_problems
+from perishlot.solvers.engines.cycle.newton.convergence import policy_figures, values_agree
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
 from perishlot.solvers.engines.cycle.verdicts import numbers_of
-
-NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
-    "min_order": 0.0,
-    "pack_size": np.nan,
-}
 
 
 def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) -> Problems:

@@ -10,7 +10,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.core.grouping import group_minimum, least_of_each
 from perishlot.solvers.core.kernels import COST, MAGNITUDE
-from perishlot.solvers.engines.cycle.newton.convergence import Level
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.problems import Problems
 from perishlot.solvers.engines.cycle.starts.grid import first_lines, points_on
 from perishlot.solvers.engines.cycle.starts.refinement import WALL

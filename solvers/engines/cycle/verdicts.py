@@ -1,19 +1,17 @@
 """The status of each row and case, and the sentence that explains it."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.blocks.layouts import FIGURES
+from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
 from perishlot.formulations.definitions.choose import CHOSEN
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.rows import Rows, inputs_of
 from perishlot.solvers.core.kernels import COST
 from perishlot.solvers.engines.cycle.chosen_inputs.search import Choices
-from perishlot.solvers.engines.cycle.expansion import order_limits
 from perishlot.solvers.engines.cycle.newton.convergence import DOUBTS, VALUE_AGREEMENT
 from perishlot.solvers.engines.cycle.problems import CYCLE, STOCK, Problems
 
@@ -42,11 +40,6 @@ def numbers_of(rows: Rows) -> tuple[str, ...]:
 def unconfirmed(cycle: float, doubt: str) -> str:
     """The message of a row that has failed, for a `doubt` about its best `cycle` length."""
     return f"the best policy found, at T = {cycle:.4g}, is not confirmed: {doubt}"
-
-
-def inputs_of(rows: Rows, row: int) -> Params:
-    """The inputs of one `row` of the `rows`, as plain values."""
-    return SimpleNamespace(**{name: column[row] for name, column in vars(rows.p).items()})
 
 
 def _why_unbounded(p: Params, direction: int, stock_share: float, is_display: bool) -> str:

@@ -15,9 +15,9 @@ from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE, T
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.driver import Answers
 from perishlot.solvers.engines.cycle.expansion import build_problems
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 from perishlot.solvers.engines.cycle.own_curves import curve_faults
 from perishlot.solvers.engines.cycle.verdicts import numbers_of
 from perishlot.solvers.engines.horizon.convergence import Converged

@@ -9,8 +9,8 @@ from perishlot.formulations.cycle.costs import TOTALS, term_names
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.horizon.cases import DELIVERY, END, START
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
-from perishlot.solvers.engines.cycle.driver import first_levels
-from perishlot.solvers.engines.cycle.newton.convergence import LEVELS, VALUE_AGREEMENT, Level
+from perishlot.solvers.core.levels import LEVELS, Level, first_levels
+from perishlot.solvers.engines.cycle.newton.convergence import VALUE_AGREEMENT
 from perishlot.solvers.engines.horizon.convergence import FEASIBLE
 from perishlot.solvers.engines.horizon.season import Season
 

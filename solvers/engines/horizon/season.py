@@ -19,9 +19,8 @@ from perishlot.formulations.horizon.cases import (
     TimePoints,
     quantities_of,
 )
-from perishlot.formulations.inputs.rows import Rows, structure_of
+from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
 from perishlot.solvers.core.kernels import COST, LOG_Q, MAGNITUDE, kernel_for
-from perishlot.solvers.engines.cycle.verdicts import inputs_of
 
 # The pieces of the stock phase and of the shortage. Each size compiles anew, so there are few.
 _SIZES = ((2, 1), (5, 3), (12, 9), (30, 27), (68, 65))

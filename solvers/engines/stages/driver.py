@@ -6,13 +6,12 @@ import numpy as np
 
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.definitions.choose import CHOSEN
-from perishlot.formulations.inputs.choices import narrowed
+from perishlot.formulations.inputs.choices import narrowed, places_of
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.variants import input_values, variants
 from perishlot.formulations.stages.tracing import system_of
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.cycle.chosen_inputs.profile import places_of
 from perishlot.solvers.engines.cycle.chosen_inputs.search import Choices
 from perishlot.solvers.engines.cycle.driver import Answers
 from perishlot.solvers.engines.cycle.verdicts import judge_choices, numbers_of

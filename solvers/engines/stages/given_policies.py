@@ -10,9 +10,8 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import GIVEN
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.engines.cycle.given_policies import NO_LIMITS
 from perishlot.solvers.engines.stages.driver import problems_of, solve_rows
 from perishlot.solvers.engines.stages.integration.kernels import Integrated
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem

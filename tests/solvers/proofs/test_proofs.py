@@ -23,9 +23,9 @@ from support import (
 
 from perishlot import Choose, General, Solution, evaluate, minimum, solve, solve_table, when
 from perishlot.formulations.cycle.long_cycles import LongCycles
+from perishlot.formulations.inputs.rows import inputs_of
 from perishlot.items import scenario_of
 from perishlot.solvers.engines.cycle.driver import local_optima, solve_rows_from
-from perishlot.solvers.engines.cycle.verdicts import inputs_of
 from perishlot.solvers.engines.routing import solve_rows
 from perishlot.solvers.proofs.driver import prove_row
 from perishlot.solvers.proofs.enclosures import HIGH, LOW

@@ -8,10 +8,10 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.chosen_inputs.joint_nlp import polish
 from perishlot.solvers.engines.cycle.chosen_inputs.profile import ANY_CASE, Profile, profile_at
 from perishlot.solvers.engines.cycle.chosen_inputs.range_scan import ChoiceStarts
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 
 _MOST_POLISHES = 12
 # Costs that agree to this share of their magnitude are the same, and so are these places.

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs.choices import values_at
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
 from perishlot.solvers.core.grouping import least_of_each
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.expansion import build_problems
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 from perishlot.solvers.engines.cycle.newton.descent import Points, descend
 from perishlot.solvers.engines.cycle.problems import CYCLE, Problems, sides_of
 from perishlot.solvers.engines.cycle.starts.approach import (
@@ -25,39 +26,11 @@ from perishlot.solvers.engines.cycle.starts.approach import (
 )
 from perishlot.solvers.engines.cycle.starts.endless import endless_cost
 
-# A range whose ends differ by more than this factor is searched by equal ratios.
-_WIDE = 20
 # The step to a twin, and the distance kept from an end, at which a time point may vanish.
 _NUDGE, _INSET = 1e-4, 1e-10
 # Within this share of T or of Q, a policy touches a border.
 _TOUCHING = 1e-4
 ANY_CASE = -1
-
-
-def values_at(rows: Rows, places: Array) -> dict[str, Array]:
-    """The chosen inputs at `places`, which run from 0 to 1 over each range."""
-    values = {}
-    for (name, ranges), place in zip(rows.choices.items(), places.T, strict=True):
-        low, high = ranges.T
-        is_wide = (low > 0) & (high > _WIDE * low)
-        value = np.where(is_wide, low * (high / low) ** place, low + (high - low) * place)
-        values[name] = np.where(place >= 1, high, value.clip(low, high))
-    return values
-
-
-def places_of(rows: Rows, values: dict[str, Array]) -> Array:
-    """By row and chosen input: where its entry in `values` lies in the range that `rows` have."""
-    places = []
-    for name, ranges in rows.choices.items():
-        (low, high) = ranges.T
-        value = values[name]
-        is_wide = (low > 0) & (high > _WIDE * low)
-        places.append(
-            np.where(
-                is_wide, np.log(value / low) / np.log(high / low), (value - low) / (high - low)
-            )
-        )
-    return np.asarray(np.nan_to_num(np.column_stack(places)).clip(0, 1))
 
 
 @dataclass(frozen=True)

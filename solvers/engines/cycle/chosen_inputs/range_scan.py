@@ -13,8 +13,8 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.core.grouping import group_minimum, least_of_each, spread
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.chosen_inputs.profile import profile_at
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 from perishlot.solvers.engines.cycle.starts.refinement import (
     Effort,
     Samples,

@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.inputs.choices import places_of
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.core.grouping import least_of_each
-from perishlot.solvers.engines.cycle.chosen_inputs.profile import places_of, profile_at
+from perishlot.solvers.core.levels import Level
+from perishlot.solvers.engines.cycle.chosen_inputs.profile import profile_at
 from perishlot.solvers.engines.cycle.chosen_inputs.search import (
     Choices,
     best_choices,
     values_chosen,
 )
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 
 _FACTOR, _PROBES = 5.0, 14
 # A range that keeps this share of its far end away from 0 is scanned well enough already.

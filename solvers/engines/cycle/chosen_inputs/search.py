@@ -8,18 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.buying import order_limits
+from perishlot.formulations.inputs.choices import values_at
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.core.grouping import concatenated, least_of_each, taken
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.chosen_inputs.polishing import (
     SAME_COST,
     SAME_PLACE,
     best_beside,
     polished_across_borders,
 )
-from perishlot.solvers.engines.cycle.chosen_inputs.profile import profile_at, values_at
+from perishlot.solvers.engines.cycle.chosen_inputs.profile import profile_at
 from perishlot.solvers.engines.cycle.chosen_inputs.range_scan import PARTS, ChoiceScan, part_of
-from perishlot.solvers.engines.cycle.expansion import order_limits
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 
 _MOST_BRANCHINGS = 8

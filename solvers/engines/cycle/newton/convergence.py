@@ -5,14 +5,13 @@ tested alone: under a finer quadrature rule, a Newton step from it must be tiny,
 must not change. A row that fails is solved again at the next of the LEVELS.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import FIGURES
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.core import kernels
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.newton.descent import descend
 from perishlot.solvers.engines.cycle.newton.quadratic_model import (
     MARGIN,
@@ -38,23 +37,6 @@ DOUBTS = (
     "its Q misses an order limit, a price break or a whole pack by more than rounding",
     "the cost still slopes there, and is too flat or too uneven for the solver to converge",
 )
-
-
-class Level(NamedTuple):
-    """The quadrature rules of the grid, of the optimiser, and of the check and the figures."""
-
-    scan: Rule
-    solve: Rule
-    check: Rule
-
-
-LEVELS = (
-    Level(Rule(5, shortage_nodes=9), Rule(12), Rule(18)),
-    Level(Rule(12), Rule(24), Rule(36)),
-    Level(Rule(12, 1, True), Rule(24, 1, True), Rule(36, 1, True)),
-    Level(Rule(12, 2, True, 1000), Rule(20, 3, True, 1000), Rule(24, 4, True, 1000)),
-)
-STRETCHED_LEVEL = 2
 
 
 def values_agree(coarse: Array, fine: Array) -> Array:

@@ -10,8 +10,8 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.solvers.core.grouping import group_minimum, least_of_each
 from perishlot.solvers.core.kernels import COST, LOG_Q, MAGNITUDE
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.expansion import SEARCH_RANGE
-from perishlot.solvers.engines.cycle.newton.convergence import Level
 from perishlot.solvers.engines.cycle.newton.descent import Points, descend
 from perishlot.solvers.engines.cycle.problems import STOCK, Problems
 from perishlot.solvers.engines.cycle.starts.endless import endless_cost

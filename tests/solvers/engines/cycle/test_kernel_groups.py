@@ -9,8 +9,8 @@ from support import REFERENCE, slow_but
 
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.tables.scenario_files import load_scenarios
+from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
-from perishlot.solvers.engines.cycle.newton.convergence import LEVELS
 from perishlot.solvers.engines.cycle.starts.grid import first_lines, points_on
 
 TABLE = pd.read_csv(REFERENCE / "mixed_features.csv")

@@ -11,8 +11,8 @@ import perishlot
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.solvers.core.grouping import group_minimum
+from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.engines.cycle.expansion import build_problems
-from perishlot.solvers.engines.cycle.newton.convergence import LEVELS
 from perishlot.solvers.engines.cycle.starts.approach import approach, approach_the_best
 from perishlot.solvers.engines.cycle.starts.grid import first_lines
 from perishlot.solvers.engines.cycle.starts.refinement import THOROUGH
