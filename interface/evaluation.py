@@ -15,7 +15,7 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.items import Item, scenario_of
 from perishlot.solution import Solution
-from perishlot.solvers.engines.cycle.verdicts import numbers_of
+from perishlot.solvers.core.answers import numbers_of
 from perishlot.solvers.engines.routing import evaluate_rows, solve_rows
 from perishlot.solvers.tables.reordering import reordering
 from perishlot.solvers.tables.results import drop_unused_figures

@@ -9,7 +9,13 @@ import pandas as pd
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.engines.horizon.driver import as_columns, curve_fault
+from perishlot.solvers.core.answers import (
+    Answer,
+    Reason,
+    Verdict,
+    as_columns,
+)
+from perishlot.solvers.engines.horizon.driver import curve_fault
 from perishlot.solvers.engines.horizon.schedules import given_schedule
 from perishlot.solvers.engines.horizon.season import Season
 from perishlot.solvers.tables.results import drop_unused_figures
@@ -72,10 +78,9 @@ def schedule_figures(row: Rows, orders: Any) -> Columns:
         if fault := curve_fault(season, np.diff(times)[:, 0].max()):
             raise ValueError(fault)
         schedule = given_schedule(season, times)
-    answer: dict[str, Any] = {
-        "status": "failed",
-        "message": "the figures of this schedule overflow, or are not accurate",
-    }
+    answer = Answer(
+        Verdict(Reason.INACCURATE, "the figures of this schedule overflow, or are not accurate")
+    )
     if schedule:
         limits = schedule.limits(season, are_broken=True)
         broken = [f"{name} {getattr(season.p, name):g}" for name in limits]
@@ -83,7 +88,10 @@ def schedule_figures(row: Rows, orders: Any) -> Columns:
         if season.p.equal_cycles == "yes" and np.ptp(lengths) > _ROUNDING * season.horizon:
             broken.append("equal_cycles")
         message = f"this schedule breaks {', '.join(broken)}" if broken else ""
-        answer = schedule.summary(season) | {"status": "evaluated", "message": message}
-    answers = as_columns(row, [answer]) | {"goal": row.p.goal, "reorder_point": np.full(1, np.nan)}
+        answer = Answer(Verdict(Reason.GIVEN_POLICY, message), schedule.summary(season))
+    answers = as_columns(row, [[answer]]) | {
+        "goal": row.p.goal,
+        "reorder_point": np.full(1, np.nan),
+    }
     drop_unused_figures(answers, [(np.arange(1), row)])
     return answers

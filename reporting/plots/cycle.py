@@ -13,7 +13,7 @@ from perishlot.analysis.explanation import Explanation
 from perishlot.data.display import harmless, readable
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.costs import term_names
-from perishlot.solvers.engines.cycle.verdicts import numbers_of
+from perishlot.solvers.core.answers import numbers_of
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = (

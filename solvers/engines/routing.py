@@ -15,10 +15,12 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.core.grouping import taken
+from perishlot.solvers.core.answers import (
+    Answers,
+    no_answers,
+    numbers_of,
+)
 from perishlot.solvers.engines.cycle import driver, given_policies
-from perishlot.solvers.engines.cycle.driver import Answers
-from perishlot.solvers.engines.cycle.verdicts import numbers_of
 from perishlot.solvers.engines.whole_choices import solve_in_whole_numbers
 
 
@@ -66,8 +68,7 @@ def _solve_relaxed(rows: Rows, every_case: bool, density: int) -> Answers:
     if len(fast := np.flatnonzero(~is_staged)):
         parts.append(driver.solve_rows(rows.take(fast), every_case, density).renumbered(fast))
         is_staged[fast] = _is_unsettled(rows.take(fast), parts[0].best)
-        kept = (columns and taken(columns, ~is_staged[columns["row"]]) for columns in parts[0])
-        parts = [Answers(*kept)]
+        parts = [parts[0].without(is_staged)]
     if len(staged := np.flatnonzero(is_staged)):
         answers = _stages("driver").solve_rows(rows.take(staged), every_case, density)
         parts.append(answers.renumbered(staged))
@@ -106,7 +107,7 @@ def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = Non
     surplus.
     """
     order = np.full(len(rows), np.nan) if order is None else order
-    answers = given_policies.no_figures(rows)
+    answers = no_answers(rows, len(rows))
 
     def fill(index: Array, search: Any) -> None:
         figures = search.evaluate_rows(rows.take(index), cycle[index], t1[index], order[index])

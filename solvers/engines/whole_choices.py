@@ -14,9 +14,17 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
+from perishlot.solvers.core.answers import (
+    Answers,
+    Reason,
+    Verdict,
+    add_note,
+    judge,
+)
 from perishlot.solvers.core.grouping import least_of_each, spread
-from perishlot.solvers.engines.cycle.driver import Answers
-from perishlot.solvers.engines.cycle.verdicts import add_note
+from perishlot.solvers.core.verdicts import (
+    TOO_MANY_BRANCHES,
+)
 
 _MOST_LISTED, _MOST_ROUNDS = 32, 60
 _WHOLE = 1e-9
@@ -128,8 +136,6 @@ def solve_in_whole_numbers(
             is_at_end = is_integer[name] & (values[name] == end) & (best["status"] == "optimal")
             add_note(best["message"], is_at_end, f"the {word} end of its range decides {name}")
     has_none &= ~np.isin(best["status"], ("infeasible", "invalid"))
-    best["status"][has_none] = "infeasible"
-    best["message"][has_none] = "no whole number in the range has a policy"
-    best["status"][unfinished] = "failed"
-    best["message"][unfinished] = "the search for whole numbers did not end; narrow the range"
+    judge(best, has_none, Verdict(Reason.RULED_OUT, "no whole number in the range has a policy"))
+    judge(best, unfinished, TOO_MANY_BRANCHES)
     return Answers(best, cases)

@@ -18,6 +18,7 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
+from perishlot.solvers.core.tolerances import COST_AGREEMENT
 from perishlot.solvers.proofs.boxes import Boxes, Space
 from perishlot.solvers.proofs.branching import Branching, Outcome, TrustedRule
 from perishlot.solvers.proofs.enclosures import CENTRE, COPY, HIGH
@@ -28,8 +29,6 @@ from perishlot.solvers.proofs.relaxation import relaxed
 
 # A bound within the first share of the objective proves it. The proof aims a little closer.
 TOLERANCE, _AIM = 1e-6, 8e-7
-# The proof's quadrature must give the optimum's cost to this share of it.
-_AGREEMENT = 1e-7
 # Without a limit or an argument, cycles are covered up to this many times the optimum.
 _REACH = 100 * (1 + 1e-9)
 # An argument that needs longer cycles than this many times the optimum is not used.
@@ -124,7 +123,7 @@ def _rules(space: Space, best: Columns) -> list[TrustedRule]:
         )
         difference = abs(coarse[:, 0, CENTRE] - fine[:, 0, CENTRE]).max(initial=0)
         is_steep = (coarse[:, -2:, HIGH] > steepest).any()
-        if is_steep or difference <= _AGREEMENT * abs(best["cost"][0]) * cycle:
+        if is_steep or difference <= COST_AGREEMENT * abs(best["cost"][0]) * cycle:
             return [rules[number], rules[-1]]
     return [rules[-1]]
 
@@ -137,7 +136,7 @@ def _attempt(row: Rows, best: Columns, deadline: float) -> Outcome:
 
     def improve(point: Array) -> Columns | None:
         chosen = {name: point[[regions.variables.index(name)]] for name in row.choices}
-        return improved(row, point[:2], chosen, cost - _AGREEMENT * abs(cost))
+        return improved(row, point[:2], chosen, cost - COST_AGREEMENT * abs(cost))
 
     outcome = Branching(space, _rules(space, best), cycle, improve).run(deadline)
     return outcome._replace(covered=min(outcome.covered, covered))

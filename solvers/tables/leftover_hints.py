@@ -9,8 +9,8 @@ from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
+from perishlot.solvers.core.answers import add_note
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.cycle.verdicts import add_note
 from perishlot.solvers.tables.workers import Batch, Workers
 
 # A smaller gain, as a share of the objective, is not worth a message.

@@ -18,9 +18,9 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
 from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, repeated
 from perishlot.formulations.inputs.validation import fault_message, find_faults
+from perishlot.solvers.core.answers import NUMBERS, numbers_of
 from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE, check_gap
-from perishlot.solvers.engines.cycle.verdicts import NUMBERS, numbers_of
 from perishlot.solvers.tables.leftover_hints import offer_leftovers
 from perishlot.solvers.tables.limits.allocation import LIMITS, allocate
 from perishlot.solvers.tables.order_tables import order_columns

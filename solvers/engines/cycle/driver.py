@@ -7,24 +7,34 @@ to the next level, so easy rows do not pay for hard ones.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.answers import (
+    Answers,
+    Reason,
+    Verdict,
+    judge,
+    numbers_of,
+)
 from perishlot.solvers.core.grouping import (
     by_row,
-    concatenated,
-    group_minimum,
     least_of_each,
     taken,
 )
 from perishlot.solvers.core.levels import LEVELS, Level, first_levels
+from perishlot.solvers.core.tolerances import LEVEL, VALUE_AGREEMENT
+from perishlot.solvers.core.verdicts import (
+    judge_choices,
+    winners,
+)
 from perishlot.solvers.engines.cycle import verdicts
 from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_every_scale
 from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
@@ -40,35 +50,18 @@ from perishlot.solvers.engines.cycle.starts.approach import (
     is_undercut,
 )
 
-# Costs closer than these shares of their magnitude tie, or are too close to rank before the check.
-_TIE, _CLOSE = 1e-14, 2e-6
-# An optimum must beat the ends of the range by more than rounding.
-_END_BONUS = 100 * _TIE
+# Costs closer than this share of their magnitude are too close to rank before the check.
+_CLOSE = 2e-6
 # A user's curve that needs finer rules has features on scales that the inputs do not show.
 _OWN_DENSITY = 4
 # Times this close in ratio are the same place, and a phase this small a share of T is none.
 _SAME_PLACE, _SLIVER = 0.05, 1e-6
 # Past this much stock for each unit served, only overflow has stopped the search.
 _RUNAWAY_STOCK = 1e30
-
-
-class Answers(NamedTuple):
-    """`best` has one entry for each row, in order; `cases` one for each row and case."""
-
-    best: Columns
-    cases: Columns
-
-    def renumbered(self, positions: Array) -> "Answers":
-        """With each row's number replaced by its entry in `positions`."""
-        best, cases = (
-            columns | {"row": positions[columns["row"]]} if columns else {} for columns in self
-        )
-        return Answers(best, cases)
-
-    @staticmethod
-    def joined(parts: list["Answers"]) -> "Answers":
-        """Those of several `parts`, in the order of their rows."""
-        return Answers(*(in_row_order([part[k] for part in parts]) for k in range(2)))
+_UNSETTLED_CHOICE = Verdict(
+    Reason.UNFINISHED_SEARCH,
+    "the search of the chosen inputs did not settle on one best value; narrow their ranges",
+)
 
 
 def _distinct(points: Points, ranking: Array) -> Array:
@@ -87,7 +80,7 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
     row = problems.row[points.index]
     direction = direction_of(problems, points)
     order = problems.order[points.index]
-    ranking = points.cost - _END_BONUS * points.magnitude * (direction != 0)
+    ranking = points.cost - LEVEL * points.magnitude * (direction != 0)
     leaders = least_of_each(row, ranking)
     ceiling = np.zeros(len(problems.rows))
     ceiling[row[leaders]] = (points.cost + _CLOSE * points.magnitude)[leaders]
@@ -115,18 +108,16 @@ def _candidates(problems: Problems, points: Points, level: Level, every_case: bo
         "tier_from": problems.tier_from[points.index],
         "direction": direction,
         "undercut": is_undercut(problems, row[chosen], cost, points.magnitude),
-        "ranking": cost - _END_BONUS * points.magnitude * (direction != 0),
-        "tie": _TIE * points.magnitude,
+        "ranked_cost": cost,
+        "magnitude": points.magnitude,
     }
 
 
-def _best_of_each(group: Array, candidates: Columns) -> Array:
-    """On a tie a checked point wins, and then the first case."""
-    least = group_minimum(group, candidates["ranking"], group.max(initial=-1) + 1)
-    beaten = candidates["ranking"] > least[group] + candidates["tie"]
-    return least_of_each(
-        group, beaten, candidates["direction"] == 0, ~candidates["verified"], candidates["order"]
-    )
+def _best_of_each(group: Array, candidates: Columns) -> Columns:
+    cost, magnitude = candidates["ranked_cost"], candidates["magnitude"]
+    runs_off, is_confirmed = candidates["direction"] != 0, candidates["verified"]
+    chosen = winners(group, cost, magnitude, runs_off, is_confirmed, candidates["order"])
+    return taken(candidates, chosen)
 
 
 def _descend_from(level: Level, starts: Array, problems: Problems, index: Array) -> Points:
@@ -146,9 +137,12 @@ def _solve_at(
     relaxed = search(problems, np.flatnonzero(problems.possible))
     extended, points = in_whole_packs(problems, relaxed, search, every_case)
     candidates = _candidates(extended, points, level, every_case)
-    winners = taken(candidates, _best_of_each(candidates["row"], candidates))
-    winners["direction"][winners["undercut"]] = 1
-    best = verdicts.row_verdicts(problems, level.solve, winners)
+    leaders = _best_of_each(candidates["row"], candidates)
+    leaders["direction"][leaders["undercut"]] = 1
+    best = verdicts.row_verdicts(problems, level.solve, leaders)
+    best["needs_finer_rule"] = np.isin(np.arange(len(rows)), leaders["row"]) & (
+        best["status"] == "failed"
+    )
     # A demand curve must hold wherever the search may go; a hazard only where it ends.
     longest = cycle_limits(rows.p)[1]
     ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
@@ -158,16 +152,17 @@ def _solve_at(
         ended - best["stock_time"],
     )
     if rows.model.is_users and is_first:
-        best["unchecked"] |= is_rough(problems, level)
-    faulty = faults != ""
-    best["status"][faulty] = "invalid"
-    best["unchecked"][faulty] = False
-    best["message"][faulty] = [str(own.error(fault)) for fault in faults[faulty]]
+        best["needs_finer_rule"] |= is_rough(problems, level)
+    for row in np.flatnonzero(faults != ""):
+        judge(best, row, Verdict(Reason.FAULTY_INPUT, str(own.error(faults[row]))))
+        best["needs_finer_rule"][row] = False
     if not every_case:
         return Answers(best, {})
-    optima = taken(candidates, _best_of_each(candidates["rival_group"], candidates))
+    optima = _best_of_each(candidates["rival_group"], candidates)
     if is_first:  # the levels past the next compile for too long to spend on a loser
-        best["unchecked"][optima["row"][~optima["verified"] & (optima["direction"] == 0)]] = True
+        best["needs_finer_rule"][
+            optima["row"][~optima["verified"] & (optima["direction"] == 0)]
+        ] = True
     return Answers(best, verdicts.case_verdicts(problems, optima))
 
 
@@ -176,7 +171,13 @@ def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) ->
     within, _, open_ends = narrowed(rows)
     choices, values = choices_on_every_scale(within, level, density)
     best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)
-    verdicts.judge_choices(best, rows, values, choices, open_ends)
+    magnitude = sum(np.abs(best[name]) for name in term_names(best))
+    falls_short = ~(best["charged_cost"] <= choices.cost + VALUE_AGREEMENT * magnitude)
+    is_judged = np.isfinite(choices.cost) & np.isin(best["status"], ("optimal", "infeasible"))
+    is_doubtful = is_judged & (falls_short | ~choices.settled)
+    judge(best, is_doubtful, _UNSETTLED_CHOICE)
+    best["needs_finer_rule"] |= is_doubtful
+    judge_choices(best, rows, values, choices.places, choices.idle, open_ends)
     for name, chosen in values.items():
         best[CHOSEN + name] = chosen
     return Answers(best, cases)
@@ -190,11 +191,11 @@ def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tup
         index = np.flatnonzero(levels == number)
         if len(index):
             denser = _OWN_DENSITY if rows.model.is_users and number else 1
-            best, cases = solve(rows.take(index), level, every_case, density * denser)
-            again = best.pop("unchecked") & (level is not LEVELS[-1])
+            answers = solve(rows.take(index), level, every_case, density * denser)
+            again = answers.best.pop("needs_finer_rule") & (level is not LEVELS[-1])
+            answers.best["level"] = levels[index]
             levels[index[again]] += 1
-            best = taken(best | {"row": np.arange(len(index)), "level": levels[index]}, ~again)
-            yield index, Answers(best, cases and taken(cases, ~again[cases["row"]]))
+            yield index, answers.without(again)
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
@@ -211,9 +212,7 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
             for index, answers in _solve_by_levels(alike, every_case, density):
                 done.append(answers.renumbered(positions[index]))
     best, cases = Answers.joined(done)
-    return Answers(
-        {name: np.full(len(rows), np.nan) for name in verdicts.numbers_of(rows)} | best, cases
-    )
+    return Answers({name: np.full(len(rows), np.nan) for name in numbers_of(rows)} | best, cases)
 
 
 def solve_rows_from(rows: Rows, starts: Array) -> Answers:
@@ -224,7 +223,7 @@ def solve_rows_from(rows: Rows, starts: Array) -> Answers:
     with SOLVER_LOCK, np.errstate(all="ignore"):
         for level in LEVELS[first_levels(rows).max() :]:
             answers = _solve_at(rows, level, False, 1, starts)
-            if not answers.best.pop("unchecked").any():
+            if not answers.best.pop("needs_finer_rule").any():
                 break
     return answers
 
@@ -240,9 +239,3 @@ def local_optima(rows: Rows) -> Columns:
     (stock, shortage) = points.x.T
     t1 = np.where(rows.p.shortages[row] == "start", shortage, stock)
     return {"row": row, "case": problems.order[points.index] - 1, "T": stock + shortage, "t1": t1}
-
-
-def in_row_order(parts: list[Columns]) -> Columns:
-    """The columns of several `parts` as one table, sorted by `row`."""
-    joined = concatenated(parts)
-    return taken(joined, np.argsort(joined["row"], kind="stable")) if joined else {}

@@ -10,8 +10,13 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
-from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.answers import (
+    Reason,
+    Verdict,
+    judge,
+    no_answers,
+)
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.kernels import COST, LOG_Q
 from perishlot.solvers.core.levels import LEVELS, first_levels
@@ -19,7 +24,6 @@ from perishlot.solvers.engines.cycle.expansion import build_problems
 from perishlot.solvers.engines.cycle.newton.convergence import policy_figures, values_agree
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
-from perishlot.solvers.engines.cycle.verdicts import numbers_of
 
 
 def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) -> Problems:
@@ -80,24 +84,19 @@ def _settled(
         yield problems, level.check, index, sides[index]
 
 
-def no_figures(rows: Rows) -> Columns:
-    """The columns of some evaluated `rows`, all empty."""
-    numbers = {name: np.full(len(rows), np.nan) for name in numbers_of(rows)}
-    return numbers | {"case": repeated("", len(rows))}
-
-
 def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = None) -> Columns:
     """The figures of each of the `rows` at its `cycle` length and `t1`, whatever its limits say.
 
     They are NaN where none can be trusted. An `order` counts only in rows that may discard a
     surplus.
     """
-    answers = no_figures(rows)
+    answers = no_answers(rows, len(rows))
     with SOLVER_LOCK, np.errstate(all="ignore"):
         for problems, rule, index, sides in _settled(rows, cycle, t1, order):
             figures = policy_figures(problems, rule, index, sides)
             for name, values in (figures | {"case": problems.take(index).labels()}).items():
                 answers[name][problems.row[index]] = values
+            judge(answers, problems.row[index], Verdict(Reason.GIVEN_POLICY))
     return answers
 
 

@@ -5,21 +5,25 @@ finer one. A row that fails that check is searched again at the next level. Each
 one of the row's cases.
 """
 
-from typing import Any
-
 import numpy as np
 
-from perishlot.formulations.aliases import Columns
 from perishlot.formulations.horizon.cases import DELIVERY, START
-from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE, TOO_MANY
+from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, TOO_MANY
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.answers import (
+    Answer,
+    Answers,
+    Reason,
+    Verdict,
+    as_columns,
+)
 from perishlot.solvers.core.levels import Level
-from perishlot.solvers.engines.cycle.driver import Answers
+from perishlot.solvers.core.verdicts import (
+    unbounded,
+)
 from perishlot.solvers.engines.cycle.expansion import build_problems
 from perishlot.solvers.engines.cycle.own_curves import curve_faults
-from perishlot.solvers.engines.cycle.verdicts import numbers_of
 from perishlot.solvers.engines.horizon.convergence import Converged
 from perishlot.solvers.engines.horizon.deliveries import Pricing
 from perishlot.solvers.engines.horizon.halving import (
@@ -35,34 +39,33 @@ from perishlot.solvers.engines.horizon.schedules import (
 from perishlot.solvers.engines.horizon.search import Searched, search
 from perishlot.solvers.engines.horizon.season import MOST_PIECES, Season
 
-Answer = dict[str, Any]
-
 # How many counts on either side of the best are shown as cases.
 _SHOWN_COUNTS = 3
 # The quadrature must hold for cycles this many times the longest of the rough schedule.
 _LONGEST_RIVAL = 3
 _CLEARLY_INFEASIBLE = 0.01
-_NO_FIGURES = (
+_NO_FIGURES = Verdict(
+    Reason.OVERFLOWS,
     "the figures overflow or are undefined in some part of the horizon, however short its cycles; "
-    "check the units of the rates against those of the times, and any curve of your own"
+    "check the units of the rates against those of the times, and any curve of your own",
 )
-_INACCURATE = (
+_INACCURATE = Verdict(
+    Reason.INACCURATE,
     "its cost or an order still changes under the finest quadrature, as when decay, demand or "
-    "impatience is extremely steep within one cycle; a max_cycle_length may help"
+    "impatience is extremely steep within one cycle; a max_cycle_length may help",
 )
-_UNCONVERGED = "the cost still slopes there, and is too flat or too uneven for IPOPT to converge"
+_UNCONVERGED = Verdict(
+    Reason.UNCONVERGED,
+    "the cost still slopes there, and is too flat or too uneven for IPOPT to converge",
+)
 
 
-def _verdict(status: str, message: str) -> Answer:
-    return {"status": status, "message": message}
+def _unconfirmed(count: int, doubt: Verdict) -> Verdict:
+    message = f"the best schedule found of {count_label(count)} is not confirmed: {doubt.message}"
+    return doubt._replace(message=message)
 
 
-def _unconfirmed(count: int, doubt: str) -> Answer:
-    message = f"the best schedule found of {count_label(count)} is not confirmed: {doubt}"
-    return _verdict("failed", message)
-
-
-def _infeasible(season: Season, what: str) -> Answer:
+def _infeasible(season: Season, what: str) -> Verdict:
     limits = {
         name: getattr(season.p, name)
         for name in ("min_order", "max_order", "max_cycle_length", "shelf_life")
@@ -70,48 +73,47 @@ def _infeasible(season: Season, what: str) -> Answer:
     stated = " and ".join(f"{name} {end:g}" for name, end in limits.items() if 0 < end < np.inf)
     equal = " of equal cycles" if season.p.equal_cycles == "yes" else ""
     message = f"no {what}{equal} covers the horizon {season.horizon:g} within {stated}"
-    return _verdict("infeasible", message)
+    return Verdict(Reason.NO_POLICY_FOUND, message)
 
 
-def _too_many(season: Season) -> Answer:
+def _too_many(season: Season) -> Verdict:
     p, own = season.p, season.row.model.own
     is_unlimited = min(p.max_order, p.max_cycle_length, p.shelf_life) == np.inf
     if p.ordering_cost == p.min_order == 0 and is_unlimited and not (own.terms or own.extra_cost):
-        trend = "profit keeps rising" if p.goal == "profit" else "cost keeps falling"
-        message = f"{trend} with more orders; an ordering_cost above 0 would give an optimum"
-        return _verdict("unbounded", message)
-    return _verdict("invalid", f"horizon = {season.horizon:.12g} {TOO_MANY}")
+        return unbounded(p.goal, "with more orders", "an ordering_cost above 0")
+    return Verdict(Reason.FAULTY_INPUT, f"horizon = {season.horizon:.12g} {TOO_MANY}")
 
 
 def _judged(season: Season, level: Level, converged: Converged) -> Answer:
     """The answer for one number of orders."""
     count = len(converged.times)
+    figures = {"case": count_label(count), ORDER_COUNT: count}
     if converged.cost == np.inf:
-        answer = _verdict("infeasible", "ruled out, as its stock overflows")
-    elif not converged.is_feasible:
-        answer = _infeasible(season, "such schedule")
-    elif not (schedule := Schedule.checked(season, level, converged.times)):
-        answer = _unconfirmed(count, _INACCURATE)
-    elif not converged.is_optimum:
-        answer = _unconfirmed(count, _UNCONVERGED)
-    else:
-        notes = [f"{name} binds" for name in schedule.limits(season, are_broken=False)]
-        answer = schedule.summary(season) | _verdict("optimal", "; ".join(notes))
-    return answer | {"case": count_label(count), ORDER_COUNT: count}
+        return Answer(Verdict(Reason.RULED_OUT, "ruled out, as its stock overflows"), figures)
+    if not converged.is_feasible:
+        return Answer(_infeasible(season, "such schedule"), figures)
+    if not (schedule := Schedule.checked(season, level, converged.times)):
+        return Answer(_unconfirmed(count, _INACCURATE), figures)
+    if not converged.is_optimum:
+        return Answer(_unconfirmed(count, _UNCONVERGED), figures)
+    notes = [f"{name} binds" for name in schedule.limits(season, are_broken=False)]
+    return Answer(Verdict(Reason.CHECKED_OPTIMUM, "; ".join(notes)), schedule.summary(season))
 
 
 def _winner(season: Season, level: Level, searched: Searched) -> Answer:
     best = searched.best
     count = len(best.times)
     if best.cost == np.inf:
-        return _verdict("failed", _NO_FIGURES)
+        return Answer(_NO_FIGURES)
     if not searched.is_scan_accurate:
-        return _unconfirmed(count, _INACCURATE)
+        return Answer(_unconfirmed(count, _INACCURATE))
     for beside in (searched.by_count.get(count + step) for step in (-1, 0, 1)):
         # IPOPT seldom settles on a count that cannot keep the limits, and need not.
         if beside and not beside.is_optimum and beside.excess < _CLEARLY_INFEASIBLE:
-            return _unconfirmed(len(beside.times), _UNCONVERGED)
-    return _judged(season, level, best) if best.is_feasible else _infeasible(season, "schedule")
+            return Answer(_unconfirmed(len(beside.times), _UNCONVERGED))
+    if not best.is_feasible:
+        return Answer(_infeasible(season, "schedule"))
+    return _judged(season, level, best)
 
 
 def curve_fault(season: Season, longest_wait: float) -> str:
@@ -140,38 +142,26 @@ def _search_by_levels(season: Season, reach: int, density: int) -> tuple[Level, 
             if searched.is_scan_accurate:
                 break
         answer = _winner(season, level, searched)
-        if not answer["message"].endswith(_INACCURATE):
+        if answer.verdict.reason is not Reason.INACCURATE:
             break
     return level, searched, answer
 
 
 def _solve_season(season: Season, every_case: bool, density: int) -> tuple[Answer, list[Answer]]:
     if fault := curve_fault(season, 0):
-        return _verdict("invalid", fault), []
+        return Answer(Verdict(Reason.FAULTY_INPUT, fault)), []
     reach = _SHOWN_COUNTS if every_case else 1
     try:
         level, searched, answer = _search_by_levels(season, reach, density)
     except TooManyOrdersError:
-        return _too_many(season), []
+        return Answer(_too_many(season)), []
     except NoFiguresError:
-        return _verdict("failed", _NO_FIGURES), []
+        return Answer(_NO_FIGURES), []
     times = searched.best.times
     if fault := curve_fault(season, (times[:, DELIVERY] - times[:, START]).max()):
-        return _verdict("invalid", fault), []
+        return Answer(Verdict(Reason.FAULTY_INPUT, fault)), []
     shown = [count for count in sorted(searched.by_count) if abs(count - len(times)) <= reach]
     return answer, [_judged(season, level, searched.by_count[k]) for k in shown if every_case]
-
-
-def as_columns(rows: Rows, answers: list[Answer]) -> Columns:
-    """Some `answers` for the `rows` as columns. A figure that one lacks is NaN."""
-    numbers = (*numbers_of(rows), ORDER_COUNT)
-    columns = {
-        name: np.array([answer.get(name, np.nan) for answer in answers], float) for name in numbers
-    }
-    for name in ("status", "case", "message", SCHEDULE):
-        columns[name] = repeated("", len(answers))
-        columns[name][:] = [answer.get(name, "") for answer in answers]
-    return columns | {"row": np.array([answer.get("row", 0) for answer in answers], int)}
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
@@ -185,6 +175,6 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
         for row in range(len(rows)):
             season = Season(rows.take(np.array([row])))
             answer, by_count = _solve_season(season, every_case, density)
-            best.append(answer | {"row": row})
-            cases += [case | {"row": row} for case in by_count or [answer]]
+            best.append([answer])
+            cases.append(by_count or [answer])
     return Answers(as_columns(rows, best), as_columns(rows, cases) if every_case else {})

@@ -10,7 +10,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.horizon.cases import DELIVERY, END, START
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
 from perishlot.solvers.core.levels import LEVELS, Level, first_levels
-from perishlot.solvers.engines.cycle.newton.convergence import VALUE_AGREEMENT
+from perishlot.solvers.core.tolerances import COST_AGREEMENT, VALUE_AGREEMENT
 from perishlot.solvers.engines.horizon.convergence import FEASIBLE
 from perishlot.solvers.engines.horizon.season import Season
 
@@ -44,8 +44,7 @@ class Schedule:
         for name in ("cost", *term_names(figures)):
             figures[name] = figures[name] * (times[:, END] - times[:, START])
         size = max(abs(figures["cost"].sum()), 1e-6 * magnitude.sum())
-        # A tenth of the tolerance, since errors that differ between cycles also move their times.
-        same_cost = np.abs(figures["cost"] - coarse_cost).sum() <= VALUE_AGREEMENT / 10 * size
+        same_cost = np.abs(figures["cost"] - coarse_cost).sum() <= COST_AGREEMENT * size
         same_q = np.allclose(
             coarse_q, figures["Q"], VALUE_AGREEMENT, 1e-12 * coarse_q.max() + 1e-99
         )

@@ -16,6 +16,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.horizon.cases import END
 from perishlot.formulations.inputs.horizon_rules import MOST_ORDERS
 from perishlot.solvers.core.grouping import spread
+from perishlot.solvers.core.tolerances import TIE
 from perishlot.solvers.engines.horizon.convergence import Converged, converged
 from perishlot.solvers.engines.horizon.deliveries import Pricing, times_of
 from perishlot.solvers.engines.horizon.grid import Grid, finest_grid, first_grid
@@ -38,8 +39,8 @@ _PAST_BEST, _BEST_EQUAL = 1.6, 4
 _COUNTS_AT_ONCE = 16
 # With more orders than this, the best schedule stretched is a closer start than the first grid's.
 _FEW_ORDERS = 30
-# The share of the magnitude by which the scan's rule may be wrong, and within which costs tie.
-_SCAN_ERROR, _TIE = 1e-4, 1e-12
+# The share of the magnitude by which the scan's rule may be wrong.
+_SCAN_ERROR = 1e-4
 
 
 class Searched(NamedTuple):
@@ -53,7 +54,7 @@ class Searched(NamedTuple):
         """On a tie, fewer orders win. If none is feasible, the one that misses least."""
         schedules = [self.by_count[count] for count in sorted(self.by_count)]
         least = min(schedules, key=_ranking)
-        ceiling = least.cost + _TIE * least.magnitude
+        ceiling = least.cost + TIE * least.magnitude
         return next(each for each in schedules if _ranking(each) <= (least.excess, ceiling))
 
 

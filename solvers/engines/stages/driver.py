@@ -11,18 +11,27 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.variants import input_values, variants
 from perishlot.formulations.stages.tracing import system_of
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.answers import (
+    Answer,
+    Answers,
+    Reason,
+    Verdict,
+    as_columns,
+    judge,
+)
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.cycle.chosen_inputs.search import Choices
-from perishlot.solvers.engines.cycle.driver import Answers
-from perishlot.solvers.engines.cycle.verdicts import judge_choices, numbers_of
+from perishlot.solvers.core.verdicts import (
+    TOO_MANY_BRANCHES,
+    judge_choices,
+)
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.local.whole_numbers import TooManyBranchesError
 from perishlot.solvers.engines.stages.own_curves import curve_fault
 from perishlot.solvers.engines.stages.search import searched
-from perishlot.solvers.engines.stages.verdicts import Verdict, verdict_on, verdict_without_policy
+from perishlot.solvers.engines.stages.verdicts import answer_at, verdict_without_policy
 
-_TOO_MANY_BRANCHES = "the search for whole numbers did not end; narrow the ranges of the integers"
+_NONE_IN_CASE = Verdict(Reason.NO_POLICY_FOUND, "no policy was found in this case")
 
 
 def problems_of(rows: Rows) -> Iterator[tuple[int, Problem]]:
@@ -36,32 +45,26 @@ def problems_of(rows: Rows) -> Iterator[tuple[int, Problem]]:
             yield row, Problem(kernels, values, ranges, SEARCH_MESHES[0])
 
 
-def _verdicts(problem: Problem, goal: str, every_case: bool, density: int) -> list[Verdict]:
-    """That on the row, and then those on its cases."""
+def _answers(problem: Problem, goal: str, every_case: bool, density: int) -> list[Answer]:
+    """The answer for the row, and then one for each of its cases."""
     try:
         outcome = searched(problem, every_case, density)
     except TooManyBranchesError:
-        return [{"status": "failed", "message": _TOO_MANY_BRANCHES}] * 2
+        return [Answer(TOO_MANY_BRANCHES)] * 2
     if not outcome.best:
-        return [verdict_without_policy(problem, outcome)] * 2
-    verdicts = [verdict_on(problem, each, goal) for each in (outcome.best, *outcome.cases.values())]
+        return [Answer(verdict_without_policy(problem, outcome))] * 2
+    answers = [answer_at(problem, each, goal) for each in (outcome.best, *outcome.cases.values())]
     labels = [label.split(", ") for label in outcome.cases]
-    return verdicts + [
-        {"case": name, "status": "infeasible", "message": "no policy was found in this case"}
+    return answers + [
+        Answer(_NONE_IN_CASE, {"case": name})
         for group in problem.kernels.system.disjunctions
         for name in group
         if not any(set(name.split(", ")) <= set(parts) for parts in labels)
     ]
 
 
-def _columns(rows: Rows, verdicts: list[Verdict]) -> Columns:
-    columns = {
-        name: np.array([verdict.get(name, np.nan) for verdict in verdicts], float)
-        for name in numbers_of(rows)
-    }
-    for name in ("case", "status", "message"):
-        columns[name] = np.array([verdict.get(name, "") for verdict in verdicts], object)
-    columns["row"] = np.array([verdict["row"] for verdict in verdicts], int)
+def _columns(rows: Rows, by_row: list[list[Answer]]) -> Columns:
+    columns = as_columns(rows, by_row)
     opens_short = rows.p.shortages[columns["row"]] == "start"
     columns["stock_time"] = np.where(opens_short, columns["T"] - columns["t1"], columns["t1"])
     return columns
@@ -73,29 +76,21 @@ def _refuse_faulty_curves(rows: Rows, best: Columns) -> None:
         answer = taken(best, index)
         solved = rows.take(index).as_chosen(answer)
         if fault := curve_fault(solved, answer["T"][0], answer["stock_time"][0]):
-            best["status"][index] = "invalid"
-            best["message"][index] = str(rows.model.own.error(fault))
+            judge(best, index, Verdict(Reason.FAULTY_INPUT, str(rows.model.own.error(fault))))
 
 
 def _solve_alike(rows: Rows, every_case: bool, density: int) -> Answers:
     within = narrowed(rows) if rows.choices else None
-    best: list[Verdict] = [{}] * len(rows)
-    cases: list[Verdict] = []
+    by_row: list[list[Answer]] = [[]] * len(rows)
     for row, problem in problems_of(within.rows if within else rows):
-        verdicts = _verdicts(problem, rows.p.goal[row], every_case, density)
-        best[row], *own = (verdict | {"row": row} for verdict in verdicts)
-        cases += own
-    answers = _columns(rows, best)
-    _refuse_faulty_curves(rows, answers)
+        by_row[row] = _answers(problem, rows.p.goal[row], every_case, density)
+    best = _columns(rows, [answers[:1] for answers in by_row])
+    _refuse_faulty_curves(rows, best)
     if within:
-        values = {name: answers[CHOSEN + name] for name in rows.choices}
+        values = {name: best[CHOSEN + name] for name in rows.choices}
         places = places_of(within.rows, values).round(9)
-        is_settled = np.ones(len(rows), bool)
-        choices = Choices(places, answers["charged_cost"], is_settled, np.zeros(places.shape, bool))
-        answers["unchecked"] = ~is_settled
-        judge_choices(answers, rows, values, choices, within.open_ends)
-        del answers["unchecked"]
-    return Answers(answers, _columns(rows, cases) if every_case else {})
+        judge_choices(best, rows, values, places, np.zeros(places.shape, bool), within.open_ends)
+    return Answers(best, _columns(rows, [answers[1:] for answers in by_row]) if every_case else {})
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:

@@ -12,6 +12,12 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
+from perishlot.solvers.core.answers import (
+    Reason,
+    Verdict,
+    judge,
+    no_answers,
+)
 from perishlot.solvers.engines.stages.driver import problems_of, solve_rows
 from perishlot.solvers.engines.stages.integration.kernels import Integrated
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
@@ -31,11 +37,11 @@ def _with_policy(rows: Rows, cycle: Array, t1: Array, order: Array) -> Rows:
 def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array) -> Columns:
     """As `routing.evaluate_rows`, for usual `rows` and their `cycle`, `t1` and `order`."""
     best = solve_rows(_with_policy(rows, cycle, t1, order)).best
-    is_solved = best["status"] == "optimal"
-    return {
-        name: np.where(is_solved, column, "" if column.dtype == object else np.nan)
-        for name, column in best.items()
-    }
+    answers, is_solved = no_answers(rows, len(rows)), best["status"] == "optimal"
+    for name, column in answers.items():
+        column[is_solved] = best[name][is_solved]
+    judge(answers, is_solved, Verdict(Reason.GIVEN_POLICY))
+    return answers
 
 
 def _optima(rows: Rows) -> Iterator[tuple[int, Problem, Policies]]:

@@ -9,6 +9,14 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.stages.mesh import Mesh
+from perishlot.solvers.core.answers import (
+    Reason,
+    Verdict,
+)
+from perishlot.solvers.core.tolerances import LEVEL
+from perishlot.solvers.core.verdicts import (
+    winners,
+)
 from perishlot.solvers.engines.stages.edges import far_policies, followed_out, runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, SOLVE_MESHES
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
@@ -25,17 +33,20 @@ from perishlot.solvers.engines.stages.local.settling import Settled, settled
 from perishlot.solvers.engines.stages.local.whole_numbers import in_whole_numbers
 from perishlot.solvers.engines.stages.starts import coordinates, scanned, starts_in
 
-# Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, within
-# which one on the finest may be, and within which two tie.
-_MAY_WIN, _CLOSE, _TIE = 0.03, 1e-5, 1e-10
-_TIE_WITH_DOUBTED = 1e-8
+# Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, and
+# within which one on the finest may be.
+_MAY_WIN, _CLOSE = 0.03, 1e-5
 _SAME_PLACE = 0.02
 _MOST_LINE_ROUNDS = 4
-_SEEMS_ENDLESS = (
+_SEEMS_ENDLESS = Verdict(
+    Reason.INACCURATE,
     "the objective seems to improve without end, where the cycle cannot be integrated accurately; "
-    "a limit on T or on the stock would give an optimum"
+    "a limit on T or on the stock would give an optimum",
 )
-_MOVING_FEATURE = "a narrow feature of a curve moves with the policy; end a stage where it lies"
+_MOVING_FEATURE = Verdict(
+    Reason.TOO_LONG_TO_FOLLOW,
+    "a narrow feature of a curve moves with the policy; end a stage where it lies",
+)
 
 
 class Outcome(NamedTuple):
@@ -47,7 +58,7 @@ class Outcome(NamedTuple):
     best: Converged | None
     cases: dict[str, Converged]
     broken: Array | None
-    doubt: str = ""
+    doubt: Verdict | None = None
 
 
 def _kind(problem: Problem, optimum: Optimum) -> tuple[float, ...]:
@@ -111,18 +122,18 @@ def _local_optima(problem: Problem, starts: Policies) -> list[Optimum]:
 
 
 def _first_of(problem: Problem, rivals: list[Converged]) -> Converged:
-    """The cheapest. On a tie, one that runs away wins, then a checked one, then the first case."""
-    least = min(rivals, key=lambda rival: rival.optimum.cost)
-    tolerance = _TIE_WITH_DOUBTED if least.doubt else _TIE
-    ceiling = least.optimum.cost + tolerance * least.optimum.magnitude
+    """The winner among some `rivals`. Cases are in order of their alternatives, then switches."""
     switches = len(problem.kernels.switch_rows)
-
-    def rank(rival: Converged) -> tuple[object, ...]:
-        case = rival.optimum.policy.cases[0]
-        is_bounded = not runaway(problem, rival.optimum.policy)
-        return is_bounded, bool(rival.doubt), *-case[switches:], *-case[:switches]
-
-    return min((rival for rival in rivals if rival.optimum.cost <= ceiling), key=rank)
+    rivals = sorted(rivals, key=lambda rival: [*np.roll(-rival.optimum.policy.cases[0], -switches)])
+    (best,) = winners(
+        group=np.zeros(len(rivals), int),
+        cost=np.array([rival.optimum.cost for rival in rivals]),
+        magnitude=np.array([rival.optimum.magnitude for rival in rivals]),
+        runs_off=np.array([bool(runaway(problem, rival.optimum.policy)) for rival in rivals]),
+        is_confirmed=np.array([not rival.doubt for rival in rivals]),
+        order=np.arange(len(rivals)),
+    )
+    return rivals[int(best)]
 
 
 def _contends(rival: Settled, leader: Settled) -> bool:
@@ -151,7 +162,7 @@ def _best_of_each_case(
             if runaway(problem, _cheapest(rivals).policy):  # the others may be on their way too
                 meshes = SOLVE_MESHES[:1]
             contenders = [
-                Converged(rival, "")
+                Converged(rival)
                 if runaway(problem, rival.policy)
                 else converged(problem, rival, meshes)
                 for rival in own
@@ -202,7 +213,7 @@ def _search_round(problem: Problem, every_case: bool, density: int, known: list[
         if not rivals or each.cost < _cheapest(rivals).cost - _CLOSE * each.magnitude
     ]
     if rivals and not runaway(problem, (leader := _cheapest(rivals)).policy):
-        ceiling = leader.cost + _TIE * leader.magnitude
+        ceiling = leader.cost + LEVEL * leader.magnitude
         better = [probe for probe in far_policies(problem, leader) if probe.cost <= ceiling]
         rivals, unsure = rivals + better, unsure + better
     return _Round(rivals, unsure, broken)
@@ -210,7 +221,7 @@ def _search_round(problem: Problem, every_case: bool, density: int, known: list[
 
 def _outcome(problem: Problem, searched: _Round, every_case: bool) -> Outcome:
     """What the finest search could not even make feasible is left to IPOPT."""
-    rivals, doubt = list(searched.rivals), ""
+    rivals, doubt = list(searched.rivals), None
     for rival in (rival for rival in searched.unsure if not rival.is_feasible):
         if rival.seemed_endless:
             doubt = doubt or _SEEMS_ENDLESS
@@ -218,9 +229,10 @@ def _outcome(problem: Problem, searched: _Round, every_case: bool) -> Outcome:
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
             rivals.append(mended.optimum)
-        elif not rivals or rival.cost < _cheapest(rivals).cost:
+        elif mended.doubt and (not rivals or rival.cost < _cheapest(rivals).cost):
             cycle = problem.cycle_lengths(rival.policy.unknowns)[0]
-            doubt = doubt or f"a policy near T = {cycle:.4g} may be better, but {mended.doubt}"
+            message = f"a policy near T = {cycle:.4g} may be better, but {mended.doubt.message}"
+            doubt = doubt or mended.doubt._replace(message=message)
     if not rivals:
         return Outcome(None, {}, searched.broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)

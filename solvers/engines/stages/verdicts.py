@@ -8,7 +8,15 @@ import numpy as np
 from perishlot.formulations.cycle.costs import TERMS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.expressions import text_of
-from perishlot.solvers.engines.cycle.verdicts import unconfirmed
+from perishlot.solvers.core.answers import (
+    Answer,
+    Reason,
+    Verdict,
+)
+from perishlot.solvers.core.verdicts import (
+    unbounded,
+    unconfirmed,
+)
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.labels import label_of
@@ -16,13 +24,12 @@ from perishlot.solvers.engines.stages.local.convergence import Converged
 from perishlot.solvers.engines.stages.local.settling import Settled
 from perishlot.solvers.engines.stages.search import Outcome
 
-Verdict = dict[str, Any]
-
 # A figure that is exactly on a limit is only so up to rounding.
 _DIGITS = 12
-_OVERFLOW = (
+_OVERFLOW = Verdict(
+    Reason.OVERFLOWS,
     "the figures overflow or are undefined for every policy that was tried; check for a division "
-    "by 0, for a rate that is infinite at the end of a stage, and the units of the rates"
+    "by 0, for a rate that is infinite at the end of a stage, and the units of the rates",
 )
 
 
@@ -30,8 +37,8 @@ def _rounded(number: float) -> float:
     return float(f"{number:.{_DIGITS}g}")
 
 
-def figures_of(problem: Problem, optimum: Settled) -> Verdict:
-    """Those of an `optimum` of a `problem`. A total that its model does not set is left out."""
+def figures_of(problem: Problem, optimum: Settled) -> dict[str, Any]:
+    """The figures of an `optimum` of a `problem`, but for totals that its model does not set."""
     system, shooting = problem.kernels.system, problem.kernels.shooting
     integrated, unknowns = optimum.integrated, optimum.policy.unknowns[0]
     cycle = float(problem.cycle_lengths(unknowns))
@@ -66,42 +73,42 @@ def _notes(problem: Problem, optimum: Settled) -> Iterator[str]:
             yield f"the {'low' if number == low else 'high'} end of its range decides {name}"
 
 
-def _why_unbounded(problem: Problem, position: int, direction: int, goal: str) -> str:
-    trend = "profit keeps rising" if goal == "profit" else "cost keeps falling"
+def _why_unbounded(problem: Problem, position: int, direction: int, goal: str) -> Verdict:
     shooting = problem.kernels.shooting
     if direction < 0:
-        return f"{trend} as T shrinks to 0; a cost for each order would give an optimum"
+        return unbounded(goal, "as T shrinks to 0", "a cost for each order")
     if position < problem.stages:
         stage = shooting.system.stages[position].name.lstrip("_")
         where = f", in the stage that ends at {stage}" if problem.stages > 1 else ""
-        return f"{trend} as T grows{where}; a max_cycle_length would give an optimum"
+        return unbounded(goal, f"as T grows{where}", "a max_cycle_length")
     name = text_of([*shooting.free, *shooting.guessed][position - problem.stages]).lstrip("_")
-    return f"{trend} as {name} grows; a limit on it would give an optimum"
+    return unbounded(goal, f"as {name} grows", "a limit on it")
 
 
-def verdict_on(problem: Problem, converged: Converged, goal: str) -> Verdict:
-    """That on a `converged` optimum of a `problem` with this `goal`."""
+def answer_at(problem: Problem, converged: Converged, goal: str) -> Answer:
+    """The answer that a `converged` optimum gives to a `problem` with this `goal`."""
     optimum, doubt = converged
-    verdict = figures_of(problem, optimum)
-    verdict["case"] = label_of(problem.kernels.system, optimum.policy.cases[0])
+    figures = figures_of(problem, optimum)
+    figures["case"] = label_of(problem.kernels.system, optimum.policy.cases[0])
     if edge := runaway(problem, optimum.policy):
-        return verdict | {"status": "unbounded", "message": _why_unbounded(problem, *edge, goal)}
-    if verdict["T"] > problem.resolved_until:
-        doubt = (
+        return Answer(_why_unbounded(problem, *edge, goal), figures)
+    if figures["T"] > problem.resolved_until:
+        doubt = Verdict(
+            Reason.TOO_LONG_TO_FOLLOW,
             "its curves have more narrow features than can be followed after "
-            f"t = {problem.resolved_until:.4g}; set a max_cycle_length before that"
+            f"t = {problem.resolved_until:.4g}; set a max_cycle_length before that",
         )
     if doubt:
-        return verdict | {"status": "failed", "message": unconfirmed(verdict["T"], doubt)}
+        return Answer(unconfirmed(figures["T"], doubt), figures)
     notes = dict.fromkeys(filter(None, _notes(problem, optimum)))
-    return verdict | {"status": "optimal", "message": "; ".join(notes)}
+    return Answer(Verdict(Reason.CHECKED_OPTIMUM, "; ".join(notes)), figures)
 
 
 def verdict_without_policy(problem: Problem, outcome: Outcome) -> Verdict:
-    """For a `problem` whose `outcome` has no feasible policy."""
+    """The verdict on a `problem` whose `outcome` has no feasible policy."""
     if outcome.doubt or outcome.broken is None:
-        return {"status": "failed", "message": outcome.doubt or _OVERFLOW}
+        return outcome.doubt or _OVERFLOW
     constraints = problem.kernels.shooting.constraints
     texts = [*dict.fromkeys(filter(None, (constraints[k].text for k in outcome.broken)))][:3]
     what = " together with ".join(texts) or "all its constraints"
-    return {"status": "infeasible", "message": f"no policy was found that meets {what}"}
+    return Verdict(Reason.NO_POLICY_FOUND, f"no policy was found that meets {what}")

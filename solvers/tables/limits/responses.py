@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.solvers.core.answers import in_row_order
 from perishlot.solvers.core.grouping import least_of_each, taken
-from perishlot.solvers.engines.cycle.driver import in_row_order
 from perishlot.solvers.tables.limits.pack_menus import pack_menus
 from perishlot.solvers.tables.limits.shadow_prices import OVERRUN, CannotFitError, Response
 from perishlot.solvers.tables.workers import Batch, Workers

@@ -11,7 +11,12 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import FIGURES
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.core import kernels
+from perishlot.solvers.core.answers import (
+    Reason,
+    Verdict,
+)
 from perishlot.solvers.core.levels import Level
+from perishlot.solvers.core.tolerances import VALUE_AGREEMENT
 from perishlot.solvers.engines.cycle.newton.descent import descend
 from perishlot.solvers.engines.cycle.newton.quadratic_model import (
     MARGIN,
@@ -22,8 +27,8 @@ from perishlot.solvers.engines.cycle.newton.quadratic_model import (
 from perishlot.solvers.engines.cycle.newton.stacked_nlp import solve_alone, solve_together
 from perishlot.solvers.engines.cycle.problems import CYCLE, SHORTAGE, STOCK, Problems, sides_of
 
-# The most that the finer rule may move the policy, and change the cost or Q.
-POLICY_AGREEMENT, VALUE_AGREEMENT = 2e-5, 1e-6
+# The most that the finer rule may move the policy.
+POLICY_AGREEMENT = 2e-5
 # The radius of the Newton step that tests an optimum, and the step at which a straggler stops.
 _TEST_RADIUS, _TIGHT = 1e-3, 1e-8
 # Two rules that agree on a cost to this share at least agree on its sign and size.
@@ -31,11 +36,24 @@ _ROUGHLY = 0.3
 
 
 DOUBTS = (
-    "its figures overflow; check the units of the rates against those of the times",
-    "its cost or Q still changes under the finest quadrature, as when decay, demand or impatience "
-    "is extremely steep within one cycle; a max_cycle_length or a shelf_life may help",
-    "its Q misses an order limit, a price break or a whole pack by more than rounding",
-    "the cost still slopes there, and is too flat or too uneven for the solver to converge",
+    Verdict(
+        Reason.OVERFLOWS,
+        "its figures overflow; check the units of the rates against those of the times",
+    ),
+    Verdict(
+        Reason.INACCURATE,
+        "its cost or Q still changes under the finest quadrature, as when decay, demand or "
+        "impatience is extremely steep within one cycle; a max_cycle_length or a shelf_life may "
+        "help",
+    ),
+    Verdict(
+        Reason.MISSES_A_LIMIT,
+        "its Q misses an order limit, a price break or a whole pack by more than rounding",
+    ),
+    Verdict(
+        Reason.UNCONVERGED,
+        "the cost still slopes there, and is too flat or too uneven for the solver to converge",
+    ),
 )
 
 

@@ -16,6 +16,11 @@ from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
+from perishlot.solvers.core.answers import (
+    Reason,
+    Verdict,
+)
+from perishlot.solvers.core.tolerances import COST_AGREEMENT
 from perishlot.solvers.engines.stages.integration.kernels import Integrated, Kernels
 from perishlot.solvers.engines.stages.integration.problem import (
     STRICTNESS,
@@ -42,8 +47,8 @@ _COST_SIZE = 0.03
 _REACH, _MOST_SOLVES = 10, 4
 _NEIGHBOUR_STEPS = (-1e-2, -5e-4, 5e-4, 1e-2)
 _STILL_MOVING = "the policy was still improving far from its start"
-# The most that the finer mesh may change the cost, as a share of its magnitude, and any unknown.
-_COST_AGREEMENT, _POLICY_AGREEMENT = 1e-7, 1e-6
+# The most that the finer mesh may change any unknown, as a share of its scale.
+_POLICY_AGREEMENT = 1e-6
 
 
 def node_values(kernels: Kernels, integrated: Integrated) -> tuple[Array, Array]:
@@ -174,27 +179,33 @@ class CollocationNlp:
 
 
 class Converged(NamedTuple):
-    """An `optimum`, and the `doubt` about it, which is empty once it is checked."""
+    """An `optimum`, and the `doubt` about it, of which there is none once it is checked."""
 
     optimum: Settled
-    doubt: str
+    doubt: Verdict | None = None
 
 
-def _doubt(problem: Problem, ended: Policies, cost: float, checked: Settled) -> str:
+def _doubt(problem: Problem, ended: Policies, cost: float, checked: Settled) -> Verdict | None:
+    finer = "when the cycle is integrated more finely"
     if not np.isfinite(checked.cost):
-        return "its figures overflow or are undefined when the cycle is integrated more finely"
+        return Verdict(Reason.OVERFLOWS, f"its figures overflow or are undefined {finer}")
     if not checked.is_feasible:
         text = problem.kernels.shooting.constraints[checked.misses.argmax()].text or "its case"
-        return f"it breaks {text} when the cycle is integrated more finely"
+        return Verdict(Reason.MISSES_A_LIMIT, f"it breaks {text} {finer}")
     # Taking back the slack changes the cost too, and is no fault of the mesh.
     change = min(abs(checked.cost - cost), abs(checked.unmoved_cost - cost)) / checked.magnitude
     moves = np.abs(checked.policy.unknowns - ended.unknowns) / problem.linearised(ended).scales
-    if change > _COST_AGREEMENT or moves.max() > _POLICY_AGREEMENT:
-        return (
-            f"its figures still change by {max(change, moves.max()):.1g} of their size when the "
-            "cycle is integrated more finely; a rate may be infinite or very steep somewhere"
+    if change > COST_AGREEMENT or moves.max() > _POLICY_AGREEMENT:
+        return Verdict(
+            Reason.INACCURATE,
+            f"its figures still change by {max(change, moves.max()):.1g} of their size {finer}; "
+            "a rate may be infinite or very steep somewhere",
         )
-    return ""
+    return None
+
+
+def _unconverged(how: str) -> Verdict:
+    return Verdict(Reason.UNCONVERGED, f"IPOPT {how}")
 
 
 def _solved_in_cell(
@@ -219,7 +230,7 @@ def _better_neighbour(problem: Problem, optimum: Settled) -> Settled | None:
         settled(problem, Policies(problem.tidied(policy.unknowns + step * scales), policy.cases))
         for step in steps
     )
-    ceiling = optimum.cost - _COST_AGREEMENT * optimum.magnitude
+    ceiling = optimum.cost - COST_AGREEMENT * optimum.magnitude
     better = [each for each in neighbours if each.is_feasible and each.cost < ceiling]
     return min(better, key=lambda each: each.cost, default=None)
 
@@ -232,24 +243,27 @@ def _converged_on(problem: Problem, start: Settled, mesh: Mesh) -> Converged:
     ended, cost, complaint = through_cells(problem, start.policy, solve)
     checked = settled(problem, ended)
     if complaint:
-        return Converged(checked, f"IPOPT stopped with: {complaint.rstrip('.')}")
+        return Converged(checked, _unconverged(f"stopped with: {complaint.rstrip('.')}"))
     return Converged(checked, _doubt(problem, ended, cost, checked))
 
 
 def converged(problem: Problem, start: Settled, meshes: tuple[Mesh, ...]) -> Converged:
     """The optimum of a `problem` near a `start`, on the first of the `meshes` that is accurate."""
-    doubt = ""
+    doubt = None
     for number, mesh in enumerate(meshes):
         checked, doubt = _converged_on(problem, start, mesh)
         # A policy that is hard enough to need a finer mesh is tested once more.
         if number and not doubt and (neighbour := _better_neighbour(problem, checked)):
             checked, doubt = _converged_on(problem, neighbour, mesh)
             if doubt or _better_neighbour(problem, checked):
-                checked, doubt = neighbour, doubt or "IPOPT stops short of better policies nearby"
+                checked, doubt = (
+                    neighbour,
+                    doubt or _unconverged("stops short of better policies nearby"),
+                )
         if not doubt:
-            if start.is_feasible and checked.cost > start.cost + _COST_AGREEMENT * start.magnitude:
-                return Converged(start, "IPOPT left it for a worse one")
-            return Converged(checked, "")
+            if start.is_feasible and checked.cost > start.cost + COST_AGREEMENT * start.magnitude:
+                return Converged(start, _unconverged("left it for a worse one"))
+            return Converged(checked)
         if checked.is_feasible and not (start.is_feasible and start.cost <= checked.cost):
             start = checked
     return Converged(start, doubt)
