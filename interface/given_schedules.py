@@ -76,7 +76,7 @@ def schedule_figures(row: Rows, orders: Any) -> Columns:
     times = _schedule_times(season, orders)
     with SOLVER_LOCK:
         if fault := curve_fault(season, np.diff(times)[:, 0].max()):
-            raise ValueError(fault)
+            raise ValueError(fault.message)
         schedule = given_schedule(season, times)
     answer = Answer(
         Verdict(Reason.INACCURATE, "the figures of this schedule overflow, or are not accurate")

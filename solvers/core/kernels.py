@@ -95,5 +95,5 @@ _kernel = lru_cache(maxsize=256)(Kernel)
 
 
 def kernel_for(kind: str, layout: Layout, rule: Rule) -> Kernel:
-    """Beside the kinds in WIDTHS, there are "chain", "figures", "profile" and "curves"."""
-    return _kernel(f"build_{kind if kind in ('profile', 'curves') else 'template'}", layout, rule)
+    """Beside the kinds in WIDTHS, there are "chain", "figures" and "profile"."""
+    return _kernel("build_profile" if kind == "profile" else "build_template", layout, rule)

@@ -68,9 +68,9 @@ def _check_that_it_is_offered(row: Rows) -> None:
     if row.has_horizon[0]:
         raise NoProofError("a finite horizon")
     if row.model.is_users:
-        from perishlot.solvers.proofs.own_curves import has_cuts
+        from perishlot.solvers.core.curves.time_points import has_own_points
 
-        if has_cuts(row):
+        if has_own_points(row):
             raise NoProofError("a curve with a condition on the time or a narrow feature")
 
 

@@ -20,7 +20,6 @@ from perishlot.formulations.cycle.quadrature import Rule, grading_for
 from perishlot.formulations.cycle.timeline import Moment, Phase, Regime, Timeline, phase_ends
 from perishlot.formulations.cycle.totals import Cycle
 from perishlot.formulations.definitions.declarations import CREDIT
-from perishlot.formulations.definitions.own_functions import CURVES
 
 
 def _open_timeline(
@@ -173,19 +172,4 @@ def build_profile(layout: Layout, rule: Rule) -> Any:
     block = ConcreteModel()
     p, cycle = _open_cycle(block, layout, rule)
     block.figures = Expression(range(2), initialize=dict(enumerate(cycle.levels_at(p.at_time))))
-    return block
-
-
-def build_curves(layout: Layout, rule: Rule) -> Any:
-    """As `figures`: a user's curves, at a time or wait `shortage_time` and an age `stock_time`."""
-    block = ConcreteModel()
-    own = layout.model.own
-    p, _ = _open_cycle(block, layout, rule)
-    arguments = zip(
-        CURVES, (block.shortage_time, block.stock_time, block.shortage_time), strict=True
-    )
-    curves = [
-        own.call(name, argument, p) if getattr(own, name) else 0 for name, argument in arguments
-    ]
-    block.figures = Expression(range(len(CURVES)), initialize=dict(enumerate(curves)))
     return block

@@ -19,7 +19,11 @@ from perishlot.formulations.definitions.expressions import (
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.stages.own_parts import own_parts
-from perishlot.solvers.core.curves.narrow_features import NarrowFeatures, bends_in
+from perishlot.solvers.core.curves.narrow_features import (
+    NarrowFeatures,
+    bends_in,
+    rows_with_features,
+)
 
 # Each round cuts a panel into 16, so 13 rounds reach the last bit of a time.
 _PARTS, _ROUNDS = 16, 13
@@ -74,3 +78,11 @@ def own_points(row: Rows) -> list[Array]:
         points_of("cumulative_hazard"),
         points_of("backlog_curve"),
     ]
+
+
+@np.errstate(all="ignore")
+def has_own_points(row: Rows) -> bool:
+    """Whether the integrals of one `row` must be cut at any times of its own curves."""
+    parts = own_parts(row.model, next(row.word_groups(np.arange(1)))[0])
+    conditions = _differences([*parts.curves.values(), *parts.weights], parts.time)
+    return next(conditions, None) is not None or bool(rows_with_features(parts, row)[0])

@@ -40,7 +40,6 @@ from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_ever
 from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
 from perishlot.solvers.engines.cycle.newton.convergence import finish
 from perishlot.solvers.engines.cycle.newton.descent import Points, descend
-from perishlot.solvers.engines.cycle.own_curves import curve_faults, is_rough
 from perishlot.solvers.engines.cycle.packs import in_whole_packs
 from perishlot.solvers.engines.cycle.problems import Problems
 from perishlot.solvers.engines.cycle.starts.approach import (
@@ -49,6 +48,7 @@ from perishlot.solvers.engines.cycle.starts.approach import (
     direction_of,
     is_undercut,
 )
+from perishlot.solvers.engines.cycle.starts.scan import is_rough
 
 # Costs closer than this share of their magnitude are too close to rank before the check.
 _CLOSE = 2e-6
@@ -125,12 +125,24 @@ def _descend_from(level: Level, starts: Array, problems: Problems, index: Array)
     return points.take(np.isfinite(points.cost))
 
 
+def _refuse_faulty_curves(rows: Rows, best: Columns) -> None:
+    """A demand curve must hold wherever the search may go, and the others where it ends."""
+    from perishlot.solvers.core.curves.faults import curve_faults
+
+    longest = cycle_limits(rows.p)[1]
+    ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
+    cycles = np.where(bool(rows.model.own.demand_curve) & (longest < np.inf), longest, ended)
+    waits = ended - best["stock_time"]
+    for row, fault in curve_faults(rows, cycles, waits, "set a max_cycle_length").items():
+        judge(best, row, fault)
+        best["needs_finer_rule"][row] = False
+
+
 def _solve_at(
     rows: Rows, level: Level, every_case: bool, density: int, starts: Array | None = None
 ) -> Answers:
     problems = build_problems(rows)
     is_first = level is LEVELS[0]
-    own = rows.model.own
     search = partial(approach, level, density, not every_case)
     if starts is not None:
         search = partial(_descend_from, level, starts)
@@ -143,19 +155,9 @@ def _solve_at(
     best["needs_finer_rule"] = np.isin(np.arange(len(rows)), leaders["row"]) & (
         best["status"] == "failed"
     )
-    # A demand curve must hold wherever the search may go; a hazard only where it ends.
-    longest = cycle_limits(rows.p)[1]
-    ended = np.where(best["status"] == "unbounded", np.nan, best["T"])
-    faults = curve_faults(
-        problems,
-        np.where(bool(own.demand_curve) & (longest < np.inf), longest, ended),
-        ended - best["stock_time"],
-    )
-    if rows.model.is_users and is_first:
-        best["needs_finer_rule"] |= is_rough(problems, level)
-    for row in np.flatnonzero(faults != ""):
-        judge(best, row, Verdict(Reason.FAULTY_INPUT, str(own.error(faults[row]))))
-        best["needs_finer_rule"][row] = False
+    if rows.model.is_users:
+        best["needs_finer_rule"] |= is_first and is_rough(problems, level)
+        _refuse_faulty_curves(rows, best)
     if not every_case:
         return Answers(best, {})
     optima = _best_of_each(candidates["rival_group"], candidates)

@@ -23,7 +23,6 @@ from perishlot.formulations.cycle.buying import tier_label
 from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
-from perishlot.formulations.definitions.own_functions import CURVES
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.core.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for
 from perishlot.solvers.engines.cycle.kernel_groups import KernelGroup
@@ -183,7 +182,6 @@ class Problems:
     def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
         """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
         widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
-        widths["curves"] = len(CURVES)
         outputs = [np.empty((0, widths.get(kind, 2)))]
         position_in_outputs = np.empty(len(index), int)
         done = 0

@@ -22,8 +22,6 @@ from perishlot.solvers.core.levels import Level
 from perishlot.solvers.core.verdicts import (
     unbounded,
 )
-from perishlot.solvers.engines.cycle.expansion import build_problems
-from perishlot.solvers.engines.cycle.own_curves import curve_faults
 from perishlot.solvers.engines.horizon.convergence import Converged
 from perishlot.solvers.engines.horizon.deliveries import Pricing
 from perishlot.solvers.engines.horizon.halving import (
@@ -116,18 +114,18 @@ def _winner(season: Season, level: Level, searched: Searched) -> Answer:
     return _judged(season, level, best)
 
 
-def curve_fault(season: Season, longest_wait: float) -> str:
-    """What is wrong with a user's curves in a `season`, up to the `longest_wait`, or nothing."""
-    own = season.row.model.own
+def curve_fault(season: Season, longest_wait: float) -> Verdict | None:
+    """What is wrong with a user's curves in a `season`, up to the `longest_wait`, if anything."""
     if not season.row.model.is_users:
-        return ""
+        return None
+    from perishlot.solvers.core.curves.faults import curve_faults
+
     points = season.points
     if len(points.dates) + max(len(points.ages), len(points.waits)) >= MOST_PIECES:
         fault = f"its curves change at more than {MOST_PIECES - 1} times within the horizon"
-    else:
-        length, wait = np.array([[season.horizon], [longest_wait]])
-        fault = curve_faults(build_problems(season.row), length, wait, cure="end the horizon")[0]
-    return fault and str(own.error(fault))
+        return Verdict(Reason.FAULTY_INPUT, str(season.row.model.own.error(fault)))
+    length, wait = np.array([[season.horizon], [longest_wait]])
+    return curve_faults(season.row, length, wait, cure="end the horizon").get(0)
 
 
 def _search_by_levels(season: Season, reach: int, density: int) -> tuple[Level, Searched, Answer]:
@@ -149,7 +147,7 @@ def _search_by_levels(season: Season, reach: int, density: int) -> tuple[Level, 
 
 def _solve_season(season: Season, every_case: bool, density: int) -> tuple[Answer, list[Answer]]:
     if fault := curve_fault(season, 0):
-        return Answer(Verdict(Reason.FAULTY_INPUT, fault)), []
+        return Answer(fault), []
     reach = _SHOWN_COUNTS if every_case else 1
     try:
         level, searched, answer = _search_by_levels(season, reach, density)
@@ -159,7 +157,7 @@ def _solve_season(season: Season, every_case: bool, density: int) -> tuple[Answe
         return Answer(_NO_FIGURES), []
     times = searched.best.times
     if fault := curve_fault(season, (times[:, DELIVERY] - times[:, START]).max()):
-        return Answer(Verdict(Reason.FAULTY_INPUT, fault)), []
+        return Answer(fault), []
     shown = [count for count in sorted(searched.by_count) if abs(count - len(times)) <= reach]
     return answer, [_judged(season, level, searched.by_count[k]) for k in shown if every_case]
 

@@ -19,7 +19,7 @@ from perishlot.solvers.core.answers import (
     as_columns,
     judge,
 )
-from perishlot.solvers.core.grouping import taken
+from perishlot.solvers.core.curves.faults import curve_faults
 from perishlot.solvers.core.verdicts import (
     TOO_MANY_BRANCHES,
     judge_choices,
@@ -27,7 +27,6 @@ from perishlot.solvers.core.verdicts import (
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.local.whole_numbers import TooManyBranchesError
-from perishlot.solvers.engines.stages.own_curves import curve_fault
 from perishlot.solvers.engines.stages.search import searched
 from perishlot.solvers.engines.stages.verdicts import answer_at, verdict_without_policy
 
@@ -71,12 +70,10 @@ def _columns(rows: Rows, by_row: list[list[Answer]]) -> Columns:
 
 
 def _refuse_faulty_curves(rows: Rows, best: Columns) -> None:
-    has_policy = np.isin(best["status"], ("optimal", "failed")) & (best["T"] > 0)
-    for index in np.flatnonzero(has_policy)[:, None]:
-        answer = taken(best, index)
-        solved = rows.take(index).as_chosen(answer)
-        if fault := curve_fault(solved, answer["T"][0], answer["stock_time"][0]):
-            judge(best, index, Verdict(Reason.FAULTY_INPUT, str(rows.model.own.error(fault))))
+    cycles = np.where(np.isin(best["status"], ("optimal", "failed")), best["T"], np.nan)
+    waits = cycles - best["stock_time"]
+    for row, fault in curve_faults(rows.as_chosen(best), cycles, waits, cure=None).items():
+        judge(best, row, fault)
 
 
 def _solve_alike(rows: Rows, every_case: bool, density: int) -> Answers:
@@ -85,7 +82,8 @@ def _solve_alike(rows: Rows, every_case: bool, density: int) -> Answers:
     for row, problem in problems_of(within.rows if within else rows):
         by_row[row] = _answers(problem, rows.p.goal[row], every_case, density)
     best = _columns(rows, [answers[:1] for answers in by_row])
-    _refuse_faulty_curves(rows, best)
+    if not rows.model.own.equations:
+        _refuse_faulty_curves(rows, best)
     if within:
         values = {name: best[CHOSEN + name] for name in rows.choices}
         places = places_of(within.rows, values).round(9)

@@ -13,6 +13,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.core.grouping import by_row, group_minimum, least_of_each
 from perishlot.solvers.core.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE
+from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Region
 from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
 from perishlot.solvers.engines.cycle.starts.grid import Lines, first_lines, points_on
@@ -40,6 +41,8 @@ _FAR_UP = 100
 _ON_BOUND = 1e-13
 # Splits this near in log odds are in one valley. Below a sliver of T, a phase's length is moot.
 _SAME_VALLEY, _SLIVER = 0.7, 0.02
+# The share of a cost's magnitude by which the scan's rule may be wrong.
+_ROUGH = 0.02
 
 
 class Starts(NamedTuple):
@@ -245,3 +248,21 @@ def scan(
             for samples, gain in minima
         ]
     return Starts(*map(np.concatenate, zip(*starts, strict=True)))
+
+
+def is_rough(problems: Problems, level: Level) -> Array:
+    """For each row, whether the scan's few nodes miss a feature of its curves, such as a season."""
+    index = np.flatnonzero(problems.possible)
+    lines = first_lines(problems, index, 1)
+    line, x = points_on(problems, index, lines)
+    # The middle split of each line has some of both phases.
+    middle = np.searchsorted(line, np.arange(len(lines.owner))) + lines.splits[lines.owner] // 2
+    index = index[lines.owner]
+    x = x[middle]
+    coarse, fine = (problems.evaluate("value", rule, index, x) for rule in level[:2])
+    row = problems.row[index]
+    rows = len(problems.rows)
+    wall = group_minimum(row, fine[:, COST] + WALL / 2 * fine[:, MAGNITUDE], rows)
+    matters = np.minimum(coarse[:, COST], fine[:, COST]) < wall[row]
+    differs = np.abs(coarse[:, COST] - fine[:, COST]) > _ROUGH * fine[:, MAGNITUDE]
+    return np.asarray(np.bincount(row, matters & differs, rows) > 0)
