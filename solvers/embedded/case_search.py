@@ -5,24 +5,31 @@ local search begins at each block's own best case, and moves a block to the next
 optimum lies on their border. Whole packs are settled by branch and bound.
 """
 
-import heapq
 import math
 from collections.abc import Callable
-from itertools import chain, count, product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.core.whole_numbers import (
+    Relaxation,
+    fractional,
+    whole_solutions,
+)
 from perishlot.solvers.embedded.combinations import CaseChoice, Combinations, Narrowing, Trial
 
 # A relative distance from a case, and a distance from a whole number, that count as none.
 _ON_BORDER = _INTEGRAL = 1e-6
 _MOST_ROUNDS = 30
+# A branch that could gain less than this share of its cost is not split.
+_NO_GAIN = 1e-9
 # A gain above this share of the cost is no mere rounding of the same optimum.
 _ANOTHER_OPTIMUM = 1e-8
-# Branching on whole packs stops after this many nodes, divided by the number of blocks.
-_PACK_EFFORT = 300
+# Branching on whole packs stops after this many splits, divided by the number of blocks.
+_PACK_EFFORT = 100
 
 
 class Finding(NamedTuple):
@@ -54,30 +61,25 @@ def _in_whole_packs(
 
     roundings = (np.round, lambda n: np.floor(n + _INTEGRAL), lambda n: np.ceil(n - _INTEGRAL))
     best = min((rounded(root, rounding) for rounding in roundings), key=lambda trial: trial.cost)
-    numbers = count()
-    complete = True
-    waiting: list[tuple[float, int, Trial, Narrowing]] = [(root.cost, next(numbers), root, {})]
-    while waiting and waiting[0][0] < min(best.cost, cutoff) - 1e-9 * abs(waiting[0][0]):
-        if next(numbers) > _PACK_EFFORT / len(problem.items) or problem.is_late:
-            return Finding(best, False)
-        _, _, node, narrowing = heapq.heappop(waiting)
-        packs = node.outcome.x[problem.integers]
-        fraction = np.abs(packs - np.round(packs))
-        if fraction.max() < _INTEGRAL:
-            best = min(best, rounded(node, np.round), key=lambda trial: trial.cost)
-            continue
-        position = problem.integers[fraction.argmax()]
-        amount = packs[fraction.argmax()]
-        low, high = narrowing.get(
-            position, (problem.bounds.lower[position], problem.bounds.upper[position])
-        )
-        for pair in ((low, math.floor(amount)), (math.ceil(amount), high)):
-            narrower = {**narrowing, position: pair}
-            child = solve(node, narrower)
-            complete &= child.is_settled
-            if child.outcome.solved:
-                heapq.heappush(waiting, (child.cost, next(numbers), child, narrower))
-    return Finding(best, complete)
+    settled = []
+
+    def relaxation(trial: Trial) -> Relaxation[Trial] | None:
+        if trial.cost >= min(best.cost, cutoff) - _NO_GAIN * abs(trial.cost):
+            return None
+        return Relaxation(trial, fractional(trial.outcome.x[problem.integers]), trial.cost)
+
+    def solve_half(parent: Trial, bounds: Bounds) -> Relaxation[Trial] | None:
+        half = solve(parent, dict(zip(problem.integers, zip(*bounds, strict=True), strict=True)))
+        settled.append(half.is_settled)
+        return relaxation(half) if half.outcome.solved else None
+
+    if not (first := relaxation(root)):
+        return Finding(best, True)
+    bounds = Bounds(*(side[problem.integers] for side in problem.bounds))
+    most_splits = _PACK_EFFORT / len(problem.items)
+    whole, is_finished = whole_solutions(first, bounds, solve_half, most_splits)
+    trials = best, *(rounded(trial, np.round) for trial in whole)
+    return Finding(min(trials, key=lambda trial: trial.cost), is_finished and all(settled))
 
 
 def _best_of(problem: Combinations, choice: CaseChoice, narrowing: Narrowing) -> Trial:

@@ -6,6 +6,7 @@ range is cheaper still to try number by number.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,9 @@ from perishlot.solvers.core.grouping import least_of_each, spread
 from perishlot.solvers.core.verdicts import (
     TOO_MANY_BRANCHES,
 )
+from perishlot.solvers.core.whole_numbers import Branches, branch_and_bound, fractional
 
-_MOST_LISTED, _MOST_ROUNDS = 32, 60
-_WHOLE = 1e-9
+_MOST_LISTED, _MOST_SPLITS = 32, 200
 
 
 def _within(rows: Rows, ranges: Columns) -> Rows:
@@ -50,67 +51,64 @@ def _is_valid(rows: Rows) -> Array:
     return is_valid
 
 
-def _first_branches(rows: Rows, is_slow: Array) -> tuple[Array, Columns]:
-    """The row of each branch, and its ranges."""
-    row, ranges = np.arange(len(rows)), dict(rows.choices)
-    for name in rows.choices:
+def _first_branches(rows: Rows, is_slow: Array) -> Branches:
+    """For each row its whole ranges, or every number in those that are short."""
+    row, ranges = np.arange(len(rows)), np.stack([*rows.choices.values()], axis=1)
+    for k, name in enumerate(rows.choices):
         is_integer = rows.is_integer(name)[row]
-        low, high = np.ceil(ranges[name][:, 0]), np.floor(ranges[name][:, 1])
+        low, high = np.ceil(ranges[:, k, 0]), np.floor(ranges[:, k, 1])
         is_listed = is_integer & (high - low < _MOST_LISTED) & ~is_slow[row]
-        ranges[name] = np.where(is_integer[:, None], np.column_stack([low, high]), ranges[name])
+        ranges[is_integer, k] = np.column_stack([low, high])[is_integer]
         branch, step = spread(np.where(is_listed, high - low + 1, 1).astype(int))
-        row, ranges = row[branch], {key: ends[branch] for key, ends in ranges.items()}
-        ranges[name][is_listed[branch]] = (low[branch] + step)[is_listed[branch], None]
-    return row, ranges
+        row, ranges = row[branch], ranges[branch]
+        ranges[is_listed[branch], k] = (low[branch] + step)[is_listed[branch], None]
+    # An input that a row does not choose has no range, which must not count as an empty one.
+    low, high = np.nan_to_num(ranges).transpose(2, 0, 1)
+    return Branches(row, low, high, low, np.zeros(len(row)), {})
 
 
-def _split(ranges: Columns, values: Columns, is_open: Columns, index: Array) -> Columns:
-    """Each branch at `index` in two, at the value of the first input that `is_open`."""
-    below, above = ({name: ends[index] for name, ends in ranges.items()} for _ in range(2))
-    is_split = np.zeros(len(index), bool)
-    for name in ranges:
-        here = is_open[name][index] & ~is_split
-        last = np.floor(values[name][index]).clip(below[name][:, 0], below[name][:, 1] - 1)
-        below[name][here, 1], above[name][here, 0] = last[here], last[here] + 1
-        is_split |= here
-    return {name: np.concatenate([below[name], above[name]]) for name in ranges}
+def _rows_in(rows: Rows, branches: Branches) -> Rows:
+    copies = rows.take(branches.group)
+    ranges = np.stack([branches.low.T, branches.high.T], axis=2)
+    stated = zip(copies.choices.items(), ranges, strict=True)
+    return _within(
+        copies, {name: np.where(np.isnan(own), np.nan, ends) for (name, own), ends in stated}
+    )
+
+
+def _solved(solve: Callable[[Rows, bool], Answers], rows: Rows, branches: Branches) -> Branches:
+    branches = branches.take(_is_valid(_rows_in(rows, branches)))
+    if not len(branches.group):
+        return branches._replace(details={"values": branches.low})
+    row, low, high = branches[:3]
+    best = solve(_rows_in(rows, branches), False).best
+    is_optimal = best["status"] == "optimal"
+    # A branch that has no optimum, or whose search failed, may be better than any other.
+    cost = np.where(np.isin(best["status"], ("infeasible", "invalid")), np.inf, -np.inf)
+    cost[is_optimal] = best["charged_cost"][is_optimal]
+    values = np.column_stack([best[CHOSEN + name] for name in rows.choices])
+    values = np.where(np.isnan(values), (low + high) / 2, values)
+    numbers = np.where(
+        is_optimal[:, None], fractional(values), np.minimum(np.floor(values), high - 1) + 0.5
+    )
+    is_integer = np.column_stack([rows.is_integer(name)[row] for name in rows.choices])
+    numbers[~is_integer | (low == high)] = np.nan
+    return Branches(row, low, high, numbers, cost, {"values": values})
 
 
 def _best_values(
     solve: Callable[[Rows, bool], Answers], rows: Rows, is_slow: Array
 ) -> tuple[Columns, Array]:
     """The whole numbers, which are NaN if none is feasible, and the rows that are not finished."""
-    least = np.full(len(rows), np.inf)
-    best = {name: np.full(len(rows), np.nan) for name in rows.choices}
-    row, ranges = _first_branches(rows, is_slow)
-    for _ in range(_MOST_ROUNDS):
-        valid = np.flatnonzero(_is_valid(_within(rows.take(row), ranges)))
-        row, ranges = row[valid], {name: ends[valid] for name, ends in ranges.items()}
-        if not len(row):
-            break
-        answers = solve(_within(rows.take(row), ranges), False).best
-        is_optimal = answers["status"] == "optimal"
-        # A branch that has no optimum, or whose search failed, may be better than any other.
-        cost = np.where(np.isin(answers["status"], ("infeasible", "invalid")), np.inf, -np.inf)
-        cost[is_optimal] = answers["charged_cost"][is_optimal]
-        values, is_open = {}, {}
-        for name, ends in ranges.items():
-            values[name] = np.where(
-                np.isnan(answers[CHOSEN + name]), ends.mean(axis=1), answers[CHOSEN + name]
-            )
-            is_whole = is_optimal & (np.abs(values[name] - values[name].round()) <= _WHOLE)
-            is_open[name] = rows.is_integer(name)[row] & (ends[:, 0] < ends[:, 1]) & ~is_whole
-        has_open = np.any(list(is_open.values()), axis=0)
-        better = np.flatnonzero(~has_open & (cost < least[row]))
-        better = better[least_of_each(row[better], cost[better])]
-        least[row[better]] = cost[better]
-        for name in best:
-            best[name][row[better]] = values[name][better].round()
-        index = np.flatnonzero(has_open & (cost < least[row]))
-        row, ranges = np.tile(row[index], 2), _split(ranges, values, is_open, index)
-        if not len(row):
-            break
-    return best, row
+    solved = partial(_solved, solve, rows)
+    whole, unfinished = branch_and_bound(
+        solved(_first_branches(rows, is_slow)), solved, _MOST_SPLITS
+    )
+    whole = whole.take(whole.cost < np.inf)
+    best = whole.take(least_of_each(whole.group, whole.cost))
+    values = np.full((len(rows), len(rows.choices)), np.nan)
+    values[best.group] = best.details["values"].round()
+    return dict(zip(rows.choices, values.T, strict=True)), unfinished
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.grouping import group_minimum, least_of_each
+from perishlot.solvers.core.grouping import least_of_each
+from perishlot.solvers.core.whole_numbers import Branches, branch_and_bound
 from perishlot.solvers.engines.cycle.newton.descent import Points
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.engines.cycle.problems import Problems
@@ -33,17 +34,16 @@ def _packs(problems: Problems, points: Points) -> Array:
     )
 
 
-def _branches(problems: Problems, relaxed: Points, last: bool) -> Problems:
-    """Each problem cut in two at its point. In the `last` round, only the multiples beside it."""
-    parents = problems.take(relaxed.index)
-    packs = _packs(problems, relaxed)
+def _problems_in(problems: Problems, halves: Branches) -> tuple[Problems, Array]:
+    """The problems of some `halves`, and for each the number of rounds that led to it."""
+    parents, rounds = problems.take(halves.details["index"]), halves.details["rounds"] + 1
+    low, high = halves.low[:, 0], halves.high[:, 0]
+    is_above = low > halves.numbers[:, 0]
+    # In the last round only the multiples beside the parent's optimum are tried.
+    low, high = np.where(rounds > _MOST_ROUNDS, np.where(is_above, low, high), (low, high))
     size = problems.rows.p.pack_size[parents.row]
-    below, above = np.floor(packs) * size, np.ceil(packs) * size
-    fewer = replace(parents, least_q=below if last else parents.least_q, most_q=below)
-    more = replace(parents, least_q=above, most_q=above if last else parents.most_q)
-    both = fewer.joined(more)
-    allowed = np.concatenate([below >= parents.least_q, above <= parents.most_q])
-    return both.take(allowed).joined(more.with_surplus(above <= parents.most_q))
+    cut = replace(parents, least_q=low * size, most_q=high * size)
+    return cut.joined(cut.with_surplus(is_above)), rounds
 
 
 def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array]:
@@ -60,30 +60,44 @@ def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array
     return problems.joined(held), replace(points, index=index), on_limit | needs_no_rounding
 
 
+def _branches(
+    problems: Problems, points: Points, rounds: Array, every_case: bool
+) -> tuple[Problems, Branches]:
+    """Those of the `points` that are whole or the best of their problem, after so many `rounds`."""
+    is_kept = np.zeros(len(points.index), bool)
+    is_kept[least_of_each(points.index, points.cost)] = True
+    problems, points, is_whole = _pinned(problems, points)
+    own = problems.take(points.index)
+    size = problems.rows.p.pack_size[own.row]
+    low, high = (np.round(limit / size)[:, None] for limit in (own.least_q, own.most_q))
+    numbers = np.where(is_whole, np.nan, _packs(problems, points))[:, None]
+    cost = points.cost - _CLOSE * points.magnitude * ~is_whole
+    group = problems.rival_groups(every_case)[points.index]
+    branches = Branches(group, low, high, numbers, cost, vars(points) | {"rounds": rounds})
+    return problems, branches.take(is_whole | (is_kept & (rounds <= _MOST_ROUNDS)))
+
+
 def in_whole_packs(
     problems: Problems, relaxed: Points, search: Search, every_case: bool
 ) -> tuple[Problems, Points]:
-    """The points of rows with a pack size, replaced by optima in whole packs."""
+    """The `relaxed` points of the `problems` with a pack size, replaced by optima in whole packs.
+
+    `search` gives the optima of further problems, which the result has too. With `every_case`, each
+    case gets its own best.
+    """
     if np.isnan(problems.rows.p.pack_size).all():
         return problems, relaxed
-    in_packs = relaxed.take(slice(0))
-    waiting = relaxed.take(slice(0))
-    for done in range(_MOST_ROUNDS + 2):
-        leading = least_of_each(relaxed.index, relaxed.cost)
-        problems, relaxed, is_in_packs = _pinned(problems, relaxed)
-        in_packs = in_packs.joined(relaxed.take(is_in_packs))
-        waiting = waiting.joined(relaxed.take(leading[~is_in_packs[leading]]))
 
-        rival_group = problems.rival_groups(every_case)
-        # The best relaxed point goes first. Others matter only if they beat its rounded cost.
-        rivals = in_packs if done else in_packs.joined(waiting)
-        ceiling = group_minimum(rival_group[rivals.index], rivals.cost, rival_group.max() + 1)
-        promising = waiting.cost <= ceiling[rival_group[waiting.index]] + _CLOSE * waiting.magnitude
-        if not promising.any() or done > _MOST_ROUNDS:
-            break
-        branches = _branches(problems, waiting.take(promising), last=done == _MOST_ROUNDS)
-        relaxed = search(branches, np.arange(len(branches)))
-        relaxed = replace(relaxed, index=relaxed.index + len(problems))
-        problems = problems.joined(branches)
-        waiting = waiting.take(~promising)
-    return problems, in_packs
+    def solve(halves: Branches) -> Branches:
+        nonlocal problems
+        cut, rounds = _problems_in(problems, halves)
+        points = search(cut, np.arange(len(cut)))
+        # Those with a surplus come last, and are never split.
+        rounds = np.append(rounds, np.zeros(len(cut), int))[points.index]
+        points = replace(points, index=points.index + len(problems))
+        problems, branches = _branches(problems.joined(cut), points, rounds, every_case)
+        return branches
+
+    problems, first = _branches(problems, relaxed, 0 * relaxed.index, every_case)
+    details = branch_and_bound(first, solve)[0].details
+    return problems, Points(*(details[name] for name in vars(relaxed)))

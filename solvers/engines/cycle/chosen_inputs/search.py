@@ -3,6 +3,7 @@
 Whole packs are settled around both, by branch and bound on the order quantity.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from perishlot.formulations.inputs.choices import values_at
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.core.grouping import concatenated, least_of_each, taken
 from perishlot.solvers.core.levels import Level
+from perishlot.solvers.core.whole_numbers import Branches, branch_and_bound
 from perishlot.solvers.engines.cycle.chosen_inputs.polishing import (
     SAME_COST,
     SAME_PLACE,
@@ -23,7 +25,7 @@ from perishlot.solvers.engines.cycle.chosen_inputs.profile import profile_at
 from perishlot.solvers.engines.cycle.chosen_inputs.range_scan import PARTS, ChoiceScan, part_of
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 
-_MOST_BRANCHINGS = 8
+_MOST_SPLITS = 16
 # A relative distance of Q from a limit or a whole pack that counts as none.
 _SAME_QUANTITY = 1e-7
 # Changes of place toward a whole number of packs.
@@ -114,43 +116,46 @@ def _parts_in_reach(rows: Rows, relaxed: Columns, level: Level, density: int) ->
     return np.asarray(relaxed["floors"] <= to_beat[:, None])
 
 
+def _branches(
+    rows: Rows, row: Array, least: Array, most: Array, is_open: Array, level: Level, density: int
+) -> Branches:
+    """The optima of some `rows`, by their entry in `row`, with Q from `least` to `most`."""
+    optima = _relaxed(rows.take(row), least, most, is_open, level, density)
+    row, least, most = (column[optima["row"]] for column in (row, least, most))
+    size = rows.p.pack_size[row]
+    packs = optima["quantity"] / size
+    is_fractional = np.abs(packs / np.round(packs) - 1) > _SAME_QUANTITY
+    low, high = (np.round(limit / size)[:, None] for limit in (least, most))
+    cost = optima["cost"] + SAME_COST * optima["magnitude"] * is_fractional
+    return Branches(row, low, high, np.where(is_fractional, packs, np.nan)[:, None], cost, optima)
+
+
+def _solved_halves(rows: Rows, level: Level, density: int, halves: Branches) -> Branches:
+    is_open = _parts_in_reach(rows.take(halves.group), halves.details, level, density)
+    least, most = (
+        packs[:, 0] * rows.p.pack_size[halves.group] for packs in (halves.low, halves.high)
+    )
+    return _branches(rows, halves.group, least, most, is_open, level, density)
+
+
 def best_choices(rows: Rows, level: Level, density: int) -> Choices:
     """Each number of packs has its own best values, so packs are settled by branch and bound."""
     count = len(rows)
     places = np.full((count, len(rows.choices)), np.nan)
     best = Choices(places, np.full(count, np.inf), np.ones(count, bool), places < 0)
     quantity = np.full(count, np.nan)
-    row = np.arange(count)
-    (least, most) = order_limits(rows.p, 0, np.inf)
-    is_open = np.ones((count, PARTS), bool)
-    for _ in range(_MOST_BRANCHINGS):
-        has_room = least <= most
-        row, least, most, is_open = (column[has_room] for column in (row, least, most, is_open))
-        if not len(row):
-            break
-        relaxed = _relaxed(rows.take(row), least, most, is_open, level, density)
-        row, least, most = (column[relaxed["row"]] for column in (row, least, most))
-        size = rows.p.pack_size[row]
-        packs = relaxed["quantity"] / size
-        is_fractional = np.abs(packs / np.round(packs) - 1) > _SAME_QUANTITY
-        improved = np.flatnonzero(~is_fractional & (relaxed["cost"] < best.cost[row]))
-        improved = improved[least_of_each(row[improved], relaxed["cost"][improved])]
-        for mine, name in zip(best, best._fields, strict=True):
-            mine[row[improved]] = relaxed[name][improved]
-        quantity[row[improved]] = relaxed["quantity"][improved]
-        split = is_fractional & (
-            relaxed["cost"] < best.cost[row] - SAME_COST * relaxed["magnitude"]
-        )
-        below, above = np.floor(packs) * size, np.ceil(packs) * size
-        if not split.any():
-            break
-        in_reach = _parts_in_reach(rows.take(row[split]), taken(relaxed, split), level, density)
-        is_open = np.tile(in_reach, (2, 1))
-        row = np.tile(row[split], 2)
-        least = np.append(least[split], above[split])
-        most = np.append(below[split], most[split])
-    else:
-        best.settled[row] = False
+    least, most = order_limits(rows.p, 0, np.inf)
+    if not len(row := np.flatnonzero(least <= most)):
+        return best
+    is_open = np.ones((len(row), PARTS), bool)
+    relaxed = _branches(rows, row, least[row], most[row], is_open, level, density)
+    solve = partial(_solved_halves, rows, level, density)
+    whole, unfinished = branch_and_bound(relaxed, solve, _MOST_SPLITS)
+    whole = whole.take(whole.cost < np.inf)
+    whole = whole.take(least_of_each(whole.group, whole.cost))
+    for column, name in zip((*best, quantity), (*best._fields, "quantity"), strict=True):
+        column[whole.group] = whole.details[name]
+    best.settled[unfinished] = False
     ends = np.round(best.places)
     places = np.where(np.abs(best.places - ends) < SAME_PLACE, ends, best.places)
     return best._replace(places=_reaching_whole_packs(rows, places, quantity, level, density))
