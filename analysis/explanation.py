@@ -17,8 +17,7 @@ from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, inputs_of
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.cycle.given_policies import stock_level
-from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
+from perishlot.solvers.engines.routing import evaluate_rows, level_curves, needs_stages, solve_rows
 from perishlot.solvers.tables.order_tables import schedule_in
 from perishlot.solvers.tables.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.tables.workers import working
@@ -30,7 +29,7 @@ _CURVE_POINTS_OF_STAGES = 24
 
 @dataclass(frozen=True)
 class Explanation:
-    """`best` has the fields of a result row, and `p` the inputs.
+    """`answer` is the solver's, `best` has the fields of its result row, and `p` the inputs.
 
     `rows` has the chosen inputs at their best values, and `choosing` leaves them open. Only an item
     with a horizon has a `schedule`.
@@ -40,6 +39,7 @@ class Explanation:
     rows: Rows
     choosing: Rows
     p: Params
+    answer: Columns
     best: Any
     cases: pd.DataFrame
     schedule: Any = None
@@ -63,33 +63,7 @@ class Explanation:
 
     def level_curves(self) -> tuple[Array, dict[str, Array]]:
         """Times, and by name each level at those times. A backlog is below 0."""
-        if self.schedule:
-            from perishlot.solvers.engines.horizon.season import Season
-
-            t, level = self.schedule.stock_curve(Season(self.rows))
-            return t, {"stock": level}
-        if not needs_stages(self.rows)[0]:
-            t, level = self.stock_curve()
-            if np.isfinite(level).all() or not self.rows.model.is_users:
-                return t, {"stock": level}
-        from perishlot.solvers.engines.stages.given_policies import level_curves
-
-        return level_curves(self.rows)
-
-    def stock_curve(self) -> tuple[Array, Array]:
-        """For the usual cycle: times, and the stock less backlog at each."""
-        cycle, t1 = self.best.T, self.best.t1
-        # Closer together where a phase opens, as early decay may be steep.
-        share = np.linspace(0, 1, _CURVE_POINTS // 2) ** 1.5
-        first = t1 * share * (1 - 1e-9 * (self.p.shortages == "start"))
-        t = np.unique(np.concatenate([first, np.minimum(t1 + (cycle - t1) * share, cycle)]))
-        if self.p.production_rate < np.inf:  # the corners at which a run stops and starts
-            opens_short = self.p.shortages == "start"
-            early = self.best.backlog / self.p.production_rate
-            stop = t1 * opens_short + self.best.production_time - early
-            t = np.union1d(t, [stop, (t1 if opens_short else cycle) - early]).clip(0, cycle)
-        cycles, splits, orders = (np.full(len(t), value) for value in (cycle, t1, self.best.Q))
-        return t, stock_level(self.copies(len(t)), cycles, splits, orders, t)
+        return level_curves(self.rows, self.answer)
 
     def objective_curve(self, against: str) -> tuple[Array, Array, Array]:
         """Values of T, t1 or a chosen input, and the objective and case at each.
@@ -106,7 +80,7 @@ class Explanation:
                 return self._optima(
                     x, self.copies(len(x)).with_values(**{GIVEN + "t1": x}, cycle_length=best.T)
                 )
-            answers = evaluate_rows(self.copies(len(x)), np.full(len(x), best.T), x)
+            answers = evaluate_rows(self.copies(len(x)), {"T": np.full(len(x), best.T), "t1": x})
             return x, self.objective(answers), answers["case"]
         own = own[(own > best.T / 10) & (own < 4 * best.T)]
         longest = min(max(2.2 * best.T, 1.1 * own.max()), self.p.max_cycle_length)
@@ -208,6 +182,7 @@ def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
             settled,
             choosing,
             inputs_of(settled, 0),
+            answer,
             SimpleNamespace(**best),
             table,
             schedule_in(answer, 0),

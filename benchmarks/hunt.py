@@ -16,7 +16,7 @@ from stress import judge, judge_order
 import perishlot
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.tables.scenario_files import load_scenarios
-from perishlot.solvers.engines.cycle.driver import solve_rows
+from perishlot.solvers.engines.cycle import solve_rows
 
 ROWS_FOR_EACH_ORACLE_ROW = 50
 # Each family's share of the rows, and the factor on both the lines and the splits of its dense

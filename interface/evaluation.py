@@ -72,8 +72,8 @@ def _figures_of_cycle(rows: Rows, cycle: float, t1: Any, quantity: Any) -> Colum
     split = _checked_t1(p, cycle, t1)
     if quantity is not None and not (p.leftovers[0] == "discard" and isinstance(quantity, Real)):
         raise ValueError("Q follows from T and t1, unless it is a number and leftovers = discard")
-    order = None if quantity is None else np.array([float(quantity)])
-    answers = evaluate_rows(rows, np.array([longest]), np.array([split]), order)
+    policy = {"T": longest, "t1": split, "Q": quantity}
+    answers = evaluate_rows(rows, {name: np.array([part], float) for name, part in policy.items()})
     if quantity is not None and answers["Q"][0] > quantity * (1 + 1e-7):
         needed = answers["Q"][0]
         raise ValueError(f"Q = {quantity} is less than the {needed:g} that this cycle needs")

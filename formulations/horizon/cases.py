@@ -152,3 +152,8 @@ class TimePoints:
             for part, table in parts.items():
                 values |= {f"{name}{k}_{part}": column for k, column in enumerate(table.T)}
         return values
+
+
+def may_open_short(p: Params, starts: Array) -> Array:
+    """For cycles with these `starts`, whether the inputs `p` allow a shortage before delivery."""
+    return np.asarray((p.shortages == "start") | (p.shortages == "end") & (starts > 0))

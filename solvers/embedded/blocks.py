@@ -25,7 +25,7 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
     starting_value,
 )
 from perishlot.solvers.engines.routing import evaluate_rows
-from perishlot.solvers.engines.stages.blocks import problem_of, staged_doubts
+from perishlot.solvers.engines.stages import problem_of, staged_doubts
 
 
 def nominal_value(expression: Expr) -> float:
@@ -139,7 +139,7 @@ def doubts(items: list[Any]) -> Iterator[str]:
             for n in ("T", "t1", "Q", "cost")
         }
         t1 = np.where(rows.p.shortages == "none", held["T"], np.clip(held["t1"], 0, held["T"]))
-        exact = evaluate_rows(rows, held["T"], t1, held["Q"])
+        exact = evaluate_rows(rows, held | {"t1": t1})
         size = sum(np.abs(exact[name]) for name in term_names(exact))
         agrees = np.abs(exact["cost"] - held["cost"]) <= 1e-6 * np.abs(exact["cost"]) + 1e-8 * size
         agrees &= np.abs(exact["Q"] - held["Q"]) <= 1e-5 * exact["Q"]

@@ -24,9 +24,8 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
 )
 from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.embedded.blocks import nominal_value
-from perishlot.solvers.engines.cycle.given_policies import evaluate_rows
-from perishlot.solvers.engines.routing import needs_stages, solve_rows
-from perishlot.solvers.engines.stages.blocks import staged_block, with_ranges
+from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
+from perishlot.solvers.engines.stages import staged_block, with_ranges
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_RULE = Rule(16)
@@ -61,7 +60,9 @@ def _start(rows: Rows, best: Columns) -> Columns:
     if best["status"][0] == "optimal":
         return best
     cycle = np.minimum(time_scales(rows.p).stock, cycle_limits(rows.p)[1])
-    return evaluate_rows(rows, cycle, cycle / np.where(rows.p.shortages == "none", 1, 2))
+    return evaluate_rows(
+        rows, {"T": cycle, "t1": cycle / np.where(rows.p.shortages == "none", 1, 2)}
+    )
 
 
 def _is_gentle(rows: Rows, cycle: float) -> bool:
@@ -98,8 +99,7 @@ def item_block(
         linked = {**linked, **choices}
         rows = rows.as_chosen(best)
         given = {**given, **{name: float(rows.columns[name][0]) for name in ranges}}
-    # Only the fast search gives the level of its quadrature.
-    is_staged = "level" not in best or np.isnan(best["level"][0])
+    is_staged = best["route"][0] != "cycle"
     if is_staged or (model.is_users and needs_stages(with_ranges(rows, linked))[0]):
         return staged_block(rows, given, linked, nodes)
     policy = _start(rows, best)

@@ -20,7 +20,7 @@ from perishlot.solvers.embedded.case_options import Option, options_of
 from perishlot.solvers.embedded.linked_variables import LinkedVariables
 from perishlot.solvers.embedded.own_optima import Alone
 from perishlot.solvers.embedded.translated_model import TranslatedModel
-from perishlot.solvers.engines.stages.blocks import problem_of, restart
+from perishlot.solvers.engines.stages import problem_of, restart
 
 # For each block, the position of its case among its options.
 CaseChoice = tuple[int, ...]

@@ -17,9 +17,9 @@ from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from
 from perishlot.formulations.inputs.validation import find_faults
 from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.embedded.blocks import as_it_stands, current_inputs, current_rows, is_staged
-from perishlot.solvers.engines.cycle.driver import local_optima
+from perishlot.solvers.engines.cycle import local_optima
 from perishlot.solvers.engines.routing import solve_rows
-from perishlot.solvers.engines.stages.blocks import cases_alone, problem_of
+from perishlot.solvers.engines.stages import cases_alone, problem_of
 
 
 def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:

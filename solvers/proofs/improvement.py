@@ -7,7 +7,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.engines.cycle.driver import solve_rows_from
+from perishlot.solvers.engines.cycle import solve_rows_from
 from perishlot.solvers.engines.routing import solve_rows
 
 # A chosen input is searched again within this share of its value and of its range.

@@ -6,6 +6,7 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.safety import cycle_safety
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import is_set
+from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.engines.routing import stock_level
 
 
@@ -27,7 +28,7 @@ def reorder_points(rows: Rows, best: Columns) -> Array:
         early = backlog / p.production_rate
         unmade = np.maximum(order - p.production_rate * (cycle - ahead), 0)
         t = np.where(p.shortages == "start", t1, cycle) - early - ahead
-        level = stock_level(rows, cycle, t1, order, np.where(t < 0, t + cycle, t))
+        level = stock_level(rows, taken(best, index), np.where(t < 0, t + cycle, t))
         level = np.where(ahead + early > 1e-12 * cycle, level, -backlog)
         points[index] = level + unmade + on_order * order
     return points

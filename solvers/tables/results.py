@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
@@ -30,6 +31,8 @@ from perishlot.solvers.tables.workers import Batch, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_logger = logging.getLogger(__name__)
 
 # The statuses that come with a policy. Any other has no numbers.
 ANSWERED = ("optimal", "feasible", "evaluated")
@@ -164,6 +167,15 @@ def _store(best: Columns, answers: Columns) -> None:
         best[name][answers["row"]] = answers[name]
 
 
+def _log_routes(scenarios: Scenarios, best: Columns) -> None:
+    """Here and not in the engines, since a worker's log would be lost."""
+    if best and _logger.isEnabledFor(logging.DEBUG):
+        fields = (best[name] for name in ("row", "route", "status", "reason", "message"))
+        for row, route, status, reason, message in zip(*fields, strict=True):
+            place = f"{scenarios.place_word} {scenarios.places[row]}"
+            _logger.debug("%s: by %s: %s (%s) %s", place, route, status, reason.name, message)
+
+
 def _share_limits(
     scenarios: Scenarios, best: Columns, limits: Array, workers: Workers, gap: float
 ) -> dict[str, Any]:
@@ -258,6 +270,7 @@ def solve_scenarios(
             )
         best |= {ORDER_COUNT: np.full(count, np.nan), SCHEDULE: repeated("", count)}
     answers = workers.solve(parts, every_case)
+    _log_routes(scenarios, answers.best)
     _store(best, answers.best)
     if proof_time is not None:
         add_proofs(parts, best, answers.cases, workers, proof_time)

@@ -143,6 +143,6 @@ def prepare_worker(parent: int, for_table: bool) -> None:
         # Pyomo makes a lock on import. Under any other method it would outlive a killed worker.
         multiprocessing.set_start_method("fork", force=True)
     load_ipopt_quickly()
-    import_module("perishlot.solvers.engines.cycle.driver")
+    import_module("perishlot.solvers.engines.cycle")
     if for_table:  # it would only wait while the parent reads the table
         import_module("perishlot.solvers.bridge.evaluators.vectorised").machine_code()

@@ -16,7 +16,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.rows import Rows, structure_of
 from perishlot.solvers.core.answers import Answers
 from perishlot.solvers.core.levels import first_levels
-from perishlot.solvers.engines.cycle.expansion import with_settled_layouts
+from perishlot.solvers.engines.cycle import with_settled_layouts
 from perishlot.solvers.engines.routing import needs_stages, solve_rows
 from perishlot.solvers.tables.startup import (
     CHOOSING_ROWS_PER_WORKER,

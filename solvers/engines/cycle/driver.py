@@ -201,11 +201,7 @@ def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tup
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
-    """The optimum of each of the `rows`, with its status.
-
-    With `every_case`, the losing cases are solved to full accuracy too. `density` multiplies the
-    lines and splits of the first grid, for checks of the search.
-    """
+    """`routing.Engine.solve_rows` for these `rows`, with `every_case` and `density` as there."""
     done = []
     with SOLVER_LOCK, np.errstate(all="ignore"):
         if rows.choices:

@@ -17,13 +17,15 @@ from perishlot.solvers.core.answers import (
     judge,
     no_answers,
 )
-from perishlot.solvers.core.grouping import least_of_each
+from perishlot.solvers.core.grouping import least_of_each, taken
 from perishlot.solvers.core.kernels import COST, LOG_Q
 from perishlot.solvers.core.levels import LEVELS, first_levels
 from perishlot.solvers.engines.cycle.expansion import build_problems
 from perishlot.solvers.engines.cycle.newton.convergence import policy_figures, values_agree
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
 from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
+
+_POINTS_IN_PHASE = 80
 
 
 def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) -> Problems:
@@ -40,11 +42,9 @@ def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) 
     return replace(problems, surplus_to=surplus_to)
 
 
-def _settled(
-    rows: Rows, cycle: Array, t1: Array, order: Array | None
-) -> Iterator[tuple[Problems, Rule, Array, Array]]:
+def _settled(rows: Rows, policies: Columns) -> Iterator[tuple[Problems, Rule, Array, Array]]:
     """Level by level: the problems that hold the policies, with a rule that is accurate there."""
-    given = np.full(len(rows), np.nan) if order is None else order
+    cycle, t1, given = policies["T"], policies["t1"], policies["Q"]
     rows = rows.with_values(cycle_length=cycle, **NO_LIMITS)
     stock_time = np.where(rows.p.shortages == "start", cycle - t1, t1)
     shortage_time = np.where(rows.p.shortages == "start", t1, cycle - t1)
@@ -84,15 +84,11 @@ def _settled(
         yield problems, level.check, index, sides[index]
 
 
-def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = None) -> Columns:
-    """The figures of each of the `rows` at its `cycle` length and `t1`, whatever its limits say.
-
-    They are NaN where none can be trusted. An `order` counts only in rows that may discard a
-    surplus.
-    """
+def evaluate_rows(rows: Rows, policies: Columns) -> Columns:
+    """The figures of some `rows` under their `policies`, as `routing.Engine` describes."""
     answers = no_answers(rows, len(rows))
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        for problems, rule, index, sides in _settled(rows, cycle, t1, order):
+        for problems, rule, index, sides in _settled(rows, policies):
             figures = policy_figures(problems, rule, index, sides)
             for name, values in (figures | {"case": problems.take(index).labels()}).items():
                 answers[name][problems.row[index]] = values
@@ -100,11 +96,28 @@ def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array | None = Non
     return answers
 
 
-def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> Array:
-    """Stock on hand less backlog at time t, and just after the delivery at its time."""
+def stock_level(rows: Rows, policies: Columns, t: Array) -> Array:
+    """As `routing.stock_level`, for some `rows` under their `policies` at the times `t`."""
+    t1 = policies["t1"]
     levels = np.full((len(rows), 2), np.nan)
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        for problems, rule, index, sides in _settled(rows.with_values(at_time=t), cycle, t1, order):
+        for problems, rule, index, sides in _settled(rows.with_values(at_time=t), policies):
             levels[problems.row[index]] = problems.evaluate("profile", rule, index, sides[:, :2])
     stocked = np.where(rows.p.shortages == "start", t >= t1, t <= t1)
     return np.where(stocked, levels[:, 0], -levels[:, 1])
+
+
+def level_curves(row: Rows, answer: Columns) -> tuple[Array, Columns]:
+    """The stock of one `row` over the cycle of its `answer`, as `routing.Engine` describes."""
+    cycle, t1, rate = answer["T"][0], answer["t1"][0], row.p.production_rate[0]
+    opens_short = row.p.shortages[0] == "start"
+    # Closer together where a phase opens, as early decay may be steep.
+    share = np.linspace(0, 1, _POINTS_IN_PHASE) ** 1.5
+    first = t1 * share * (1 - 1e-9 * opens_short)
+    t = np.union1d(first, np.minimum(t1 + (cycle - t1) * share, cycle))
+    if rate < np.inf:  # the corners at which a run stops and starts
+        early = answer["backlog"][0] / rate
+        stop = t1 * opens_short + answer["production_time"][0] - early
+        t = np.union1d(t, [stop, (t1 if opens_short else cycle) - early]).clip(0, cycle)
+    copies = np.zeros(len(t), int)
+    return t, {"stock": stock_level(row.take(copies), taken(answer, copies), t)}

@@ -16,6 +16,7 @@ from perishlot.formulations.horizon.cases import (
     SHORTAGE_TIME,
     START,
     STOCK_TIME,
+    may_open_short,
 )
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
 from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
@@ -70,7 +71,7 @@ class Chain:
 
     def __init__(self, season: Season, rule: Rule, times: Array) -> None:
         self.season, self.rule = season, rule
-        self.may_be_short = season.may_open_short(times[:, START])
+        self.may_be_short = may_open_short(season.p, times[:, START])
         ends = np.cumsum(1 + self.may_be_short)
         self.variable_of = np.column_stack([np.append(0, ends[:-1]), ends - 1, ends])
         self.lengths = times[:, END] - times[:, START]

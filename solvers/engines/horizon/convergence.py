@@ -12,7 +12,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.formulations.horizon.cases import DELIVERY, END, START, quantities_of
+from perishlot.formulations.horizon.cases import DELIVERY, END, START, may_open_short, quantities_of
 from perishlot.solvers.engines.horizon.chain_nlp import EXCESS_PRICE, Chain
 from perishlot.solvers.engines.horizon.deliveries import times_of
 from perishlot.solvers.engines.horizon.season import Season
@@ -75,7 +75,7 @@ def _tidied(season: Season, times: Array) -> Array:
         bounds[1:-1][is_on_date] = date
         deliveries = np.where(abs(deliveries - date) < slivers, date, deliveries)
     starts, ends = bounds[:-1], bounds[1:]
-    is_prompt = (deliveries - starts < slivers) | ~season.may_open_short(starts)
+    is_prompt = (deliveries - starts < slivers) | ~may_open_short(season.p, starts)
     deliveries = np.select([is_prompt, ends - deliveries < slivers], [starts, ends], deliveries)
     return np.column_stack([starts, deliveries, ends])
 
@@ -88,7 +88,7 @@ def _with_room(season: Season, times: Array) -> Array:
     """A phase of no length may lie in a case that leaves it no room, so each gets a little."""
     starts, deliveries, ends = times.T
     shares = ((deliveries - starts) / (ends - starts)).clip(_ON_BORDER, 1 - _ON_BORDER)
-    return times_of(starts, ends, shares * season.may_open_short(starts))
+    return times_of(starts, ends, shares * may_open_short(season.p, starts))
 
 
 def converged(season: Season, rule: Rule, start: Array) -> Converged:

@@ -10,6 +10,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.formulations.horizon.cases import may_open_short
 from perishlot.solvers.engines.horizon.season import Season
 
 # The shares of a cycle that are tried as its shortage, where nothing is known yet.
@@ -87,7 +88,7 @@ class Pricing:
 
         Given shares that are `near` the best, only those within `reach` of them are tried.
         """
-        may_be_short = self.season.may_open_short(starts)
+        may_be_short = may_open_short(self.season.p, starts)
         priced = np.empty((len(Priced._fields), len(starts)))
         if len(index := np.flatnonzero(~may_be_short)):
             priced[:, index] = self._priced(starts[index], ends[index], np.zeros(len(index)))

@@ -98,10 +98,3 @@ class Schedule:
         start, delivery, end = self.times.T
         times = {"start": start, "delivery": delivery, "end": end}
         return {"order": np.arange(1, len(start) + 1)} | times | self.figures
-
-
-def given_schedule(season: Season, times: Array) -> Schedule | None:
-    """The schedule with these `times` in a `season`, or None if no rule gives accurate figures."""
-    levels = levels_for(season, (times[:, END] - times[:, START]).max())
-    checked = (Schedule.checked(season, level, times) for level in levels)
-    return next(filter(None, checked), None)

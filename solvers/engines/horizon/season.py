@@ -46,12 +46,6 @@ class Season:
             own = own_points(self.row)
         return TimePoints.within_horizon(self.p, *own)
 
-    def may_open_short(self, starts: Array) -> Array:
-        """For cycles with these `starts`, whether a shortage may come before the delivery."""
-        return np.asarray(
-            (self.p.shortages == "start") | (self.p.shortages == "end") & (starts > 0)
-        )
-
     def _layout(self, size: tuple[int, int]) -> Layout:
         features = structure_of(int(self.row.structure_codes[0]))[1]
         fades = size != _SIZES[0]

@@ -92,11 +92,7 @@ def _solve_alike(rows: Rows, every_case: bool, density: int) -> Answers:
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
-    """The optimum of each of the `rows`, with its status.
-
-    With `every_case`, the losing cases are solved to full accuracy too. `density` multiplies the
-    policies of the scan, for checks of the search.
-    """
+    """`routing.Engine.solve_rows` for these `rows`, with `every_case` and `density` as there."""
     with SOLVER_LOCK, np.errstate(all="ignore"):
         return Answers.joined(
             [

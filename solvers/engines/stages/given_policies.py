@@ -24,8 +24,9 @@ from perishlot.solvers.engines.stages.integration.problem import Policies, Probl
 from perishlot.solvers.engines.stages.search import searched
 
 
-def _with_policy(rows: Rows, cycle: Array, t1: Array, order: Array) -> Rows:
+def _with_policy(rows: Rows, policies: Columns) -> Rows:
     """Where a surplus may be discarded and no order is given, the buying terms decide it."""
+    cycle, t1, order = policies["T"], policies["t1"], policies["Q"]
     discards = rows.p.leftovers == "discard"
     limits: dict[str, Array | float] = dict(NO_LIMITS)
     for name in ("min_order", "pack_size"):
@@ -34,9 +35,9 @@ def _with_policy(rows: Rows, cycle: Array, t1: Array, order: Array) -> Rows:
     return rows.with_values(cycle_length=cycle, **limits, **given)
 
 
-def evaluate_rows(rows: Rows, cycle: Array, t1: Array, order: Array) -> Columns:
-    """As `routing.evaluate_rows`, for usual `rows` and their `cycle`, `t1` and `order`."""
-    best = solve_rows(_with_policy(rows, cycle, t1, order)).best
+def evaluate_rows(rows: Rows, policies: Columns) -> Columns:
+    """The figures of some `rows` under their `policies`, as `routing.Engine` describes."""
+    best = solve_rows(_with_policy(rows, policies)).best
     answers, is_solved = no_answers(rows, len(rows)), best["status"] == "optimal"
     for name, column in answers.items():
         column[is_solved] = best[name][is_solved]
@@ -76,31 +77,31 @@ def _net_stock(rows: Rows, row: int, moments: Array, t1: float, cycle: float) ->
     return np.asarray(np.where((stock > 0) | (wait < 0), stock, made - backlog))
 
 
-def stock_level(rows: Rows, cycle: Array, t1: Array, order: Array, t: Array) -> Array:
-    """As `routing.stock_level`, for some `rows`, their `cycle`, `t1` and `order`, and times `t`."""
+def stock_level(rows: Rows, policies: Columns, t: Array) -> Array:
+    """As `routing.stock_level`, for some `rows` under their `policies` at the times `t`."""
     levels = np.full(len(rows), np.nan)
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        for row, problem, policy in _optima(_with_policy(rows, cycle, t1, order)):
+        for row, problem, policy in _optima(_with_policy(rows, policies)):
             problem.use_cuts(np.union1d(problem.cuts, t[row]))
             moments = _curves(problem, policy, problem.integrated(policy))
-            net = _net_stock(rows, row, moments, t1[row], cycle[row])
+            net = _net_stock(rows, row, moments, policies["t1"][row], policies["T"][row])
             distances = np.abs(moments[:, 0] - t[row])
             levels[row] = net[distances <= distances.min()].max()
     return levels
 
 
-def level_curves(rows: Rows) -> tuple[Array, dict[str, Array]]:
-    """Times over the best cycle of the first of the `rows`, and by name the levels at each.
+def level_curves(row: Rows, answer: Columns) -> tuple[Array, Columns]:
+    """The levels of one `row` over its best cycle, as `routing.Engine` describes.
 
-    Those that are no stock, such as a backlog, are below 0.
+    An `answer` lacks the unknowns that have no column, so the cycle is searched for again.
     """
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        _, problem, policy = next(_optima(rows))
+        _, problem, policy = next(_optima(row))
         integrated = problem.integrated(policy)
         moments, system = _curves(problem, policy, integrated), problem.kernels.system
-        if not rows.model.own.equations:
+        if not row.model.own.equations:
             t1 = integrated.figures[list(system.figures).index("t1")]
-            return moments[:, 0], {"stock": _net_stock(rows, 0, moments, t1, moments[-1, 0])}
+            return moments[:, 0], {"stock": _net_stock(row, 0, moments, t1, moments[-1, 0])}
     return moments[:, 0], {
         level.local_name: column if level.is_stock else -column
         for level, column in zip(system.levels, moments[:, 1:].T, strict=True)

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import psutil
 import pytest
-from support import REFERENCE, assert_within_tolerance, reference, run_python
+from support import EOQ, REFERENCE, assert_within_tolerance, reference, run_python
 
 import perishlot
 from perishlot.solvers.tables import startup
@@ -165,3 +165,15 @@ def test_a_daemon_such_as_a_dask_worker_solves_by_itself(tmp_path):
     process.join()
     expected = pd.concat([reference("papers")[1]] * 10)
     assert_within_tolerance(pd.read_pickle(tmp_path / "out"), expected)
+
+
+def test_each_rows_route_and_verdict_are_logged(caplog):
+    table = pd.DataFrame([EOQ, EOQ | {"horizon": 1}, EOQ | {"holding_cost": 0}])
+    with caplog.at_level("DEBUG", logger="perishlot"):
+        perishlot.solve_table(table)
+    assert [message.split(": ", 1)[1].split(" (")[0] for message in caplog.messages] == [
+        "by cycle: optimal",
+        "by horizon: optimal",
+        "by cycle: unbounded",
+    ]
+    assert "IMPROVES_WITHOUT_END" in caplog.messages[-1]
