@@ -16,12 +16,12 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import representative_value
 from perishlot.formulations.inputs.variants import input_values, variants
 from perishlot.formulations.stages.block import BlockCase, Discretisation, build_staged_block
+from perishlot.formulations.stages.labels import label_of
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.tracing import Variant, system_of
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
-from perishlot.solvers.engines.stages.labels import label_of
 from perishlot.solvers.engines.stages.local.convergence import node_values
 from perishlot.solvers.engines.stages.local.descent import descended
 from perishlot.solvers.engines.stages.local.projection import projected

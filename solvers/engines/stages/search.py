@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.stages.labels import label_of
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.core.answers import (
     Reason,
@@ -21,7 +22,6 @@ from perishlot.solvers.engines.stages.edges import far_policies, followed_out, r
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, SOLVE_MESHES
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.integration.shooting import INSIDE
-from perishlot.solvers.engines.stages.labels import label_of
 from perishlot.solvers.engines.stages.lines import starts_on_lines
 from perishlot.solvers.engines.stages.local.convergence import Converged, converged
 from perishlot.solvers.engines.stages.local.descent import (

@@ -8,6 +8,7 @@ import numpy as np
 from perishlot.formulations.cycle.costs import TERMS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.expressions import text_of
+from perishlot.formulations.stages.labels import label_of
 from perishlot.solvers.core.answers import (
     Answer,
     Reason,
@@ -19,7 +20,6 @@ from perishlot.solvers.core.verdicts import (
 )
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.problem import Problem
-from perishlot.solvers.engines.stages.labels import label_of
 from perishlot.solvers.engines.stages.local.convergence import Converged
 from perishlot.solvers.engines.stages.local.settling import Settled
 from perishlot.solvers.engines.stages.search import Outcome

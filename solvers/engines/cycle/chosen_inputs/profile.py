@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.endless import endless_cost
 from perishlot.formulations.inputs.choices import values_at
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
@@ -24,7 +25,6 @@ from perishlot.solvers.engines.cycle.starts.approach import (
     direction_of,
     is_undercut,
 )
-from perishlot.solvers.engines.cycle.starts.endless import endless_cost
 
 # The step to a twin, and the distance kept from an end, at which a time point may vanish.
 _NUDGE, _INSET = 1e-4, 1e-10
@@ -61,7 +61,7 @@ class Profile:
 
     @property
     def cost(self) -> Array:
-        endless = endless_cost(self.problems.rows)[self.solved]
+        endless = endless_cost(self.problems.rows.p, self.problems.rows.model.own)[self.solved]
         return self._spread(np.minimum(self.points.cost, endless), np.inf)
 
     @property

@@ -7,6 +7,7 @@ that range is no optimum: it shows that the cost keeps falling.
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.endless import endless_cost
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.solvers.core.grouping import group_minimum, least_of_each
 from perishlot.solvers.core.kernels import COST, LOG_Q, MAGNITUDE
@@ -14,7 +15,6 @@ from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.expansion import SEARCH_RANGE
 from perishlot.solvers.engines.cycle.newton.descent import Points, descend
 from perishlot.solvers.engines.cycle.problems import STOCK, Problems
-from perishlot.solvers.engines.cycle.starts.endless import endless_cost
 from perishlot.solvers.engines.cycle.starts.refinement import THOROUGH
 from perishlot.solvers.engines.cycle.starts.scan import Starts, scan
 
@@ -97,5 +97,5 @@ def direction_of(problems: Problems, points: Points) -> Array:
 
 def is_undercut(problems: Problems, row: Array, cost: Array, magnitude: Array) -> Array:
     """Whether cycles too long for any search would do at least as well as these costs."""
-    endless = endless_cost(problems.rows)[row]
+    endless = endless_cost(problems.rows.p, problems.rows.model.own)[row]
     return np.asarray(cost > endless - _LEVEL * magnitude * (endless != 0))

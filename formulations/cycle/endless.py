@@ -11,7 +11,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Params
 from perishlot.formulations.cycle.costs import GAINS, standard_terms
 from perishlot.formulations.cycle.scales import cycle_limits
-from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 
 def _fades_to_zero(p: Params) -> Array:
@@ -58,16 +58,16 @@ def _never_stopping(p: Params) -> Array:
 
 
 @np.errstate(all="ignore")
-def endless_cost(rows: Rows) -> Array:
-    """Infinite where there is no such cost, or a user's own functions leave it unknown."""
-    p = rows.p
-    cost = np.full(len(rows), np.inf)
-    if rows.model.own.any:
+def endless_cost(p: Params, own: OwnFunctions) -> Array:
+    """The limit for each row of `p`, or infinity if it has none or has `own` functions."""
+    cost = np.full(len(p.demand_rate), np.inf)
+    if own.any:
         return cost
     is_open = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, p.max_order]) == np.inf
     produces = np.flatnonzero(is_open & (p.production_rate < np.inf))
     if len(produces):
+        producing = SimpleNamespace(**{name: each[produces] for name, each in vars(p).items()})
         cost[produces] = np.nan_to_num(
-            _never_stopping(rows.take(produces).p), nan=np.inf, posinf=np.inf, neginf=np.inf
+            _never_stopping(producing), nan=np.inf, posinf=np.inf, neginf=np.inf
         )
     return np.where(is_open & _fades_to_zero(p), np.minimum(cost, 0), cost)
