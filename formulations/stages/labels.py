@@ -65,5 +65,5 @@ def _parts(system: System, case: Array) -> Iterator[str]:
 
 
 def label_of(system: System, case: Array) -> str:
-    """That of a `case`, which has a 0 or a 1 for each of a `system`'s case symbols."""
+    """The name of a `case`, which has a 0 or a 1 for each of a `system`'s case symbols."""
     return ", ".join(dict.fromkeys(filter(None, _parts(system, case)))) or ONLY_CASE

@@ -42,7 +42,7 @@ class Branches(NamedTuple):
         return Branches(group, low, high, numbers, cost, taken(self.details, index))
 
     def joined(self, other: Branches) -> Branches:
-        """These, and then the `other` ones."""
+        """These branches, and then the `other` ones."""
         pairs = zip(self[:-1], other[:-1], strict=True)
         group, low, high, numbers, cost = (np.concatenate(pair) for pair in pairs)
         return Branches(
@@ -68,7 +68,7 @@ class Branches(NamedTuple):
 
 
 def fractional(numbers: Array) -> Array:
-    """Those of the `numbers` that are not whole, and NaN in place of the others."""
+    """The `numbers`, with NaN in place of each that is whole."""
     return np.where(np.abs(numbers - numbers.round()) > WHOLE, numbers, np.nan)
 
 

@@ -32,7 +32,7 @@ _EXPECTING_INFEASIBLE = {"expect_infeasible_problem": "yes"}
 # If a solve still ends undecided, another barrier strategy usually decides it.
 _SECOND_TRY = {"mu_strategy": "adaptive"}
 # A solve without borders only shows which cases to try, and without demand it would never converge.
-_ROUGHLY = {"max_iter": 100}
+_FEW_ITERATIONS = {"max_iter": 100}
 # Newton steps that bring a production run near its length, before IPOPT starts.
 _RUN_STEPS = 4
 # A demand that rounding cannot tell from 0, and a little one as a share of the largest.
@@ -295,7 +295,7 @@ class Combinations:
                 if not faded or self._idle_is_better(trial, faded, narrowing):
                     return trial
         if not confined:
-            return solved_within(rows, _EXPECTING_INFEASIBLE | _ROUGHLY)
+            return solved_within(rows, _EXPECTING_INFEASIBLE | _FEW_ITERATIONS)
         for hints in (_EXPECTING_INFEASIBLE, _SECOND_TRY):
             trial = solved_within(rows, hints)
             if trial.is_settled or self.is_late:

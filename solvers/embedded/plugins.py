@@ -99,7 +99,7 @@ class IpoptSolver:
         return False
 
     def version(self) -> tuple[int, ...]:
-        """That of perishlot."""
+        """The version of perishlot."""
         return tuple(int(part) for part in version("perishlot").split(".")[:3])
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:

@@ -47,11 +47,11 @@ class Boxes(NamedTuple):
     floor: Array
 
     def take(self, index: Array | slice) -> Boxes:
-        """Those at `index`."""
+        """The boxes at `index`."""
         return Boxes(*(column[index] for column in self))
 
     def joined(self, other: Boxes) -> Boxes:
-        """These, and then the `other` ones."""
+        """These boxes, and then the `other` ones."""
         return Boxes(*map(np.concatenate, zip(self, other, strict=True)))
 
     @property
@@ -93,7 +93,7 @@ class Bounded(NamedTuple):
     packs: Array
 
     def take(self, index: Array) -> Bounded:
-        """Those at `index`."""
+        """The bounds of the boxes at `index`."""
         return Bounded(*(column[index] for column in self))
 
 
@@ -226,6 +226,6 @@ class Space:
 
 
 def centres_and_radii(boxes: Boxes) -> tuple[Array, Array]:
-    """Those of some `boxes` by variable, exactly as `enclosures.enclose` takes them."""
+    """The centres and radii of some `boxes` by variable, as `enclosures.enclose` takes them."""
     centres = (boxes.lows + boxes.highs) / 2
     return centres, np.maximum(boxes.highs - centres, centres - boxes.lows) * (1 + ROUNDING)

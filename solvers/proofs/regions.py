@@ -64,7 +64,7 @@ def _program(layout: Layout, rule: Rule) -> IntervalProgram:
 
 
 class Regions:
-    """Those of one `row`, whose chosen inputs have the values `chosen` in its best known policy.
+    """The regions of one `row`, whose best known policy has the `chosen` values.
 
     By region, `inequalities` has rows of a factor for each variable and then a constant, whose sum
     is at least 0. `corners` are the inputs with the chosen ones at the ends of their ranges.

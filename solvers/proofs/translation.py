@@ -199,7 +199,7 @@ def _with_slots(values: list[tuple[Any, ...]], outputs: list[int]) -> IntervalPr
 
 
 def interval_program(block: Any, expressions: Sequence[Expr]) -> IntervalProgram:
-    """That of some `expressions`, whose inputs are the Params and the Vars of a `block`."""
+    """The program for some `expressions`, whose inputs are the Params and Vars of a `block`."""
     with PauseGC():
         translate = _Translator(block)
         outputs = [translate.plain(translate(expression)) for expression in expressions]

@@ -156,7 +156,7 @@ class Workers:
         )
 
     def processes(self, most: int, worthwhile: int) -> int:
-        """Those asked for, up to the `most`, or else as many as are `worthwhile`."""
+        """How many processes to use: those asked for or `worthwhile`, up to the `most`."""
         if self._executor or self._count == 1 or min(most, self._count or worthwhile) < 2:
             return 1
         if is_daemon():

@@ -33,7 +33,7 @@ class Shape(NamedTuple):
 
 
 def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> Shape:
-    """That of some `expressions` of a `translated` model, with the offsets taken at `x`."""
+    """The linear form of some `expressions` of a `translated` model, with offsets taken at `x`."""
     symbols = casadi.SX(casadi.vcat(translated.model.symbols))
     column = casadi.reshape(casadi.SX(casadi.vcat(expressions)), len(expressions), 1)
     jacobian = casadi.jacobian(column, symbols)

@@ -63,7 +63,7 @@ def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array
 def _branches(
     problems: Problems, points: Points, rounds: Array, every_case: bool
 ) -> tuple[Problems, Branches]:
-    """Those of the `points` that are whole or the best of their problem, after so many `rounds`."""
+    """The `points` that are whole or the best of their problem, as branches of these `rounds`."""
     is_kept = np.zeros(len(points.index), bool)
     is_kept[least_of_each(points.index, points.cost)] = True
     problems, points, is_whole = _pinned(problems, points)

@@ -76,7 +76,7 @@ class Problems:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def take(self, index: Array) -> Problems:
-        """Those at `index`."""
+        """The problems at `index`."""
         return replace(self, **{name: array[index] for name, array in self._arrays().items()})
 
     def joined(self, other: Problems) -> Problems:

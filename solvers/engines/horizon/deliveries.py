@@ -33,7 +33,7 @@ class Priced(NamedTuple):
     quantity: Array
 
     def take(self, index: Array) -> "Priced":
-        """Those at `index`."""
+        """The cycles at `index`."""
         return Priced(*(column[index] for column in self))
 
 

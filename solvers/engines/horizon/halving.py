@@ -45,7 +45,7 @@ class RoughSchedule(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """Those of one size. The next size has both halves of each that `is_halved`, in order."""
+    """The parts of one size. The next size has both halves of each that `is_halved`."""
 
     starts: Array
     priced: Priced

@@ -38,7 +38,7 @@ class Schedule:
 
     @classmethod
     def checked(cls, season: Season, level: Level, times: Array) -> "Schedule | None":
-        """That with these `times` in a `season`, unless the last two rules of a `level` differ."""
+        """The schedule of these `times` in a `season`, if a `level`'s finer rule confirms it."""
         coarse_cost, magnitude, coarse_q = season.costs(level.solve, times)
         figures = season.figures(level.check, times)
         for name in ("cost", *term_names(figures)):

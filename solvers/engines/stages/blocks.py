@@ -44,7 +44,7 @@ def _problem(variant: Variant, rows: Rows) -> Problem:
 
 
 def with_ranges(rows: Rows, linked: Mapping[str, Expr]) -> Rows:
-    """The only one of the `rows`, with each of its `linked` inputs chosen over all its range."""
+    """The one row in `rows`, with each of its `linked` inputs chosen over all its range."""
     ranges = {}
     for name, link in linked.items():
         now = rows.columns[name][0]
@@ -136,7 +136,7 @@ def _assign(disjunct: Any, values: Array, write: Callable[[Any, float], None]) -
 def staged_block(
     rows: Rows, given: Mapping[str, Any], linked: Mapping[str, Expr], nodes: int | None
 ) -> Any:
-    """The block of the only one of the `rows`, with `given`, `linked` and `nodes` as for any."""
+    """The block of the one row in `rows`. `given`, `linked` and `nodes` are as for any block."""
     ranging = with_ranges(rows, linked)
     variant = next(variants(ranging))[0]
     nominal = _problem(variant, rows)
@@ -185,7 +185,7 @@ def staged_block(
 
 
 def problem_of(block: Any, rows: Rows) -> Problem:
-    """That of a `block`, whose inputs now stand as in the only one of the `rows`."""
+    """The problem of a `block`, whose inputs now have the values of the one row in `rows`."""
     variant = block.perishlot.variant
     shape = next(variants(rows))[0].shape
     is_covered = set(shape.points) <= set(variant.shape.points)

@@ -13,8 +13,12 @@ from perishlot.solvers.engines.stages.integration.problem import Policies, Probl
 from perishlot.solvers.engines.stages.local.projection import NEARLY_FEASIBLE, projected
 from perishlot.solvers.engines.stages.starts import coordinates
 
-# From a thousandth to a thousand, and 7% apart near 1.
-_FACTORS = np.exp(np.sinh(np.linspace(-1, 1, 41) * 3.4) * 0.46)
+# A line stretches a length by up to this factor either way. Its points are about 8% apart near the
+# optimum, where a second dip is likeliest, and ever further apart away from it.
+_WIDEST_FACTOR, _NEAREST_STEP, _POINTS_EACH_WAY = 1000, 0.078, 20
+_STEPS = np.arange(-_POINTS_EACH_WAY, _POINTS_EACH_WAY + 1)
+_WIDENING = np.log(_WIDEST_FACTOR) / _POINTS_EACH_WAY - _NEAREST_STEP
+_FACTORS = np.exp(_STEPS * (_NEAREST_STEP + _WIDENING * (_STEPS / _POINTS_EACH_WAY) ** 2))
 _PLACES = np.array([0, *np.geomspace(1e-8, 0.03, 15), *np.linspace(0.04, 1, 25)])
 # A dip this near to a known optimum is that optimum.
 _KNOWN = 0.25

@@ -118,7 +118,7 @@ def _around(
 
 
 def feasible_among(local: Linearised) -> tuple[Policies, Array]:
-    """Those of the policies in `local` that are nearly feasible, and their costs."""
+    """The policies in `local` that are nearly feasible, and their costs."""
     problem = local.problem
     cycles = problem.cycle_lengths(local.policies.unknowns)
     is_covered = (cycles >= problem.shortest / 2) & (cycles <= 2 * problem.longest)
@@ -164,7 +164,7 @@ def _broken(local: Linearised) -> Array | None:
 
 
 def scanned(problem: Problem, density: int) -> Scan:
-    """That of a `problem`. The `density` multiplies the number of policies."""
+    """The scan of a `problem`. The `density` multiplies the number of policies."""
     random = np.random.default_rng(0)
     combinations = int(np.prod([len(group) for group in problem.kernels.system.disjunctions]))
     count = density * max(_FIRST_ROUND, 32 * combinations)

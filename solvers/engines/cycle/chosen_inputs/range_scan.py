@@ -51,7 +51,7 @@ def part_of(places: Array) -> Array:
 
 
 class ChoiceScan:
-    """A sample's `x` holds its places, its slopes by each, its case, and its policy's two times."""
+    """Scans some `rows`. A sample's `x` is a record of its `places`, `slopes`, `case` and `x`."""
 
     def __init__(self, rows: Rows, level: Level, density: int) -> None:
         self._rows = rows
@@ -64,7 +64,9 @@ class ChoiceScan:
         places = np.column_stack([outer[curve], coordinates])
         profile = profile_at(self._rows.take(row[curve]), places, self._level, self._density)
         gradient = profile.gradient(self._level)
-        kept = np.column_stack([places, gradient, profile.case, profile.x])
+        fields = {"places": places, "slopes": gradient, "case": profile.case, "x": profile.x}
+        types = [(name, float, field.shape[1:]) for name, field in fields.items()]
+        kept = np.rec.fromarrays(list(fields.values()), types)
         return Samples(
             curve, coordinates, profile.cost, gradient[:, -1:], profile.magnitude, kept, 0 * curve
         )
@@ -77,8 +79,8 @@ class ChoiceScan:
         best = samples.take(least_of_each(samples.curve, samples.cost))
         others = minima.take(np.flatnonzero(minima.cost > best.cost[minima.curve]))
         self._inner_minima.append(replace(others, curve=row[others.curve]))
-        slope = best.x[:, 2:3]
-        valley = best.x[:, 1] / _SAME_VALLEY
+        slope = best.x["slopes"][:, :1]
+        valley = best.x["places"][:, 1] / _SAME_VALLEY
         return replace(best, curve=row, coordinates=outer, gradient=slope, valley=valley)
 
     def starts(self, is_open: Array) -> tuple[ChoiceStarts, Array]:
@@ -103,8 +105,8 @@ class ChoiceScan:
         samples = samples.take(
             least_of_each(samples.curve, samples.cost, keep=_MOST_STARTS * choices)
         )
-        places, _slopes, case, x = np.split(samples.x, [choices, -3, -2], axis=1)
-        return ChoiceStarts(samples.curve, places, case[:, 0], x), floors
+        kept = samples.x
+        return ChoiceStarts(samples.curve, kept["places"], kept["case"], kept["x"]), floors
 
 
 def _first_samples(is_open: Array) -> tuple[Array, Array]:

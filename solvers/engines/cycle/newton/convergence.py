@@ -32,7 +32,7 @@ POLICY_AGREEMENT = 2e-5
 # The radius of the Newton step that tests an optimum, and the step at which a straggler stops.
 _TEST_RADIUS, _TIGHT = 1e-3, 1e-8
 # Two rules that agree on a cost to this share at least agree on its sign and size.
-_ROUGHLY = 0.3
+_SAME_SIZE = 0.3
 
 
 DOUBTS = (
@@ -157,4 +157,4 @@ def finish(problems: Problems, level: Level, index: Array, start: Array, wanted:
     # By point, and test in the order of the DOUBTS.
     passed = np.column_stack([finite, values_agree(taylor, fine), meets_limits, optimal])
     verdict = {"verified": passed.all(axis=1), "doubt": passed.argmin(axis=1)}
-    return figures | verdict | {"roughly_right": change < _ROUGHLY}
+    return figures | verdict | {"roughly_right": change < _SAME_SIZE}

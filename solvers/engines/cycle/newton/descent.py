@@ -55,11 +55,11 @@ class Points:
     log_q: Array
 
     def take(self, chosen: Array | slice) -> Points:
-        """Those that are `chosen`."""
+        """The points that are `chosen`."""
         return Points(*(array[chosen] for array in vars(self).values()))
 
     def joined(self, *others: Points) -> Points:
-        """These, and then the `others`."""
+        """These points, and then the `others`."""
         fields = zip(*(vars(part).values() for part in (self, *others)), strict=True)
         return Points(*map(np.concatenate, fields))
 

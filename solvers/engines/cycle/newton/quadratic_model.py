@@ -95,7 +95,7 @@ class QuadraticModel:
 
     @cached_property
     def hessian(self) -> Array:
-        """That of the Lagrangian, so that steps follow a curved order limit."""
+        """The Hessian of the Lagrangian, so that steps follow a curved order limit."""
         hessian = self.taylor[:, kernels.HESSIAN]
         if self.q_limited.any():
             q_gradient = self.q_gradient

@@ -27,7 +27,7 @@ _LEVEL = 1e-7
 # A start's cost is doubted by so many times the scan's error, and this share of its magnitude.
 _DOUBT, _CLOSE = 3, 5e-4
 # Late rounds only close in on kinks, and take as long for one point as for a thousand.
-_BRISK = THOROUGH._replace(most_rounds=5)
+_FEWER_ROUNDS = THOROUGH._replace(most_rounds=5)
 
 
 def approach(
@@ -66,7 +66,7 @@ def approach_the_best(level: Level, density: int, problems: Problems, index: Arr
     `level` and `density` are as in `approach`. This is faster, since it refines the scan for fewer
     rounds, costs every start without derivatives, and descends only from those that can win.
     """
-    starts = scan(problems, index, problems.row[index], level.scan, density, _BRISK)
+    starts = scan(problems, index, problems.row[index], level.scan, density, _FEWER_ROUNDS)
     row = problems.row[starts.owner]
 
     def descended(chosen: Array) -> Points:

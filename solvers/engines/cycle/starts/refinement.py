@@ -22,7 +22,7 @@ _SHALLOW = 1e-7
 # This many magnitudes above the best, a sample is on a wall, and its slope is no guide.
 WALL = 2.0
 # A minimum that is behind the best is located to this share of its lag.
-_ROUGHLY = 1e-3
+_SHARE_OF_LAG = 1e-3
 
 # Next to a sample that overflows, breaks a limit or lies in a cusp there is no cubic, and halving
 # only nears it.
@@ -77,7 +77,7 @@ class Samples:
         return len(self.curve)
 
     def take(self, index: Array) -> Samples:
-        """Those at `index`."""
+        """The samples at `index`."""
         return Samples(*(array.take(index, axis=0) for array in vars(self).values()))
 
     def pairs(self, apart: int) -> tuple[Samples, Samples]:
@@ -89,7 +89,7 @@ class Samples:
         return before, after
 
     def joined(self, *others: Samples) -> Samples:
-        """These, and then the `others`."""
+        """These samples, and then the `others`."""
         fields = zip(*(vars(part).values() for part in (self, *others)), strict=True)
         return Samples(*map(np.concatenate, fields))
 
@@ -206,7 +206,7 @@ def _open_gaps(
     shallow = _SHALLOW * magnitude
     is_open = (variation > shallow) & ~cubics.has_plain_shape(error)
     if effort.trusting:
-        shallow = shallow + _ROUGHLY * np.maximum(lower_end - best, 0)
+        shallow = shallow + _SHARE_OF_LAG * np.maximum(lower_end - best, 0)
         is_open |= cubics.is_bracket & (cubics.value(cubics.turning_point()) < lower_end - shallow)
     return np.asarray(is_open & (floor < best + effort.allowance * magnitude))
 

@@ -60,7 +60,7 @@ class _OnePoint:
 
 
 class Kernels:
-    """Those of a `system` in which the inputs named `chosen` are unknown too."""
+    """The compiled functions of a `system` in which the inputs named `chosen` are unknown too."""
 
     def __init__(self, system: System, chosen: tuple[str, ...]) -> None:
         self.system = system

@@ -46,7 +46,7 @@ class Policies(NamedTuple):
     cases: Array
 
     def take(self, index: Array | list[int]) -> Policies:
-        """Those at `index`."""
+        """The policies at `index`."""
         return Policies(self.unknowns[index], self.cases[index])
 
     @staticmethod
@@ -97,7 +97,7 @@ class Linearised:
 
     @cached_property
     def sizes(self) -> Array:
-        """That of each constraint."""
+        """By policy and constraint, the size against which a miss is judged."""
         by_scale = np.einsum("pcu,pu->pc", np.abs(self.slopes[:, 1:]), self.scales)
         sizes = np.maximum(self._own_sizes[:, 1:], 1e-4 * by_scale)
         # Where a stage ends just as a Weibull decay begins, the slopes are all but infinite.
@@ -231,7 +231,7 @@ class Problem:
         return with_cuts(mesh, min(len(self.cuts), CUT_COUNTS[-1]))
 
     def parameters(self, mesh: Mesh) -> Array:
-        """Those of `shooting`, for a `mesh` that is fitted."""
+        """The values of the parameters of `shooting`, for a `mesh` that is fitted."""
         if mesh not in self._parameters:
             cuts = self.cuts[: mesh.cuts]
             known = [self.values[name] for name in self.kernels.shooting.known]
