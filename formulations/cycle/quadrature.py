@@ -7,6 +7,7 @@ of variable moves the nodes there.
 A run on cached kernels needs the rules but not Pyomo, so Pyomo is imported only where it is used.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
@@ -19,7 +20,9 @@ from perishlot.formulations.algebra import times
 from perishlot.formulations.aliases import Expr
 
 GRADING_POWERS = (1, 2, 4)
-UNGRADED = (1, 0, 0)
+UNGRADED, STEEPLY_GRADED = (1, 0, 0), (0, 0, 1)
+# With so many nodes in each wave, a rule of n nodes integrates a sine to about 0.28^n.
+_NODES_PER_WAVE = 4
 # The panels of a Riemann sum are narrow at both ends, where demand or patience may fall fast.
 _NEAR_AN_END = 2.0 ** np.array([-13, -11, -9, -7, -6, -5])
 _RIEMANN_ENDS = np.unique([*np.arange(17) / 16, *_NEAR_AN_END, *(1 - _NEAR_AN_END)]).tolist()
@@ -31,6 +34,8 @@ class Rule(NamedTuple):
     A `steepness` does so in every piece, for stock that changes e-fold in 1/steepness of it.
     A shortage has no inner integral, so `shortage_nodes` may give it more nodes cheaply. A rule of
     one node is a Riemann sum, in which that node lies `anywhere` from 0 to 1 in each panel.
+    A piece is cut into as many parts as it takes to follow so many `waves`. A `steep_start` grades
+    the nodes as for a Weibull shape below 1, whatever the inputs say.
     """
 
     nodes: int
@@ -39,6 +44,8 @@ class Rule(NamedTuple):
     steepness: int = 0
     shortage_nodes: int = 0
     anywhere: Expr = None
+    waves: int = 0
+    steep_start: bool = False
 
     def weights(self) -> tuple[list[float], list[list[Expr]]]:
         """The weights of a panel's nodes, and those that integrate from its start to each."""
@@ -83,6 +90,27 @@ def _mapped(rule: Rule, place: Callable[[float], tuple[Expr, Expr]]) -> list[Pan
     return panels
 
 
+def _over_waves(rule: Rule, first: list[Panel], last: list[Panel] | None = None) -> list[Panel]:
+    """Enough parts for the waves of a `rule`. The `first` panels, and any `last`, go in the ends.
+
+    Their nodes are uneven, so those parts are shorter than the plain ones between them.
+    """
+    if not rule.waves:
+        return first
+    count = math.ceil(rule.waves * _NODES_PER_WAVE / rule.nodes)
+    short = 1 / (max(GRADING_POWERS) * count)
+    ends = [0, *np.linspace(short, 1 - short if last else 1, count + 1).tolist(), 1]
+    parts = [first, *[_mapped(rule, lambda u: (u, 1))] * count, last or []]
+    return [
+        Panel(
+            [opens + (closes - opens) * position for position in panel.positions],
+            [(closes - opens) * slope for slope in panel.slopes],
+        )
+        for (opens, closes), panels in zip(pairwise(ends), parts, strict=True)
+        for panel in panels
+    ]
+
+
 def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
     """The panels of a `rule` under u → u^power, with the power that `grading` picks."""
     if rule.anywhere is not None:
@@ -92,13 +120,15 @@ def graded(rule: Rule, grading: Sequence[Expr] = UNGRADED) -> list[Panel]:
         ]
 
     def place(u: float) -> tuple[Expr, Expr]:
-        powers = list(zip(grading, GRADING_POWERS, strict=True))
+        powers = list(
+            zip(STEEPLY_GRADED if rule.steep_start else grading, GRADING_POWERS, strict=True)
+        )
         return (
             sum(times(share, u**power) for share, power in powers),
             sum(times(share, power * u ** (power - 1)) for share, power in powers),
         )
 
-    return _mapped(rule, place)
+    return _over_waves(rule, _mapped(rule, place))
 
 
 def stretched(rule: Rule, stiffness: Expr, first_power: int = 1) -> list[Panel]:
@@ -116,7 +146,8 @@ def stretched(rule: Rule, stiffness: Expr, first_power: int = 1) -> list[Panel]:
         grown = exp(span * (1 - u))
         return 1 - half * (grown - 1), half * span * grown
 
-    return _mapped(rule, first) + _mapped(rule, second)
+    halves = _mapped(rule, first) + _mapped(rule, second)
+    return _over_waves(rule, halves, halves)
 
 
 def crowded(panel: Panel, factor: Expr) -> Panel:

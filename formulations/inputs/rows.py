@@ -22,6 +22,8 @@ from perishlot.formulations.definitions.model import Model
 
 # Among its columns, this marks whether a chosen input must be a whole number.
 INTEGER = "integer:"
+# This column has the length of the fastest wave in a row's curves, once that is measured.
+WAVELENGTH = "measured:wavelength"
 # The values that lift the limits on a policy that is given.
 NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.inf) | {
     "min_order": 0.0,
@@ -64,6 +66,15 @@ class Rows:
         if self.model.is_own_input("horizon") or self.model.own.equations:
             return np.zeros(len(self), bool)
         return np.asarray(np.broadcast_to(self.p.horizon < np.inf, len(self)))
+
+    @cached_property
+    def wavelength(self) -> Array:
+        """For each row, the length of its fastest wave, or infinity if it has none to follow."""
+        return self.columns.get(WAVELENGTH, np.full(len(self), np.inf))
+
+    @cached_property
+    def has_waves(self) -> bool:
+        return bool((self.wavelength < np.inf).any())
 
     def take(self, index: Array) -> Rows:
         """The rows at the positions `index`."""

@@ -11,19 +11,36 @@ from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.definitions.own_functions import CURVES, ModelError
 from perishlot.formulations.stages.statement import symbol
 
+_TIMES_OF_POLICY = [
+    f"cycle.{name}"
+    for name in ("T", "t1", "stock_time", "shortage_time", "start_time", "delivery_time")
+]
+
 
 class OwnParts(NamedTuple):
     """The `curves` by name and the integrals' `weights`, over the `time` and the `inputs`.
 
-    `tested` names what their conditions depend on. Any name that is not an input's stands for the
-    time or for a figure of the policy.
+    `costs` are over the inputs and the figures of the policy. `tested` names what all their
+    conditions depend on. Any name that is not an input's stands for the time or for such a figure.
     """
 
     time: Expr
     inputs: dict[str, Expr]
     curves: dict[str, Expr]
     weights: list[Expr]
+    costs: list[Expr]
     tested: frozenset[str]
+
+    @property
+    def over_time(self) -> list[Expr]:
+        """All that is a function of the time."""
+        return [*self.curves.values(), *self.weights]
+
+    @property
+    def ends(self) -> list[Expr]:
+        """The symbols that stand for times of the policy, such as T."""
+        nodes = nodes_of(*self.weights, *self.costs)
+        return [node for node in nodes if getattr(node, "local_name", "") in _TIMES_OF_POLICY]
 
 
 class _NotingCycle:
@@ -65,7 +82,7 @@ def own_parts(model: Model, words: tuple[tuple[str, str], ...] = ()) -> OwnParts
         costs = [own.call("extra_cost", cycle, p)] if own.extra_cost else []
         costs += own.call("terms", cycle, p).values() if own.terms else []
     except ModelError:  # whichever search runs these functions will report it
-        return OwnParts(time, inputs, {}, [], frozenset())
+        return OwnParts(time, inputs, {}, [], [], frozenset())
     derived = [getattr(p, name) for name in model.derived]
     tested = _tested([*curves.values(), *cycle.weights, *costs, *derived])
-    return OwnParts(time, inputs, curves, cycle.weights, tested)
+    return OwnParts(time, inputs, curves, cycle.weights, costs, tested)

@@ -37,7 +37,8 @@ def first_levels(rows: Rows) -> Array:
     """For each of the `rows`, the first level of quadrature that may be accurate.
 
     Plain rules miss a fading tail or a thin backlog in a very long cycle. Functions that were given
-    to one item compile at each solve, so those rows skip the coarsest level.
+    to one item compile at each solve, and waves take many nodes, so those rows skip the coarsest
+    level.
     """
     p = rows.p
     stiffness = (p.tail_decay + p.backlog_decay * (p.shortages != "none")) * cycle_limits(p)[1]
@@ -45,4 +46,5 @@ def first_levels(rows: Rows) -> Array:
     kept = np.fmin.reduce([cycle_limits(p)[1], p.shelf_life, runaway_time(p)])
     shown = np.where(p.production_rate < np.inf, 0, p.stock_effect)
     level = ((shown > 0) & (hazard_after(p, kept) > _SHOWN[0])) | (rows.model.reads is None)
+    level |= rows.wavelength < np.inf
     return np.where((stiffness > _STIFF) | (shown * kept > _SHOWN[1]), STRETCHED_LEVEL, level)

@@ -12,12 +12,18 @@ from typing import Literal, Protocol
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.core.answers import (
     Answers,
+    Reason,
     no_answers,
+)
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    followed,
 )
 from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.engines import cycle
@@ -77,6 +83,11 @@ def needs_stages(rows: Rows) -> Array:
             is_needed[index] = rows_with_features(parts, rows.take(index))
         for name in parts.tested & rows.choices.keys():
             is_needed[index] |= ~np.isnan(rows.choices[name][index, 0])
+    # The nodes of its production run cannot follow waves.
+    if len(index := np.flatnonzero(rows.p.production_rate < np.inf)):
+        producing = rows.take(index)
+        measured = followed(producing, cycle_limits(producing.p)[1], FOLLOWED_WAVES[0])[0]
+        is_needed[index] |= measured.wavelength < np.inf
     # The cycle engine would take these for the shape of the built-in demand.
     for name in DEMAND_SHAPE if model.own.demand_curve else ():
         is_needed |= getattr(rows.p, name) != INPUTS[name].default
@@ -86,6 +97,7 @@ def needs_stages(rows: Rows) -> Array:
 def _is_unsettled(rows: Rows, best: Columns) -> Array:
     """A chosen input may also lead the `cycle` engine to where a user's demand is below 0."""
     is_unsettled = (best["status"] == "failed") & rows.model.is_users
+    is_unsettled &= best["reason"] != Reason.TOO_LONG_TO_FOLLOW
     for ranges in rows.choices.values() if rows.model.own.demand_curve else ():
         is_unsettled |= ~np.isnan(ranges[:, 0]) & np.isin(best["status"], ("invalid", "unbounded"))
     return np.asarray(is_unsettled)

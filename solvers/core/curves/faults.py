@@ -14,16 +14,25 @@ from perishlot.solvers.core.answers import (
     Reason,
     Verdict,
 )
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    followed,
+    room_for,
+)
 
+_FEWEST_SAMPLES, _SAMPLES_PER_WAVE, _SAMPLES_AT_ONCE = 201, 32, 50_000
 # At its very end a hazard may be infinite, and at 0 a power may be undefined.
-_SHARES = np.linspace(0, 1, 201).clip(1e-80, 1 - 1e-9)
-_ROWS_AT_ONCE = 200
+_FIRST_SHARE, _LAST_SHARE = 1e-80, 1 - 1e-9
 _ZOOMS = 5
 # A curve may be out of its range by rounding.
 _ROUNDING = 1e-9
 
 # Takes times by row and sample, and gives the curve's values there.
 Curve = Callable[[Array], Array]
+
+
+def _shares(count: int) -> Array:
+    return np.linspace(0, 1, count).clip(_FIRST_SHARE, _LAST_SHARE)
 
 
 def _sampled(parts: OwnParts, rows: Rows, curve: Expr, times: Array) -> Array:
@@ -40,7 +49,7 @@ def _jumps(curve: Curve, last: Array) -> Array:
     """
     each, low, high, sizes = np.arange(len(last)), 0 * last, last, []
     for _ in range(_ZOOMS):
-        times = low[:, None] + np.outer(high - low, _SHARES)
+        times = low[:, None] + np.outer(high - low, _shares(_FEWEST_SAMPLES))
         bends = np.nan_to_num(np.abs(np.diff(curve(times), 2)))
         # A power is sharpest at 0, where it would hide a jump elsewhere.
         bends[low == 0, :3] = 0
@@ -51,7 +60,7 @@ def _jumps(curve: Curve, last: Array) -> Array:
 
 
 def _faults(
-    parts: OwnParts, rows: Rows, cycles: Array, waits: Array, cure: str | None
+    parts: OwnParts, rows: Rows, cycles: Array, waits: Array, cure: str | None, samples: int
 ) -> Iterator[tuple[int, str]]:
     curves = {name: partial(_sampled, parts, rows, curve) for name, curve in parts.curves.items()}
     p = rows.p
@@ -66,15 +75,15 @@ def _faults(
                     row,
                     f"cumulative_hazard jumps at the age {ages[row]:.4g}, but must be continuous",
                 )
-        at_first = hazard(np.full((len(rows), 1), _SHARES[0]))
+        at_first = hazard(np.full((len(rows), 1), _FIRST_SHARE))
         for row in np.flatnonzero(np.abs(at_first) > 1e-12).tolist():
             yield row, "cumulative_hazard must be 0 at age 0"
     if staying := curves.get("backlog_curve"):
-        shares = staying(np.outer(waits, _SHARES) + _SHARES[0])
+        shares = staying(np.outer(waits, _shares(samples)) + _FIRST_SHARE)
         for row in np.flatnonzero((np.abs(shares - 0.5) > 0.5 + _ROUNDING).any(axis=1)).tolist():
             yield row, "backlog_curve must be a share, from 0 to 1"
     if cure and (demand := curves.get("demand_curve")):
-        times = np.outer(cycles, _SHARES)
+        times = np.outer(cycles, _shares(samples))
         sales = demand(times) * p.price_factor[:, None]
         is_negative = sales < -_ROUNDING * np.nanmax(sales, axis=1, initial=0, keepdims=True)
         for row in np.flatnonzero(is_negative.any(axis=1)).tolist():
@@ -93,11 +102,16 @@ def curve_faults(rows: Rows, cycles: Array, waits: Array, cure: str | None) -> d
     engine that keeps demand within its limits by constraints.
     """
     faults = {}
+    waves = cycles / followed(rows, np.nan_to_num(cycles), FOLLOWED_WAVES[-1])[0].wavelength
+    samples = _FEWEST_SAMPLES + _SAMPLES_PER_WAVE * int(room_for(waves).max())
+    at_once = max(_SAMPLES_AT_ONCE // samples, 1)
     for words, alike in rows.word_groups(np.flatnonzero(np.isfinite(cycles))):
         parts = own_parts(rows.model, words)
-        for first in range(0, len(alike) if parts.curves else 0, _ROWS_AT_ONCE):
-            index = alike[first : first + _ROWS_AT_ONCE]
-            for row, fault in _faults(parts, rows.take(index), cycles[index], waits[index], cure):
+        for first in range(0, len(alike) if parts.curves else 0, at_once):
+            index = alike[first : first + at_once]
+            for row, fault in _faults(
+                parts, rows.take(index), cycles[index], waits[index], cure, samples
+            ):
                 message = str(rows.model.own.error(fault))
                 faults[int(index[row])] = Verdict(Reason.FAULTY_INPUT, message)
     return faults

@@ -202,7 +202,7 @@ def rows_with_features(parts: OwnParts, rows: Rows) -> Array:
     A chosen input is tried at the ends and the middle of its range.
     """
     has_feature = np.zeros(len(rows), bool)
-    bends = bends_in([*parts.curves.values(), *parts.weights], parts.time)
+    bends = bends_in(parts.over_time, parts.time)
     arguments = [bend.argument for bend in bends]
     read = [
         name

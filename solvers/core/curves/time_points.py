@@ -84,5 +84,5 @@ def own_points(row: Rows) -> list[Array]:
 def has_own_points(row: Rows) -> bool:
     """Whether the integrals of one `row` must be cut at any times of its own curves."""
     parts = own_parts(row.model, next(row.word_groups(np.arange(1)))[0])
-    conditions = _differences([*parts.curves.values(), *parts.weights], parts.time)
+    conditions = _differences(parts.over_time, parts.time)
     return next(conditions, None) is not None or bool(rows_with_features(parts, row)[0])

@@ -24,6 +24,13 @@ from perishlot.solvers.core.answers import (
     judge,
     numbers_of,
 )
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    MOST_WAVES_IN_RANGE,
+    TOO_WIDE_A_RANGE,
+    followed,
+    too_long_to_follow,
+)
 from perishlot.solvers.core.grouping import (
     by_row,
     least_of_each,
@@ -36,6 +43,7 @@ from perishlot.solvers.core.verdicts import (
     winners,
 )
 from perishlot.solvers.engines.cycle import verdicts
+from perishlot.solvers.engines.cycle.beyond_waves import may_be_longer
 from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_every_scale
 from perishlot.solvers.engines.cycle.expansion import build_problems, with_settled_layouts
 from perishlot.solvers.engines.cycle.newton.convergence import finish
@@ -185,8 +193,8 @@ def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) ->
     return Answers(best, cases)
 
 
-def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tuple[Array, Answers]]:
-    """The positions of some rows, and the answers that are final among them."""
+def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[Answers]:
+    """The answers for some `rows`, as each level of quadrature makes them final."""
     levels = first_levels(rows)
     solve = _solve_choosing if rows.choices else _solve_at
     for number, level in enumerate(LEVELS):
@@ -197,7 +205,48 @@ def _solve_by_levels(rows: Rows, every_case: bool, density: int) -> Iterator[tup
             again = answers.best.pop("needs_finer_rule") & (level is not LEVELS[-1])
             answers.best["level"] = levels[index]
             levels[index[again]] += 1
-            yield index, answers.without(again)
+            yield answers.without(again).renumbered(index)
+
+
+def _within_waves(rows: Rows, most_waves: float) -> tuple[Rows, Array]:
+    """The `rows` with T limited to `most_waves`, and for each that limit if it is a new one."""
+    longest = cycle_limits(rows.p)[1]
+    rows, reach = followed(rows, longest, most_waves)
+    reach = np.where(reach < longest, reach, np.inf)
+    if (reach < np.inf).any():
+        rows = rows.with_values(max_cycle_length=np.minimum(rows.p.max_cycle_length, reach))
+    return rows, reach
+
+
+def _refuse_wavy_choices(rows: Rows, best: Columns) -> None:
+    from perishlot.solvers.core.curves.waves import waves_of
+
+    for index, waves in waves_of(rows):
+        is_too_wide = waves.across_ranges(best["T"][index]) > MOST_WAVES_IN_RANGE
+        judge(best, index[is_too_wide & (best["status"][index] == "optimal")], TOO_WIDE_A_RANGE)
+
+
+def _solve_following(rows: Rows, every_case: bool, density: int) -> Iterator[Answers]:
+    """The answers for some `rows` that choose the same inputs, following ever more waves."""
+    positions = np.arange(len(rows))
+    for most_waves in FOLLOWED_WAVES:
+        limited, reach = _within_waves(rows, most_waves)
+        answers = Answers.joined(list(_solve_by_levels(limited, every_case, density)))
+        best = answers.best
+        if rows.choices and rows.model.is_users:
+            _refuse_wavy_choices(rows, best)
+        cut = np.flatnonzero((reach < np.inf) & np.isin(best["status"], ("optimal", "infeasible")))
+        if len(cut):
+            to_beat = np.nan_to_num(best["charged_cost"][cut], nan=np.inf)
+            chosen = rows.take(cut).as_chosen(taken(best, cut))
+            cut = cut[may_be_longer(chosen, reach[cut], most_waves, to_beat)]
+        if not len(cut) or most_waves == FOLLOWED_WAVES[-1]:
+            for row in cut:
+                judge(best, row, too_long_to_follow(reach[row]))
+            yield answers.renumbered(positions)
+            return
+        yield answers.without(np.isin(np.arange(len(rows)), cut)).renumbered(positions)
+        rows, positions = rows.take(cut), positions[cut]
 
 
 def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answers:
@@ -207,8 +256,8 @@ def solve_rows(rows: Rows, every_case: bool = False, density: int = 1) -> Answer
         if rows.choices:
             rows = with_settled_layouts(rows)
         for positions, alike in rows.by_choices():
-            for index, answers in _solve_by_levels(alike, every_case, density):
-                done.append(answers.renumbered(positions[index]))
+            for answers in _solve_following(alike, every_case, density):
+                done.append(answers.renumbered(positions))
     best, cases = Answers.joined(done)
     return Answers({name: np.full(len(rows), np.nan) for name in numbers_of(rows)} | best, cases)
 
@@ -219,6 +268,7 @@ def solve_rows_from(rows: Rows, starts: Array) -> Answers:
     A start is a stock time and a shortage time.
     """
     with SOLVER_LOCK, np.errstate(all="ignore"):
+        rows = followed(rows, cycle_limits(rows.p)[1], FOLLOWED_WAVES[-1])[0]
         for level in LEVELS[first_levels(rows).max() :]:
             answers = _solve_at(rows, level, False, 1, starts)
             if not answers.best.pop("needs_finer_rule").any():
@@ -229,6 +279,7 @@ def solve_rows_from(rows: Rows, starts: Array) -> Answers:
 def local_optima(rows: Rows) -> Columns:
     """Roughly, every local optimum of every case: its `row`, the `case`'s position, T and t1."""
     with SOLVER_LOCK, np.errstate(all="ignore"):
+        rows = _within_waves(rows, FOLLOWED_WAVES[0])[0]
         problems = build_problems(rows)
         level = LEVELS[first_levels(rows).max()]
         points = approach(level, 1, False, problems, np.flatnonzero(problems.possible))

@@ -17,6 +17,10 @@ from perishlot.solvers.core.answers import (
     judge,
     no_answers,
 )
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    followed,
+)
 from perishlot.solvers.core.grouping import least_of_each, taken
 from perishlot.solvers.core.kernels import COST, LOG_Q
 from perishlot.solvers.core.levels import LEVELS, first_levels
@@ -45,7 +49,7 @@ def _with_orders(problems: Problems, index: Array, needed: Array, given: Array) 
 def _settled(rows: Rows, policies: Columns) -> Iterator[tuple[Problems, Rule, Array, Array]]:
     """Level by level: the problems that hold the policies, with a rule that is accurate there."""
     cycle, t1, given = policies["T"], policies["t1"], policies["Q"]
-    rows = rows.with_values(cycle_length=cycle, **NO_LIMITS)
+    rows = followed(rows.with_values(cycle_length=cycle, **NO_LIMITS), cycle, FOLLOWED_WAVES[-1])[0]
     stock_time = np.where(rows.p.shortages == "start", cycle - t1, t1)
     shortage_time = np.where(rows.p.shortages == "start", t1, cycle - t1)
     problems = build_problems(rows)

@@ -14,11 +14,12 @@ from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.whole_numbers import Branches, branch_and_bound
 from perishlot.solvers.engines.cycle.newton.descent import Points
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Q_TOLERANCE
-from perishlot.solvers.engines.cycle.problems import Problems
+from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
 
 # Beyond this many packs, one more changes Q by less than the solver can tell.
 _COUNTLESS = 1e9
-# Each round settles one local optimum of a case. A level cost would branch for ever.
+# Each round settles one local optimum of a case, and each wave may add one. A level cost would
+# branch for ever.
 _MOST_ROUNDS = 5
 # A relaxed cost within this share of its magnitude of the best whole one may yet tie with it.
 _CLOSE = 1e-6
@@ -34,13 +35,18 @@ def _packs(problems: Problems, points: Points) -> Array:
     )
 
 
+def _is_past_last(problems: Problems, rounds: Array) -> Array:
+    waves = problems.waves_in(np.arange(len(problems)), problems.upper[:, CYCLE])
+    return np.asarray(rounds > _MOST_ROUNDS + waves)
+
+
 def _problems_in(problems: Problems, halves: Branches) -> tuple[Problems, Array]:
     """The problems of some `halves`, and for each the number of rounds that led to it."""
     parents, rounds = problems.take(halves.details["index"]), halves.details["rounds"] + 1
     low, high = halves.low[:, 0], halves.high[:, 0]
     is_above = low > halves.numbers[:, 0]
     # In the last round only the multiples beside the parent's optimum are tried.
-    low, high = np.where(rounds > _MOST_ROUNDS, np.where(is_above, low, high), (low, high))
+    low, high = np.where(_is_past_last(parents, rounds), np.where(is_above, low, high), (low, high))
     size = problems.rows.p.pack_size[parents.row]
     cut = replace(parents, least_q=low * size, most_q=high * size)
     return cut.joined(cut.with_surplus(is_above)), rounds
@@ -74,7 +80,7 @@ def _branches(
     cost = points.cost - _CLOSE * points.magnitude * ~is_whole
     group = problems.rival_groups(every_case)[points.index]
     branches = Branches(group, low, high, numbers, cost, vars(points) | {"rounds": rounds})
-    return problems, branches.take(is_whole | (is_kept & (rounds <= _MOST_ROUNDS)))
+    return problems, branches.take(is_whole | (is_kept & ~_is_past_last(own, rounds)))
 
 
 def in_whole_packs(

@@ -24,6 +24,9 @@ from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
 from perishlot.formulations.inputs.rows import Rows
+from perishlot.solvers.core.following import (
+    rules_for,
+)
 from perishlot.solvers.core.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for
 from perishlot.solvers.engines.cycle.kernel_groups import KernelGroup
 
@@ -180,7 +183,21 @@ class Problems:
                 yield group, group.layout, with_q, chosen
 
     def evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
-        """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`."""
+        """One `kind` of kernel output under a `rule`, for each problem of `index` at its `x`.
+
+        Each cycle gets as many more nodes as its waves need.
+        """
+        if not (self.rows.has_waves and len(index)):
+            return self._evaluate(kind, rule, index, x)
+        forms = list(rules_for(rule, self.waves_in(index, x.sum(axis=1))))
+        outputs = [self._evaluate(kind, form, index[chosen], x[chosen]) for form, chosen in forms]
+        return np.concatenate(outputs)[np.argsort(np.concatenate([chosen for _, chosen in forms]))]
+
+    def waves_in(self, index: Array, lengths: Array) -> Array:
+        """How many waves of the problems at `index` fit in these `lengths` of time."""
+        return np.asarray(lengths / self.rows.wavelength[self.row[index]])
+
+    def _evaluate(self, kind: str, rule: Rule, index: Array, x: Array) -> Array:
         widths = {**WIDTHS, "figures": len(FIGURES) + len(self.rows.model.own_terms)}
         outputs = [np.empty((0, widths.get(kind, 2)))]
         position_in_outputs = np.empty(len(index), int)

@@ -11,6 +11,10 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.horizon.cases import may_open_short
+from perishlot.solvers.core.following import (
+    FEW_WAVES,
+    POINTS_PER_WAVE,
+)
 from perishlot.solvers.engines.horizon.season import Season
 
 # The shares of a cycle that are tried as its shortage, where nothing is known yet.
@@ -92,10 +96,17 @@ class Pricing:
         priced = np.empty((len(Priced._fields), len(starts)))
         if len(index := np.flatnonzero(~may_be_short)):
             priced[:, index] = self._priced(starts[index], ends[index], np.zeros(len(index)))
-        if len(index := np.flatnonzero(may_be_short)):
+        # Cycles with more waves get more trials, in groups that double.
+        waves = (ends - starts) / self.season.wavelength * (near is None)
+        even_trials = np.where(
+            waves > FEW_WAVES / 2, POINTS_PER_WAVE * 2 ** np.ceil(np.log2(waves)), 0
+        )
+        for count in np.unique(even_trials[may_be_short]).astype(int):
+            index = np.flatnonzero(may_be_short & (even_trials == count))
             least = np.maximum(1 - self.season.p.shelf_life / (ends - starts)[index], 0)
             if near is None:
-                trials = least[:, None] + np.outer(1 - least, _FIRST_SHARES)
+                shares = np.union1d(_FIRST_SHARES, (np.arange(count) + 0.5) / count)
+                trials = least[:, None] + np.outer(1 - least, shares)
             else:
                 step = np.minimum(reach, (1 - least) / 2)
                 centre = near[index].clip(least + step, 1 - step)

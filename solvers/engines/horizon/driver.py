@@ -42,6 +42,8 @@ _SHOWN_COUNTS = 3
 # The quadrature must hold for cycles this many times the longest of the rough schedule.
 _LONGEST_RIVAL = 3
 _CLEARLY_INFEASIBLE = 0.01
+# The grid's size grows with the waves in the horizon times those in a cycle. It may be this large.
+_MOST_WAVE_PAIRS = 3000
 _NO_FIGURES = Verdict(
     Reason.OVERFLOWS,
     "the figures overflow or are undefined in some part of the horizon, however short its cycles; "
@@ -56,6 +58,18 @@ _UNCONVERGED = Verdict(
     Reason.UNCONVERGED,
     "the cost still slopes there, and is too flat or too uneven for IPOPT to converge",
 )
+
+
+class _TooManyWavesError(Exception):
+    """The grid cannot follow the waves in cycles as long as the rough schedule's."""
+
+
+def _too_many_waves(season: Season) -> Verdict:
+    return Verdict(
+        Reason.TOO_LONG_TO_FOLLOW,
+        f"its curves have {season.horizon / season.wavelength:.0f} waves, more than can be "
+        "followed with cycles this long; set a shorter horizon or max_cycle_length",
+    )
 
 
 def _unconfirmed(count: int, doubt: Verdict) -> Verdict:
@@ -131,7 +145,10 @@ def curve_fault(season: Season, longest_wait: float) -> Verdict | None:
 def _search_by_levels(season: Season, reach: int, density: int) -> tuple[Level, Searched, Answer]:
     """The first level whose rules are accurate, or else the last, with what it finds."""
     rough = rough_schedule(Pricing(season, levels_for(season, 0)[0].scan))
-    levels = levels_for(season, _LONGEST_RIVAL * np.diff(rough.bounds).max())
+    longest = np.diff(rough.bounds).max()
+    if longest * season.horizon > _MOST_WAVE_PAIRS * season.wavelength**2:
+        raise _TooManyWavesError
+    levels = levels_for(season, _LONGEST_RIVAL * longest)
     for level in levels:
         for scan in (level.scan, level.solve):
             if scan != rough.rule:
@@ -153,6 +170,8 @@ def _solve_season(season: Season, every_case: bool, density: int) -> tuple[Answe
         level, searched, answer = _search_by_levels(season, reach, density)
     except TooManyOrdersError:
         return Answer(_too_many(season)), []
+    except _TooManyWavesError:
+        return Answer(_too_many_waves(season)), []
     except NoFiguresError:
         return Answer(_NO_FIGURES), []
     times = searched.best.times

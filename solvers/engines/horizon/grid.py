@@ -9,6 +9,7 @@ the grid's error four times smaller, and takes no longer than the last.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.solvers.core.grouping import least_of_each, spread
 from perishlot.solvers.engines.horizon.deliveries import Pricing, times_of
 
-# The first grid has at least this many nodes in each rough cycle, and in all.
+# The first grid has at least this many nodes in each rough cycle or wave, and in all.
 _NODES_IN_CYCLE, _FEWEST_NODES = 6, 60
 # In rough cycles: the longest arc between any nodes, and between the bounds of rough cycles.
 _LONGEST_ARC, _LONGEST_JUMP = 5, 24
@@ -170,8 +171,10 @@ def _arcs_within(places: Array, longest: float) -> tuple[Array, Array]:
     return first, first + step + 1
 
 
-def _nodes_in_cycle(rough_bounds: Array, density: int) -> int:
-    return density * max(_NODES_IN_CYCLE, _FEWEST_NODES // (len(rough_bounds) - 1))
+def _nodes_in_cycle(pricing: Pricing, rough_bounds: Array, density: int) -> int:
+    waves = max(np.diff(rough_bounds).max() / pricing.season.wavelength, 1)
+    fewest = max(math.ceil(_NODES_IN_CYCLE * waves), _FEWEST_NODES // (len(rough_bounds) - 1))
+    return density * fewest
 
 
 def first_grid(pricing: Pricing, rough_bounds: Array, density: int) -> Grid:
@@ -180,7 +183,7 @@ def first_grid(pricing: Pricing, rough_bounds: Array, density: int) -> Grid:
     It also has a node on each date at which a curve changes. `density` multiplies its nodes.
     """
     numbers = np.arange(len(rough_bounds))
-    in_cycle = _nodes_in_cycle(rough_bounds, density)
+    in_cycle = _nodes_in_cycle(pricing, rough_bounds, density)
     # A place counts rough cycles from 0.
     even = np.arange(numbers[-1] * in_cycle + 1) / in_cycle
     dates = pricing.season.points.dates
@@ -199,7 +202,7 @@ def finest_grid(pricing: Pricing, grid: Grid, rough_bounds: Array, density: int)
     """A first `grid` after all rounds of halving. The other arguments are those it was made of."""
     orders = len(grid.best_path())
     most_arcs = density * max(_FEWEST_ARCS, _ARCS_PER_ORDER * orders)
-    reach = 1 / _nodes_in_cycle(rough_bounds, density)
+    reach = 1 / _nodes_in_cycle(pricing, rough_bounds, density)
     for _ in range(_ROUNDS):
         reach /= 2
         grid = grid.halved(pricing, most_arcs, reach)

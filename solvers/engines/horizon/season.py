@@ -20,6 +20,10 @@ from perishlot.formulations.horizon.cases import (
     quantities_of,
 )
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
+from perishlot.solvers.core.following import (
+    followed,
+    rules_for,
+)
 from perishlot.solvers.core.kernels import COST, LOG_Q, MAGNITUDE, kernel_for
 
 # The pieces of the stock phase and of the shortage. Each size compiles anew, so there are few.
@@ -31,7 +35,8 @@ class Season:
     """One `row` that has a horizon. `p` has its inputs as plain values."""
 
     def __init__(self, row: Rows) -> None:
-        self.row = row
+        self.row = followed(row, row.p.horizon, np.inf)[0]
+        self.wavelength = float(self.row.wavelength[0])
         self.p = inputs_of(row, 0)
         self.horizon = float(self.p.horizon)
         self._values: Terms = row_values(self.p) | {"at_time": 0}
@@ -75,7 +80,8 @@ class Season:
                 members = np.flatnonzero(is_this_size[distinct_of])
                 slots = (np.cumsum(is_this_size) - 1)[distinct_of[members]]
                 groups.append(_Group(self._layout(size), values, members, slots))
-        return Cycles(groups, bool(self.p.min_order > 0 or self.p.max_order < np.inf))
+        is_q_limited = bool(self.p.min_order > 0 or self.p.max_order < np.inf)
+        return Cycles(groups, is_q_limited, self.wavelength)
 
     def cycles_at(self, times: Array) -> "Cycles":
         """Cycles in the cases that hold at these `times`."""
@@ -133,8 +139,8 @@ class _Group:
 class Cycles:
     """Some cycles whose cases are fixed, so that their figures are smooth in their times."""
 
-    def __init__(self, groups: list[_Group], is_q_limited: bool) -> None:
-        self._groups, self._is_q_limited = groups, is_q_limited
+    def __init__(self, groups: list[_Group], is_q_limited: bool, wavelength: float) -> None:
+        self._groups, self._is_q_limited, self._wavelength = groups, is_q_limited, wavelength
 
     def evaluate(
         self, kind: str, rule: Rule, times: Array, width: int, elapsed: Array | None = None
@@ -145,12 +151,15 @@ class Cycles:
         """
         x = quantities_of(times)[:, [STOCK_TIME, SHORTAGE_TIME, START]]
         outputs = np.full((len(times), width), np.nan)
+        waves = (times[:, END] - times[:, START]) / self._wavelength
         for group in self._groups:
-            kernel = kernel_for(kind, group.layout, rule)
-            table, slots = group.table(kernel.param_names), group.slots
-            if elapsed is not None:
-                table, slots = table[slots], np.arange(len(slots))
-                table[:, kernel.param_names.index("at_time")] = elapsed[group.members]
-            function = kernel.function(kind, with_q=self._is_q_limited and kind == "chain")
-            outputs[group.members] = function(x[group.members], table, slots)
+            for form, chosen in rules_for(rule, waves[group.members]):
+                kernel = kernel_for(kind, group.layout, form)
+                members = group.members[chosen]
+                table, slots = group.table(kernel.param_names), group.slots[chosen]
+                if elapsed is not None:
+                    table, slots = table[slots], np.arange(len(slots))
+                    table[:, kernel.param_names.index("at_time")] = elapsed[members]
+                function = kernel.function(kind, with_q=self._is_q_limited and kind == "chain")
+                outputs[members] = function(x[members], table, slots)
         return outputs

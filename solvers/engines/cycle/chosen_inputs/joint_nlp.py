@@ -13,6 +13,9 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.choices import places_of, values_at
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
 from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
+from perishlot.solvers.core.following import (
+    room_for,
+)
 from perishlot.solvers.engines.cycle.chosen_inputs.profile import Profile
 from perishlot.solvers.engines.cycle.problems import SHORTAGE, SIDES, sides_of
 
@@ -98,6 +101,8 @@ class _JointStack:
         points = profile.points.take(chosen)
         solved = profile.solved[chosen]
         self._size = 2 + profile.places.shape[1]
+        waves = problems.waves_in(points.index, points.x.sum(axis=1))
+        rule = rule._replace(waves=int(room_for(waves).max()))
         self._evaluate = problems.joint_evaluator(
             rule, points.index, profile.twins[chosen], profile.nudges[solved]
         )

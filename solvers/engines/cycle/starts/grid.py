@@ -2,7 +2,8 @@
 
 The lines are evenly spaced in log T around the item's own time scales, and ever further apart
 beyond them. So a few dozen lines span eighteen orders of magnitude. The splits are evenly spaced in
-the log odds of the two phases, since either phase may be a tiny share of T.
+the log odds of the two phases, since either phase may be a tiny share of T. Where the curves have
+waves, further lines and splits lie evenly in time, with several in each wave.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.core.following import (
+    POINTS_PER_WAVE,
+)
 from perishlot.solvers.core.grouping import group_minimum, spread
 from perishlot.solvers.engines.cycle.problems import CYCLE, SHORTAGE, STOCK, Problems
 
@@ -28,12 +32,14 @@ _SPLIT_REACH, _LEAST_ODDS = 2, 2.8
 class Lines:
     """Lines in order of problem and T. `owner` is a position among the problems scanned.
 
-    `splits` has the number of points on a line, for each problem.
+    For each problem, `splits` has the number of points on a line. `even_splits` of those follow its
+    waves.
     """
 
     owner: Array
     cycle: Array
     splits: Array
+    even_splits: Array
 
     def neighbours(self) -> list[tuple[Array, Array]]:
         """Along and across the lines: the points that have a next one, and that next one."""
@@ -90,6 +96,29 @@ def _splits(problems: Problems, index: Array, cycle: Array) -> tuple[Array, Arra
     return least, most, np.clip(low, *bounds), np.clip(high, *bounds)
 
 
+def points_for_waves(problems: Problems, index: Array, side: int) -> Array:
+    """How many points it takes to follow the waves along one `side` of the problems at `index`."""
+    if not problems.rows.has_waves:
+        return np.zeros(len(index), int)
+    lower, upper = problems.bounds(index)
+    spans = upper - lower
+    # A split cannot move further than either phase can.
+    span = spans[:, CYCLE] if side == CYCLE else spans[:, :CYCLE].min(axis=1)
+    return np.asarray(np.ceil(POINTS_PER_WAVE * problems.waves_in(index, span)), int)
+
+
+def _with_even_lines(
+    problems: Problems, index: Array, owner: Array, cycle: Array
+) -> tuple[Array, Array]:
+    counts = points_for_waves(problems, index, CYCLE)
+    more, line = spread(counts)
+    lower, upper = (bounds[:, CYCLE] for bounds in problems.bounds(index[more]))
+    owner = np.append(owner, more)
+    cycle = np.append(cycle, lower + (upper - lower) * (line + 0.5) / counts[more])
+    order = np.lexsort((cycle, owner))
+    return owner[order], cycle[order]
+
+
 def first_lines(problems: Problems, index: Array, density: float) -> Lines:
     """The lines for the `problems` at `index`. `density` multiplies the lines and the splits."""
     owner, line, cycle = _cycle_lengths(problems, index, density)
@@ -98,16 +127,25 @@ def first_lines(problems: Problems, index: Array, density: float) -> Lines:
     width = -group_minimum(owner, np.where(near, np.nan_to_num(low - high), 0), len(index))
     has_room = np.bincount(owner, most - least > 1e-12 * most, len(index)) > 0
     inner = np.clip(np.round(width / _SPLIT_SPACING), 1, _MOST_SPLITS) * density
-    return Lines(owner, cycle, np.where(has_room, inner + 2, 1).astype(int))
+    even_splits = points_for_waves(problems, index, STOCK) * has_room
+    if problems.rows.has_waves:
+        owner, cycle = _with_even_lines(problems, index, owner, cycle)
+    splits = np.where(has_room, inner + 2, 1).astype(int)
+    return Lines(owner, cycle, splits + even_splits, even_splits)
 
 
 def points_on(problems: Problems, index: Array, lines: Lines) -> tuple[Array, Array]:
     """Each point's line and its two times, from the least stock_time to the most."""
     line, split = spread(lines.splits[lines.owner])
-    of_lines = (*_splits(problems, index[lines.owner], lines.cycle), lines.splits[lines.owner])
+    uneven_splits = (lines.splits - lines.even_splits)[lines.owner]
+    of_lines = (*_splits(problems, index[lines.owner], lines.cycle), uneven_splits)
     least, most, low, high, count, cycle = (values[line] for values in (*of_lines, lines.cycle))
     odds = low + (high - low) * (split - 0.5) / np.maximum(count - 2, 1)
     stock = np.clip(cycle / (1 + np.exp(-odds)), least, most)
     stock = np.where((split == 0) | np.isnan(stock), least, stock)
     stock = np.where(split == count - 1, most, stock)
+    if lines.even_splits.any():
+        share = (split - count + 0.5) / lines.even_splits[lines.owner[line]]
+        stock = np.where(split < count, stock, least + (most - least) * share)
+        stock = stock[np.lexsort((stock, line))]
     return line, np.column_stack([stock, np.maximum(cycle - stock, 0)])

@@ -15,8 +15,13 @@ from perishlot.solvers.core.grouping import by_row, group_minimum, least_of_each
 from perishlot.solvers.core.kernels import COST, GRADIENT, LOG_Q, MAGNITUDE
 from perishlot.solvers.core.levels import Level
 from perishlot.solvers.engines.cycle.newton.quadratic_model import Region
-from perishlot.solvers.engines.cycle.problems import CYCLE, Problems
-from perishlot.solvers.engines.cycle.starts.grid import Lines, first_lines, points_on
+from perishlot.solvers.engines.cycle.problems import CYCLE, STOCK, Problems
+from perishlot.solvers.engines.cycle.starts.grid import (
+    Lines,
+    first_lines,
+    points_for_waves,
+    points_on,
+)
 from perishlot.solvers.engines.cycle.starts.order_curves import minima_on_order_limits
 from perishlot.solvers.engines.cycle.starts.refinement import (
     WALL,
@@ -30,7 +35,7 @@ from perishlot.solvers.engines.cycle.starts.refinement import (
 
 _STARTS_PER_CASE = 6
 # More would be a little faster, and take more memory.
-_PROBLEMS_AT_ONCE = 20_000
+_PROBLEMS_AT_ONCE, _POINTS_OF_A_PROBLEM = 20_000, 100
 # Lines well behind the best still shape the curve over T, so their splits are searched too.
 _SPLITS = Effort(allowance=1.0, trusting=True)
 # A log Q beyond floating point, and the share of a magnitude within which costs are level.
@@ -41,6 +46,8 @@ _FAR_UP = 100
 _ON_BOUND = 1e-13
 # Splits this near in log odds are in one valley. Below a sliver of T, a phase's length is moot.
 _SAME_VALLEY, _SLIVER = 0.7, 0.02
+# So are splits within this share of a wave.
+_SAME_WAVE = 0.5
 # The share of a cost's magnitude by which the scan's rule may be wrong.
 _ROUGH = 0.02
 
@@ -151,13 +158,14 @@ class _Scan:
         slope = self._slope_in_log_t(self._index[owner], best)
         log_t = np.log(lines.cycle)
         stock_share = best.coordinates[:, 0] / lines.cycle
+        waves = self._problems.waves_in(self._index[owner], best.coordinates[:, 0])
         odds = np.log((stock_share + _SLIVER) / (1 - stock_share + _SLIVER))
         return replace(
             best,
             curve=owner,
             coordinates=log_t[:, None],
             gradient=slope[:, None],
-            valley=odds / _SAME_VALLEY,
+            valley=odds / _SAME_VALLEY + waves / _SAME_WAVE,
         )
 
     def minima(self, lines: Lines, grid: Samples) -> list[tuple[Samples, Array]]:
@@ -229,7 +237,9 @@ def scan(
     """
     starts = [Starts(index[:0], np.empty((0, 2)), *np.empty((3, 0)))]
     in_order = np.argsort(rival_group, kind="stable")
-    size = max(1, int(_PROBLEMS_AT_ONCE / density**2))
+    more_lines, more_splits = (points_for_waves(problems, index, side) for side in (CYCLE, STOCK))
+    more_points = ((more_lines + 1) * (more_splits + 1) - 1).max(initial=0)
+    size = max(1, int(_PROBLEMS_AT_ONCE / (density**2 + more_points / _POINTS_OF_A_PROBLEM)))
     for first in range(0, len(index), size):
         chosen = in_order[first : first + size]
         part = index[chosen]
