@@ -107,6 +107,16 @@ def degree_in(node: Expr, symbol: Expr) -> float:
     return math.inf if any(degrees) else 0
 
 
+def fractional_exponents(expressions: Sequence[Expr], symbols: Sequence[Expr]) -> list[Expr]:
+    """The exponents in some `expressions` that may not be whole, on bases with these `symbols`."""
+    exponents = []
+    for node in nodes_of(*expressions):
+        is_root = isinstance(node, pyomo.UnaryFunctionExpression) and node.getname() == "sqrt"
+        if (is_root or isinstance(node, pyomo.PowExpression)) and depends_on(node.args[0], symbols):
+            exponents.append(0.5 if is_root else node.args[1])
+    return [each for each in exponents if not (isinstance(each, Real) and each % 1 == 0)]
+
+
 def as_when(node: Expr) -> Expr:
     """A conditional `node`, such as `abs`, written as an Expr_if."""
     if isinstance(node, pyomo.AbsExpression):

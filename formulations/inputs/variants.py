@@ -10,6 +10,7 @@ from perishlot.formulations.cycle.costs import OWN_TERM
 from perishlot.formulations.definitions.choose import CHOSEN, GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.declarations import TIME_LIMITS
 from perishlot.formulations.inputs.rows import Rows, structure_of
+from perishlot.formulations.stages.roots import Emptying, roots_in
 from perishlot.formulations.stages.tracing import Variant, system_of
 from perishlot.formulations.stages.two_phases import CycleShape, break_names
 
@@ -26,6 +27,18 @@ def _shape_of(rows: Rows, row: int) -> CycleShape:
     return CycleShape(structure.points, features, is_elastic, breaks, limits)
 
 
+def _emptying(variant: Variant, rows: Rows, row: int) -> tuple[Emptying, ...]:
+    system = system_of(variant)
+    if not system.power_terms:
+        return ()
+    inputs = {}
+    for name in system.inputs.keys() & rows.columns.keys():
+        is_chosen = name in rows.choices and not np.isnan(rows.choices[name][row, 0])
+        low, high = rows.choices[name][row] if is_chosen else [rows.columns[name][row]] * 2
+        inputs[id(system.inputs[name])] = np.array([low]), np.array([high])
+    return roots_in(system.power_terms, inputs)
+
+
 def variants(rows: Rows) -> Iterator[tuple[Variant, Array]]:
     """Each variant among the `rows`, and the positions of its rows."""
     model = rows.model
@@ -37,8 +50,11 @@ def variants(rows: Rows) -> Iterator[tuple[Variant, Array]]:
     groups = defaultdict(list)
     for row in range(len(rows)):
         words = tuple((name, rows.columns[name][row]) for name in worded)
-        shape = CycleShape() if model.own.equations else _shape_of(rows, row)
-        groups[Variant(model, words, shape)].append(row)
+        if model.own.equations:
+            variant = Variant(model, words, emptying=_emptying(Variant(model, words), rows, row))
+        else:
+            variant = Variant(model, words, _shape_of(rows, row))
+        groups[variant].append(row)
     return ((variant, np.array(positions)) for variant, positions in groups.items())
 
 

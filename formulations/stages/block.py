@@ -135,7 +135,9 @@ def _peak_stock(system: System, peak: tuple[int, int]) -> Expr:
     levels = (
         stage.last if is_at_end else [stage.start.get(k, each) for k, each in enumerate(before)]
     )
-    return sum(each for each, level in zip(levels, system.levels, strict=True) if level.is_stock)
+    at_peak = Substitution(dict(zip(map(id, system.levels), levels, strict=True)))
+    pairs = zip(system.whole_levels, system.levels, strict=True)
+    return sum(at_peak(whole) for whole, level in pairs if level.is_stock)
 
 
 def _requirements(

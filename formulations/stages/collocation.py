@@ -13,7 +13,13 @@ from pyomo.core import ConstraintList, VarList, quicksum
 
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.definitions.expressions import Substitution
-from perishlot.formulations.stages.mesh import Mesh, MeshPanel, node_times, panels_of, radau
+from perishlot.formulations.stages.mesh import (
+    Mesh,
+    MeshPanel,
+    collocation_rule,
+    node_times,
+    panels_of,
+)
 from perishlot.formulations.stages.system import System, SystemStage
 
 
@@ -89,7 +95,7 @@ class Collocation:
             # Pyomo's .nl writer fails on a condition that has no variable, hence the 0.
             passed[id(self._system.conditions.anchor)] = opens + 0 * self.at_policy(self._system.T)
             moments = [self._at(0, passed)]
-            for panel in panels_of(opens, closes, self._mesh, self._cuts):
+            for panel in panels_of(opens, closes, self._mesh, self._power, self._cuts):
                 moments.append(self._add_panel(stage, panel, passed))
             for position, moment in enumerate(moments):
                 for k, floor in enumerate(stage.floors):
@@ -108,10 +114,10 @@ class Collocation:
         self, stage: SystemStage, panel: MeshPanel, passed: Mapping[int, Expr]
     ) -> Substitution:
         """Gives the stage's expressions at the panel's end."""
-        matrix = radau(self._mesh.nodes)[1]
+        positions, matrix = collocation_rule(self._mesh.nodes, self._system.has_powers_of_levels)
         first_levels = self._levels
         moments, slopes, levels_by_node = [], [], []
-        for elapsed, slope in node_times(panel, self._mesh.nodes, self._power):
+        for elapsed, slope in node_times(panel, positions, self._power):
             self._levels = list(first_levels)
             for level in stage.rates:
                 self._levels[level] = self._new_node()
@@ -125,9 +131,11 @@ class Collocation:
         for level, rate in stage.rates.items():
             rates = weighted(rate)
             for levels, row in zip(levels_by_node, matrix, strict=True):
-                change = quicksum(weight * each for weight, each in zip(row, rates, strict=True))
+                change = quicksum(
+                    weight * each for weight, each in zip(row, rates, strict=True) if weight
+                )
                 self._block.dynamics.add(levels[level] - first_levels[level] - change == 0)
         for integral, integrand in stage.integrands.items():
             pairs = zip(matrix[-1], weighted(integrand), strict=True)
-            self._sums[integral] += [weight * each for weight, each in pairs]
+            self._sums[integral] += [weight * each for weight, each in pairs if weight]
         return moments[-1]

@@ -72,6 +72,8 @@ class Conditions:
         self.foreign: dict[int, Expr] = {}
         self._cycle = cycle
         self._own = set(map(id, own_symbols))
+        self._level_symbols = [*cycle.levels, *(root.first for root in cycle.roots)]
+        self._level_symbols += [end for level in cycle.levels for end in level.values_at.values()]
         self._done: dict[tuple[int, int], tuple[Expr, ...]] = {}
         self._in_progress: set[int] = set()
         self._probes: dict[int, float] = {}
@@ -121,7 +123,7 @@ class Conditions:
         if not (is_power or name in ("log", "log10", "sqrt")):
             return arguments
         # A solver's trial steps may take a level below 0, or a branch beyond its own stretch.
-        if depends_on(first, self._cycle.levels):
+        if depends_on(first, self._level_symbols):
             first = abs(first)
         elif degree_in(first, self._cycle.time) == 1:
             # Only rounding is excused where the branch is surely in use.

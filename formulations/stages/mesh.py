@@ -4,6 +4,9 @@ They are Radau's: the last node of each panel is its end, and none is at its sta
 rate may be infinite. Unlike Gauss's, they damp steep decay instead of letting it oscillate. Panels
 shrink toward both ends of a piece. Where a rate has a fractional power of the time, they lie
 evenly not in t but in u, where t = u^k for a power k that makes the rate smooth in u.
+
+A power of a level has an infinite slope where that level ends at 0. So a system with such a power
+gets Gauss's nodes after all, and the panel's end is a further node whose rate has no weight.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,24 +19,38 @@ from numpy.polynomial import legendre
 
 from perishlot.formulations.algebra import clipped
 from perishlot.formulations.aliases import Expr
+from perishlot.formulations.cycle.quadrature import gauss
+
+_PANELS_PER_WAVE = 2
+# Just below one half, whatever the rounding.
+_HALF = 0.499
 
 
 class Mesh(NamedTuple):
     """So many `panels` of so many `nodes`. `grading` is the power by which the end ones shrink.
 
-    With `cuts`, a piece is first cut at so many fixed times, and each part gets the panels.
+    With `cuts`, a piece is first cut at so many fixed times, and each part gets the panels. With
+    `waves`, its middle is cut evenly into enough further panels to follow so many.
     """
 
     panels: int
     nodes: int
     grading: float = 2.0
     cuts: int = 0
+    waves: int = 0
 
-    @property
-    def shares(self) -> list[float]:
-        """Where the panels begin and end, from 0 to 1."""
+    def shares(self, power: Expr) -> list[Expr]:
+        """Where the panels begin and end in u, from 0 to 1, if k is this `power`."""
         rising = np.linspace(0, 1, self.panels + 1) ** self.grading
-        return list(map(float, rising / (rising + rising[::-1])))
+        graded = (rising / (rising + rising[::-1])).tolist()
+        if not self.waves:
+            return list(graded)
+        count = _PANELS_PER_WAVE * self.waves + self.panels // 4
+        even = [(k / count) ** (1 / power) for k in range(1, count)]
+        # The halves of the graded panels take the places of the first even one and the last.
+        first = [2 * share * even[0] for share in graded if share < _HALF]
+        last = [1 - 2 * (1 - share) * (1 - even[-1]) for share in graded if 1 - share < _HALF]
+        return [*first, *even, *last]
 
 
 class MeshPanel(NamedTuple):
@@ -56,26 +73,40 @@ def radau(nodes: int) -> tuple[list[float], list[list[float]]]:
     return ((roots + 1) / 2).tolist(), matrix.tolist()
 
 
-def node_times(panel: MeshPanel, nodes: int, power: Expr) -> list[tuple[Expr, Expr]]:
-    """For each of so many `nodes` of a `panel`: the time into the piece, and its slope.
+def collocation_rule(
+    nodes: int, has_powers_of_levels: bool
+) -> tuple[list[float], list[list[float]]]:
+    """As `radau` for so many `nodes`, but with Gauss's for a system that `has_powers_of_levels`."""
+    if not has_powers_of_levels:
+        return radau(nodes)
+    positions, weights, matrix = gauss(nodes - 1)
+    return [*positions, 1.0], [[*row, 0.0] for row in (*matrix, weights)]
+
+
+def node_times(
+    panel: MeshPanel, positions: Sequence[float], power: Expr
+) -> list[tuple[Expr, Expr]]:
+    """For the nodes at these `positions` in a `panel`: the time into the piece, and its slope.
 
     The slope is by the share of the panel. `power` is k.
     """
     offset, span, first, last = panel
-    places = [first + (last - first) * share for share in radau(nodes)[0]]
+    places = [first + (last - first) * share for share in positions]
     return [
         (offset + span * u**power, span * ((last - first) * power * u ** (power - 1)))
         for u in places
     ]
 
 
-def panels_of(opens: Expr, closes: Expr, mesh: Mesh, cuts: Sequence[Expr]) -> Iterator[MeshPanel]:
-    """Those of the piece from `opens` to `closes` under a `mesh`.
+def panels_of(
+    opens: Expr, closes: Expr, mesh: Mesh, power: Expr, cuts: Sequence[Expr]
+) -> Iterator[MeshPanel]:
+    """The panels of the piece from `opens` to `closes`, under a `mesh` with this `power`.
 
     `cuts` are times in rising order. Those outside the piece leave panels of no length.
     """
     length = closes - opens
     offsets = [0, *(clipped(cut - opens, abs(length)) for cut in cuts), length]
     for earlier, later in pairwise(offsets):
-        for first, last in pairwise(mesh.shares):
+        for first, last in pairwise(mesh.shares(power)):
             yield MeshPanel(earlier, later - earlier, first, last)

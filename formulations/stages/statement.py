@@ -54,12 +54,25 @@ class Level(ScalarVar):  # type: ignore[misc]
 
 @dataclass
 class Stage:
-    """`rates` and `start` go by level. `throughout` are constraints for every moment of it."""
+    """`rates` and `start` go by level. `throughout` are constraints for every moment of it.
+
+    `handed_over` is like `start`, for values that pass between a level and its root.
+    """
 
     name: str
     rates: dict[Level, Expr]
     start: dict[Level, Expr]
     throughout: list[Expr] = field(default_factory=list)
+    handed_over: dict[Level, Expr] = field(default_factory=dict)
+
+
+class Root(NamedTuple):
+    """A `level` also has `root` to the `power`, as `roots` explains. The root starts at `first`."""
+
+    level: Level
+    root: Level
+    power: Expr
+    first: Expr
 
 
 class Integral(NamedTuple):
@@ -133,6 +146,7 @@ class StagedCycle:
     def __init__(self) -> None:
         self.time = symbol("t")
         self.levels: list[Level] = []
+        self.roots: list[Root] = []
         self.stages: list[Stage] = []
         self.integrals: list[Integral] = []
         self.decisions: list[Decision] = []

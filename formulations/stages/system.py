@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from textwrap import shorten
 from typing import Any, NamedTuple
@@ -18,11 +19,13 @@ from perishlot.formulations.definitions.expressions import (
     Substitution,
     degree_in,
     depends_on,
+    fractional_exponents,
     nodes_of,
     text_of,
 )
 from perishlot.formulations.stages.conditions import Conditions, TimePoint
 from perishlot.formulations.stages.pieces import Cut, cut_stage
+from perishlot.formulations.stages.roots import Emptying, power_terms, take_roots
 from perishlot.formulations.stages.statement import Decision, Stage, StagedCycle, symbol
 
 _LONGEST_TEXT = 80
@@ -89,11 +92,13 @@ class System:
 
     `first_values` go by the number of a level. `figures` are the result's, with each term per
     cycle and signed as a cost. `rows` are the constraints, those of the switches included.
-    `stated_curves` are the rates and integrands as they were written.
+    `stated_curves` are the rates and integrands as they were written. `power_terms` and `roots`
+    are as in `roots`, and `whole_levels` has each level together with any root of it.
     """
 
     def __init__(self, cycle: StagedCycle, terms: Terms, inputs: Mapping[str, Expr]) -> None:
         self._complete(cycle)
+        self.power_terms, self.roots = power_terms(cycle), cycle.roots
         self.time, self.T, self.levels, self.inputs = (
             cycle.time,
             cycle.T,
@@ -105,6 +110,12 @@ class System:
         self.conditions = Conditions(cycle, self._stated_symbols())
         resolved = self.conditions.resolved
 
+        self.whole_levels = [
+            resolved(
+                level + sum(each.root**each.power for each in self.roots if each.level is level)
+            )
+            for level in self.levels
+        ]
         self.first_values = {
             number: resolved(cycle.first_values[level])
             for number, level in enumerate(self.levels)
@@ -235,7 +246,7 @@ class System:
             opens=cycle.end(cycle.stages[number - 1].name) if number else 0,
             closes=resolved(cycle.end(stage.name)),
             rates=rates,
-            start=start,
+            start=start | by_number(stage.handed_over),
             last=[level.at(stage.name) for level in self.levels],
             floors=floors,
             floor_texts=texts,
@@ -321,6 +332,12 @@ class System:
                 Row(switch.margin, matters * (2 * switch.symbol - 1), False, "", number)
             )
 
+    @cached_property
+    def has_powers_of_levels(self) -> bool:
+        """Whether a curve has a power of a level, whose slope may be infinite where that is 0."""
+        curves = [curve for stage in self.stages for curve in stage.curves]
+        return bool(self.roots or fractional_exponents(curves, self.levels))
+
     @property
     def case_symbols(self) -> list[Expr]:
         """What a case sets to 0 or 1: the switches, and then the named alternatives."""
@@ -340,7 +357,16 @@ class System:
         return [level.at(0) for number, level in levels if number not in self.first_values]
 
 
-def system_from(state: Callable[[StagedCycle], Terms], inputs: Mapping[str, Expr]) -> System:
-    """The system that a function `state`s on a new cycle, over the symbols of the `inputs`."""
+def system_from(
+    state: Callable[[StagedCycle], Terms],
+    inputs: Mapping[str, Expr],
+    emptying: tuple[Emptying, ...],
+) -> System:
+    """The system that a function `state`s on a new cycle, over the symbols of the `inputs`.
+
+    Each level that is `emptying` in a stage is followed there by its root.
+    """
     cycle = StagedCycle()
-    return System(cycle, state(cycle), inputs)
+    terms = state(cycle)
+    take_roots(cycle, emptying)
+    return System(cycle, terms, inputs)

@@ -5,23 +5,28 @@ from typing import NamedTuple
 
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.definitions.own_functions import ModelError
+from perishlot.formulations.stages.roots import Emptying
 from perishlot.formulations.stages.statement import symbol
 from perishlot.formulations.stages.system import System, system_from
 from perishlot.formulations.stages.two_phases import CycleShape, break_names, two_phase_equations
 
 
 class Variant(NamedTuple):
-    """A `model` under some `words`, as (input, word) pairs. Only the usual cycle has a `shape`."""
+    """A `model` under some `words`, as (input, word) pairs. Only the usual cycle has a `shape`.
+
+    Only equations have levels that are `emptying` under a power of themselves.
+    """
 
     model: Model
     words: tuple[tuple[str, str], ...] = ()
     shape: CycleShape = CycleShape()
+    emptying: tuple[Emptying, ...] = ()
 
 
 @lru_cache(maxsize=128)
 def system_of(variant: Variant) -> System:
     """That of a `variant`. A mistake in the model's functions is a ModelError."""
-    model, words, shape = variant
+    model, words, shape, emptying = variant
     names = [name for name, declared in model.inputs.items() if declared.is_number]
     names += [name for number in range(shape.breaks) for name in break_names(number)]
     names += [f"limit_{name}" for name in shape.limits]
@@ -33,7 +38,7 @@ def system_of(variant: Variant) -> System:
     else:
         state = partial(two_phase_equations, model.own, shape, p=p)
     try:
-        return system_from(state, inputs)
+        return system_from(state, inputs, emptying)
     except ModelError:
         raise
     except ValueError as error:

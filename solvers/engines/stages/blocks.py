@@ -19,6 +19,9 @@ from perishlot.formulations.stages.block import BlockCase, Discretisation, build
 from perishlot.formulations.stages.labels import label_of
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.tracing import Variant, system_of
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+)
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
@@ -32,6 +35,8 @@ from perishlot.solvers.engines.stages.verdicts import figures_of
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_NODES, _PANEL_NODES = 42, 7
+# Its mesh follows the waves of a cycle this many times as long as its own best.
+_LIKELY_GROWTH = 3
 # A linked input without bounds is scanned this many times either way.
 _REACH = 30.0
 _LACKS_A_CASE = "the inputs of {} now allow a case that it lacks; rebuild the block"
@@ -118,7 +123,7 @@ def _case_starts(nominal: Problem, ranging: Problem) -> list[tuple[Problem, Poli
     starts = {case: (nominal, best.policy) for case, best in _best_by_case(optima).items()}
     cycle = nominal.cycle_lengths(next(iter(starts.values()))[1].unknowns)[0] if starts else 1
     for problem in (nominal, ranging):
-        policies = scanned(problem, density=2).policies
+        policies = scanned(problem.following(FOLLOWED_WAVES[0]), density=2).policies
         distances = np.abs(np.log(problem.cycle_lengths(policies.unknowns) / cycle))
         for k in np.argsort(distances).tolist():
             starts.setdefault(tuple(map(int, policies.cases[k])), (problem, policies.take([k])))
@@ -144,11 +149,13 @@ def staged_block(
         raise ValueError("no block can be built: no policy was found that meets its constraints")
     nodes = nodes or _BLOCK_NODES
     mesh = Mesh(math.ceil(nodes / _PANEL_NODES), min(nodes, _PANEL_NODES), 2.5)
-    fitted = nominal.fitted(mesh)
+    cycle = float(nominal.cycle_lengths(starts[0][1].unknowns[0]))
+    fitted = nominal.up_to(min(_LIKELY_GROWTH * cycle, nominal.longest)).fitted(mesh)
     power, *cuts = nominal.parameters(fitted)[-1 - fitted.cuts :].tolist()
     cases: dict[str, BlockCase] = {}
     for problem, policy in starts:
         problem.use_cuts(nominal.cuts)
+        problem.waves = fitted.waves
         label = name = label_of(problem.kernels.system, policy.cases[0])
         while label in cases:
             label = f"{name} ({sum(each.startswith(name) for each in cases) + 1})"
@@ -261,6 +268,7 @@ def restart(
         at_cycle = problem.with_cycle(problem.cycle_lengths(policy.unknowns)[0])
         policy = best.policy if (best := descended(at_cycle, policy)) else policy
     problem.use_cuts(np.trim_zeros(np.array(block.perishlot.discretisation.cuts)))
+    problem.waves = block.perishlot.discretisation.fitted.waves
     values = _start_of(problem, policy, block.perishlot.discretisation.mesh)[0]
     if np.isfinite(values).all():
         _assign(disjunct, values, write)

@@ -28,8 +28,8 @@ def runaway(problem: Problem, policy: Policies) -> tuple[int, int] | None:
         return longest_stage, 1
     if not problem.is_cycle_given and cycle < 20 * problem.shortest:
         return longest_stage, -1
-    largest = int(np.abs(unknowns).argmax())
-    return (largest, 1) if abs(unknowns[largest]) > _RUNAWAY_AMOUNT else None
+    amounts = problem.amounts(unknowns)
+    return (int(amounts.argmax()), 1) if amounts.max() > _RUNAWAY_AMOUNT else None
 
 
 def _stretched(problem: Problem, unknowns: Array) -> Iterator[Array]:
@@ -44,7 +44,7 @@ def _stretched(problem: Problem, unknowns: Array) -> Iterator[Array]:
     if not problem.is_cycle_given:
         yield np.where(is_length | problem.is_amount, problem.shortest / cycle, 1) * unknowns
     for amount in np.flatnonzero(problem.is_amount):
-        yield np.where(position == amount, LARGEST / 2, unknowns)
+        yield np.where(position == amount, (LARGEST / 2) ** (1 / problem.powers), unknowns)
 
 
 def far_policies(problem: Problem, best: Settled) -> list[Settled]:
@@ -58,7 +58,9 @@ def far_policies(problem: Problem, best: Settled) -> list[Settled]:
     trials = Policies(far, best.policy.cases.repeat(len(far), axis=0))
     policies, _ = feasible_among(projected(problem, trials))
     cycles = problem.cycle_lengths(policies.unknowns) / problem.cycle_lengths(best.policy.unknowns)
-    is_far = (np.abs(np.log(cycles)) > 1) | (policies.unknowns.max(axis=1) > _RUNAWAY_AMOUNT)
+    is_far = (np.abs(np.log(cycles)) > 1) | (
+        problem.amounts(policies.unknowns).max(axis=1) > _RUNAWAY_AMOUNT
+    )
     probes = []
     for k in np.flatnonzero(is_far).tolist():
         cost = problem.integrated(policies.take([k])).values[0]

@@ -105,4 +105,5 @@ def level_curves(row: Rows, answer: Columns) -> tuple[Array, Columns]:
     return moments[:, 0], {
         level.local_name: column if level.is_stock else -column
         for level, column in zip(system.levels, moments[:, 1:].T, strict=True)
+        if not any(level is each.root for each in system.roots)
     }

@@ -2,13 +2,18 @@
 
 A random policy is wrong in every unknown at once, which can hide a valley. Along a line through an
 optimum, only one unknown is wrong. So any other dip on it shows, such as one at the longest T.
+Where the curves have waves, further lines move each stage's end through all of them.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.core.following import (
+    POINTS_PER_WAVE,
+)
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.local.projection import NEARLY_FEASIBLE, projected
 from perishlot.solvers.engines.stages.starts import coordinates
@@ -24,6 +29,8 @@ _PLACES = np.array([0, *np.geomspace(1e-8, 0.03, 15), *np.linspace(0.04, 1, 25)]
 _KNOWN = 0.25
 # A dip that is this share of the cost's magnitude above the best of its line is not followed.
 _HOPELESS = 0.4
+# A dip's least cost is taken to be at most this share of the magnitude below its best point.
+_MOST_DEPTH = 0.02
 _MOST_STARTS = 6
 
 
@@ -44,24 +51,54 @@ def _lines_through(problem: Problem, unknowns: Array) -> Iterator[Array]:
         yield np.where(position == moving, values[:, None], unknowns)
 
 
+def _lines_over_waves(problem: Problem, unknowns: Array) -> Iterator[Array]:
+    """Each stage grows and shrinks, and the later ones move along or the next one gives way."""
+    # These lines have no slopes to show a dip, so they need twice the points.
+    spacing = problem.wavelength / (2 * POINTS_PER_WAVE)
+    axes = np.eye(problem.stages, len(unknowns))
+    spare = problem.longest - float(problem.cycle_lengths(unknowns))
+    for stage, axis in enumerate(axes):
+        moves = [] if problem.is_cycle_given else [(axis, spare)]
+        moves += [(axis - axes[later], unknowns[later]) for later in range(stage + 1, len(axes))]
+        for direction, most in moves:
+            count = int((unknowns[stage] + most) / spacing) + 2
+            yield unknowns + np.outer(np.linspace(-unknowns[stage], most, count), direction)
+
+
+def _floors_of_dips(costs: Array, magnitudes: Array) -> Array:
+    """For each point of a line that is a dip, the least of its parabola, and else infinity."""
+    noise = 1e-7 * magnitudes
+    before, after = np.append(np.inf, costs[:-1]), np.append(costs[1:], np.inf)
+    # Points that the constraints have moved to one place count as one.
+    is_dip = (costs < before - noise) & (costs <= after + noise)
+    is_dip &= costs <= costs.min() + _HOPELESS * magnitudes[costs.argmin()]
+    depth = np.nan_to_num((before - after) ** 2 / (8 * (before + after - 2 * costs)), posinf=0)
+    # Beside a wall the cost is no parabola.
+    depth = depth.clip(0, _MOST_DEPTH * magnitudes)
+    return np.where(is_dip, costs - depth, np.inf)
+
+
 def starts_on_lines(problem: Problem, through: Policies, known: Policies) -> Policies:
     """The best dips of a `problem` on lines `through` some optima, but for the `known` ones."""
-    lines = np.array([list(_lines_through(problem, unknowns)) for unknowns in through.unknowns])
-    cases = through.cases.repeat(lines.shape[1] * lines.shape[2], axis=0)
-    is_held = np.ones((len(cases), len(problem.kernels.switch_rows)), bool)
-    local = projected(problem, Policies(lines.reshape(len(cases), -1), cases), is_held)
-    # By line and point. Points that the constraints have moved to one place count as one.
-    costs = np.where(local.violation <= NEARLY_FEASIBLE, local.cost, np.inf).reshape(
-        -1, len(_FACTORS)
+    kinds = [_lines_through, _lines_over_waves] if problem.wavelength < np.inf else [_lines_through]
+    lines = [
+        Policies(line, np.tile(case, (len(line), 1)))
+        for unknowns, case in zip(*through, strict=True)
+        for kind in kinds
+        for line in kind(problem, unknowns)
+    ]
+    points = Policies.joined(*lines)
+    is_held = np.ones((len(points.cases), len(problem.kernels.switch_rows)), bool)
+    local = projected(problem, points, is_held)
+    costs = np.where(local.violation <= NEARLY_FEASIBLE, local.cost, np.inf)
+    ends = np.cumsum([0, *(len(line.cases) for line in lines)])
+    floors = np.concatenate(
+        [
+            _floors_of_dips(costs[slice(*pair)], local.magnitude[slice(*pair)])
+            for pair in pairwise(ends)
+        ]
     )
-    magnitudes = local.magnitude.reshape(costs.shape)
-    noise = 1e-7 * magnitudes
-    padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
-    is_dip = (costs < padded[:, :-2] - noise) & (costs <= padded[:, 2:] + noise)
-    lowest = costs.argmin(axis=1)[:, None]
-    least, size = (np.take_along_axis(each, lowest, axis=1) for each in (costs, magnitudes))
-    index = np.flatnonzero(is_dip & (costs <= least + _HOPELESS * size))
-    dips = local.policies.take(index[np.argsort(local.cost[index], kind="stable")])
+    dips = local.policies.take(np.argsort(floors, kind="stable")[: np.sum(floors < np.inf)])
 
     both = Policies.joined(known, dips)
     places = coordinates(problem, both.unknowns)

@@ -14,6 +14,14 @@ from perishlot.solvers.core.answers import (
     Reason,
     Verdict,
 )
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    MOST_WAVES_IN_RANGE,
+    TOO_WIDE_A_RANGE,
+    could_win,
+    too_long_to_follow,
+)
+from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.tolerances import LEVEL
 from perishlot.solvers.core.verdicts import (
     winners,
@@ -37,7 +45,7 @@ from perishlot.solvers.engines.stages.starts import coordinates, scanned, starts
 # within which one on the finest may be.
 _MAY_WIN, _CLOSE = 0.03, 1e-5
 _SAME_PLACE = 0.02
-_MOST_LINE_ROUNDS = 4
+_MOST_LINE_ROUNDS, _MOST_DOUBLINGS = 4, 6
 _SEEMS_ENDLESS = Verdict(
     Reason.INACCURATE,
     "the objective seems to improve without end, where the cycle cannot be integrated accurately; "
@@ -186,7 +194,7 @@ class _Round(NamedTuple):
 def _search_round(problem: Problem, every_case: bool, density: int, known: list[Settled]) -> _Round:
     """The `known` policies are further starts."""
     scan = scanned(problem, density)
-    starts = starts_in(problem, scan, density) if len(scan.costs) else scan.policies
+    starts = starts_in(problem, scan, density)
     rivals: list[Settled] = []
     unsure: list[Settled] = []
     broken = scan.broken
@@ -240,12 +248,7 @@ def _outcome(problem: Problem, searched: _Round, every_case: bool) -> Outcome:
     return Outcome(best._replace(doubt=best.doubt or doubt), cases, searched.broken)
 
 
-def searched(problem: Problem, every_case: bool, density: int = 1) -> Outcome:
-    """The optimum of a `problem`, or with `every_case` that of each case too.
-
-    `density` multiplies the policies of the scan, for checks of the search. It may raise a
-    TooManyBranchesError.
-    """
+def _searched_on_meshes(problem: Problem, every_case: bool, density: int) -> Outcome:
     known: list[Settled] = []
     for level, mesh in enumerate(SEARCH_MESHES):
         problem.mesh = mesh
@@ -264,6 +267,50 @@ def searched(problem: Problem, every_case: bool, density: int = 1) -> Outcome:
     return outcome
 
 
+def _may_be_longer(problem: Problem, reach: float, waves: float, best: float) -> bool:
+    """Whether a cycle past a `reach` of so many `waves` could cost less than the `best`."""
+    far = problem.beyond(reach)
+    if not len((scan := scanned(far, density=1)).costs):
+        return False
+    # The rough mesh may have dips of its own making, so the best of each doubling of T count too.
+    doublings = np.log2(far.cycle_lengths(scan.policies.unknowns) / reach).clip(0, _MOST_DOUBLINGS)
+    bests = scan.policies.take(least_of_each(doublings.astype(int), scan.costs))
+    dips = _descents(far, starts_in(far, scan, density=1))
+    rough = far.linearised(Policies.joined(bests, *(dip.policy for dip in dips)))
+    for k in range(len(rough.cost)):
+        if (checked := settled(far, rough.policies.take([k]))).is_feasible:
+            costs = np.array([rough.cost[k], checked.cost])
+            if could_win(costs, np.array([rough.magnitude[k], checked.magnitude]), waves, best):
+                return True
+    return False
+
+
+def searched(problem: Problem, every_case: bool, density: int = 1) -> Outcome:
+    """The optimum of a `problem`, or with `every_case` that of each case too.
+
+    `density` multiplies the policies of the scan, for checks of the search. It may raise a
+    TooManyBranchesError.
+    """
+    if not problem.kernels.expressions_with_waves:
+        return _searched_on_meshes(problem, every_case, density)
+    for most_waves in FOLLOWED_WAVES:
+        reach = float(problem.wave_counts.reach(most_waves, np.array([problem.longest]))[0])
+        is_whole_range = reach == problem.longest
+        if reach < problem.shortest:
+            continue
+        outcome = _searched_on_meshes(problem.following(most_waves), every_case, density)
+        best = outcome.best.optimum if outcome.best else None
+        if best:
+            cycle = problem.cycle_lengths(best.policy.unknowns)
+            if problem.wave_counts.across_ranges(cycle)[0] > MOST_WAVES_IN_RANGE:
+                return Outcome(None, {}, None, TOO_WIDE_A_RANGE)
+        to_beat = best.cost if best else np.inf
+        if is_whole_range or not _may_be_longer(problem, reach, most_waves, to_beat):
+            return outcome
+    return Outcome(None, {}, None, too_long_to_follow(reach))
+
+
 def local_optima(problem: Problem) -> list[Settled]:
     """Roughly, every local optimum of every case of a `problem`."""
+    problem = problem.following(FOLLOWED_WAVES[0])
     return _search_round(problem, every_case=True, density=1, known=[]).rivals

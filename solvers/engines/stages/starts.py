@@ -6,12 +6,16 @@ A start is a policy that is better than all its neighbours in its case (Törn an
 topographical method). The draws are the same for every row, so answers do not depend on the table.
 """
 
+import math
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.core.following import (
+    POINTS_PER_WAVE,
+)
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.engines.stages.integration.problem import (
     LARGEST,
@@ -83,10 +87,13 @@ def _drawn(problem: Problem, random: np.random.Generator, count: int) -> Policie
     longest = np.log10(problem.longest)
     decades = (min(_CYCLES[0], longest - 6), longest + 0.5) if problem.is_capped else _CYCLES
     cycles = 10 ** np.interp(_evenly(random, count), (0, 1), decades)
+    if problem.wavelength < np.inf:  # half of them follow the waves
+        cycles[::2] = problem.longest * _evenly(random, len(cycles[::2]))
     lengths = _shares(random, count, problem.stages)
     lengths *= cycles.clip(problem.shortest, problem.longest)[:, None]
     bounds = zip(problem.lower[problem.stages :], problem.upper[problem.stages :], strict=True)
     unknowns = np.column_stack([lengths, *(_within(random, count, *ends) for ends in bounds)])
+    unknowns **= 1 / problem.powers
     # By combination and alternative.
     combinations = np.array(
         [
@@ -168,6 +175,7 @@ def scanned(problem: Problem, density: int) -> Scan:
     random = np.random.default_rng(0)
     combinations = int(np.prod([len(group) for group in problem.kernels.system.disjunctions]))
     count = density * max(_FIRST_ROUND, 32 * combinations)
+    count += 2 * math.ceil(POINTS_PER_WAVE * problem.longest / problem.wavelength)
     first = projected(problem, _drawn(problem, random, count))
     scan = Scan(*feasible_among(first), _broken(first))
     if len(scan.costs):
@@ -187,13 +195,15 @@ def coordinates(problem: Problem, unknowns: Array) -> Array:
     share = np.nan_to_num((others - low) / (high - low))
     in_range = 2 * share + np.log(share + 1e-7) / 4
     amounts = np.arcsinh(others / np.maximum(np.median(np.abs(others), axis=0), 1e-100)) / 2
-    return np.hstack(
-        [np.log(cycles), 2 * lengths / cycles, np.where(high - low < LARGEST, in_range, amounts)]
-    )
+    others = np.where(high - low < LARGEST, in_range, amounts)
+    waves = np.cumsum(lengths, axis=1) / problem.wavelength
+    return np.hstack([np.log(cycles), 2 * lengths / cycles, others, waves])
 
 
 def starts_in(problem: Problem, scan: Scan, density: int) -> Policies:
     """The best of each case in a `problem`'s `scan`. A `density` multiplies their number."""
+    if not len(scan.costs):
+        return scan.policies
     numbers = case_numbers(scan.policies.cases)
     places = coordinates(problem, scan.policies.unknowns)
     chosen: list[int] = []

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from pyomo.core import expr as pyomo
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.definitions.expressions import depends_on, nodes_of
+from perishlot.formulations.definitions.expressions import (
+    fractional_exponents,
+)
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.core.curves.narrow_features import bends_in
+from perishlot.solvers.core.curves.waves import has_waves
 from perishlot.solvers.engines.stages.integration.shooting import Shooting
 
 SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
@@ -71,6 +73,9 @@ class Kernels:
         # The positions of the switches' constraints, in the order of the switches.
         self.switch_rows = np.flatnonzero([constraint.switch >= 0 for constraint in constraints])
         self.bends = bends_in(system.stated_curves, system.time)
+        expressions = [*system.stated_curves, system.cost, *(row.body for row in system.rows)]
+        expressions += [floor for stage in system.stages for floor in stage.floors]
+        self.expressions_with_waves = [each for each in expressions if has_waves([each])]
         self._slopes: dict[Mesh, tuple[_OnePoint, Vectorised]] = {}
         self._policies: dict[tuple[Mesh, bool], _OnePoint] = {}
         self.nlps: dict[Mesh, Any] = {}
@@ -78,14 +83,7 @@ class Kernels:
     @cached_property
     def time_exponents(self) -> list[Any]:
         """The powers to which the time is raised, which may make a rate infinite at its start."""
-        moving = [
-            node
-            for node in nodes_of(*self.system.stated_curves)
-            if isinstance(node, pyomo.PowExpression | pyomo.UnaryFunctionExpression)
-            and depends_on(node.args[0], [self.system.time])
-        ]
-        powers = [node.args[1] for node in moving if isinstance(node, pyomo.PowExpression)]
-        return powers + [-0.5 for node in moving if node.getname() == "sqrt"]
+        return fractional_exponents(self.system.stated_curves, [self.system.time])
 
     def slopes(self, mesh: Mesh, points: Array, parameters: Array) -> Array:
         """For each of some `points` with these `parameters` on a `mesh`: its values and slopes.

@@ -6,6 +6,7 @@ So the same tolerances serve in any units.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,11 @@ from perishlot.formulations.definitions.choose import GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.core.curves.narrow_features import NarrowFeatures
+from perishlot.solvers.core.curves.waves import Waves
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    room_for,
+)
 from perishlot.solvers.engines.stages.integration.kernels import (
     CHECK_MESH,
     CUT_COUNTS,
@@ -142,7 +148,8 @@ class Linearised:
 class Problem:
     """A row with these `kernels`, its inputs' `values`, and the `ranges` of those that it chooses.
 
-    It is searched on the `mesh`.
+    It is searched on the `mesh`. Its scans follow waves of its `wavelength`, and its meshes have
+    room for so many `waves`. An unknown that is a root stands for itself to its entry in `powers`.
     """
 
     def __init__(
@@ -180,8 +187,54 @@ class Problem:
         self.upper = np.where(self.is_integer, np.floor(self.upper + 1e-9), self.upper)
         # These are most often amounts of goods, which follow from the times.
         self.is_amount = (self.upper == LARGEST) & (np.arange(shooting.size) >= self.stages)
+        powers = {id(root.first): self._least(root.power) for root in system.roots}
+        symbols = [*(stage.closes for stage in system.stages), *shooting.free, *shooting.guessed]
+        self.powers = np.array([powers.get(id(symbol), 1.0) for symbol in symbols])
         self.cuts = self._cuts(self._known, self.longest)
         self._parameters: dict[Mesh, Array] = {}
+        for position, decision in enumerate(system.decisions, first):
+            intervals[id(decision.symbol)] = self.lower[[position]], self.upper[[position]]
+        ends = symbols[: self.stages]
+        self.wave_counts = Waves(kernels.expressions_with_waves, system.time, ends, intervals)
+        self.wavelength, self.waves = math.inf, 0
+        self._follow(FOLLOWED_WAVES[0])
+
+    def _follow(self, most_waves: float) -> float:
+        """Sets the `wavelength` and the `waves`, and gives the longest T that is then followed."""
+        if not self.kernels.expressions_with_waves:
+            return self.longest
+        reach = self.wave_counts.reach(most_waves, np.array([self.longest]))
+        count = self.wave_counts.within(reach)
+        self.waves = int(room_for(count)[0])
+        self.wavelength = float(reach[0] / count[0]) if self.waves else math.inf
+        return float(reach[0])
+
+    def following(self, most_waves: float) -> Problem:
+        """The same problem, but with no T that has more than `most_waves`, unless T is given."""
+        near = copy.copy(self)
+        if (reach := near._follow(most_waves)) < self.longest and not self.is_cycle_given:
+            limit = {GIVEN + "max_cycle_length": reach, IS_GIVEN + "max_cycle_length": 1}
+            near = Problem(self.kernels, {**self.values, **limit}, self._ranges, self.mesh)
+            near._follow(most_waves)
+        return near
+
+    def beyond(self, reach: float) -> Problem:
+        """The same problem with a T of at least `reach`, where its waves are not followed."""
+        far = copy.copy(self)
+        far.shortest, far.wavelength = reach, math.inf
+        return far
+
+    def up_to(self, cycle: float) -> Problem:
+        """The same problem, on meshes that need follow its waves only over a `cycle` this long."""
+        if not self.waves:
+            return self
+        near = copy.copy(self)
+        near.waves = min(self.waves, int(room_for(self.wave_counts.within(np.array([cycle])))[0]))
+        return near
+
+    def amounts(self, unknowns: Array) -> Array:
+        """The sizes of the `unknowns`, with each root raised to the level that it stands for."""
+        return np.asarray(np.abs(unknowns) ** self.powers)
 
     def _least(self, expression: Expr) -> float:
         return float(self._enclosures(expression)[0][0])
@@ -227,8 +280,8 @@ class Problem:
         return self.cuts[CUT_COUNTS[-1] - 1] if len(self.cuts) > CUT_COUNTS[-1] else math.inf
 
     def fitted(self, mesh: Mesh) -> Mesh:
-        """The `mesh` with room for this row's cuts."""
-        return with_cuts(mesh, min(len(self.cuts), CUT_COUNTS[-1]))
+        """The `mesh` with room for this row's cuts and waves."""
+        return with_cuts(mesh, min(len(self.cuts), CUT_COUNTS[-1]))._replace(waves=self.waves)
 
     def parameters(self, mesh: Mesh) -> Array:
         """The values of the parameters of `shooting`, for a `mesh` that is fitted."""

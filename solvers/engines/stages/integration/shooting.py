@@ -17,7 +17,7 @@ from pyomo.core import value
 
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.definitions.expressions import nodes_of, text_of
-from perishlot.formulations.stages.mesh import Mesh, MeshPanel, node_times, radau
+from perishlot.formulations.stages.mesh import Mesh, MeshPanel, collocation_rule, node_times
 from perishlot.formulations.stages.system import System, SystemStage
 from perishlot.solvers.bridge.reading.translation import Translator
 
@@ -173,11 +173,12 @@ class Shooting:
         anchor, power = casadi.SX.sym("anchor"), casadi.SX.sym("power")
         passed = casadi.SX.sym("passed", len(stage.points))
         policy = casadi.SX.sym("policy", len(self._symbols))
+        positions, matrix = collocation_rule(nodes, self.system.has_powers_of_levels)
         elapsed, slopes = zip(
-            *node_times(MeshPanel(*casadi.vertsplit(panel)), nodes, power), strict=True
+            *node_times(MeshPanel(*casadi.vertsplit(panel)), positions, power), strict=True
         )
         # By node and node: the weight of the rate at the first in the level at the second.
-        weights = casadi.mtimes(casadi.diag(_column(slopes)), casadi.DM(radau(nodes)[1]).T)
+        weights = casadi.mtimes(casadi.diag(_column(slopes)), casadi.DM(matrix).T)
 
         # By moving level and node.
         unknown = casadi.SX.sym("level", len(moving), nodes)
@@ -275,16 +276,24 @@ class Trace:
         function = _function_of([self._shooting._symbols], expressions)
         return function(_column(self._policy.values()))
 
-    def _panels(self, opens: Any, closes: Any) -> Any:
+    def _whole(self, levels: Any) -> Any:
+        """Columns of `levels`, in which each level includes any root of it."""
+        system = self._shooting.system
+        if not system.roots:
+            return levels
+        whole = _function_of([system.levels, self._shooting._symbols], system.whole_levels)
+        return whole(levels, _column(self._policy.values()))
+
+    def _panels(self, opens: Any, closes: Any, shares: list[Any]) -> Any:
         """A column for each panel of a piece, as `mesh.panels_of` gives them."""
         length, first_cut = closes - opens, len(self._shooting.known) + 1
         cuts = -_least(0, -_least(self.parameters[first_cut:, :] - opens, casadi.fabs(length)))
         offsets = _column([0, cuts, length])
         parts = casadi.horzcat(offsets[:-1], offsets[1:] - offsets[:-1]).T
-        shares = np.array([self._mesh.shares[:-1], self._mesh.shares[1:]])
+        in_part = casadi.vertcat(casadi.hcat(shares[:-1]), casadi.hcat(shares[1:]))
         return casadi.vertcat(
-            casadi.kron(parts, casadi.DM.ones(1, self._mesh.panels)),
-            np.tile(shares, self._mesh.cuts + 1),
+            casadi.kron(parts, casadi.DM.ones(1, len(shares) - 1)),
+            casadi.repmat(in_part, 1, self._mesh.cuts + 1),
         )
 
     def _integrate(self, stage: SystemStage) -> Any:
@@ -293,11 +302,12 @@ class Trace:
         for number, first in stage.start.items():
             levels[number] = self._value([first])
         self._levels = _column(levels)
-        self.first_levels.append(self._levels)
+        self.first_levels.append(self._whole(self._levels))
         curves = shooting._curves(stage)
         step = shooting._panel(stage, curves, self._mesh.nodes)
-        steps = step.mapaccum(self._mesh.panels * (self._mesh.cuts + 1))
         power = self.parameters[len(shooting.known)]
+        shares = self._mesh.shares(power)
+        steps = step.mapaccum((len(shares) - 1) * (self._mesh.cuts + 1))
         policy, paths = _column(self._policy.values()), []
         for piece in stage.cut.pieces:
             ends = self._value([piece.opens, piece.closes, piece.is_real, shooting.system.T])
@@ -308,7 +318,7 @@ class Trace:
             state = _column(
                 [self._levels, casadi.DM.zeros(len(stage.integrands)), self._defect, at_start]
             )
-            panels = self._panels(opens, closes)
+            panels = self._panels(opens, closes, shares)
             states, floors, path = steps(state, panels, anchor, power, passed, policy)
             last, at_end = states[:, -1], floors[:, -1]
             if self._is_check:  # a function need not be defined in a piece of no length
@@ -322,6 +332,6 @@ class Trace:
             least = last[count + len(stage.integrands) + 1 :, :]
             self._floors.append(_column([at_start[len(stage.rates) :, :], at_end, least]))
             self._floor_weights.append(casadi.repmat(is_real, self._floors[-1].numel()))
-            paths.append(path)
+            paths.append(casadi.vertcat(path[0, :], self._whole(path[1:, :])))
         self._policy |= dict(zip(map(id, stage.last), casadi.vertsplit(self._levels), strict=True))
         return casadi.hcat(paths)

@@ -2,7 +2,8 @@
 
 Where a stage ends in a narrow feature, the cost has a kink or a wall, at which a smooth solver
 stalls. Between two cuts it is smooth. So a search stays in one such cell, and goes on in the next
-if it stops at the border. If it comes straight back, the optimum is on that border.
+if it stops at the border. If it comes straight back, the optimum is on that border. Waves make
+cells too, so that no step can leap from one of their dips into another.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,15 @@ Result = TypeVar("Result")
 
 # A cell keeps the first share of its time away from each cut. Within the second, it is reached.
 _INSET, _REACHED = 1e-9, 1e-7
+# In half waves. It is no round number, since a limit on T often is.
+_FIRST_BORDER = 0.618
+
+
+def _borders(problem: Problem) -> Array:
+    if problem.wavelength == np.inf:
+        return problem.cuts
+    half_waves = np.arange(_FIRST_BORDER, 2 * problem.longest / problem.wavelength)
+    return np.union1d(problem.cuts, half_waves * problem.wavelength / 2)
 
 
 def _cell_of(cuts: Array, ends: Array) -> Bounds:
@@ -36,14 +46,15 @@ def through_cells(
 
     From a policy and bounds on the stages' ends, `solve` gives a policy, its cost and a result.
     """
+    borders = _borders(problem)
     visited: set[bytes] = set()
     results: list[tuple[float, Result]] = []
     while True:
         ends = np.cumsum(start.unknowns[0, : problem.stages])
-        if (key := np.searchsorted(problem.cuts, ends).tobytes()) in visited:
+        if (key := np.searchsorted(borders, ends).tobytes()) in visited:
             return min(results, key=lambda pair: pair[0])[1]
         visited.add(key)
-        cell = _cell_of(problem.cuts, ends)
+        cell = _cell_of(borders, ends)
         policy, cost, result = solve(start, cell)
         results.append((cost, result))
         ends = np.cumsum(policy.unknowns[0, : problem.stages])

@@ -250,6 +250,7 @@ def _converged_on(problem: Problem, start: Settled, mesh: Mesh) -> Converged:
 def converged(problem: Problem, start: Settled, meshes: tuple[Mesh, ...]) -> Converged:
     """The optimum of a `problem` near a `start`, on the first of the `meshes` that is accurate."""
     doubt = None
+    problem = problem.up_to(float(problem.cycle_lengths(start.policy.unknowns[0])))
     for number, mesh in enumerate(meshes):
         checked, doubt = _converged_on(problem, start, mesh)
         # A policy that is hard enough to need a finer mesh is tested once more.
