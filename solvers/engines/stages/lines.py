@@ -14,8 +14,8 @@ from perishlot.formulations.aliases import Array
 from perishlot.solvers.core.following import (
     POINTS_PER_WAVE,
 )
-from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
-from perishlot.solvers.engines.stages.local.projection import NEARLY_FEASIBLE, projected
+from perishlot.solvers.engines.stages.integration.problem import NEARLY_FEASIBLE, Policies, Problem
+from perishlot.solvers.engines.stages.local.projection import projected
 from perishlot.solvers.engines.stages.starts import coordinates
 
 # A line stretches a length by up to this factor either way. Its points are about 8% apart near the

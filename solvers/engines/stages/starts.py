@@ -19,11 +19,12 @@ from perishlot.solvers.core.following import (
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.engines.stages.integration.problem import (
     LARGEST,
+    NEARLY_FEASIBLE,
     Linearised,
     Policies,
     Problem,
 )
-from perishlot.solvers.engines.stages.local.projection import NEARLY_FEASIBLE, projected
+from perishlot.solvers.engines.stages.local.projection import projected
 
 _FIRST_ROUND, _SECOND_ROUND, _LEADERS = 128, 192, 12
 # The decades that the first round covers: of T, of an amount, and of a share of a range.
@@ -87,8 +88,8 @@ def _drawn(problem: Problem, random: np.random.Generator, count: int) -> Policie
     longest = np.log10(problem.longest)
     decades = (min(_CYCLES[0], longest - 6), longest + 0.5) if problem.is_capped else _CYCLES
     cycles = 10 ** np.interp(_evenly(random, count), (0, 1), decades)
-    if problem.wavelength < np.inf:  # half of them follow the waves
-        cycles[::2] = problem.longest * _evenly(random, len(cycles[::2]))
+    if problem.is_capped:  # then some lie evenly up to that limit, and so in every wave
+        cycles[::3] = problem.longest * _evenly(random, len(cycles[::3]))
     lengths = _shares(random, count, problem.stages)
     lengths *= cycles.clip(problem.shortest, problem.longest)[:, None]
     bounds = zip(problem.lower[problem.stages :], problem.upper[problem.stages :], strict=True)
@@ -175,7 +176,7 @@ def scanned(problem: Problem, density: int) -> Scan:
     random = np.random.default_rng(0)
     combinations = int(np.prod([len(group) for group in problem.kernels.system.disjunctions]))
     count = density * max(_FIRST_ROUND, 32 * combinations)
-    count += 2 * math.ceil(POINTS_PER_WAVE * problem.longest / problem.wavelength)
+    count += 3 * math.ceil(POINTS_PER_WAVE * problem.longest / problem.wavelength)
     first = projected(problem, _drawn(problem, random, count))
     scan = Scan(*feasible_among(first), _broken(first))
     if len(scan.costs):

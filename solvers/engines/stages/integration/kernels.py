@@ -15,7 +15,7 @@ from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.core.curves.narrow_features import bends_in
 from perishlot.solvers.core.curves.waves import has_waves
-from perishlot.solvers.engines.stages.integration.shooting import Shooting
+from perishlot.solvers.engines.stages.integration.shooting import INSIDE, Shooting
 
 SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
 SOLVE_MESHES = (Mesh(4, 6), Mesh(10, 7, 3), Mesh(32, 7, 4))
@@ -70,6 +70,13 @@ class Kernels:
         constraints = self.shooting.constraints
         self.kinds = np.array([constraint.kind for constraint in constraints])
         self.is_level = np.array([constraint.is_level for constraint in constraints])
+        # By constraint and constraint: whether the second keeps the same level above 0 later on.
+        level = np.array([constraint.level for constraint in constraints])
+        stage = np.array(
+            [constraint.floor[0] if constraint.floor else 0 for constraint in constraints]
+        )
+        self.is_later_floor = (level[:, None] == level) & (level >= 0) & (stage[:, None] < stage)
+        self.is_later_floor &= self.kinds != INSIDE
         # The positions of the switches' constraints, in the order of the switches.
         self.switch_rows = np.flatnonzero([constraint.switch >= 0 for constraint in constraints])
         self.bends = bends_in(system.stated_curves, system.time)

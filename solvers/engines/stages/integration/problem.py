@@ -41,6 +41,10 @@ STRICTNESS = 1e-8
 # A stage this small a share of T has no length.
 _NO_LENGTH = 1e-11
 _MOST_DEFECT, _MOST_ELASTIC = 1e-4, 10.0
+# The mesh of the search may be this wrong, so a policy this near may yet be feasible.
+NEARLY_FEASIBLE = 2e-3
+# A level has vanished if no unknown can move it by this share of its size.
+_VANISHED = 0.02
 # An unknown at 0 is given the scale that changes something by this share.
 _LEAST_SCALE = 0.03
 
@@ -59,6 +63,18 @@ class Policies(NamedTuple):
     def joined(*parts: Policies) -> Policies:
         """Several `parts` end to end."""
         return Policies(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Vanished(NamedTuple):
+    """By policy, the `constraints` on levels that have rotted away, and the `stages` left empty.
+
+    What a mesh leaves of such a level is its own error, whose slopes and roots mean nothing. So the
+    solvers ignore these constraints, and keep empty the stage that would use the level up. The
+    check of an answer still tests them. `stages` marks lengths among all the unknowns.
+    """
+
+    constraints: Array
+    stages: Array
 
 
 @dataclass
@@ -104,17 +120,43 @@ class Linearised:
     @cached_property
     def sizes(self) -> Array:
         """By policy and constraint, the size against which a miss is judged."""
+        kernels = self.problem.kernels
         by_scale = np.einsum("pcu,pu->pc", np.abs(self.slopes[:, 1:]), self.scales)
-        sizes = np.maximum(self._own_sizes[:, 1:], 1e-4 * by_scale)
+        sizes = np.maximum(self._own_sizes[:, 1:], np.where(kernels.is_level, 1, 1e-4) * by_scale)
         # Where a stage ends just as a Weibull decay begins, the slopes are all but infinite.
         most = np.where(self.amount > 0, _MOST_ELASTIC * self.amount, np.inf)[:, None]
-        sizes = np.where(self.problem.kernels.is_level, np.minimum(sizes, most), sizes)
+        sizes = np.where(kernels.is_level, np.minimum(sizes, most), sizes)
+        if kernels.is_later_floor.any():  # a level may vanish before the stage that draws on it
+            sizes = np.fmax(sizes, np.where(kernels.is_later_floor, sizes[:, None], 0).max(axis=2))
         return np.asarray(np.maximum(sizes, 1e-300))
+
+    @cached_property
+    def vanished(self) -> Vanished:
+        """The levels that have rotted away before their turn."""
+        problem, kinds = self.problem, self.problem.kernels.kinds
+        is_empty = (self.policies.unknowns == 0) & (np.arange(len(problem.lower)) < problem.stages)
+        is_near = problem.kernels.is_level & (np.abs(self.bodies) <= NEARLY_FEASIBLE * self.sizes)
+        is_near &= self.signs != 0
+        # By policy, constraint and unknown. An amount could always move as far as the level.
+        slopes = np.abs(self.slopes[:, 1:])
+        moves = slopes * self.scales[:, None] > _VANISHED * self.sizes[..., None]
+        moves |= (slopes > _VANISHED) & problem.is_amount
+        is_one_stages = (moves.sum(axis=2) == 1) & (moves & is_empty[:, None]).any(axis=2)
+        stays_empty = (moves & (is_near & is_one_stages & (kinds == EQUATION))[..., None]).any(
+            axis=1
+        )
+        is_still = ~(moves & ~stays_empty[:, None]).any(axis=2)
+        return Vanished(is_near & is_still & stays_empty.any(axis=1, keepdims=True), stays_empty)
 
     @cached_property
     def signs(self) -> Array:
         """What each body is multiplied by to be at least 0, or 0 if its constraint is lifted."""
         return np.asarray(np.sign(self.weights))
+
+    @property
+    def is_imposed(self) -> Array:
+        """By policy and constraint, whether a local solver must keep to it."""
+        return np.asarray((self.signs != 0) & ~self.vanished.constraints)
 
     def floor_sizes(self) -> dict[tuple[int, int], float]:
         """For the first policy, the largest size of each floor, by stage and number."""

@@ -31,7 +31,7 @@ class Constraint(NamedTuple):
     """Its `kind` and `text`, and the number of its `switch` or -1.
 
     A `floor` is named by the number of its stage and its own. One that `is_level` counts in the
-    units of the levels.
+    units of the levels, and `level` is the number of the one that it keeps from going below 0.
     """
 
     kind: int
@@ -39,6 +39,7 @@ class Constraint(NamedTuple):
     switch: int = -1
     floor: tuple[int, int] | None = None
     is_level: bool = False
+    level: int = -1
 
 
 class _BranchlessTranslator(Translator):
@@ -141,8 +142,9 @@ class Shooting:
             Constraint(EQUATION, f"the equation of {text_of(each)}") for each in self.guessed
         ]
         for number, stage in enumerate(self.system.stages):
+            levels = [*stage.rates, *[-1] * len(stage.floors)]
             floors = [
-                (text, -1, (number, k), k < len(stage.rates))
+                (text, -1, (number, k), levels[k] >= 0, levels[k])
                 for k, text in enumerate(stage.floor_texts)
             ]
             at_start = [Constraint(INEQUALITY, *floor) for floor in floors[len(stage.rates) :]]

@@ -5,6 +5,7 @@ each solve holds fixed, so that it serves every row and case.
 """
 
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,8 @@ _COST_SIZE = 0.03
 # One solve moves an unknown by at most this many times its scale.
 _REACH, _MOST_SOLVES = 10, 4
 _NEIGHBOUR_STEPS = (-1e-2, -5e-4, 5e-4, 1e-2)
+# A power of a level that is 0 comes out below this.
+_NO_AMOUNT = 1e-50
 _STILL_MOVING = "the policy was still improving far from its start"
 # The most that the finer mesh may change any unknown, as a share of its scale.
 _POLICY_AGREEMENT = 1e-6
@@ -113,10 +116,13 @@ class CollocationNlp:
         is_equation = kernels.kinds[:count] == EQUATION
         is_kept = np.isin(np.arange(count), independent_equations(local, is_free))
         is_movable = (local.slopes[0, 1 : 1 + count][:, is_free] != 0).any(axis=1)
-        is_inequality = ~is_equation & is_movable
+        is_inequality = ~is_equation & is_movable & local.is_imposed[0, :count]
         lower = np.select([is_kept, is_inequality & (signs > 0)], [0, -_SLACK * sizes], -np.inf)
         upper = np.select([is_kept, is_inequality & (signs < 0)], [0, -STRICTNESS * sizes], np.inf)
         floor_sizes = local.floor_sizes()
+        for constraint in compress(kernels.shooting.constraints, local.vanished.constraints[0]):
+            if constraint.floor:
+                floor_sizes[constraint.floor] = np.inf
         floors = np.array([floor_sizes[floor] for floor in self._floors])
         dynamics = np.zeros(len(self._nlp.constraints) - count - len(floors) - len(cell.lower))
         return Bounds(
@@ -136,9 +142,8 @@ class CollocationNlp:
         count = shooting.size - len(shooting.guessed)
         unknowns, scales = policy.unknowns[0], local.scales[0]
         is_length = np.arange(shooting.size) < problem.stages
-        is_free = (
-            ~problem.is_integer & ~(is_length & (unknowns == 0)) & (problem.lower < problem.upper)
-        )
+        is_empty = (is_length | (problem.powers != 1)) & (unknowns == 0)
+        is_free = ~problem.is_integer & ~is_empty & (problem.lower < problem.upper)
         room = _SLACK * scales * (problem.is_amount & (problem.lower == 0))
         # An unknown that changes nothing would drift away from its one bound for ever.
         lower = np.where(
@@ -152,7 +157,7 @@ class CollocationNlp:
             [
                 scales[:count] * is_free[:count],
                 0 * given,
-                np.where(node_sizes > 0, node_sizes, 1e-12),
+                np.where(node_sizes > _NO_AMOUNT, node_sizes, 1e-12),
             ]
         )
         outcome = self._nlp.solve(

@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.nlp_types import Bounds
 from perishlot.solvers.engines.stages.integration.problem import (
+    NEARLY_FEASIBLE,
     STRICTNESS,
     Linearised,
     Policies,
@@ -24,7 +25,7 @@ from perishlot.solvers.engines.stages.integration.problem import (
 )
 from perishlot.solvers.engines.stages.integration.shooting import EQUATION, INSIDE
 from perishlot.solvers.engines.stages.local.cells import through_cells
-from perishlot.solvers.engines.stages.local.projection import NEARLY_FEASIBLE, projected
+from perishlot.solvers.engines.stages.local.projection import projected
 
 # One run moves an unknown by at most this many times its scale, and is then scaled anew.
 _TRUSTED, _MOST_RUNS = 8.0, 24
@@ -57,7 +58,7 @@ class Optimum(NamedTuple):
 
 def independent_equations(local: Linearised, is_free: Array) -> Array:
     """The equations of the one policy in `local` that others do not imply, given what `is_free`."""
-    rows = np.flatnonzero((local.problem.kernels.kinds == EQUATION) & (local.signs[0] != 0))
+    rows = np.flatnonzero((local.problem.kernels.kinds == EQUATION) & local.is_imposed[0])
     slopes = (local.slopes[0, 1:] * local.scales[0])[rows][:, is_free]
     norms = np.linalg.norm(slopes, axis=1)
     rows, slopes = rows[norms > 0], slopes[norms > 0] / norms[norms > 0, None]
@@ -74,7 +75,7 @@ class _Run:
     def __init__(self, local: Linearised, bounds: Bounds, cell: Bounds) -> None:
         self._problem, self._start = local.problem, local.policies
         problem, start = self._problem, self._start.unknowns[0]
-        self._is_free = bounds.lower < bounds.upper
+        self._is_free = (bounds.lower < bounds.upper) & ~local.vanished.stages[0]
         self._scales = local.scales[0, self._is_free]
         steps = [(side - start)[self._is_free] / self._scales for side in bounds]
         self._step_bounds = np.clip(steps, -_TRUSTED, _TRUSTED).T
@@ -82,7 +83,7 @@ class _Run:
         kinds = problem.kernels.kinds
         norms = np.linalg.norm(local.slopes[0][:, self._is_free] * self._scales, axis=1)
         equations = independent_equations(local, self._is_free)
-        inequalities = np.flatnonzero((kinds != EQUATION) & (local.signs[0] != 0) & (norms[1:] > 0))
+        inequalities = np.flatnonzero((kinds != EQUATION) & local.is_imposed[0] & (norms[1:] > 0))
         self._equations = slice(1, 1 + len(equations))
         self._inequalities = slice(1 + len(equations), None)
         rows = np.append(equations, inequalities)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.engines.stages.integration.problem import Linearised, Policies, Problem
+from perishlot.solvers.engines.stages.integration.problem import (
+    Linearised,
+    Policies,
+    Problem,
+)
 from perishlot.solvers.engines.stages.integration.shooting import EQUATION, INSIDE
 
-# The mesh of the search may be this wrong, so a policy this near may yet be feasible.
-NEARLY_FEASIBLE = 2e-3
 # The first steps move only the amounts, and the later ones prefer to.
 _AMOUNT_WEIGHTS = (1e8, 1e8, *[10] * 8)
 _DAMPING, _CLOSE = 1e-12, 1e-7
@@ -72,7 +74,8 @@ def projected(problem: Problem, policies: Policies, is_held: Array | None = None
         # A level that ends a stage below 0 is as far below inside it. The end is easier to mend.
         is_inside = kernels.kinds == INSIDE
         misses[:, is_inside] *= (misses[:, ~is_inside].max(axis=1) <= _CLOSE)[:, None]
-        is_aimed_at = (misses > 0) | (kernels.kinds == EQUATION)
+        misses[local.vanished.constraints] = 0
+        is_aimed_at = (misses > 0) | ((kernels.kinds == EQUATION) & ~local.vanished.constraints)
         needs_step = (misses.max(axis=1) > _CLOSE) & np.isfinite(local.cost)
         step = least_step(
             local, slack, is_aimed_at, local.scales * np.where(problem.is_amount, weight, 1)

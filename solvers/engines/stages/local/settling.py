@@ -86,14 +86,18 @@ def settled(problem: Problem, policy: Policies, has_coarse_slopes: bool = True) 
     mobility = np.where(problem.is_amount, _AMOUNT_MOBILITY, 1) * ~(
         problem.is_integer | is_at_bound
     )
+    # What is truly left of a vanished level can only be used up in its own stage.
+    vanished = coarse.vanished
+    mobility = np.where(vanished.stages, _AMOUNT_MOBILITY, mobility)
+    may_bind = (kinds == INEQUALITY) & coarse.is_imposed[0]
     integrated = problem.integrated(policy)
     unmoved_cost = float(integrated.values[0])
     bodies = integrated.values[None, 2 : 2 + len(kinds)]
     local = local if has_coarse_slopes else _with_fine_slopes(local, policy, bodies)
-    binds = (kinds == INEQUALITY) & (local.signs[0] != 0) & (local.slack(bodies)[0] < BINDING)
+    binds = may_bind & (local.slack(bodies)[0] < BINDING)
     for _ in range(_MOST_STEPS):
         slack = local.slack(bodies)
-        binds |= (kinds == INEQUALITY) & (slack[0] < 0)
+        binds |= may_bind & (slack[0] < 0)
         is_aimed_at = (binds | (kinds == EQUATION))[None]
         miss = np.abs(slack[is_aimed_at]).max(initial=0)
         if not miss > _SETTLED:
