@@ -25,7 +25,7 @@ from perishlot.solvers.core.following import (
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
-from perishlot.solvers.engines.stages.local.convergence import node_values
+from perishlot.solvers.engines.stages.local.collocation_nlp import node_values
 from perishlot.solvers.engines.stages.local.descent import descended
 from perishlot.solvers.engines.stages.local.projection import projected
 from perishlot.solvers.engines.stages.local.settling import Settled, settled
