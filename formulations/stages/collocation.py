@@ -114,7 +114,8 @@ class Collocation:
         self, stage: SystemStage, panel: MeshPanel, passed: Mapping[int, Expr]
     ) -> Substitution:
         """Gives the stage's expressions at the panel's end."""
-        positions, matrix = collocation_rule(self._mesh.nodes, self._system.has_powers_of_levels)
+        avoids_end = panel.is_final * self._system.has_powers_of_levels
+        positions, matrix = collocation_rule(self._mesh.nodes, avoids_end)
         first_levels = self._levels
         moments, slopes, levels_by_node = [], [], []
         for elapsed, slope in node_times(panel, positions, self._power):

@@ -5,8 +5,8 @@ rate may be infinite. Unlike Gauss's, they damp steep decay instead of letting i
 shrink toward both ends of a piece. Where a rate has a fractional power of the time, they lie
 evenly not in t but in u, where t = u^k for a power k that makes the rate smooth in u.
 
-A power of a level has an infinite slope where that level ends at 0. So a system with such a power
-gets Gauss's nodes after all, and the panel's end is a further node whose rate has no weight.
+A power of a level has an infinite slope where that level ends at 0. So in a system with such a
+power, the last panel has Gauss's nodes after all, and its end is a node whose rate has no weight.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from perishlot.formulations.algebra import clipped
+from perishlot.formulations.algebra import choose, clipped, is_zero
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.cycle.quadrature import gauss
 
@@ -54,12 +54,16 @@ class Mesh(NamedTuple):
 
 
 class MeshPanel(NamedTuple):
-    """It covers u from `first` to `last`. The time into its piece is `offset` + `span`·u^k."""
+    """It covers u from `first` to `last`. The time into its piece is `offset` + `span`·u^k.
+
+    `is_final` is 1 for the last panel before a cut or the piece's end, and else 0.
+    """
 
     offset: Expr
     span: Expr
     first: Expr
     last: Expr
+    is_final: Expr
 
 
 @cache
@@ -73,24 +77,26 @@ def radau(nodes: int) -> tuple[list[float], list[list[float]]]:
     return ((roots + 1) / 2).tolist(), matrix.tolist()
 
 
-def collocation_rule(
-    nodes: int, has_powers_of_levels: bool
-) -> tuple[list[float], list[list[float]]]:
-    """As `radau` for so many `nodes`, but with Gauss's for a system that `has_powers_of_levels`."""
-    if not has_powers_of_levels:
+def collocation_rule(nodes: int, avoids_end: Expr) -> tuple[list[Expr], list[list[Expr]]]:
+    """As `radau` for so many `nodes`, but with Gauss's where `avoids_end` is 1."""
+    if is_zero(avoids_end):
         return radau(nodes)
     positions, weights, matrix = gauss(nodes - 1)
-    return [*positions, 1.0], [[*row, 0.0] for row in (*matrix, weights)]
+    avoiding = [[*positions, 1.0], *([*row, 0.0] for row in (*matrix, weights))]
+    usual = [radau(nodes)[0], *radau(nodes)[1]]
+    rows = [
+        [choose(avoids_end, *pair) for pair in zip(*both, strict=True)]
+        for both in zip(avoiding, usual, strict=True)
+    ]
+    return rows[0], rows[1:]
 
 
-def node_times(
-    panel: MeshPanel, positions: Sequence[float], power: Expr
-) -> list[tuple[Expr, Expr]]:
+def node_times(panel: MeshPanel, positions: Sequence[Expr], power: Expr) -> list[tuple[Expr, Expr]]:
     """For the nodes at these `positions` in a `panel`: the time into the piece, and its slope.
 
     The slope is by the share of the panel. `power` is k.
     """
-    offset, span, first, last = panel
+    offset, span, first, last, _ = panel
     places = [first + (last - first) * share for share in positions]
     return [
         (offset + span * u**power, span * ((last - first) * power * u ** (power - 1)))
@@ -107,6 +113,7 @@ def panels_of(
     """
     length = closes - opens
     offsets = [0, *(clipped(cut - opens, abs(length)) for cut in cuts), length]
+    shares = mesh.shares(power)
     for earlier, later in pairwise(offsets):
-        for first, last in pairwise(mesh.shares(power)):
-            yield MeshPanel(earlier, later - earlier, first, last)
+        for first, last in pairwise(shares):
+            yield MeshPanel(earlier, later - earlier, first, last, int(last is shares[-1]))

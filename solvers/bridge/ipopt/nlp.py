@@ -29,6 +29,7 @@ from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, bound
 _MOST_RESCALINGS = 4
 # Scales this many times too large may have hidden a violation.
 _TOO_COARSE = 100
+_NARROW = 1e-10
 
 
 class _SparseFunction:
@@ -258,11 +259,15 @@ class _Scaled:
         return numbers[hessian.rows[kept]], numbers[hessian.columns[kept]]
 
     def solve(self, rows: Bounds, settings: IpoptSettings) -> IpoptOutcome:
+        lower, upper = ((side / self._row_size)[self.live_rows] for side in rows)
+        # IPOPT refuses more equations than variables, but can tell if such narrow ranges conflict.
+        if np.sum(is_equation := lower == upper) > self.free.sum():
+            lower, upper = lower - _NARROW * is_equation, upper + _NARROW * is_equation
         outcome = run_ipopt(
             self,
             (self.start / self._size)[self.free],
             Bounds(*((side / self._size)[self.free] for side in self.bounds)),
-            Bounds(*((side / self._row_size)[self.live_rows] for side in rows)),
+            Bounds(lower, upper),
             settings,
         )
         per_variable = self._cost_size / self._size

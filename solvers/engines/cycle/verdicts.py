@@ -175,7 +175,11 @@ def case_verdicts(problems: Problems, optima: Columns) -> Columns:
     for applies, reason, message in (
         (has_answer, Reason.RULED_OUT, "ruled out, as its stock overflows"),
         (~has_answer, Reason.OVERFLOWS, "its stock overflows"),
-        (problems.q_limited, Reason.RULED_OUT, "no allowed order quantity falls in this case"),
+        (
+            problems.q_limited,
+            Reason.NO_POLICY_FOUND,
+            "no policy was found in this case with an allowed order quantity",
+        ),
         (~problems.possible, Reason.RULED_OUT, "cannot occur with these inputs"),
     ):
         judge(judged, unsolved & applies, Verdict(reason, message))

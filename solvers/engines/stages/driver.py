@@ -14,8 +14,6 @@ from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.core.answers import (
     Answer,
     Answers,
-    Reason,
-    Verdict,
     as_columns,
     judge,
 )
@@ -28,9 +26,11 @@ from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, 
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.local.whole_numbers import TooManyBranchesError
 from perishlot.solvers.engines.stages.search import searched
-from perishlot.solvers.engines.stages.verdicts import answer_at, verdict_without_policy
-
-_NONE_IN_CASE = Verdict(Reason.NO_POLICY_FOUND, "no policy was found in this case")
+from perishlot.solvers.engines.stages.verdicts import (
+    answer_at,
+    answers_without_policy,
+    verdict_without_policy,
+)
 
 
 def problems_of(rows: Rows) -> Iterator[tuple[int, Problem]]:
@@ -53,13 +53,7 @@ def _answers(problem: Problem, goal: str, every_case: bool, density: int) -> lis
     if not outcome.best:
         return [Answer(verdict_without_policy(problem, outcome))] * 2
     answers = [answer_at(problem, each, goal) for each in (outcome.best, *outcome.cases.values())]
-    labels = [label.split(", ") for label in outcome.cases]
-    return answers + [
-        Answer(_NONE_IN_CASE, {"case": name})
-        for group in problem.kernels.system.disjunctions
-        for name in group
-        if not any(set(name.split(", ")) <= set(parts) for parts in labels)
-    ]
+    return answers + list(answers_without_policy(problem, outcome))
 
 
 def _columns(rows: Rows, by_row: list[list[Answer]]) -> Columns:

@@ -56,7 +56,7 @@ def far_policies(problem: Problem, best: Settled) -> list[Settled]:
         -1, len(problem.lower)
     )
     trials = Policies(far, best.policy.cases.repeat(len(far), axis=0))
-    policies, _ = feasible_among(projected(problem, trials))
+    policies = feasible_among(projected(problem, trials))
     cycles = problem.cycle_lengths(policies.unknowns) / problem.cycle_lengths(best.policy.unknowns)
     is_far = (np.abs(np.log(cycles)) > 1) | (
         problem.amounts(policies.unknowns).max(axis=1) > _RUNAWAY_AMOUNT

@@ -1,6 +1,14 @@
-"""The global search for one row: scan, descend in every case, probe far out, converge and check.
+"""The global search for one row.
 
-If the coarse mesh turns out to have misled the search, it is repeated on a finer one.
+1. Scan random policies. What the scan cannot reach is ruled out, or tried by IPOPT.
+2. Descend to the local optima of every case, on a coarse mesh.
+3. Cost those that may win on the mesh of the check.
+4. Probe far from the best, where the objective may keep improving.
+5. If the two meshes disagree on a policy that may win, start again on a finer one.
+6. Converge the contenders with IPOPT, check them, and compare.
+
+With waves, all this covers the cycles in which they are followed. Longer ones must then be clearly
+worse.
 """
 
 from typing import NamedTuple
@@ -39,7 +47,8 @@ from perishlot.solvers.engines.stages.local.descent import (
 )
 from perishlot.solvers.engines.stages.local.settling import Settled, settled
 from perishlot.solvers.engines.stages.local.whole_numbers import in_whole_numbers
-from perishlot.solvers.engines.stages.starts import coordinates, scanned, starts_in
+from perishlot.solvers.engines.stages.starts import Scan, coordinates, scanned, starts_in
+from perishlot.solvers.engines.stages.unreached import Reached, Unreached, tried_by_ipopt
 
 # Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, and
 # within which one on the finest may be.
@@ -60,13 +69,15 @@ _MOVING_FEATURE = Verdict(
 class Outcome(NamedTuple):
     """The `best` optimum of a row, if it has a feasible policy, and that of each case by name.
 
-    `broken` is as in `starts.Scan`. Without a policy, `doubt` says why there may yet be one.
+    `most_broken` is as in `starts.Scan`. Without a policy, `doubt` says why there may yet be one.
+    `unreached` has what is not ruled out, although no policy was found in it.
     """
 
     best: Converged | None
     cases: dict[str, Converged]
-    broken: Array | None
+    most_broken: Array | None
     doubt: Verdict | None = None
+    unreached: tuple[Unreached, ...] = ()
 
 
 def _kind(problem: Problem, optimum: Optimum) -> tuple[float, ...]:
@@ -180,91 +191,139 @@ def _best_of_each_case(
     return cases
 
 
-class _Round(NamedTuple):
-    """The feasible `rivals` that a search on one mesh has found, on the mesh of the check.
+class _Findings(NamedTuple):
+    """The feasible `rivals` that a search has found, as the mesh of the check costs them.
 
-    `unsure` are optima that may win, but where the two meshes disagree.
+    `disputed` are policies that may win, but on which the two meshes disagree. Of those, the
+    `endless` ones were at the edge of the search on the coarse mesh.
     """
 
     rivals: list[Settled]
-    unsure: list[Settled]
-    broken: Array | None
+    disputed: list[Settled]
+    endless: list[Settled]
+    most_broken: Array | None
 
 
-def _search_round(problem: Problem, every_case: bool, density: int, known: list[Settled]) -> _Round:
-    """The `known` policies are further starts."""
-    scan = scanned(problem, density)
-    starts = starts_in(problem, scan, density)
-    rivals: list[Settled] = []
-    unsure: list[Settled] = []
-    broken = scan.broken
-    for optimum in _local_optima(
-        problem, Policies.joined(starts, *(each.policy for each in known))
-    ):
-        ceiling = min((rival.cost + _MAY_WIN * rival.magnitude for rival in rivals), default=np.inf)
-        if optimum.is_held:
-            ceiling = min((rival.cost + 6 * rival.search_error for rival in rivals), default=np.inf)
-        if optimum.cost <= ceiling or (every_case and not optimum.is_held):
-            rival = settled(problem, optimum.policy)
-            rival = rival._replace(seemed_endless=bool(runaway(problem, optimum.policy)))
-            rivals += [rival] if rival.is_feasible else []
-            broken = broken if np.isfinite(rival.cost) else None
-            breaks_inside = rival.misses[problem.kernels.kinds == INSIDE].max(initial=0) > 0
-            is_refuted = not rival.is_feasible and (rival.seemed_feasible or breaks_inside)
-            is_unsure = rival.is_misjudged or (is_refuted and np.isfinite(rival.cost))
-            unsure += [rival] if is_unsure and optimum.cost <= ceiling else []
-    for rival in [each for each in unsure if each.seemed_endless and not each.is_feasible][:1]:
-        rivals += filter(None, [followed_out(problem, rival.policy)])
-    rivals += [
-        each
-        for each in known
-        if not rivals or each.cost < _cheapest(rivals).cost - _CLOSE * each.magnitude
-    ]
-    if rivals and not runaway(problem, (leader := _cheapest(rivals)).policy):
-        ceiling = leader.cost + LEVEL * leader.magnitude
-        better = [probe for probe in far_policies(problem, leader) if probe.cost <= ceiling]
-        rivals, unsure = rivals + better, unsure + better
-    return _Round(rivals, unsure, broken)
+def _may_win(optimum: Optimum, rivals: list[Settled]) -> bool:
+    """Whether an `optimum` on the coarse mesh could beat these `rivals`.
+
+    One with a stage held open is no optimum by itself. It counts only if it loses by less than the
+    mesh can tell.
+    """
+    return all(
+        optimum.cost
+        <= rival.cost + (6 * rival.search_error if optimum.is_held else _MAY_WIN * rival.magnitude)
+        for rival in rivals
+    )
 
 
-def _outcome(problem: Problem, searched: _Round, every_case: bool) -> Outcome:
-    """What the finest search could not even make feasible is left to IPOPT."""
-    rivals, doubt = list(searched.rivals), None
-    for rival in (rival for rival in searched.unsure if not rival.is_feasible):
-        if rival.seemed_endless:
-            doubt = doubt or _SEEMS_ENDLESS
+def _is_disputed(problem: Problem, rival: Settled) -> bool:
+    """Whether the check gives a `rival` quite another cost, or finds it infeasible after all."""
+    breaks_inside = rival.misses[problem.kernels.kinds == INSIDE].max(initial=0) > 0
+    is_refuted = not rival.is_feasible and (rival.seemed_feasible or breaks_inside)
+    return bool(rival.is_misjudged or (is_refuted and np.isfinite(rival.cost)))
+
+
+def _checked(problem: Problem, scan: Scan, optima: list[Optimum], every_case: bool) -> _Findings:
+    """The `optima` that may win, or with `every_case` all of them, on the mesh of the check."""
+    findings = _Findings([], [], [], scan.most_broken)
+    for optimum in optima:
+        may_win = _may_win(optimum, findings.rivals)
+        if not (may_win or (every_case and not optimum.is_held)):
             continue
+        rival = settled(problem, optimum.policy)
+        if not np.isfinite(rival.cost):
+            findings = findings._replace(most_broken=None)
+        if rival.is_feasible:
+            findings.rivals.append(rival)
+        if may_win and _is_disputed(problem, rival):
+            is_endless = runaway(problem, optimum.policy) and not rival.is_feasible
+            (findings.endless if is_endless else findings.disputed).append(rival)
+    return findings
+
+
+def _add_far_policies(problem: Problem, findings: _Findings) -> None:
+    """Adds any policy toward an edge of the search that does as well as the best."""
+    if findings.rivals and not runaway(problem, (leader := _cheapest(findings.rivals)).policy):
+        for probe in far_policies(problem, leader):
+            if probe.cost <= leader.cost + LEVEL * leader.magnitude:
+                findings.rivals.append(probe)
+                findings.disputed.append(probe)
+
+
+def _findings_on_mesh(
+    problem: Problem, scan: Scan, starts: list[Policies], earlier: list[Settled], every_case: bool
+) -> _Findings:
+    """What descents from some `starts` find. An `earlier` mesh's best stays if it is better."""
+    optima = _local_optima(problem, Policies.joined(*starts, *(each.policy for each in earlier)))
+    findings = _checked(problem, scan, optima, every_case)
+    rivals = findings.rivals
+    for endless in findings.endless[:1]:
+        rivals += filter(None, [followed_out(problem, endless.policy)])
+    for best in earlier:
+        if not rivals or best.cost < _cheapest(rivals).cost - _CLOSE * best.magnitude:
+            rivals.append(best)
+    _add_far_policies(problem, findings)
+    return findings
+
+
+def _may_be_better(problem: Problem, policy: Policies, doubt: Verdict) -> Verdict:
+    cycle = problem.cycle_lengths(policy.unknowns)[0]
+    return doubt._replace(
+        message=f"a policy near T = {cycle:.4g} may be better, but {doubt.message}"
+    )
+
+
+def _outcome(
+    problem: Problem, findings: _Findings, reached: list[Reached], every_case: bool
+) -> Outcome:
+    """The best of the `findings`, once IPOPT has had its turn at those that are not feasible.
+
+    Among those is any policy that only the collocation NLP has `reached`, if it seems to be better.
+    """
+    rivals, doubt = list(findings.rivals), _SEEMS_ENDLESS if findings.endless else None
+    infeasible = [(rival, rival.cost) for rival in findings.disputed if not rival.is_feasible]
+    for policy, cost in reached:
+        if all(cost < rival.cost - _MAY_WIN * rival.magnitude for rival in rivals):
+            infeasible.append((settled(problem, policy), cost))
+    for rival, cost in infeasible:
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
             rivals.append(mended.optimum)
-        elif mended.doubt and (not rivals or rival.cost < _cheapest(rivals).cost):
-            cycle = problem.cycle_lengths(rival.policy.unknowns)[0]
-            message = f"a policy near T = {cycle:.4g} may be better, but {mended.doubt.message}"
-            doubt = doubt or mended.doubt._replace(message=message)
+        elif mended.doubt and all(cost < each.cost for each in rivals):
+            doubt = doubt or _may_be_better(problem, rival.policy, mended.doubt)
     if not rivals:
-        return Outcome(None, {}, searched.broken, doubt)
+        return Outcome(None, {}, findings.most_broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)
     best = _first_of(problem, list(cases.values()))
-    return Outcome(best._replace(doubt=best.doubt or doubt), cases, searched.broken)
+    return Outcome(best._replace(doubt=best.doubt or doubt), cases, findings.most_broken)
 
 
 def _searched_on_meshes(problem: Problem, every_case: bool, density: int) -> Outcome:
-    known: list[Settled] = []
+    """The search on ever finer meshes, until one is good enough."""
+    earlier: list[Settled] = []
     for level, mesh in enumerate(SEARCH_MESHES):
         problem.mesh = mesh
-        latest = _search_round(problem, every_case, density * (2 if level else 1), known)
-        known = [_cheapest(latest.rivals)] if latest.rivals else []
-        runs_away = bool(known and runaway(problem, known[0].policy))
-        has_new_cuts = bool(known and not runs_away and problem.cut_for(known[0].policy))
-        if runs_away:
-            latest = latest._replace(unsure=[])
-        if mesh is SEARCH_MESHES[-1] or not (latest.unsure or has_new_cuts):
-            outcome = _outcome(problem, latest, every_case)
-            if outcome.best and not runs_away and problem.cut_for(outcome.best.optimum.policy):
+        scan_density = density * (2 if level else 1)
+        scan = scanned(problem, scan_density)
+        if not level:
+            reached, unreached = tried_by_ipopt(problem, scan)
+        starts = [starts_in(problem, scan, scan_density), *(each.policy for each in reached)]
+        findings = _findings_on_mesh(problem, scan, starts, earlier, every_case)
+        earlier = [_cheapest(findings.rivals)] if findings.rivals else []
+        if earlier and runaway(problem, earlier[0].policy):
+            outcome = _outcome(problem, findings._replace(disputed=[], endless=[]), [], every_case)
+        else:
+            has_new_cuts = any(problem.cut_for(best.policy) for best in earlier)
+            is_misled = findings.disputed or findings.endless or has_new_cuts
+            if is_misled and mesh is not SEARCH_MESHES[-1]:
+                continue
+            outcome = _outcome(problem, findings, reached, every_case)
+            if outcome.best and problem.cut_for(outcome.best.optimum.policy):
                 return outcome._replace(best=outcome.best._replace(doubt=_MOVING_FEATURE))
-            if not (outcome.best and outcome.best.doubt):
-                break
-    return outcome
+        if not (outcome.best and outcome.best.doubt):
+            break
+    return outcome._replace(unreached=tuple(unreached))
 
 
 def _may_be_longer(problem: Problem, reach: float, waves: float, best: float) -> bool:
@@ -313,4 +372,7 @@ def searched(problem: Problem, every_case: bool, density: int = 1) -> Outcome:
 def local_optima(problem: Problem) -> list[Settled]:
     """Roughly, every local optimum of every case of a `problem`."""
     problem = problem.following(FOLLOWED_WAVES[0])
-    return _search_round(problem, every_case=True, density=1, known=[]).rivals
+    scan = scanned(problem, density=1)
+    starts = [starts_in(problem, scan, density=1)]
+    starts += [each.policy for each in tried_by_ipopt(problem, scan)[0]]
+    return _findings_on_mesh(problem, scan, starts, [], every_case=True).rivals

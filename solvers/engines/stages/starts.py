@@ -37,15 +37,17 @@ _SAME_PLACE, _MOST_COMPARED = 0.01, 400
 
 
 class Scan(NamedTuple):
-    """The feasible `policies` and their `costs`.
+    """The feasible `policies` and their `costs`, and the `refused` ones that were tried too.
 
-    `broken` numbers the constraints that the others break most often. It is None if every
-    policy overflows.
+    `violations` says how far each of those is from feasible. `most_broken` numbers the constraints
+    that they break most often. It is None if every policy overflows.
     """
 
     policies: Policies
     costs: Array
-    broken: Array | None
+    refused: Policies
+    violations: Array
+    most_broken: Array | None
 
 
 def case_numbers(cases: Array) -> Array:
@@ -125,22 +127,40 @@ def _around(
     return Policies(np.where(is_new, new, near), chosen.cases)
 
 
-def feasible_among(local: Linearised) -> tuple[Policies, Array]:
-    """The policies in `local` that are nearly feasible, and their costs."""
+def _in_their_cases(local: Linearised) -> Policies:
+    """The policies of `local`. A switch that does not matter in a case is 0 in each."""
+    matters = local.signs[:, local.problem.kernels.switch_rows] != 0
+    cases = local.policies.cases.copy()
+    cases[:, : matters.shape[1]] *= matters
+    return local.policies._replace(cases=cases)
+
+
+def _is_feasible(local: Linearised) -> Array:
     problem = local.problem
     cycles = problem.cycle_lengths(local.policies.unknowns)
     is_covered = (cycles >= problem.shortest / 2) & (cycles <= 2 * problem.longest)
-    index = np.flatnonzero((local.violation <= NEARLY_FEASIBLE) & is_covered)
-    policies = local.policies.take(index)
-    # A switch that does not matter in a case does not tell it from another.
-    matters = local.signs[index][:, problem.kernels.switch_rows] != 0
-    policies.cases[:, : matters.shape[1]] *= matters
-    return policies, local.cost[index]
+    return np.asarray((local.violation <= NEARLY_FEASIBLE) & is_covered)
+
+
+def feasible_among(local: Linearised) -> Policies:
+    """The policies in `local` that are nearly feasible."""
+    return _in_their_cases(local).take(_is_feasible(local))
+
+
+def _sorted_out(local: Linearised, most_broken: Array | None) -> Scan:
+    policies, is_kept = _in_their_cases(local), _is_feasible(local)
+    kept = policies.take(is_kept), local.cost[is_kept]
+    return Scan(*kept, policies.take(~is_kept), local.violation[~is_kept], most_broken)
 
 
 def _with(scan: Scan, local: Linearised) -> Scan:
-    policies, costs = feasible_among(local)
-    return Scan(Policies.joined(scan.policies, policies), np.append(scan.costs, costs), scan.broken)
+    more = _sorted_out(local, scan.most_broken)
+    return more._replace(
+        policies=Policies.joined(scan.policies, more.policies),
+        costs=np.append(scan.costs, more.costs),
+        refused=Policies.joined(scan.refused, more.refused),
+        violations=np.append(scan.violations, more.violations),
+    )
 
 
 def _with_flips(problem: Problem, scan: Scan) -> Scan:
@@ -159,7 +179,7 @@ def _with_flips(problem: Problem, scan: Scan) -> Scan:
     return scan
 
 
-def _broken(local: Linearised) -> Array | None:
+def _most_broken(local: Linearised) -> Array | None:
     violation = local.violation
     misses = local.misses()
     if not np.isfinite(local.cost).any():
@@ -178,7 +198,7 @@ def scanned(problem: Problem, density: int) -> Scan:
     count = density * max(_FIRST_ROUND, 32 * combinations)
     count += 3 * math.ceil(POINTS_PER_WAVE * problem.longest / problem.wavelength)
     first = projected(problem, _drawn(problem, random, count))
-    scan = Scan(*feasible_among(first), _broken(first))
+    scan = _sorted_out(first, _most_broken(first))
     if len(scan.costs):
         best_in_case = least_of_each(case_numbers(scan.policies.cases), scan.costs)
         leaders = scan.policies.take(np.union1d(np.argsort(scan.costs)[:_LEADERS], best_in_case))

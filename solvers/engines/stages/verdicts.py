@@ -106,9 +106,35 @@ def answer_at(problem: Problem, converged: Converged, goal: str) -> Answer:
 
 def verdict_without_policy(problem: Problem, outcome: Outcome) -> Verdict:
     """The verdict on a `problem` whose `outcome` has no feasible policy."""
-    if outcome.doubt or outcome.broken is None:
+    if outcome.doubt or outcome.most_broken is None:
         return outcome.doubt or _OVERFLOW
     constraints = problem.kernels.shooting.constraints
-    texts = [*dict.fromkeys(filter(None, (constraints[k].text for k in outcome.broken)))][:3]
+    texts = [*dict.fromkeys(filter(None, (constraints[k].text for k in outcome.most_broken)))][:3]
     what = " together with ".join(texts) or "all its constraints"
     return Verdict(Reason.NO_POLICY_FOUND, f"no policy was found that meets {what}")
+
+
+def answers_without_policy(problem: Problem, outcome: Outcome) -> Iterator[Answer]:
+    """An answer for each case of a `problem` in which its `outcome` has no policy.
+
+    Of those that are ruled out, only the named alternatives are listed.
+    """
+    system = problem.kernels.system
+    labels, messages = list(outcome.cases), {}
+    for nearest, stage in outcome.unreached:
+        label = label_of(system, nearest.cases[0])
+        if stage is not None:
+            name = system.stages[stage].name.lstrip("_")
+            messages[f"{label}, with the stage that ends at {name}"] = "in which that stage lasts"
+        elif label not in labels:
+            messages[label] = "in this case"
+    for label, where in messages.items():
+        yield Answer(
+            Verdict(Reason.NO_POLICY_FOUND, f"no policy was found {where}"), {"case": label}
+        )
+    parts = [set(label.split(", ")) for label in (*labels, *messages)]
+    for name in (name for group in system.disjunctions for name in group):
+        if not any(set(name.split(", ")) <= each for each in parts):
+            yield Answer(
+                Verdict(Reason.NO_POLICY_FOUND, "no policy was found in this case"), {"case": name}
+            )

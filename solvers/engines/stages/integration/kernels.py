@@ -1,5 +1,6 @@
 """All that is compiled for a system. It is built once, and then serves every row."""
 
+from collections import defaultdict
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.core.curves.narrow_features import bends_in
 from perishlot.solvers.core.curves.waves import has_waves
-from perishlot.solvers.engines.stages.integration.shooting import INSIDE, Shooting
+from perishlot.solvers.engines.stages.integration.shooting import Constraint, Shooting
 
 SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
 SOLVE_MESHES = (Mesh(4, 6), Mesh(10, 7, 3), Mesh(32, 7, 4))
@@ -61,6 +62,20 @@ class _OnePoint:
         return results
 
 
+def _later_floors(constraints: list[Constraint]) -> list[tuple[list[int], list[int]]]:
+    """For each level that moves in several stages: its floors in one, and those in later ones."""
+    floors: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for position, constraint in enumerate(constraints):
+        if constraint.floor and constraint.level >= 0:
+            floors[constraint.level, constraint.floor[0]].append(position)
+    return [
+        (own, later)
+        for (level, stage), own in floors.items()
+        for (other_level, other_stage), later in floors.items()
+        if level == other_level and stage < other_stage
+    ]
+
+
 class Kernels:
     """The compiled functions of a `system` in which the inputs named `chosen` are unknown too."""
 
@@ -70,15 +85,10 @@ class Kernels:
         constraints = self.shooting.constraints
         self.kinds = np.array([constraint.kind for constraint in constraints])
         self.is_level = np.array([constraint.is_level for constraint in constraints])
-        # By constraint and constraint: whether the second keeps the same level above 0 later on.
-        level = np.array([constraint.level for constraint in constraints])
-        stage = np.array(
-            [constraint.floor[0] if constraint.floor else 0 for constraint in constraints]
-        )
-        self.is_later_floor = (level[:, None] == level) & (level >= 0) & (stage[:, None] < stage)
-        self.is_later_floor &= self.kinds != INSIDE
+        self.later_floors = _later_floors(constraints)
         # The positions of the switches' constraints, in the order of the switches.
         self.switch_rows = np.flatnonzero([constraint.switch >= 0 for constraint in constraints])
+        self.linear_rows = self.shooting.linear_rows()
         self.bends = bends_in(system.stated_curves, system.time)
         expressions = [*system.stated_curves, system.cost, *(row.body for row in system.rows)]
         expressions += [floor for stage in system.stages for floor in stage.floors]

@@ -126,27 +126,32 @@ class Linearised:
         # Where a stage ends just as a Weibull decay begins, the slopes are all but infinite.
         most = np.where(self.amount > 0, _MOST_ELASTIC * self.amount, np.inf)[:, None]
         sizes = np.where(kernels.is_level, np.minimum(sizes, most), sizes)
-        if kernels.is_later_floor.any():  # a level may vanish before the stage that draws on it
-            sizes = np.fmax(sizes, np.where(kernels.is_later_floor, sizes[:, None], 0).max(axis=2))
+        for own, later in kernels.later_floors:  # a level may vanish before a stage draws on it
+            sizes[:, own] = np.fmax(sizes[:, own], sizes[:, later].max(axis=1, keepdims=True))
         return np.asarray(np.maximum(sizes, 1e-300))
 
     @cached_property
     def vanished(self) -> Vanished:
         """The levels that have rotted away before their turn."""
-        problem, kinds = self.problem, self.problem.kernels.kinds
-        is_empty = (self.policies.unknowns == 0) & (np.arange(len(problem.lower)) < problem.stages)
-        is_near = problem.kernels.is_level & (np.abs(self.bodies) <= NEARLY_FEASIBLE * self.sizes)
-        is_near &= self.signs != 0
+        problem, kernels = self.problem, self.problem.kernels
+        unknowns = self.policies.unknowns
+        vanished = Vanished(np.zeros(self.bodies.shape, bool), np.zeros(unknowns.shape, bool))
+        is_empty = (unknowns == 0) & (np.arange(unknowns.shape[1]) < problem.stages)
+        if not len(index := np.flatnonzero(is_empty.any(axis=1))):
+            return vanished
+        sizes, slopes = self.sizes[index], np.abs(self.slopes[index, 1:])
+        is_near = np.abs(self.bodies[index]) <= NEARLY_FEASIBLE * sizes
+        is_near &= kernels.is_level & (self.signs[index] != 0)
         # By policy, constraint and unknown. An amount could always move as far as the level.
-        slopes = np.abs(self.slopes[:, 1:])
-        moves = slopes * self.scales[:, None] > _VANISHED * self.sizes[..., None]
+        moves = slopes * self.scales[index, None] > _VANISHED * sizes[..., None]
         moves |= (slopes > _VANISHED) & problem.is_amount
-        is_one_stages = (moves.sum(axis=2) == 1) & (moves & is_empty[:, None]).any(axis=2)
-        stays_empty = (moves & (is_near & is_one_stages & (kinds == EQUATION))[..., None]).any(
-            axis=1
-        )
-        is_still = ~(moves & ~stays_empty[:, None]).any(axis=2)
-        return Vanished(is_near & is_still & stays_empty.any(axis=1, keepdims=True), stays_empty)
+        # Only an empty stage moves the equation that would use the level up.
+        is_used_up = is_near & (kernels.kinds == EQUATION) & (moves.sum(axis=2) == 1)
+        stages = (moves & is_used_up[..., None]).any(axis=1) & is_empty[index]
+        is_still = ~(moves & ~stages[:, None]).any(axis=2)
+        vanished.stages[index] = stages
+        vanished.constraints[index] = is_near & is_still & stages.any(axis=1, keepdims=True)
+        return vanished
 
     @cached_property
     def signs(self) -> Array:
@@ -175,13 +180,16 @@ class Linearised:
 
     def misses(self, bodies: Array | None = None) -> Array:
         """By how much of its size each constraint is broken, here or with other `bodies`."""
-        slack = self.slack(bodies)
+        return self.misses_from(self.slack(bodies))
+
+    def misses_from(self, slack: Array) -> Array:
+        """By how much of its size each constraint is broken, given its `slack`."""
         misses = np.where(self.problem.kernels.kinds == EQUATION, np.abs(slack), -slack)
         # Nothing can mend a constraint that depends on no unknown.
         is_hopeless = (misses > 0) & (self.sizes <= 1e-300)
         return np.where(np.isnan(misses) | is_hopeless, np.inf, np.maximum(misses, 0))
 
-    @property
+    @cached_property
     def violation(self) -> Array:
         """The largest miss, or infinity for a policy that is not sound."""
         return np.where(self.is_sound, self.misses().max(axis=1), np.inf)

@@ -16,7 +16,7 @@ from pyomo.core import expr as pyomo
 from pyomo.core import value
 
 from perishlot.formulations.aliases import Expr
-from perishlot.formulations.definitions.expressions import nodes_of, text_of
+from perishlot.formulations.definitions.expressions import depends_on, nodes_of, text_of
 from perishlot.formulations.stages.mesh import Mesh, MeshPanel, collocation_rule, node_times
 from perishlot.formulations.stages.system import System, SystemStage
 from perishlot.solvers.bridge.reading.translation import Translator
@@ -153,6 +153,19 @@ class Shooting:
             listed += (at_start + at_end + inside) * len(stage.cut.pieces)
         return listed
 
+    def linear_rows(self) -> list[int]:
+        """The numbers of the system's rows that are linear in the unknowns, without integrating."""
+        system = self.system
+        unknown = len(system.stages) + len(self.free)
+        function = _function_of([self._symbols], [row.body for row in system.rows])
+        symbols = casadi.SX.sym("x", len(self._symbols))
+        is_curved = casadi.which_depends(function(symbols), symbols[:unknown], 2, True)
+        return [
+            number
+            for number, row in enumerate(system.rows)
+            if not (is_curved[number] or depends_on(row.body, system.results))
+        ]
+
     def _curves(self, stage: SystemStage) -> Any:
         """From the moment, levels, what has passed and the policy, to rates, integrands, floors."""
         system, conditions = self.system, self.system.conditions
@@ -175,12 +188,12 @@ class Shooting:
         anchor, power = casadi.SX.sym("anchor"), casadi.SX.sym("power")
         passed = casadi.SX.sym("passed", len(stage.points))
         policy = casadi.SX.sym("policy", len(self._symbols))
-        positions, matrix = collocation_rule(nodes, self.system.has_powers_of_levels)
-        elapsed, slopes = zip(
-            *node_times(MeshPanel(*casadi.vertsplit(panel)), positions, power), strict=True
-        )
+        fields = MeshPanel(*casadi.vertsplit(panel))
+        avoids_end = fields.is_final if self.system.has_powers_of_levels else 0
+        positions, matrix = collocation_rule(nodes, avoids_end)
+        elapsed, slopes = zip(*node_times(fields, positions, power), strict=True)
         # By node and node: the weight of the rate at the first in the level at the second.
-        weights = casadi.mtimes(casadi.diag(_column(slopes)), casadi.DM(matrix).T)
+        weights = casadi.mtimes(casadi.diag(_column(slopes)), casadi.blockcat(matrix).T)
 
         # By moving level and node.
         unknown = casadi.SX.sym("level", len(moving), nodes)
@@ -292,7 +305,8 @@ class Trace:
         cuts = -_least(0, -_least(self.parameters[first_cut:, :] - opens, casadi.fabs(length)))
         offsets = _column([0, cuts, length])
         parts = casadi.horzcat(offsets[:-1], offsets[1:] - offsets[:-1]).T
-        in_part = casadi.vertcat(casadi.hcat(shares[:-1]), casadi.hcat(shares[1:]))
+        is_final = [0] * (len(shares) - 2) + [1]
+        in_part = casadi.blockcat([shares[:-1], shares[1:], is_final])
         return casadi.vertcat(
             casadi.kron(parts, casadi.DM.ones(1, len(shares) - 1)),
             casadi.repmat(in_part, 1, self._mesh.cuts + 1),

@@ -32,6 +32,12 @@ _SETTINGS = IpoptSettings(
     | dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-9)
     | {"bound_mult_init_method": "mu-based", "nlp_scaling_method": "none"}
 )
+# A start that breaks its constraints, and may well have no feasible policy near it.
+_FROM_AFAR = IpoptSettings(
+    {"tol": 1e-6, "max_iter": 40, "expect_infeasible_problem": "yes", "nlp_scaling_method": "none"}
+)
+# From there, a time or an amount may grow by this factor.
+_FAR_REACH = 100
 # Inequalities are this much looser for IPOPT, which needs room in them. The check takes it back.
 _SLACK = 1e-9
 # The part of the cost that the policy decides may be this small a share of its magnitude.
@@ -96,7 +102,7 @@ class CollocationNlp:
         symbolic.cost = symbolic.body(model.cost)
         parameters = range(stages + len(shooting.free), stages + len(given))
         self._nlp = Nlp(symbolic, [*model.rows.values(), *model.dynamics.values()], parameters)
-        self._mesh = mesh
+        self._mesh, self._first_result = mesh, parameters.stop
 
     def _row_bounds(self, local: Linearised, is_free: Array, cell: Bounds) -> Bounds:
         kernels = local.problem.kernels
@@ -118,6 +124,12 @@ class CollocationNlp:
             np.concatenate([lower, -_SLACK * floors, cell.lower, dynamics]),
             np.concatenate([upper, np.full(len(floors), np.inf), cell.upper, dynamics]),
         )
+
+    def _unknowns_in(self, problem: Problem, x: Array) -> Array:
+        shooting = problem.kernels.shooting
+        results = dict(zip(map(id, shooting.system.results), x[self._first_result :], strict=False))
+        guessed = [results[id(each)] for each in shooting.guessed]
+        return np.append(x[: shooting.size - len(guessed)], guessed)
 
     def solved(
         self, problem: Problem, mesh: Mesh, policy: Policies, cell: Bounds
@@ -160,16 +172,61 @@ class CollocationNlp:
             self._row_bounds(local, is_free, cell),
             _COST_SIZE * local.magnitude[0],
         )
-        results = dict(
-            zip(map(id, shooting.system.results), outcome.x[count + len(given) :], strict=False)
-        )
-        ended = np.append(outcome.x[:count], [results[id(each)] for each in shooting.guessed])
+        ended = self._unknowns_in(problem, outcome.x)
         for bound in (problem.lower, problem.upper):
             ended = np.where(np.abs(ended - bound) <= BINDING * scales, bound, ended)
         complaint = "" if outcome.solved else outcome.message
         if (np.abs(ended - unknowns) > 0.99 * _REACH * scales)[:count].any():
             complaint = complaint or STILL_MOVING
         return Policies(problem.tidied(ended[None]), policy.cases), outcome.objective, complaint
+
+    def reached(
+        self, problem: Problem, mesh: Mesh, start: Policies, least: Array
+    ) -> tuple[Policies, float] | None:
+        """A feasible policy of a `problem` and its cost, if IPOPT reaches one from a `start`.
+
+        The `mesh` is as in `solved`, and no unknown falls below its entry in `least`. Integrating
+        the start only suggests values for the nodes, so this works where that integration fails.
+        """
+        kernels, shooting = problem.kernels, problem.kernels.shooting
+        count, unknowns = shooting.size - len(shooting.guessed), start.unknowns[0]
+        nodes, node_sizes = node_values(kernels, problem.integrated(start, mesh))
+        amount = problem.amounts(unknowns)[problem.is_amount].max(initial=0) or 1.0
+        is_sound = np.isfinite(nodes + node_sizes) & (node_sizes > _NO_AMOUNT)
+        nodes, node_sizes = np.where(is_sound, [np.abs(nodes), node_sizes], amount)
+        scales = np.maximum(np.abs(unknowns), np.where(problem.is_amount, amount, 0))
+        scales[: problem.stages] = problem.cycle_lengths(unknowns)
+        scales = np.where(scales > 0, scales, problem.upper - problem.lower)
+
+        signs = problem.linearised(start).signs[0, : len(kernels.system.rows)]
+        is_equation = (kernels.kinds[: len(signs)] == EQUATION) & (signs != 0)
+        ends, floors = np.full(problem.stages, np.inf), np.zeros(len(self._floors))
+        dynamics = np.zeros(len(self._nlp.constraints) - len(signs) - len(floors) - len(ends))
+        rows = Bounds(
+            np.hstack(
+                [np.where(signs > 0, 0, -np.inf), floors, -ends[1:], problem.shortest, dynamics]
+            ),
+            np.hstack(
+                [np.where(is_equation | (signs < 0), 0, np.inf), floors + np.inf, ends, dynamics]
+            ),
+        )
+        given = np.append(start.cases, problem.parameters(self._mesh))
+        most = np.minimum(problem.upper, unknowns + _FAR_REACH * scales)
+        endless = np.full(len(nodes), np.inf)
+        sizes = np.concatenate([scales[:count], 0 * given, node_sizes])
+        outcome = self._nlp.solve(
+            np.concatenate([unknowns[:count], given, nodes]),
+            Bounds(
+                np.concatenate([least[:count], given, -endless]),
+                np.concatenate([most[:count], given, endless]),
+            ),
+            _FROM_AFAR,
+            lambda _: np.where(sizes > 0, sizes, 1e-100),
+            rows,
+        )
+        if not outcome.solved:
+            return None
+        return Policies(self._unknowns_in(problem, outcome.x)[None], start.cases), outcome.objective
 
 
 def nlp_for(problem: Problem, mesh: Mesh) -> CollocationNlp:

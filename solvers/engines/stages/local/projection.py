@@ -28,10 +28,12 @@ def least_step(local: Linearised, slack: Array, is_aimed_at: Array, scales: Arra
     slopes = np.where(is_aimed_at[:, :, None] & np.isfinite(slopes), slopes, 0)
     slack = np.where(is_aimed_at & np.isfinite(slack), slack, 0)
     step = np.zeros(unknowns.shape)
-    for _ in range(2):  # the second time, without the unknowns that would leave their bounds
+    for is_second in (False, True):  # then without the unknowns that would leave their bounds
         is_blocked = ((step < 0) & (unknowns <= problem.lower)) | (
             (step > 0) & (unknowns >= problem.upper)
         )
+        if is_second and not is_blocked.any():
+            break
         open_slopes = slopes * ~is_blocked[:, None]
         norms = np.maximum(np.abs(open_slopes).max(axis=2), 1e-200)
         open_slopes /= norms[:, :, None]
@@ -63,7 +65,8 @@ def projected(problem: Problem, policies: Policies, is_held: Array | None = None
     moving = np.arange(len(cases))
     for weight in _AMOUNT_WEIGHTS:
         local = problem.linearised(Policies(unknowns[moving], cases[moving]))
-        slack, misses = local.slack(), local.misses()
+        slack = local.slack()
+        misses = local.misses_from(slack)
         follows = ~is_held[moving] & (local.signs[:, kernels.switch_rows] != 0)
         sides = np.where(
             follows, local.bodies[:, kernels.switch_rows] >= 0, cases[moving, :switches]

@@ -27,8 +27,7 @@ class Settled(NamedTuple):
 
     `misses`, `binds` and `is_movable` go by constraint. `search_error` is that of the cost on the
     mesh of the search, and `unmoved_cost` is the cost before the policy was moved. It
-    `seemed_feasible` if it met every constraint on that mesh, and `seemed_endless` if it was at the
-    edge of the search there.
+    `seemed_feasible` if it met every constraint on that mesh.
     """
 
     policy: Policies
@@ -39,7 +38,6 @@ class Settled(NamedTuple):
     search_error: float
     unmoved_cost: float
     seemed_feasible: bool
-    seemed_endless: bool = False
 
     @property
     def cost(self) -> float:
