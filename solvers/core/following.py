@@ -14,7 +14,7 @@ from perishlot.formulations.inputs.rows import WAVELENGTH, Rows
 from perishlot.solvers.core.answers import Reason, Verdict
 
 # Rules and meshes are made for these numbers of waves, so that few are compiled.
-_WAVE_COUNTS = np.array([0, 6, 18, 54, 216])
+_WAVE_COUNTS = np.array([0, 6, 12, 24, 54, 216])
 FOLLOWED_WAVES = _WAVE_COUNTS[-2:].tolist()
 # The usual nodes and scans follow this many.
 FEW_WAVES = 1

@@ -30,6 +30,8 @@ _MOST_RESCALINGS = 4
 # Scales this many times too large may have hidden a violation.
 _TOO_COARSE = 100
 _NARROW = 1e-10
+# A constraint with more variables than this is long.
+_LONG_ROW = 60
 
 
 class _SparseFunction:
@@ -52,6 +54,20 @@ class _SparseFunction:
             self._buffer.set_res(0, out.data)
             self._run()
         return out
+
+
+def _jacobian(bodies: Any, variables: Any) -> Any:
+    """Long rows, such as integrals, are differentiated apart from the others.
+
+    Beside a variable that occurs in every row, they would take CasADi a pass for each variable.
+    """
+    rows = casadi.jacobian_sparsity(bodies, variables).get_triplet()[0]
+    is_long = np.bincount(rows, minlength=bodies.numel()) > _LONG_ROW
+    if is_long.all() or not is_long.any():
+        return casadi.jacobian(bodies, variables)
+    parts = [np.flatnonzero(is_long), np.flatnonzero(~is_long)]
+    stacked = casadi.vcat([casadi.jacobian(bodies[part.tolist()], variables) for part in parts])
+    return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
 
 
 class Nlp:
@@ -79,7 +95,7 @@ class Nlp:
         for position in always_fixed:
             self._varying[position] = casadi.SX.sym("fixed")
         self.gradient = _SparseFunction([self._x], casadi.jacobian(self._f, self._varying))
-        self.jacobian = _SparseFunction([self._x], casadi.jacobian(self._g, self._varying))
+        self.jacobian = _SparseFunction([self._x], _jacobian(self._g, self._varying))
 
     @cached_property
     def hessian(self) -> _SparseFunction:

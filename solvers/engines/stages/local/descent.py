@@ -76,7 +76,9 @@ class _Run:
         self._problem, self._start = local.problem, local.policies
         problem, start = self._problem, self._start.unknowns[0]
         self._is_free = (bounds.lower < bounds.upper) & ~local.vanished.stages[0]
-        self._scales = local.scales[0, self._is_free]
+        # The cost bends within a wave, however long the cycle is.
+        share_of_wave = min(problem.wavelength / problem.cycle_lengths(start), 1)
+        self._scales = local.scales[0, self._is_free] * share_of_wave
         steps = [(side - start)[self._is_free] / self._scales for side in bounds]
         self._step_bounds = np.clip(steps, -_TRUSTED, _TRUSTED).T
 
@@ -95,6 +97,14 @@ class _Run:
         self._picked = np.append(0, 1 + rows)
         self._factors = np.append(1 / cost_size, signs / norms[1 + rows])
         self._shifts = np.append(-local.cost[0] / cost_size, shifts)
+        # SLSQP gets the Lagrangian. With the cost itself, it would punish each step for leaving a
+        # curved equation, and so creep along that.
+        slopes = (
+            local.slopes[0, self._picked][:, self._is_free] * self._scales * self._factors[:, None]
+        )
+        self._multipliers = np.zeros(len(equations))
+        if len(equations):
+            self._multipliers = np.linalg.lstsq(slopes[self._equations].T, slopes[0])[0]
         self._end_slopes, self._end_room = self._limits_on_ends(cell)
         self._last: tuple[bytes, Array, Array] | None = None
         self._step, self._repeats = np.zeros(len(self._scales)), 0
@@ -129,6 +139,8 @@ class _Run:
             )
             slopes = local.slopes[0, self._picked][:, self._is_free] * self._scales
             slopes *= self._factors[:, None]
+            for table in (values, slopes):
+                table[0] -= self._multipliers @ table[self._equations]
             if not (local.is_sound[0] and np.isfinite(values.sum() + slopes.sum())):
                 # The line search will step back.
                 values, slopes = (
