@@ -15,12 +15,11 @@ units in the last place.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 from numba import njit
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.proofs.compiling import compiled
 
 LOW, HIGH, CENTRE, ERROR, FIRST_SLOPE = range(5)
 LINEAR, PRODUCT, RECIPROCAL, EXP, LOG, ABS, MAXIMUM, SIN, TANH, ATAN = range(10)
@@ -33,15 +32,6 @@ ROUNDING = 2.0**-49
 _TINY, _HUGE = 1e-300, 1e300
 
 _inlined = njit(forceinline=True, error_model="numpy")
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    """A `function` as machine code, which Numba keeps on disk where it has a folder for that."""
-    try:
-        return cast(Function, njit(function, cache=True, error_model="numpy"))
-    except RuntimeError:
-        return cast(Function, njit(function, error_model="numpy"))
 
 
 @_inlined

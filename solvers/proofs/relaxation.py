@@ -11,15 +11,8 @@ import math
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.proofs.enclosures import (
-    CENTRE,
-    ERROR,
-    FIRST_SLOPE,
-    HIGH,
-    LOW,
-    ROUNDING,
-    compiled,
-)
+from perishlot.solvers.proofs.compiling import compiled
+from perishlot.solvers.proofs.enclosures import CENTRE, ERROR, FIRST_SLOPE, HIGH, LOW, ROUNDING
 
 
 @compiled
