@@ -14,6 +14,12 @@ from perishlot.formulations.inputs.horizon_rules import horizon_breaches
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
 from perishlot.formulations.inputs.value_rules import Breach, value_breaches
 
+_REPLACED_BY = {
+    "demand_curve": ("demand_rate",),
+    "cumulative_hazard": ("deterioration_rate", "deterioration_shape"),
+    "backlog_curve": ("backlog_form",),
+}
+
 
 def one_of(word: str, known: Iterable[str]) -> str:
     """The cause to give for a word that is not among the known ones."""
@@ -111,6 +117,21 @@ def _is_read_by(model: Model, curve: str, name: str) -> bool:
     return depends_on(parts.curves.get(curve, 0), [parts.inputs[name]])
 
 
+def _replaced_inputs(model: Model, items: Scenarios) -> Iterator[Breach]:
+    """The inputs of a built-in curve that a user's own replaces, and that nothing else reads."""
+    for curve, names in _REPLACED_BY.items():
+        for name in names if getattr(model.own, curve) else ():
+            if name in model.inputs and name in items.given and name not in model.required:
+                from perishlot.formulations.stages.own_parts import is_unread
+
+                values = items.given[name]
+                is_given = is_set(values) & (values != model.inputs[name].default)
+                is_given |= _chooses(items, name)
+                if is_given.any() and is_unread(model, name):
+                    cause = f"cannot be combined with {curve}, unless that curve reads it"
+                    yield Breach(is_given, name, cause)
+
+
 def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:
     def own(name: str) -> Array:
         if name in model.inputs:
@@ -153,6 +174,7 @@ def _missing_partners(model: Model, items: Scenarios) -> Iterator[Breach]:
 
 def _breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
     yield from _input_breaches(model, items)
+    yield from _replaced_inputs(model, items)
     yield from _missing_partners(model, items)
     rows = items.rows(np.arange(len(items)))
     yield from horizon_breaches(rows)

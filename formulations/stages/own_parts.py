@@ -1,12 +1,18 @@
 """A user's curves and costs for the usual cycle, run on plain symbols to see what they hold."""
 
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
 from perishlot.formulations.aliases import Expr
 from perishlot.formulations.cycle.features import switches
 from perishlot.formulations.cycle.stock import Weight
-from perishlot.formulations.definitions.expressions import CONDITIONALS, is_leaf, nodes_of
+from perishlot.formulations.definitions.expressions import (
+    CONDITIONALS,
+    depends_on,
+    is_leaf,
+    nodes_of,
+)
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.definitions.own_functions import CURVES, ModelError
 from perishlot.formulations.stages.statement import symbol
@@ -86,3 +92,32 @@ def own_parts(model: Model, words: tuple[tuple[str, str], ...] = ()) -> OwnParts
     derived = [getattr(p, name) for name in model.derived]
     tested = _tested([*curves.values(), *cycle.weights, *costs, *derived])
     return OwnParts(time, inputs, curves, cycle.weights, costs, tested)
+
+
+def derived_from(model: Model, names: Collection[str]) -> set[str]:
+    """The inputs that a `model` derives from any of the inputs with these `names`."""
+    inputs = {name: symbol(name) for name, declared in model.inputs.items() if declared.is_number}
+    p, sources = model.params(inputs), [inputs[name] for name in names]
+    return {name for name in model.derived if depends_on(getattr(p, name), sources)}
+
+
+def is_unread(model: Model, name: str) -> bool:
+    """Whether the input with this `name` changes none of a `model`'s own functions."""
+    worded = [(key, word) for key, declared in model.inputs.items() for word in declared.words]
+
+    def written(words: tuple[tuple[str, str], ...]) -> list[Expr]:
+        parts = own_parts(model, words)
+        return [*parts.over_time, *parts.costs]
+
+    if not written(()):  # they have a mistake, which is reported elsewhere
+        return False
+    if model.inputs[name].words:
+        texts = {tuple(map(str, written((pair,)))) for pair in worded if pair[0] == name}
+        return len(texts) == 1
+    # A function may read an input only under some word.
+    variants = [(), *((pair,) for pair in worded if model.may_read(pair[0]))]
+    return not derived_from(model, [name]) and not any(
+        depends_on(expression, [own_parts(model, words).inputs[name]])
+        for words in variants
+        for expression in written(words)
+    )

@@ -101,7 +101,10 @@ def test_an_impossible_schedule_is_refused(arguments, message):
         ({"horizon": None, "equal_cycles": "yes"}, "equal_cycles = 'yes' needs a horizon"),
         ({"horizon": 0}, "horizon = 0 must be greater than 0"),
         ({"extra_cost": lambda cycle, p: when(cycle.Q > 9, 0, 1)}, "a condition on cycle.Q"),
-        ({"demand_curve": lambda t, p: 1 - 2 * t}, "negative at t = 0.505; end the horizon"),
+        (
+            {"demand_curve": lambda t, p: p.demand_rate * (1 - 2 * t)},
+            "negative at t = 0.505; end the horizon",
+        ),
     ],
 )
 def test_what_does_not_combine_is_refused_by_name(inputs, message):

@@ -100,7 +100,7 @@ def test_steep_decay_is_refined_to_the_closed_form():
         ({"extra_cost": 3}, "must be a function"),
         ({"demand_curve": lambda t: t}, "demand_curve"),
         ({"demand_curve": lambda t, p: math.sin(t)}, "demand_curve"),
-        ({"demand_curve": lambda t, p: 1 - t, "max_cycle_length": 5}, "negative"),
+        ({"demand_curve": lambda t, p: p.demand_rate * (1 - t), "max_cycle_length": 5}, "negative"),
     ],
 )
 def test_bad_input_is_a_value_error(changes, words):

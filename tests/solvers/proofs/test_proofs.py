@@ -172,7 +172,7 @@ def test_a_proof_that_runs_out_of_time_keeps_the_status_and_a_true_bound():
         (lambda: staged_example("full_shelf"), "a model that is written as equations"),
         (lambda: General(**EOQ, horizon=1), "a finite horizon"),
         (
-            lambda: General(**EOQ, demand_curve=lambda t, p: 900 * minimum(9 * t, 1)),
+            lambda: General(**EOQ, demand_curve=lambda t, p: p.demand_rate * minimum(9 * t, 1)),
             "a curve with a condition on the time",
         ),
     ],

@@ -1,6 +1,7 @@
 """Users' curves and costs with conditions or narrow features, against SciPy and closed forms."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -198,7 +199,9 @@ def test_a_smooth_model_keeps_to_the_fast_search():
         return needs_stages(scenario_of(General(**CREDIT, **functions)).rows(np.arange(1)))[0]
 
     assert not is_staged(cumulative_hazard=lambda age, p: pyo.log(181 / (181 - age)))
-    assert not is_staged(demand_curve=lambda t, p: 900 * pyo.exp(-3 * t) * (2 + pyo.sin(6 * t)))
+    assert not is_staged(
+        demand_curve=lambda t, p: p.demand_rate * pyo.exp(-3 * t) * (2 + pyo.sin(6 * t))
+    )
     assert not is_staged(cumulative_hazard=lambda age, p: -pyo.log(1 - age / 2))
     assert not is_staged(extra_cost=lambda cycle, p: when(p.price > 12, 3, 4))
     assert is_staged(extra_cost=lambda cycle, p: abs(cycle.Q - 5))
@@ -310,10 +313,47 @@ def test_an_input_that_a_curve_would_ignore_is_refused():
         General(**EOQ, shortages="end", backlog_decay=2, backlog_curve=lambda wait, p: 0.5)
 
 
-def test_a_hazard_that_jumps_is_refused():
+@pytest.mark.parametrize(
+    ("curve", "function", "name", "value"),
+    [
+        ("demand_curve", lambda t, p: 900 + t, "demand_rate", 1200),
+        ("cumulative_hazard", lambda age, p: 0.2 * age**2, "deterioration_rate", 0.1),
+        ("cumulative_hazard", lambda age, p: 0.2 * age**2, "deterioration_shape", 2),
+        ("backlog_curve", lambda wait, p: 0.5, "backlog_form", "hyperbolic"),
+    ],
+)
+def test_an_input_that_a_curve_replaces_is_refused(curve, function, name, value):
+    inputs = EOQ | {"shortages": "end", "backorder_cost": 9, name: value}
+    for build in (define_model("own", **{curve: function}), partial(General, **{curve: function})):
+        with pytest.raises(
+            ValueError, match=f"{name} = .* cannot be combined with {curve}, unless"
+        ):
+            build(**inputs)
+
+
+def test_such_an_input_is_accepted_if_any_function_reads_it():
+    def staying(wait, p):
+        return 1 / (1 + wait) if p.backlog_form == "hyperbolic" else pyo.exp(-wait)
+
+    inputs = EOQ | {"shortages": "end", "backorder_cost": 9, "backlog_form": "hyperbolic"}
+    own = General(
+        **inputs,
+        backlog_curve=staying,
+        demand_curve=lambda t, p: 1200,
+        extra_cost=lambda cycle, p: p.demand_rate / 100,
+        lost_sale_cost=8,
+    )
+    expected = General(**inputs | {"ordering_cost": 62}, backlog_decay=1, lost_sale_cost=8)
+    assert solve(own).objective == pytest.approx(solve(expected).objective)
+
+
+@pytest.mark.parametrize("horizon", [None, 1])
+def test_a_hazard_that_jumps_is_refused(horizon):
     with pytest.raises(ValueError, match=r"cumulative_hazard jumps at the age 0\.05,"):
         solve(
             General(
-                **BASE, cumulative_hazard=lambda age, p: age**0.5 + when(age >= 0.05, 0.1, 0)
-            ).replace(deterioration_rate=None)
+                **FRESH,
+                horizon=horizon,
+                cumulative_hazard=lambda age, p: age**0.5 + when(age >= 0.05, 0.1, 0),
+            )
         )
