@@ -22,7 +22,11 @@ _HUGE = 1e30
 def _shape_of(rows: Rows, row: int) -> CycleShape:
     p = rows.p
     structure, features = structure_of(int(rows.structure_codes[row]))
-    limits = tuple(name for name in _ORDER_LIMITS if 0 < getattr(p, name)[row] < np.inf)
+    limits = tuple(
+        name
+        for name in _ORDER_LIMITS
+        if 0 < getattr(p, name)[row] < np.inf or (name in rows.model.derived and rows.choices)
+    )
     is_elastic, breaks = bool(p.is_elastic[row]), len(p.price_breaks[row])
     return CycleShape(structure.points, features, is_elastic, breaks, limits)
 

@@ -29,7 +29,7 @@ def system_of(variant: Variant) -> System:
     model, words, shape, emptying = variant
     names = [name for name, declared in model.inputs.items() if declared.is_number]
     names += [name for number in range(shape.breaks) for name in break_names(number)]
-    names += [f"limit_{name}" for name in shape.limits]
+    names += [f"limit_{name}" for name in shape.limits if name not in model.derived]
     names += [] if model.own.equations else ["space_price", "budget_price"]
     inputs = {name: symbol(name) for name in names}
     p = model.params(inputs | dict(words))

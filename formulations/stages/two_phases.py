@@ -182,8 +182,13 @@ def _state_tiers(cycle: StagedCycle, p: Params, breaks: int) -> None:
 
 
 def _state_limits(cycle: StagedCycle, p: Params, stock_time: Expr, limits: tuple[str, ...]) -> None:
-    """The search may narrow a limit, while a user's function reads it as it was stated."""
-    narrowed = SimpleNamespace(**{name: getattr(p, f"limit_{name}") for name in limits})
+    """The search may narrow a limit, while a user's function reads it as it was stated.
+
+    A derived limit has no input of its own, and moves with those that it is derived from.
+    """
+    narrowed = SimpleNamespace(
+        **{name: getattr(p, f"limit_{name}", getattr(p, name)) for name in limits}
+    )
     if "shelf_life" in limits:
         cycle.require(stock_time <= cycle.named("shelf_life", narrowed.shelf_life))
     if "min_order" in limits:

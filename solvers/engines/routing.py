@@ -73,7 +73,7 @@ def needs_stages(rows: Rows) -> Array:
     is_needed = np.full(len(rows), bool(model.own.equations))
     if model.own.equations or not model.is_users:
         return is_needed
-    from perishlot.formulations.stages.own_parts import own_parts
+    from perishlot.formulations.stages.own_parts import derived_from, own_parts
     from perishlot.solvers.core.curves.narrow_features import rows_with_features
 
     for words, index in rows.word_groups(np.arange(len(rows))):
@@ -83,6 +83,10 @@ def needs_stages(rows: Rows) -> Array:
             is_needed[index] = rows_with_features(parts, rows.take(index))
         for name in parts.tested & rows.choices.keys():
             is_needed[index] |= ~np.isnan(rows.choices[name][index, 0])
+    # The cycle engine branches on Q between limits that stand still.
+    for name, ranges in rows.choices.items():
+        if derived_from(model, [name]) & {"min_order", "max_order", "pack_size"}:
+            is_needed |= ~np.isnan(ranges[:, 0])
     # The nodes of its production run cannot follow waves.
     if len(index := np.flatnonzero(rows.p.production_rate < np.inf)):
         producing = rows.take(index)

@@ -82,7 +82,8 @@ class Bounded(NamedTuple):
 
     `kept` has, by variable, the range of ε that may beat the target. `steepness` has the least and
     the most of the hazard and of the fall, and `packs` how many orders in whole packs it spans.
-    `blur` has the errors of its cost, its Q and its overrun.
+    `blur` has the errors of its cost, its Q and its overrun. Its Q is at least `order_margin` away
+    from the limits of its region.
     """
 
     bound: Array
@@ -91,6 +92,7 @@ class Bounded(NamedTuple):
     blur: Array
     steepness: Array
     packs: Array
+    order_margin: Array
 
     def take(self, index: Array) -> Bounded:
         """The bounds of the boxes at `index`."""
@@ -213,7 +215,11 @@ class Space:
             packs, least, most = most - least + 1, least * size, most * size
         limits[:, QUANTITY] = np.column_stack([least * (1 - _SLACK), most * (1 + _SLACK)])
         steepness = outputs[:, [HAZARD, FALL], : HIGH + 1]
-        return Bounded(*relaxed(forms, limits), forms[:, :DEMAND, ERROR], steepness, packs)
+        low, high = outputs[:, QUANTITY, [[LOW], [HIGH]]].swapaxes(0, 1)
+        ends = self.regions.order_limits[boxes.region]
+        margin = np.where(ends > 0, np.maximum(low - ends, ends - high), np.inf).min(axis=1)
+        margin = np.where(size > 0, 0, margin)
+        return Bounded(*relaxed(forms, limits), forms[:, :DEMAND, ERROR], steepness, packs, margin)
 
     def narrowed(self, boxes: Boxes, bounded: Bounded) -> Boxes:
         """The `boxes` cut down to what is `bounded.kept`, and with their new floors."""

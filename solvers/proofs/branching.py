@@ -1,9 +1,10 @@
 """Branch and bound: boxes are ruled out, cut down or split, until none is left.
 
-Gauss-Legendre quadrature is believed only where the integrands are gentle enough for it. A steeper
-box is bounded by Riemann sums, which hold for the true integrals and soon rule out a cycle whose
-goods nearly all spoil. If they do not, it gets a finer rule. A box that nothing can bound is given
-up, and the proof then covers only the shorter cycles.
+Gauss-Legendre quadrature is believed only in a box where the integrands are gentle enough for it,
+and where a finer rule confirms it. Any other box is bounded by Riemann sums, which hold for the
+true integrals and soon rule out a cycle whose goods nearly all spoil. If they do not, it gets a
+finer rule. A box that nothing can bound is given up, and the proof then covers only the shorter
+cycles.
 """
 
 import time
@@ -14,9 +15,13 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+)
+from perishlot.solvers.core.tolerances import COST_AGREEMENT
 from perishlot.solvers.proofs.boxes import Bounded, Boxes, Space, centres_and_radii
 from perishlot.solvers.proofs.enclosures import CENTRE
-from perishlot.solvers.proofs.regions import RIEMANN
+from perishlot.solvers.proofs.regions import COST, QUANTITY, RIEMANN
 
 _BOXES_AT_ONCE, _MOST_BOXES = 1024, 1_000_000
 # Without an ordering cost nothing rules out cycles near 0, so those below this share are left out.
@@ -35,6 +40,11 @@ class TrustedRule(NamedTuple):
 
     rule: Rule
     steepest: tuple[float, float]
+
+    @property
+    def finer(self) -> Rule:
+        """The rule that checks this one."""
+        return self.rule._replace(nodes=self.rule.nodes * 3 // 2)
 
 
 class Outcome(NamedTuple):
@@ -66,8 +76,6 @@ class Branching:
         self._trials = 0
         self._better: Any = None
         self._least_floor = space.target
-        own = space.regions.model.own
-        self._has_own_integrands = space.regions.model.is_users and own.any
 
     def _widths(self, boxes: Boxes) -> Array:
         """By box and variable, as a share of the distance over which the cost bends."""
@@ -106,26 +114,33 @@ class Branching:
             self._trials += 1
             self._better = self._improve(centres_and_radii(boxes)[0][most.argmin()])
 
-    def _is_rough(self, boxes: Boxes, bounded: Bounded, finer: Rule) -> Array:
-        """A user's curve may have any shape, so a finer rule checks the middle of each box."""
-        centres = centres_and_radii(boxes)[0]
+    def _is_accurate(self, boxes: Boxes, bounded: Bounded, trusted: TrustedRule) -> Array:
+        """Whether a finer rule confirms what the `trusted` one has `bounded` in each box.
+
+        The two are compared in its middle and at its longest cycle, where a rule errs the most.
+        """
+        regions, middles = self._space.regions, centres_and_radii(boxes)[0]
+        longest = np.hstack([boxes.highs[:, :2], middles[:, 2:]])
+        points, region = np.vstack([middles, longest]), np.tile(boxes.region, 2)
         coarse, fine = (
-            self._space.regions.enclosures(rule, boxes.region, centres, centres)[:, 0, CENTRE]
-            for rule in (self._rules[0].rule, finer)
+            regions.enclosures(rule, region, points, points)[..., CENTRE]
+            for rule in (trusted.rule, trusted.finer)
         )
-        tolerated = np.maximum(bounded.bound / 2, 1e-7 * abs(self._space.target) * boxes.longest)
-        return np.asarray(~(abs(coarse - fine) <= tolerated))
+        errors = abs(coarse - fine).reshape(2, len(middles), -1).max(axis=0)
+        # A box that is ruled out by a wide margin can afford a larger error.
+        tolerated = np.fmax(
+            bounded.bound / 2, COST_AGREEMENT * abs(self._space.target) * boxes.longest
+        )
+        is_accurate = errors[:, COST] <= tolerated
+        if regions.limits_orders:
+            quantity = fine[len(middles) :, QUANTITY]
+            tolerated = np.fmax(bounded.order_margin / 2, COST_AGREEMENT * quantity)
+            is_accurate &= errors[:, QUANTITY] <= tolerated
+        return np.asarray(is_accurate)
 
     def _gentle(self, boxes: Boxes, bounded: Bounded, level: int) -> Boxes:
         """What is left of `boxes` where the rule of a `level` holds, and has `bounded` them."""
         rule = self._rules[level].rule
-        rough = boxes.take(slice(0))
-        if self._has_own_integrands and level + 1 < len(self._rules):
-            is_rough = np.isfinite(bounded.bound) & self._is_rough(
-                boxes, bounded, self._rules[-1].rule
-            )
-            rough = boxes.take(is_rough)
-            boxes, bounded = boxes.take(~is_rough), bounded.take(~is_rough)
         is_open = bounded.bound < 0
         boxes, bounded = boxes.take(is_open), bounded.take(is_open)
         self._try_to_improve(boxes, bounded)
@@ -139,11 +154,10 @@ class Branching:
         is_spent = is_left & (self._widths(boxes).max(axis=1, initial=0) < _SPENT)
         self._least_floor = narrowed.floor[is_spent].min(initial=self._least_floor)
         is_left &= ~is_spent
-        halves = self._split(narrowed.take(is_left), scores[is_left], twice=True)
-        return halves.joined(rough._replace(level=rough.level + 1))
+        return self._split(narrowed.take(is_left), scores[is_left], twice=True)
 
     def _steep(self, boxes: Boxes, level: int) -> Boxes:
-        """What is left of `boxes` that are too steep for the rule of a `level`."""
+        """What is left of `boxes` that are too steep or too rough for the rule of a `level`."""
         bounded = self._space.bounded(boxes, RIEMANN)
         boxes = self._space.narrowed(boxes, bounded).take(bounded.bound < 0)
         boxes = boxes.take(~boxes.is_empty)
@@ -162,9 +176,14 @@ class Branching:
     def _step(self, boxes: Boxes) -> Boxes:
         left = boxes.take(slice(0))
         for level in np.unique(boxes.level).tolist():
-            alike, (rule, steepest) = boxes.take(boxes.level == level), self._rules[level]
-            bounded = self._space.bounded(alike, rule)
-            is_gentle = (bounded.steepness[..., 1] <= steepest).all(axis=1)
+            alike, trusted = boxes.take(boxes.level == level), self._rules[level]
+            bounded = self._space.bounded(alike, trusted.rule)
+            is_gentle = (bounded.steepness[..., 1] <= trusted.steepest).all(axis=1)
+            is_gentle &= alike.longest <= FOLLOWED_WAVES[-1] * self._space.regions.wavelength
+            if len(index := np.flatnonzero(is_gentle)):
+                is_gentle[index] = self._is_accurate(
+                    alike.take(index), bounded.take(index), trusted
+                )
             left = left.joined(self._gentle(alike.take(is_gentle), bounded.take(is_gentle), level))
             if not is_gentle.all():
                 left = left.joined(self._steep(alike.take(~is_gentle), level))

@@ -101,6 +101,17 @@ def _space(regions: Regions, cycle: float, target: float) -> tuple[Space, float]
     return Space(regions, target, longest, max(longest_stock, p.credit_period)), covered
 
 
+def _has_steep_start(regions: Regions) -> bool:
+    """Whether a user's curves have a fractional power of the time."""
+    if not regions.model.is_users:
+        return False
+    from perishlot.formulations.definitions.expressions import fractional_exponents
+    from perishlot.formulations.stages.own_parts import own_parts
+
+    parts = own_parts(regions.model, regions.words)
+    return bool(fractional_exponents(parts.over_time, [parts.time]))
+
+
 def _rules(space: Space, best: Columns) -> list[TrustedRule]:
     """The coarsest rule that gives the cost of the `best` policy, and the finest."""
     regions = space.regions
@@ -115,17 +126,19 @@ def _rules(space: Space, best: Columns) -> list[TrustedRule]:
     slack = 1e-9 * cycle * (np.arange(point.shape[1]) < 2)
     around = Boxes(np.arange(count), point - slack, point + slack, *np.zeros((2, count), int))
     region = space.within_regions(around).region
-    rules = _RULES_OF_PRODUCTION if regions.features.produces else _RULES
-    for number, (rule, steepest) in enumerate(rules[:-1]):
+    rules: tuple[TrustedRule, ...] = _RULES_OF_PRODUCTION if regions.features.produces else _RULES
+    if _has_steep_start(regions):
+        rules = tuple(each._replace(rule=each.rule._replace(steep_start=True)) for each in rules)
+    for trusted in rules:
         coarse, fine = (
-            regions.enclosures(each, region, point[region], point[region])
-            for each in (rule, rule._replace(nodes=rule.nodes * 3 // 2))
+            regions.enclosures(rule, region, point[region], point[region])
+            for rule in (trusted.rule, trusted.finer)
         )
         difference = abs(coarse[:, 0, CENTRE] - fine[:, 0, CENTRE]).max(initial=0)
-        is_steep = (coarse[:, -2:, HIGH] > steepest).any()
+        is_steep = (coarse[:, -2:, HIGH] > trusted.steepest).any()
         if is_steep or difference <= COST_AGREEMENT * abs(best["cost"][0]) * cycle:
-            return [rules[number], rules[-1]]
-    return [rules[-1]]
+            return list(dict.fromkeys([trusted, rules[-1]]))
+    raise NoProofError("curves that none of the proof's rules integrates accurately enough")
 
 
 def _attempt(row: Rows, best: Columns, deadline: float) -> Outcome:
@@ -159,6 +172,8 @@ def prove_row(row: Rows, best: Columns, time_limit: float) -> Proof:
         return Proof(best, note=f"no proof is offered for {error}")
     except UnsupportedModelError as error:
         return Proof(best, note=f"no proof is offered, as {error}")
+    if outcome.covered < best["T"][0]:
+        return Proof(best, note="no proof is offered, as cycles near T are too steep to bound")
     proof = Proof(best, outcome.bound, outcome.covered)
     if outcome.is_out_of_time and not proof.is_proved:
         notes.append("the proof ran out of time")

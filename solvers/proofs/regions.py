@@ -22,9 +22,15 @@ from perishlot.formulations.cycle.cases import POINTS, Case, cases_of
 from perishlot.formulations.cycle.quadrature import Rule, gauss
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.cycle.timeline import conditions, timeline
+from perishlot.formulations.definitions.declarations import CREDIT, LIMITS
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
 from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
+from perishlot.solvers.core.following import (
+    FOLLOWED_WAVES,
+    followed,
+    rules_for,
+)
 from perishlot.solvers.proofs.enclosures import FIRST_SLOPE
 from perishlot.solvers.proofs.programs import IntervalProgram
 
@@ -36,6 +42,11 @@ RIEMANN = Rule(1)
 _ANYWHERE = "_anywhere"
 # The inputs that the inequalities of a region read.
 _BORDERS = (*POINTS.values(), "shelf_life")
+# A proof reads these once for all its boxes: as limits and borders, or to pick the model's form.
+_READ_ONCE = (
+    *(*POINTS.values(), *LIMITS, *CREDIT, "unit_cost", "production_rate"),
+    *("stock_effect", "price_elasticity", "tail_decay"),
+)
 
 
 class NoProofError(Exception):
@@ -81,6 +92,9 @@ class Regions:
             for ends in product(*self.ranges.values())
         ]
         self._check_choices()
+        self.wavelength = float(
+            followed(row, np.array([self.longest_allowed]), FOLLOWED_WAVES[-1])[0].wavelength[0]
+        )
         # A chosen input that is 0 in the best policy still has its time point, or its display.
         widest = row.with_chosen({name: ends[1:] for name, ends in self.ranges.items()})
         structure, self.features = structure_of(int(widest.structure_codes[0]))
@@ -90,14 +104,16 @@ class Regions:
             [name in self.ranges and bool(row.is_integer(name)[0]) for name in self.variables]
         )
         self._shared: Terms = row_values(self.p) | {"is_elastic": widest.p.is_elastic[0]}
-        self._words = next(row.word_groups(np.arange(1)))[0]
+        self.words = next(row.word_groups(np.arange(1)))[0]
         self._tables: dict[tuple[int, Rule], tuple[Array, Array]] = {}
         self._list(cases_of(structure))
 
     def _check_choices(self) -> None:
-        """A border can move with a chosen input only by being that input."""
-        for name in {*_BORDERS, "unit_cost", "min_order", "max_order"} - self.ranges.keys():
-            if len({getattr(corner, name) for corner in (*self.corners, self.p)}) > 1:
+        """Whatever depends on a chosen input must vary within a box, or there is no proof."""
+        if self.ranges and self.model.derived:
+            from perishlot.formulations.stages.own_parts import derived_from
+
+            for name in sorted(derived_from(self.model, self.ranges) & {*_READ_ONCE}):
                 raise NoProofError(f"a {name} that is derived from a chosen input")
         if "unit_cost" in self.ranges and self.p.price_breaks and self.p.discount == "incremental":
             raise NoProofError("a chosen unit_cost with incremental price_breaks")
@@ -129,7 +145,7 @@ class Regions:
             if (~rows[:, :-1].any(axis=1) & (rows[:, -1] < 0)).any():
                 continue
             layout = layout_of(
-                self.model, laid_out, len(price_tiers) > 1, self.features, self._words
+                self.model, laid_out, len(price_tiers) > 1, self.features, self.words
             )
             for tier in price_tiers:
                 price = named.unit_cost if tier is price_tiers[0] else tier.price
@@ -147,6 +163,12 @@ class Regions:
         )
         for padded, rows in zip(self.inequalities, inequalities, strict=True):
             padded[: len(rows)] = rows
+
+    @property
+    def limits_orders(self) -> bool:
+        """Whether a policy's Q can put it outside its region."""
+        least, most = self.order_limits.T
+        return bool(self.p.pack_size > 0 or (least > 0).any() or (most < np.inf).any())
 
     @property
     def longest_allowed(self) -> float:
@@ -185,6 +207,14 @@ class Regions:
 
         Each box lies in its `region`, and has its `lows` and `highs` by variable.
         """
+        forms = np.empty((len(region), FALL + 1, FIRST_SLOPE + len(self.variables)))
+        # A Riemann sum encloses any waves. Other rules get the nodes for a box's longest cycle.
+        waves = highs[:, :2].sum(axis=1) / self.wavelength * (rule != RIEMANN)
+        for form, index in rules_for(rule, waves):
+            forms[index] = self._enclosures(form, region[index], lows[index], highs[index])
+        return forms
+
+    def _enclosures(self, rule: Rule, region: Array, lows: Array, highs: Array) -> Array:
         forms = np.empty((len(region), FALL + 1, FIRST_SLOPE + len(self.variables)))
         for group in np.unique(self._group[region]).tolist():
             program = _program(self._layouts[group], rule)
