@@ -15,6 +15,7 @@ from perishlot.formulations.cycle.blocks.item_block import (
     Record,
 )
 from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import scenarios_from
@@ -24,6 +25,7 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
     SymbolicModel,
     starting_value,
 )
+from perishlot.solvers.core.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.engines.routing import evaluate_rows
 from perishlot.solvers.engines.stages import problem_of, staged_doubts
 
@@ -116,6 +118,21 @@ def is_pristine(item: Any) -> bool:
         and not any(variable.fixed for variable in variables)
         and all(item.component(name).bounds == pair for name, pair in bounds.items())
     )
+
+
+def with_many_waves(items: list[Any]) -> Iterator[Any]:
+    """The blocks among these `items` that may have a local optimum in each of several waves."""
+    for group, rows in current_rows([item for item in items if item.perishlot.model.is_users]):
+        for row, item in enumerate(group):
+            own = rows.take(np.array([row]))
+            if is_staged(item):
+                wavelength = problem_of(item, own).wavelength
+            else:
+                wavelength = followed(own, cycle_limits(own.p)[1], FOLLOWED_WAVES[0])[0].wavelength[
+                    0
+                ]
+            if wavelength < np.inf:
+                yield item
 
 
 def doubts(items: list[Any]) -> Iterator[str]:

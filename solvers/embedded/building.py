@@ -22,6 +22,7 @@ from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.reading.symbolic_model import (
     middle_value,
 )
+from perishlot.solvers.core.following import FOLLOWED_WAVES, followed, room_for
 from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.embedded.blocks import nominal_value
 from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
@@ -112,7 +113,9 @@ def item_block(
         raise ValueError(f"no block can be built: {best['message'][0]}")
     level = int(best["level"][0])
     rule: Rule = LEVELS[level].solve if level else _BLOCK_RULE
-    rule = rule._replace(nodes=nodes or rule.nodes)
+    likely = np.minimum(cycle_limits(rows.p)[1], _LIKELY_GROWTH * start["T"])
+    waves = likely / followed(rows, likely, FOLLOWED_WAVES[-1])[0].wavelength
+    rule = rule._replace(nodes=nodes or rule.nodes, waves=int(room_for(waves)[0]))
     is_gentle = not (level or nodes) and _is_gentle(rows, start["T"])
     block = build_block(model, given, linked, start, rule, is_gentle)
     holding = next((case for case in block.case.values() if holds_now(case)), None)

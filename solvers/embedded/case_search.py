@@ -123,9 +123,8 @@ def compare_all(problem: Combinations) -> Finding:
         cutoff = min((finding.trial.cost for finding in findings), default=math.inf)
         findings.append(_in_whole_packs(problem, _best_of(problem, choice, {}), solve, cutoff))
     best = min(findings, key=lambda finding: (finding.trial.cost, finding.complete))
-    return Finding(
-        best.trial, all(finding.complete for finding in findings) and not problem.is_late
-    )
+    is_settled = all(finding.complete for finding in findings) and not problem.is_late
+    return Finding(best.trial, is_settled and (problem.is_swept or not best.trial.outcome.solved))
 
 
 def _cases_at(problem: Combinations, x: Array, kept: CaseChoice | None = None) -> CaseChoice:

@@ -17,7 +17,7 @@ from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
 from perishlot.solvers.embedded.blocks import current_inputs, is_staged, variable_sizes
 from perishlot.solvers.embedded.case_options import Option, options_of
-from perishlot.solvers.embedded.linked_variables import LinkedVariables
+from perishlot.solvers.embedded.linked_variables import MOST_SWEPT_TOGETHER, LinkedVariables
 from perishlot.solvers.embedded.own_optima import Alone
 from perishlot.solvers.embedded.translated_model import TranslatedModel
 from perishlot.solvers.engines.stages import problem_of, restart
@@ -118,8 +118,17 @@ class Combinations:
         )
 
     @cached_property
+    def _linked(self) -> LinkedVariables:
+        return LinkedVariables(self.model, self.items, self._shared)
+
+    @cached_property
     def linked_starts(self) -> list[Array]:
-        return LinkedVariables(self.model, self.items, self._shared).starts(self._point)
+        return self._linked.starts(self._point)
+
+    @property
+    def is_swept(self) -> bool:
+        """Whether the starts cover all the continuous variables that feed the blocks' inputs."""
+        return len(self._linked.independent(self._point)) <= MOST_SWEPT_TOGETHER
 
     def chosen(self, choice: CaseChoice) -> list[Option]:
         """Each block's option under a `choice` of cases."""

@@ -1,15 +1,20 @@
 """Starts that spread over the decision variables that feed a block's inputs, such as a price.
 
-The objective may have several optima in such a variable. So each is swept over its range, with
-every block at its own optimum, and IPOPT starts from the dips. A Latin hypercube adds starts for
-when the constraints rule those out.
+The objective may have several optima in such variables. So they are swept over their ranges, with
+every block at its own optimum, and IPOPT starts from the dips. Only two can be swept together. More
+are swept one by one, which is no search, so the answer is then only a local optimum. A Latin
+hypercube adds starts for when the constraints rule the dips out.
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
+import casadi
 import numpy as np
 from pyomo.core.expr import identify_variables
+from scipy.linalg import qr
+from scipy.ndimage import minimum_filter
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.blocks.item_block import DEFINED
@@ -19,6 +24,10 @@ from perishlot.solvers.embedded.own_optima import responses
 
 # Each variable is swept over this many values, with every block at its own optimum.
 _SWEEP = 49
+# So many can be swept together, each over this many values.
+MOST_SWEPT_TOGETHER, _SWEEP_TOGETHER = 2, 13
+# Steps that make the variables which equations tie to a swept one follow it.
+_NEWTON_STEPS = 3
 # Constraints may rule out the sweep's minima, so this many starts spread out regardless.
 _SPREAD = 6
 _MOST_MINIMA = 4
@@ -31,8 +40,8 @@ def _is_policy(variable: Any) -> bool:
     return is_item(block) and variable.local_name not in block.perishlot.linked
 
 
-def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
-    """The free variables in the blocks' inputs, and those that equations tie to them."""
+def _linked_variables(items: list[Any], shared: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The free variables in the blocks' inputs with those tied to them, and the tying equations."""
 
     def own_variables(expression: Any) -> dict[int, Any]:
         occurring = identify_variables(expression, include_fixed=False)
@@ -50,7 +59,15 @@ def _linked_variables(items: list[Any], shared: list[Any]) -> list[Any]:
     while tied := [tie for tie in ties if 0 < len(tie.keys() & variables.keys()) < len(tie)]:
         for tie in tied:
             variables |= tie
-    return list(variables.values())
+    equations = [
+        row
+        for row in (shared if variables else ())
+        if row.equality
+        and own_variables(row.body)
+        and own_variables(row.body).keys() <= variables.keys()
+        and not any(map(_is_policy, identify_variables(row.body, include_fixed=False)))
+    ]
+    return list(variables.values()), equations
 
 
 def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
@@ -72,9 +89,13 @@ class LinkedVariables:
     def __init__(self, model: SymbolicModel, items: list[Any], shared: list[Any]) -> None:
         self._model = model
         self._items = [item for item in items if item.perishlot.linked]
-        self._positions = [
-            model.position(variable) for variable in _linked_variables(self._items, shared)
-        ]
+        variables, equations = _linked_variables(self._items, shared)
+        self._positions = [model.position(variable) for variable in variables]
+        misses = [model.body(row) - row.ub for row in equations]
+        symbols = casadi.vcat([model.symbols[position] for position in self._positions])
+        self._ties: Any = None
+        if misses:
+            self._ties = model.function(misses, [casadi.jacobian(casadi.vcat(misses), symbols)])
         self._inputs = [
             model.function(
                 [model.translate(item.component(name)) for name in item.perishlot.linked]
@@ -82,6 +103,41 @@ class LinkedVariables:
             for item in self._items
         ]
         self._objective = model.function([model.cost])
+
+    def _ties_at(self, point: Array) -> tuple[Array, Array]:
+        """By how much each equation is missed at a `point`, and its slopes by the variables."""
+        misses, slopes = (np.nan_to_num(np.array(part)) for part in self._ties(point))
+        return misses.ravel(), slopes.reshape(len(misses), -1)
+
+    def _determined(self, point: Array) -> list[int]:
+        """The positions of variables that the equations settle near a `point`, given the others."""
+        if self._ties is None:
+            return []
+        triangle, order = qr(self._ties_at(point)[1], mode="r", pivoting=True)
+        pivots = np.abs(np.diag(triangle))
+        return [self._positions[k] for k in order[: np.sum(pivots > 1e-9 * pivots.max())]]
+
+    def independent(self, point: Array) -> list[int]:
+        """The positions of the variables that can move by themselves near a `point`."""
+        determined = self._determined(point)
+        return [position for position in self._positions if position not in determined]
+
+    def _swept(self, point: Array, positions: list[int], count: int) -> list[tuple[float, Array]]:
+        """The dips on a grid over some variables, with `count` values of each, from a `point`."""
+        shares = np.array(list(product(np.linspace(0, 1, count), repeat=len(positions))))
+        points = self._moved(point, positions, shares)
+        determined, bounds = self._determined(point), self._model.bounds()
+        columns = [self._positions.index(position) for position in determined]
+        for moved in points if determined else ():
+            for _ in range(_NEWTON_STEPS):
+                misses, slopes = self._ties_at(moved)
+                moved[determined] -= np.linalg.lstsq(slopes[:, columns], misses)[0]
+            moved[determined] = moved.clip(*bounds)[determined]
+        costs = self._respond(points)
+        least_nearby = minimum_filter(costs.reshape([count] * len(positions)), 3, mode="nearest")
+        dips = np.flatnonzero((costs == least_nearby.ravel()) & (costs < np.inf))
+        # A level stretch counts once.
+        return [(costs[k], points[k]) for k in dips[np.unique(costs[dips], return_index=True)[1]]]
 
     def _respond(self, points: Array) -> Array:
         """Moves each block to its own optimum at each point, and gives the objective there."""
@@ -121,19 +177,20 @@ class LinkedVariables:
     def starts(self, start: Array) -> list[Array]:
         """Points near a `start`, with the most promising first.
 
-        The variables are swept one by one, each from the best point so far.
+        The variables are swept together if they are few, and then each from the best point so far.
         """
         if not self._positions:
             return []
         spread = [pair for pair in self._spread(start) if pair[0] < np.inf]
         now = start[None].copy()
         best = min([(self._respond(now)[0], now[0]), *spread], key=lambda pair: pair[0])
+        independent = self.independent(start)
+        sweeps = [([position], _SWEEP) for position in independent]
+        if len(independent) == MOST_SWEPT_TOGETHER:
+            sweeps.insert(0, (independent, _SWEEP_TOGETHER))
         minima = []
-        for position in self._positions:
-            points = self._moved(best[1], [position], np.linspace(0, 1, _SWEEP)[:, None])
-            cost = np.concatenate([[np.inf], self._respond(points), [np.inf]])
-            dips = np.flatnonzero((cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:]))
-            minima += [(cost[k + 1], points[k]) for k in dips]
+        for positions, count in sweeps:
+            minima += self._swept(best[1], positions, count)
             best = min([best, *minima], key=lambda pair: pair[0])
         minima.sort(key=lambda pair: pair[0])
         return [point for _, point in minima[:_MOST_MINIMA] + spread]

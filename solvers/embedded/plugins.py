@@ -28,10 +28,11 @@ from perishlot.solvers.bridge.reading.model_parts import (
     parts_of_model,
 )
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assigned
-from perishlot.solvers.embedded.blocks import doubts, is_item, variable_sizes
+from perishlot.solvers.embedded.blocks import doubts, is_item, variable_sizes, with_many_waves
 from perishlot.solvers.embedded.case_search import settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.search import CombinationLimits, decide
+from perishlot.solvers.embedded.linked_variables import MOST_SWEPT_TOGETHER
 from perishlot.solvers.embedded.pyomo_results import PyomoAnswer, Verdict, termination_of
 from perishlot.solvers.embedded.translated_model import BLOCK_OPTIONS, TranslatedModel
 
@@ -223,7 +224,8 @@ class CaseSolver(IpoptSolver):
     """`SolverFactory("perishlot")`: for a Pyomo model with our blocks, integers and logic.
 
     Its `optimal` means that every combination of cases and decisions was compared, each by a local
-    solve. If there were too many for that, the result is `locallyOptimal`.
+    solve. If there were too many for that, the result is `locallyOptimal`. So it is if more than
+    two of your continuous variables feed the blocks' inputs, or a block has waves in its range.
 
     Parameters
     ----------
@@ -273,15 +275,20 @@ class CaseSolver(IpoptSolver):
         working = [case.parent_block() for case in trial.cases if case.index() != IDLE]
         with assigned(answer.values()):
             doubt = next(doubts(working), None)
+            wavy = next(with_many_waves(working), None)
         if doubt:
             return Verdict(TerminationCondition.other, f"Not an optimum: {doubt}.", answer)
         if cut_short:
             message = "The time limit was reached; this is the best solution found by then."
             return Verdict(TerminationCondition.maxTimeLimit, message, answer)
+        if wavy is not None:
+            message = f"A local optimum: {wavy.name} has waves, and another may hold a better one."
+            return Verdict(TerminationCondition.locallyOptimal, message, answer)
         if complete:
             return Verdict(TerminationCondition.optimal, f"Compared {compared}.", answer)
         message = (
-            "A local optimum: not every combination of cases, packs and decisions was settled."
+            "A local optimum: not every combination of cases, packs and decisions was settled, "
+            f"or more than {MOST_SWEPT_TOGETHER} continuous variables feed the blocks' inputs."
         )
         return Verdict(TerminationCondition.locallyOptimal, message, answer)
 
