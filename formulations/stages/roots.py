@@ -150,7 +150,8 @@ def _split_off(cycle: StagedCycle, position: int) -> tuple[Level, Level]:
         if stated in by_level:
             by_level[plain] = by_level.pop(stated)
     cycle.definitions[id(stated)] = stated, plain
-    for moment in (0, *(stage.name for stage in cycle.stages)):
+    moments: list[str | int] = [0, *(stage.name for stage in cycle.stages)]
+    for moment in moments:
         cycle.definitions[id(stated.at(moment))] = stated.at(moment), plain.at(moment)
     if cycle.stages[-1].name != "T":
         cycle.definitions[id(stated.at("T"))] = stated.at("T"), stated.at(cycle.stages[-1].name)

@@ -128,7 +128,9 @@ def tried_by_ipopt(problem: Problem, scan: Scan) -> tuple[list[Reached], list[Un
     for unreached in _unreached(problem, scan):
         if not _is_ruled_out(problem, unreached):
             best = (
-                scan.policies.take([scan.costs.argmin()]) if len(scan.costs) else unreached.nearest
+                scan.policies.take([int(scan.costs.argmin())])
+                if len(scan.costs)
+                else unreached.nearest
             )
             if policy := _tried(problem, unreached, float(problem.cycle_lengths(best.unknowns[0]))):
                 reached.append(policy)

@@ -216,6 +216,9 @@ class Shooting:
             if is_curved:
                 size = casadi.sum1(casadi.fabs(casadi.vec(solved))) + casadi.norm_1(unknown)
                 defect = defect + casadi.sum1(casadi.fabs(residual)) / (size + 1e-300)
+            if is_curved and self.system.has_powers_of_levels:
+                # From a level of 0 the slope is infinite, so the first step is Euler's.
+                solved = casadi.substitute(solved + casadi.mtimes(rates, weights), unknown, solved)
             for _ in range(nodes + 2 if is_curved else 1):
                 solved = casadi.substitute(unknown - step, unknown, solved)
         for k in range(nodes):

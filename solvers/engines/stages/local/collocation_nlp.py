@@ -46,6 +46,8 @@ _COST_SIZE = 0.03
 _REACH = 10
 # A power of a level that is 0 comes out below this.
 _NO_AMOUNT = 1e-50
+# No node counts in a smaller unit than this share of its level's largest value.
+_LEAST_NODE = 1e-6
 STILL_MOVING = "the policy was still improving far from its start"
 
 
@@ -65,6 +67,8 @@ def node_values(kernels: Kernels, integrated: Integrated) -> tuple[Array, Array]
     for stage, path in zip(system.stages, integrated.paths, strict=True):
         values.append(path[:, 1:][:, list(stage.rates)].ravel())
         sizes.append(np.tile(level_sizes[list(stage.rates)], len(path)))
+        if system.has_powers_of_levels:  # these bend on the scale of each node's own value
+            sizes[-1] = np.maximum(np.abs(values[-1]), _LEAST_NODE * sizes[-1])
     return np.concatenate(values), np.concatenate(sizes)
 
 
