@@ -49,6 +49,15 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_addoption(parser):
     parser.addoption("--last-bits", type=int, metavar="SEED", help="round as another CPU might")
+    parser.addoption("--without", metavar="NAME", help="switch off a safeguard of the search")
+
+
+@pytest.fixture(autouse=True)
+def switched_off_safeguard(request, monkeypatch):
+    if name := request.config.getoption("--without"):
+        from safeguards import SAFEGUARDS
+
+        monkeypatch.setattr(f"perishlot.{SAFEGUARDS[name].target}", SAFEGUARDS[name].stand_in)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -18,8 +18,7 @@ from perishlot.formulations.definitions.own_functions import CURVES, ModelError
 from perishlot.formulations.stages.statement import symbol
 
 _TIMES_OF_POLICY = [
-    f"cycle.{name}"
-    for name in ("T", "t1", "stock_time", "shortage_time", "start_time", "delivery_time")
+    f"cycle.{name}" for name in ("T", "stock_time", "shortage_time", "start_time", "delivery_time")
 ]
 
 

@@ -28,6 +28,14 @@ def levels_for(season: Season, longest_cycle: float) -> tuple[Level, ...]:
     return LEVELS[first_levels(season.row.with_values(max_cycle_length=longest))[0] :]
 
 
+def _agrees(figures: Columns, cost: Array, magnitude: Array, quantity: Array) -> bool:
+    """Whether the `figures` of some cycles have the `cost` and `quantity` of a coarser rule."""
+    size = max(abs(figures["cost"].sum()), 1e-6 * magnitude.sum())
+    same_cost = np.abs(figures["cost"] - cost).sum() <= COST_AGREEMENT * size
+    same_q = np.allclose(quantity, figures["Q"], VALUE_AGREEMENT, 1e-12 * quantity.max() + 1e-99)
+    return bool(same_cost and same_q)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """The `times` of some cycles, and their `figures` under a `rule`. Costs are for each cycle."""
@@ -39,17 +47,12 @@ class Schedule:
     @classmethod
     def checked(cls, season: Season, level: Level, times: Array) -> "Schedule | None":
         """The schedule of these `times` in a `season`, if a `level`'s finer rule confirms it."""
-        coarse_cost, magnitude, coarse_q = season.costs(level.solve, times)
         figures = season.figures(level.check, times)
         for name in ("cost", *term_names(figures)):
             figures[name] = figures[name] * (times[:, END] - times[:, START])
-        size = max(abs(figures["cost"].sum()), 1e-6 * magnitude.sum())
-        same_cost = np.abs(figures["cost"] - coarse_cost).sum() <= COST_AGREEMENT * size
-        same_q = np.allclose(
-            coarse_q, figures["Q"], VALUE_AGREEMENT, 1e-12 * coarse_q.max() + 1e-99
-        )
-        is_finite = np.isfinite(list(figures.values())).all()
-        return cls(times, figures, level.check) if same_cost and same_q and is_finite else None
+        is_sound = np.isfinite(list(figures.values())).all()
+        is_checked = is_sound and _agrees(figures, *season.costs(level.solve, times))
+        return cls(times, figures, level.check) if is_checked else None
 
     def summary(self, season: Season) -> dict[str, object]:
         """Its answer as a row of a `season`.

@@ -48,17 +48,30 @@ from perishlot.solvers.engines.stages.local.descent import (
 from perishlot.solvers.engines.stages.local.settling import Settled, settled
 from perishlot.solvers.engines.stages.local.whole_numbers import in_whole_numbers
 from perishlot.solvers.engines.stages.starts import Scan, coordinates, scanned, starts_in
-from perishlot.solvers.engines.stages.unreached import Reached, Unreached, tried_by_ipopt
+from perishlot.solvers.engines.stages.unreached import (
+    Trials,
+    Unreached,
+    lost_after,
+    missed_by,
+    tried_by_ipopt,
+)
 
 # Shares of the cost's magnitude: within which an optimum on the coarse mesh may be the best, and
 # within which one on the finest may be.
 _MAY_WIN, _CLOSE = 0.03, 1e-5
+# The share of the magnitude by which a cost in the coarsest NLP may be wrong.
+_MESH_ERROR = 1e-3
 _SAME_PLACE = 0.02
 _MOST_LINE_ROUNDS, _MOST_DOUBLINGS = 4, 6
 _SEEMS_ENDLESS = Verdict(
     Reason.INACCURATE,
     "the objective seems to improve without end, where the cycle cannot be integrated accurately; "
     "a limit on T or on the stock would give an optimum",
+)
+_UNDECIDED = Verdict(
+    Reason.UNFINISHED_SEARCH,
+    "neither integration nor IPOPT can tell whether a stage that empties a level is possible; "
+    "write its rate as a sum of powers of that level, or end the stage at a small amount above 0",
 )
 _MOVING_FEATURE = Verdict(
     Reason.TOO_LONG_TO_FOLLOW,
@@ -195,10 +208,12 @@ class _Findings(NamedTuple):
     """The feasible `rivals` that a search has found, as the mesh of the check costs them.
 
     `disputed` are policies that may win, but on which the two meshes disagree. Of those, the
-    `endless` ones were at the edge of the search on the coarse mesh.
+    `endless` ones were at the edge of the search on the coarse mesh. The `dearer` optima were not
+    worth a check.
     """
 
     rivals: list[Settled]
+    dearer: list[Policies]
     disputed: list[Settled]
     endless: list[Settled]
     most_broken: Array | None
@@ -226,10 +241,11 @@ def _is_disputed(problem: Problem, rival: Settled) -> bool:
 
 def _checked(problem: Problem, scan: Scan, optima: list[Optimum], every_case: bool) -> _Findings:
     """The `optima` that may win, or with `every_case` all of them, on the mesh of the check."""
-    findings = _Findings([], [], [], scan.most_broken)
+    findings = _Findings([], [], [], [], scan.most_broken)
     for optimum in optima:
         may_win = _may_win(optimum, findings.rivals)
         if not (may_win or (every_case and not optimum.is_held)):
+            findings.dearer.append(optimum.policy)
             continue
         rival = settled(problem, optimum.policy)
         if not np.isfinite(rival.cost):
@@ -274,18 +290,17 @@ def _may_be_better(problem: Problem, policy: Policies, doubt: Verdict) -> Verdic
     )
 
 
-def _outcome(
-    problem: Problem, findings: _Findings, reached: list[Reached], every_case: bool
-) -> Outcome:
+def _outcome(problem: Problem, findings: _Findings, trials: Trials, every_case: bool) -> Outcome:
     """The best of the `findings`, once IPOPT has had its turn at those that are not feasible.
 
-    Among those is any policy that only the collocation NLP has `reached`, if it seems to be better.
+    Among those is any policy that only IPOPT's `trials` have reached, if it seems to be better.
     """
-    rivals, doubt = list(findings.rivals), _SEEMS_ENDLESS if findings.endless else None
+    rivals = list(findings.rivals)
+    doubt = _SEEMS_ENDLESS if findings.endless else _UNDECIDED if trials.undecided else None
     infeasible = [(rival, rival.cost) for rival in findings.disputed if not rival.is_feasible]
-    for policy, cost in reached:
-        if all(cost < rival.cost - _MAY_WIN * rival.magnitude for rival in rivals):
-            infeasible.append((settled(problem, policy), cost))
+    for attempt in sorted(trials.reached, key=lambda attempt: attempt.cost)[:1]:
+        if all(attempt.cost < rival.cost - _MESH_ERROR * rival.magnitude for rival in rivals):
+            infeasible.append((settled(problem, attempt.policy), attempt.cost))
     for rival, cost in infeasible:
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
@@ -296,7 +311,13 @@ def _outcome(
         return Outcome(None, {}, findings.most_broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)
     best = _first_of(problem, list(cases.values()))
-    return Outcome(best._replace(doubt=best.doubt or doubt), cases, findings.most_broken)
+    return Outcome(
+        best._replace(doubt=best.doubt or doubt),
+        cases,
+        findings.most_broken,
+        None,
+        tuple(trials.left),
+    )
 
 
 def _searched_on_meshes(problem: Problem, every_case: bool, density: int) -> Outcome:
@@ -307,23 +328,26 @@ def _searched_on_meshes(problem: Problem, every_case: bool, density: int) -> Out
         scan_density = density * (2 if level else 1)
         scan = scanned(problem, scan_density)
         if not level:
-            reached, unreached = tried_by_ipopt(problem, scan)
-        starts = [starts_in(problem, scan, scan_density), *(each.policy for each in reached)]
+            trials = tried_by_ipopt(problem, scan, missed_by(problem, scan))
+        starts = [starts_in(problem, scan, scan_density), *(each.policy for each in trials.reached)]
         findings = _findings_on_mesh(problem, scan, starts, earlier, every_case)
         earlier = [_cheapest(findings.rivals)] if findings.rivals else []
         if earlier and runaway(problem, earlier[0].policy):
-            outcome = _outcome(problem, findings._replace(disputed=[], endless=[]), [], every_case)
+            undisputed = findings._replace(disputed=[], endless=[])
+            outcome = _outcome(problem, undisputed, Trials([], [], False), every_case)
         else:
             has_new_cuts = any(problem.cut_for(best.policy) for best in earlier)
             is_misled = findings.disputed or findings.endless or has_new_cuts
             if is_misled and mesh is not SEARCH_MESHES[-1]:
                 continue
-            outcome = _outcome(problem, findings, reached, every_case)
+            kept = [*findings.dearer, *(rival.policy for rival in findings.rivals)]
+            later = tried_by_ipopt(problem, scan, lost_after(scan, kept))
+            outcome = _outcome(problem, findings, trials.joined(later), every_case)
             if outcome.best and problem.cut_for(outcome.best.optimum.policy):
                 return outcome._replace(best=outcome.best._replace(doubt=_MOVING_FEATURE))
         if not (outcome.best and outcome.best.doubt):
             break
-    return outcome._replace(unreached=tuple(unreached))
+    return outcome
 
 
 def _may_be_longer(problem: Problem, reach: float, waves: float, best: float) -> bool:
@@ -374,5 +398,7 @@ def local_optima(problem: Problem) -> list[Settled]:
     problem = problem.following(FOLLOWED_WAVES[0])
     scan = scanned(problem, density=1)
     starts = [starts_in(problem, scan, density=1)]
-    starts += [each.policy for each in tried_by_ipopt(problem, scan)[0]]
+    starts += [
+        each.policy for each in tried_by_ipopt(problem, scan, missed_by(problem, scan)).reached
+    ]
     return _findings_on_mesh(problem, scan, starts, [], every_case=True).rivals

@@ -5,7 +5,7 @@ end. So each is either ruled out by its linear constraints, or IPOPT tries it fr
 on the collocation NLP, which needs no integration.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,13 @@ from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.engines.stages.integration.kernels import SOLVE_MESHES
 from perishlot.solvers.engines.stages.integration.problem import LARGEST, Policies, Problem
 from perishlot.solvers.engines.stages.integration.shooting import EQUATION
-from perishlot.solvers.engines.stages.local.collocation_nlp import nlp_for
+from perishlot.solvers.engines.stages.local.collocation_nlp import Attempt, nlp_for
 from perishlot.solvers.engines.stages.starts import Scan
 
 # A stage is open if it lasts for this share of T.
 _OPEN = 1e-3
 # Beside the scan's nearest miss, IPOPT starts from equal stages, with so many times the best T.
-_CYCLE_FACTORS = (1, 5)
+_CYCLE_FACTORS = (1, 5, 0.2)
 # A strict inequality must have room for this share of its size.
 _ROOM = 1e-9
 _INFEASIBLE_PROGRAM = 2
@@ -35,15 +35,34 @@ class Unreached(NamedTuple):
     stage: int | None = None
 
 
-class Reached(NamedTuple):
-    """A `policy` that is feasible in the collocation NLP, and its `cost` there."""
+class Trials(NamedTuple):
+    """IPOPT's attempts that have `reached` a policy, and what is `left` without any.
 
-    policy: Policies
-    cost: float
+    They are `undecided` if IPOPT gave up from every start where integration is unreliable too.
+    """
+
+    reached: list[Attempt]
+    left: list[Unreached]
+    undecided: bool
+
+    def joined(self, other: "Trials") -> "Trials":
+        """These trials together with the `other` ones."""
+        undecided = self.undecided or other.undecided
+        return Trials(self.reached + other.reached, self.left + other.left, undecided)
 
 
-def _unreached(problem: Problem, scan: Scan) -> Iterator[Unreached]:
-    reached = set(map(tuple, scan.policies.cases.tolist()))
+def _best_in(scan: Scan, case: tuple[float, ...]) -> Policies:
+    members = np.flatnonzero((scan.policies.cases == case).all(axis=1))
+    return scan.policies.take([members[scan.costs[members].argmin()]])
+
+
+def _cases_of(policies: Policies) -> set[tuple[float, ...]]:
+    return set(map(tuple, policies.cases.tolist()))
+
+
+def missed_by(problem: Problem, scan: Scan) -> Iterator[Unreached]:
+    """The cases and the stages of a `problem` in which its `scan` has no feasible policy."""
+    reached = _cases_of(scan.policies)
     cases = np.unique(scan.refused.cases, axis=0, return_inverse=True)[1].ravel()
     for k in least_of_each(cases, scan.violations).tolist():
         if tuple(scan.refused.cases[k].tolist()) not in reached:
@@ -51,10 +70,15 @@ def _unreached(problem: Problem, scan: Scan) -> Iterator[Unreached]:
     lengths = scan.policies.unknowns[:, : problem.stages]
     is_open = lengths >= _OPEN * lengths.sum(axis=1, keepdims=True)
     for case in sorted(reached):
-        members = np.flatnonzero((scan.policies.cases == case).all(axis=1))
-        best = scan.policies.take([members[scan.costs[members].argmin()]])
-        for stage in np.flatnonzero(~is_open[members].any(axis=0)).tolist():
-            yield Unreached(best, stage)
+        is_member = (scan.policies.cases == case).all(axis=1)
+        for stage in np.flatnonzero(~is_open[is_member].any(axis=0)).tolist():
+            yield Unreached(_best_in(scan, case), stage)
+
+
+def lost_after(scan: Scan, kept: list[Policies]) -> Iterator[Unreached]:
+    """The cases that seemed possible in a `scan`, but have none of the optima that are `kept`."""
+    for case in sorted(_cases_of(scan.policies).difference(*map(_cases_of, kept))):
+        yield Unreached(_best_in(scan, case))
 
 
 def _is_ruled_out(problem: Problem, unreached: Unreached) -> bool:
@@ -98,7 +122,12 @@ def _is_ruled_out(problem: Problem, unreached: Unreached) -> bool:
 
 def _starts(problem: Problem, unreached: Unreached, cycle: float) -> Iterator[Policies]:
     unknowns, cases = unreached.nearest
-    yield unreached.nearest
+    if unreached.stage is None:
+        yield unreached.nearest
+    else:  # what the empty stage would hold is about as much as the rest of the cycle does
+        levels = np.vstack(problem.integrated(unreached.nearest, SOLVE_MESHES[0]).paths)[:, 1:]
+        amount = np.nanmax(levels, initial=1.0) ** (1 / problem.powers)
+        unknowns = np.where(problem.is_amount, np.maximum(unknowns, amount), unknowns)
     is_length = np.arange(unknowns.size) < problem.stages
     for length in np.unique(
         (cycle * np.array(_CYCLE_FACTORS)).clip(problem.shortest, problem.longest)
@@ -107,33 +136,31 @@ def _starts(problem: Problem, unreached: Unreached, cycle: float) -> Iterator[Po
         yield Policies(np.where(is_length, length / problem.stages, unknowns * growth), cases)
 
 
-def _tried(problem: Problem, unreached: Unreached, cycle: float) -> Reached | None:
+def _attempts(problem: Problem, unreached: Unreached, cycle: float) -> Iterator[Attempt]:
+    """One from each start, since the first may only lead to a poor local optimum."""
     for start in _starts(problem, unreached, cycle):
         length = float(problem.cycle_lengths(start.unknowns[0]))
         least: Array = problem.lower.copy()
         if unreached.stage is not None:
             least[unreached.stage] = _OPEN * length
         near, mesh = problem.up_to(length), SOLVE_MESHES[0]
-        if reached := nlp_for(near, mesh).reached(near, mesh, start, least):
-            return Reached(*reached)
-    return None
+        yield nlp_for(near, mesh).attempt(near, mesh, start, least)
 
 
-def tried_by_ipopt(problem: Problem, scan: Scan) -> tuple[list[Reached], list[Unreached]]:
-    """What IPOPT reaches of all that a `problem`'s `scan` has not, and what it cannot reach either.
-
-    Whatever is ruled out is in neither list.
-    """
-    reached, left = [], []
-    for unreached in _unreached(problem, scan):
-        if not _is_ruled_out(problem, unreached):
-            best = (
-                scan.policies.take([int(scan.costs.argmin())])
-                if len(scan.costs)
-                else unreached.nearest
-            )
-            if policy := _tried(problem, unreached, float(problem.cycle_lengths(best.unknowns[0]))):
-                reached.append(policy)
-            else:
-                left.append(unreached)
-    return reached, left
+def tried_by_ipopt(problem: Problem, scan: Scan, wanted: Iterable[Unreached]) -> Trials:
+    """IPOPT's trials of all that is `wanted` of a `problem` and not ruled out, after a `scan`."""
+    trials = Trials([], [], False)
+    for unreached in (each for each in wanted if not _is_ruled_out(problem, each)):
+        best = (
+            scan.policies.take([int(scan.costs.argmin())]) if len(scan.costs) else unreached.nearest
+        )
+        attempts = list(
+            _attempts(problem, unreached, float(problem.cycle_lengths(best.unknowns[0])))
+        )
+        if reached := [attempt for attempt in attempts if attempt.is_feasible]:
+            trials = trials.joined(Trials(reached, [], False))
+        else:
+            gave_up = not any(attempt.is_refuted for attempt in attempts)
+            undecided = gave_up and problem.kernels.system.has_powers_of_levels
+            trials = trials.joined(Trials([], [unreached], undecided))
+    return trials

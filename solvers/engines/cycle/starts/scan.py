@@ -192,17 +192,17 @@ class _Scan:
         is_start = (turns[:-1] | turns[1:]) & ties
         is_start[minima] = True
         samples = _moved_off_the_wall(samples)
+        starts = samples.take(np.flatnonzero(is_start)), possible_gains(samples)[is_start]
+        return [starts, *self._hopeful_valleys(best, wall)]
 
+    def _hopeful_valleys(self, best: Array, wall: Array) -> list[tuple[Samples, Array]]:
+        """The hidden valleys whose tangents lead below the `best` within a doubling of T."""
         others = Samples.joined(*self._other_valleys)
-        # A valley counts if its tangent could lead below the best within a doubling of T.
         reach = np.abs(self._slope_in_log_t(self._index[others.curve], others))
         hopeful = (others.cost - reach < best[others.curve]) & (others.cost < wall[others.curve])
         kept = np.flatnonzero(hopeful)
         kept = kept[least_of_each(others.curve[kept], others.cost[kept], keep=_STARTS_PER_CASE)]
-        return [
-            (samples.take(np.flatnonzero(is_start)), possible_gains(samples)[is_start]),
-            (others.take(kept), reach[kept]),
-        ]
+        return [(others.take(kept), reach[kept])]
 
 
 def _moved_off_the_wall(samples: Samples) -> Samples:

@@ -5,6 +5,7 @@ solve holds fixed, so that it serves every row and case.
 """
 
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Var, value
@@ -13,7 +14,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.stages.collocation import Collocation
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
-from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
+from perishlot.solvers.bridge.nlp_types import INFEASIBLE, Bounds, IpoptSettings
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
 from perishlot.solvers.engines.stages.integration.kernels import Integrated, Kernels
 from perishlot.solvers.engines.stages.integration.problem import (
@@ -38,6 +39,8 @@ _FROM_AFAR = IpoptSettings(
 )
 # From there, a time or an amount may grow by this factor.
 _FAR_REACH = 100
+# The constraints are met if none is missed by this share of the largest level.
+_NEARLY_MET = 1e-6
 # Inequalities are this much looser for IPOPT, which needs room in them. The check takes it back.
 _SLACK = 1e-9
 # The part of the cost that the policy decides may be this small a share of its magnitude.
@@ -49,6 +52,18 @@ _NO_AMOUNT = 1e-50
 # No node counts in a smaller unit than this share of its level's largest value.
 _LEAST_NODE = 1e-6
 STILL_MOVING = "the policy was still improving far from its start"
+
+
+class Attempt(NamedTuple):
+    """The `policy` at which IPOPT ended, with its `cost` in the NLP, and whether it `is_feasible`.
+
+    If not, it `is_refuted` where IPOPT has found no feasible policy nearby, and has not given up.
+    """
+
+    policy: Policies
+    cost: float
+    is_feasible: bool
+    is_refuted: bool
 
 
 def node_values(kernels: Kernels, integrated: Integrated) -> tuple[Array, Array]:
@@ -184,10 +199,8 @@ class CollocationNlp:
             complaint = complaint or STILL_MOVING
         return Policies(problem.tidied(ended[None]), policy.cases), outcome.objective, complaint
 
-    def reached(
-        self, problem: Problem, mesh: Mesh, start: Policies, least: Array
-    ) -> tuple[Policies, float] | None:
-        """A feasible policy of a `problem` and its cost, if IPOPT reaches one from a `start`.
+    def attempt(self, problem: Problem, mesh: Mesh, start: Policies, least: Array) -> Attempt:
+        """IPOPT's attempt to reach a feasible policy of a `problem` from a `start`.
 
         The `mesh` is as in `solved`, and no unknown falls below its entry in `least`. Integrating
         the start only suggests values for the nodes, so this works where that integration fails.
@@ -228,9 +241,14 @@ class CollocationNlp:
             lambda _: np.where(sizes > 0, sizes, 1e-100),
             rows,
         )
-        if not outcome.solved:
-            return None
-        return Policies(self._unknowns_in(problem, outcome.x)[None], start.cases), outcome.objective
+        # One that has not converged shows just as well that there is a policy.
+        bodies = self._nlp.bodies(outcome.x)
+        misses = np.abs(bodies - bodies.clip(*rows))
+        is_met = misses.max() <= _NEARLY_MET * np.abs(outcome.x[-len(nodes) :]).max()
+        policy = Policies(self._unknowns_in(problem, outcome.x)[None], start.cases)
+        return Attempt(
+            policy, outcome.objective, bool(outcome.solved or is_met), outcome.status == INFEASIBLE
+        )
 
 
 def nlp_for(problem: Problem, mesh: Mesh) -> CollocationNlp:
