@@ -25,7 +25,7 @@ from perishlot.solvers.bridge.reading.symbolic_model import (
     SymbolicModel,
     starting_value,
 )
-from perishlot.solvers.core.following import FOLLOWED_WAVES, followed
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.engines.routing import evaluate_rows
 from perishlot.solvers.engines.stages import problem_of, staged_doubts
 

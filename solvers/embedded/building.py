@@ -22,7 +22,7 @@ from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.reading.symbolic_model import (
     middle_value,
 )
-from perishlot.solvers.core.following import FOLLOWED_WAVES, followed, room_for
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed, room_for
 from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.embedded.blocks import nominal_value
 from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows

@@ -21,7 +21,7 @@ from perishlot.solvers.core.answers import (
     Reason,
     no_answers,
 )
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     followed,
 )

@@ -14,7 +14,7 @@ from perishlot.solvers.core.answers import (
     Reason,
     Verdict,
 )
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     followed,
     room_for,

@@ -7,7 +7,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.core.following import FOLLOWED_WAVES, could_win
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, could_win
 from perishlot.solvers.core.kernels import COST, MAGNITUDE
 from perishlot.solvers.engines.cycle.expansion import build_problems
 from perishlot.solvers.engines.cycle.problems import CYCLE

@@ -17,7 +17,7 @@ from perishlot.solvers.core.answers import (
     judge,
     no_answers,
 )
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     followed,
 )

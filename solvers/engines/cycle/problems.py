@@ -24,7 +24,7 @@ from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     rules_for,
 )
 from perishlot.solvers.core.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for

@@ -20,7 +20,7 @@ from perishlot.formulations.horizon.cases import (
     quantities_of,
 )
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     followed,
     rules_for,
 )

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     POINTS_PER_WAVE,
 )
 from perishlot.solvers.engines.stages.integration.problem import NEARLY_FEASIBLE, Policies, Problem

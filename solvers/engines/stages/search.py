@@ -22,7 +22,7 @@ from perishlot.solvers.core.answers import (
     Reason,
     Verdict,
 )
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     MOST_WAVES_IN_RANGE,
     TOO_WIDE_A_RANGE,

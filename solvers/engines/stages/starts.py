@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.following import (
+from perishlot.solvers.core.curves.following import (
     POINTS_PER_WAVE,
 )
 from perishlot.solvers.core.grouping import least_of_each
