@@ -41,7 +41,7 @@ SAFEGUARDS = {
     "nodes for waves": Safeguard(
         "formulations.cycle.quadrature._over_waves",
         lambda rule, first, last=None: first,
-        "the_best_wave_is_found and weekly",
+        "integrates_a_hundred_waves",
     ),
     "check of curves": Safeguard(CORE + "curves.faults._faults", nothing, "a_hazard_that_jumps"),
     "samples for waves": Safeguard(
@@ -66,7 +66,7 @@ SAFEGUARDS = {
         "table_meets_the_reference and buying_terms",
     ),
     "grid for waves": Safeguard(
-        CYCLE + "starts.grid.POINTS_PER_WAVE", 0, "a_table_of_waves and Bought"
+        CYCLE + "starts.grid.POINTS_PER_WAVE", 0, "the_first_grid_has_points_in_every_wave"
     ),
     "cycles beyond the waves": Safeguard(
         CYCLE + "driver.may_be_longer",
@@ -134,7 +134,7 @@ SAFEGUARDS = {
         STAGES + "integration.problem.Problem.cut_for", never, "a_feature_that_moves"
     ),
     "cells": Safeguard(
-        STAGES + "local.cells._borders", lambda _: np.zeros(0), "a_descent_stays_in_its_wave"
+        STAGES + "local.cells._borders", lambda _: np.zeros(0), "a_descent_stays_between"
     ),
     "finer mesh": Safeguard(
         STAGES + "local.convergence._doubt", lambda *_: None, "a_cost_that_a_finer_mesh_changes"
@@ -149,7 +149,7 @@ SAFEGUARDS = {
         STAGES + "integration.problem.Linearised.vanished", property(none_vanished), "rots_away"
     ),
     "poles": Safeguard(
-        "formulations.stages.system.System._keep_off_poles", nothing, "passes_the_pole"
+        "formulations.stages.system.System._keep_off_poles", nothing, "no_cycle_passes_a_pole"
     ),
     "stages beyond the waves": Safeguard(
         STAGES + "search._may_be_longer", never, "a_best_cycle_beyond_the_waves and Staged"
@@ -172,7 +172,7 @@ SAFEGUARDS = {
         HORIZON + "schedules._agrees", lambda *_: True, "a_schedule_that_a_finer_rule"
     ),
     "nodes in each wave": Safeguard(
-        HORIZON + "grid._nodes_in_cycle", lambda *_: 6, "twelve_waves_a_year and not more5"
+        HORIZON + "grid._nodes_in_cycle", lambda *_: 6, "of_a_horizon_has_nodes_in_every_wave"
     ),
     # Proofs and blocks
     "rule checked in each box": Safeguard(

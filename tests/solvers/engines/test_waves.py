@@ -13,8 +13,17 @@ from wavy_models import INPUTS, Bought, Plain, Staged, demand, dense_costs, wavy
 
 import perishlot
 from perishlot import Choose, General, define_model, evaluate, solve
+from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.stages.statement import symbol
+from perishlot.items import scenario_of
+from perishlot.solvers.core.curves.following import followed
 from perishlot.solvers.core.curves.waves import Waves
+from perishlot.solvers.engines import cycle as cycle_engine
+from perishlot.solvers.engines.cycle.expansion import build_problems
+from perishlot.solvers.engines.cycle.starts.grid import first_lines, points_on
+from perishlot.solvers.engines.horizon.deliveries import Pricing
+from perishlot.solvers.engines.horizon.grid import first_grid
+from perishlot.solvers.engines.horizon.season import Season
 
 QUARTERLY = (589, 0.0236, 1330, 2.7, 1.51, 0.69, 4, 2.25, 3)
 MONTHLY = (256, 0.028, 199, 2.3, 4.78, 0.89, 12, 3.87, 2)
@@ -81,6 +90,31 @@ def test_more_waves_are_followed_where_the_first_do_not_settle_it():
     assert solve(item).objective == pytest.approx(dense_costs(item, 4)[1].min(), rel=1e-7)
 
 
+def test_the_cycle_engine_integrates_a_hundred_waves_by_itself():
+    item = wavy(Bought, *MONTHLY[:-1], cycle_length=8.4)
+    best = cycle_engine.solve_rows(scenario_of(item).rows(np.arange(1))).best
+    assert best["status"][0] == "optimal"
+    assert best["cost"][0] == pytest.approx(dense_costs(item, 8.4)[1][-1], rel=1e-9)
+
+
+def test_the_first_grid_has_points_in_every_wave():
+    item = wavy(Plain, *WEEKLY, shortages="end", backorder_cost=9)
+    row = followed(scenario_of(item).rows(np.arange(1)), np.ones(1), 54)[0]
+    problems, only = build_problems(row), np.arange(1)
+    with np.errstate(all="ignore"):
+        lines = first_lines(problems, only, density=1)
+        line, times = points_on(problems, only, lines)
+    assert np.diff(lines.cycle).max() < 7 / 365 / 3
+    assert np.diff(times[line == line.max(), 0]).max() < 7 / 365 / 3
+
+
+def test_the_first_grid_of_a_horizon_has_nodes_in_every_wave():
+    row = scenario_of(wavy(Plain, 1000, 0, 900, 2, 10, 0.9, 12, 1, horizon=1)).rows(np.arange(1))
+    with np.errstate(all="ignore"):
+        grid = first_grid(Pricing(Season(row), Rule(12)), np.array([0, 0.5, 1]), density=1)
+    assert np.diff(grid.nodes).max() < 1 / 12 / 5.5
+
+
 def test_whole_packs_among_waves():
     item = wavy(Bought, *MONTHLY, pack_size=19)
     _, costs, orders = dense_costs(item, 2)
@@ -121,9 +155,9 @@ def test_production_under_waves_agrees_with_its_equations():
 
 
 def test_a_short_dip_below_zero_between_many_waves_is_refused():
-    """At 200 evenly spaced times, this demand is always at its mean."""
+    """Any 200 evenly spaced times miss the troughs by an eighth of a wave."""
     with pytest.raises(ValueError, match="demand_curve is negative"):
-        solve(wavy(Plain, 1000, 0.1, 100, 2, 10, 1.05, 100, 0, 1))
+        solve(wavy(Plain, 1000, 0.1, 100, 2, 10, 1.05, 50, math.pi / 4, cycle_length=1))
 
 
 def least_on_a_grid(item, nodes):

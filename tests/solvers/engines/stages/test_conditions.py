@@ -159,7 +159,8 @@ def least_cost(demand, breaks, longest, ordering_cost=100):
 )
 @pytest.mark.slow
 def test_no_feature_of_a_curve_is_missed(demand, breaks):
-    best = solve(General(**FRESH, max_cycle_length=1, demand_curve=lambda t, p: demand(t, pyo)))
+    costs = FRESH | {"demand_rate": None}
+    best = solve(General(**costs, max_cycle_length=1, demand_curve=lambda t, p: demand(t, pyo)))
     expected = least_cost(lambda t: demand(t, math), breaks, 1)
     assert (best.status, best.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
 

@@ -13,11 +13,11 @@ from perishlot import define_model, solve, when
 from perishlot.formulations.stages import roots
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.items import scenario_of
-from perishlot.solvers.engines.stages import search, starts
+from perishlot.solvers.engines.stages import lines, search, starts
 from perishlot.solvers.engines.stages.driver import problems_of
 from perishlot.solvers.engines.stages.integration.problem import Policies
 from perishlot.solvers.engines.stages.local import convergence
-from perishlot.solvers.engines.stages.local.descent import descended
+from perishlot.solvers.engines.stages.local.cells import through_cells
 from perishlot.solvers.engines.stages.local.projection import projected
 from perishlot.solvers.engines.stages.local.settling import settled
 
@@ -117,19 +117,42 @@ def test_lines_find_a_dip_that_the_scan_misses(monkeypatch):
     assert solve(classic(lambda cycle, _: rebate(cycle.T))).objective == pytest.approx(expected)
 
 
-@pytest.mark.slow
-def test_lines_find_the_best_wave(monkeypatch):
-    item = wavy(Staged, 256, 0.028, 199, 2.3, 4.78, 0.89, 52, 3.87, 1)
-    start_only_at(monkeypatch, 0.3, 80)
-    assert solve(item).objective == pytest.approx(dense_costs(item, 1)[1].min(), rel=1e-8)
+def test_lines_find_the_best_wave():
+    """One round of lines, from a start that is ten waves too early."""
+    item = wavy(Staged, 256, 0.028, 199, 2.3, 4.78, 0.89, 24, 3.87, 1)
+    problem, cycles, costs = problem_of(item), *dense_costs(item, 1)[:2]
+    start = policy_near(problem, 0.3, 80)
+    dips = lines.starts_on_lines(problem, start, start).unknowns[:, 0]
+    # Its best dips are the best wave and its neighbours, each within an eighth of a wave.
+    offsets = (dips[:3] - cycles[costs.argmin()]) * 24
+    assert sorted(offsets) == pytest.approx([-1, 0, 1], abs=1 / 8)
 
 
-def test_a_descent_stays_in_its_wave():
-    item = wavy(Staged, 256, 0.028, 199, 2.3, 4.78, 0.89, 12, 3.87, 2)
-    problem = problem_of(item)
-    cycles = np.linspace(0.5, 1.2, 40)
-    ends = [descended(problem, policy_near(problem, cycle, 200)).policy for cycle in cycles]
-    assert np.abs([end.unknowns[0, 0] for end in ends] - cycles).max() < 1 / 12
+def test_a_descent_stays_between_the_borders_of_its_wave():
+    problem = problem_of(wavy(Staged, 256, 0.028, 199, 2.3, 4.78, 0.89, 12, 3.87, 2))
+    cells = []
+
+    def solve_in(policy, cell):
+        cells.append(cell)
+        return policy, 0.0, None
+
+    through_cells(problem, policy_near(problem, 0.7, 200), solve_in)
+    ((lower, upper),) = cells
+    assert lower[0] < 0.7 < upper[0] <= lower[0] + 1 / 24
+
+
+def test_no_cycle_passes_a_pole():
+    """Beyond the expiry date the rate of decay turns negative, and would seem to make stock."""
+
+    def equations(cycle, p):
+        stock = cycle.level("stock")
+        cycle.stage("T", {stock: -p.demand_rate - stock / (0.5 - cycle.time)}, end={stock: 0})
+        cycle.Q = stock.at(0)
+        return {"ordering": 50, "purchases": cycle.Q}
+
+    item = define_model("expiring", equations=equations)(demand_rate=100, cycle_length=0.7)
+    best = solve(item)
+    assert (best.status, "a divisor that may not pass 0" in best.message) == ("infeasible", True)
 
 
 def test_an_empty_stage_is_opened_again(monkeypatch):
@@ -169,11 +192,12 @@ def test_a_probe_finds_that_very_long_cycles_are_better(monkeypatch):
 
 
 def test_a_mesh_that_misleads_the_search_is_refined(monkeypatch):
-    """Two nodes see nothing of a rebate that grows with the tenth power of the time."""
+    """Two nodes cost the short optimum wrongly, and see nothing of a rebate that favours T = 1."""
     monkeypatch.setattr(search, "SEARCH_MESHES", (Mesh(2, 1), *search.SEARCH_MESHES[1:]))
-    item = classic(lambda cycle, stock: -cycle.integral(400 * stock * cycle.time**10))
+    monkeypatch.setattr(search, "far_policies", lambda *_: [])
+    item = classic(lambda cycle, stock: -cycle.integral(2e3 * stock * cycle.time**30))
     best = solve(item.replace(max_cycle_length=1))
-    assert best.objective == pytest.approx(50 + 1800 - 400 * 1200 / 132)
+    assert best.objective == pytest.approx(50 + 1800 - 2e3 * 1200 / (31 * 32))
 
 
 @pytest.mark.slow
