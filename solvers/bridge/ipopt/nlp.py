@@ -105,6 +105,13 @@ class Nlp:
         lower_triangle = casadi.tril(casadi.hessian(lagrangian, self._varying)[0])
         return _SparseFunction([self._x, multipliers, weight], lower_triangle)
 
+    def row_sizes(self, x: Array, sizes: Array) -> Array:
+        """The most that each constraint changes at `x` if one variable moves by its `sizes`."""
+        steepest = np.zeros(len(self.constraints))
+        entries = np.abs(self.jacobian(x)) * sizes[self.jacobian.columns]
+        np.fmax.at(steepest, self.jacobian.rows, entries)
+        return np.where((steepest > 0) & (steepest < np.inf), steepest, 1)
+
     def is_plainly_infeasible(self, x: Array, bounds: Bounds, row_bounds: Bounds) -> bool:
         """Whether the constraints that are linear in the free variables contradict each other.
 
@@ -210,11 +217,8 @@ class _Scaled:
             self._fit_sizes()
 
     def _fit_sizes(self) -> None:
-        jacobian, gradient = self.nlp.jacobian, self.nlp.gradient
-        steepest = np.zeros(len(self.live_rows))
-        entries = np.abs(jacobian(self.start)) * self._size[jacobian.columns]
-        np.fmax.at(steepest, jacobian.rows, entries)
-        self._row_size = np.where((steepest > 0) & (steepest < np.inf), steepest, 1)
+        gradient = self.nlp.gradient
+        self._row_size = self.nlp.row_sizes(self.start, self._size)
         slopes = np.abs(gradient(self.start)) * self._size[gradient.columns]
         slopes = slopes[(slopes > 0) & (slopes < np.inf)]
         if self.cost_size:

@@ -105,7 +105,7 @@ ITEMS = {
         **DECAYING, extra_cost=lambda cycle, p: when(cycle.Q >= 300, 10, 30)
     ),
     "season": lambda: General(
-        **EOQ, max_cycle_length=2, demand_curve=lambda t, p: 1000 + 800 * pyo.sin(25 * t)
+        **EOQ, max_cycle_length=2, demand_curve=lambda t, p: p.demand_rate + 800 * pyo.sin(25 * t)
     ),
 }
 

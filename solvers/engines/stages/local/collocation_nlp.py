@@ -39,7 +39,7 @@ _FROM_AFAR = IpoptSettings(
 )
 # From there, a time or an amount may grow by this factor.
 _FAR_REACH = 100
-# The constraints are met if none is missed by this share of the largest level.
+# The constraints are met if none is missed by this share of its size, or of the largest level.
 _NEARLY_MET = 1e-6
 # Inequalities are this much looser for IPOPT, which needs room in them. The check takes it back.
 _SLACK = 1e-9
@@ -244,11 +244,13 @@ class CollocationNlp:
         # One that has not converged shows just as well that there is a policy.
         bodies = self._nlp.bodies(outcome.x)
         misses = np.abs(bodies - bodies.clip(*rows))
-        is_met = misses.max() <= _NEARLY_MET * np.abs(outcome.x[-len(nodes) :]).max()
+        moves = np.maximum(np.abs(outcome.x), sizes) * (sizes > 0)
+        level = min(np.abs(outcome.x[-len(nodes) :]).max(), _FAR_REACH * node_sizes.max())
+        row_sizes = np.minimum(self._nlp.row_sizes(outcome.x, moves), level)
+        is_refuted = outcome.status == INFEASIBLE
+        is_met = not is_refuted and (misses <= _NEARLY_MET * row_sizes).all()
         policy = Policies(self._unknowns_in(problem, outcome.x)[None], start.cases)
-        return Attempt(
-            policy, outcome.objective, bool(outcome.solved or is_met), outcome.status == INFEASIBLE
-        )
+        return Attempt(policy, outcome.objective, bool(outcome.solved or is_met), is_refuted)
 
 
 def nlp_for(problem: Problem, mesh: Mesh) -> CollocationNlp:
