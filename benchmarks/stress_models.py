@@ -8,7 +8,6 @@ import os
 import sys
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from generators.models import items_of, random_recipe
@@ -37,10 +36,8 @@ def main(count=500, first_seed=0):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     seeds = range(first_seed, first_seed + count)
     counts, wrong, failed = Counter(), set(), set()
-    with ProcessPoolExecutor(
-        None, get_context("spawn"), max_tasks_per_child=MODELS_PER_WORKER
-    ) as pool:
-        for seed, verdicts in zip(seeds, pool.map(verdicts_on, seeds), strict=True):
+    with get_context("spawn").Pool(maxtasksperchild=MODELS_PER_WORKER) as pool:
+        for seed, verdicts in zip(seeds, pool.imap(verdicts_on, seeds), strict=True):
             for form, (verdict, message, is_proved) in verdicts.items():
                 counts[form, verdict.split(":")[0]] += 1
                 counts[form, "proved"] += is_proved
