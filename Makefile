@@ -42,6 +42,7 @@ format: $(VENV)/dev-installed
 bench: $(VENV)/dev-installed
 	$(INSTALL) ".[bench]"
 	PYTHONPATH=tests $(BIN)/python benchmarks/speed.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/against_release.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/proofs.py
@@ -57,6 +58,8 @@ stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_horizon.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_models.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/without_safeguards.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/enumeration.py
 
 clean:
