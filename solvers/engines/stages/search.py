@@ -307,6 +307,8 @@ def _outcome(problem: Problem, findings: _Findings, trials: Trials, every_case: 
             rivals.append(mended.optimum)
         elif mended.doubt and all(cost < each.cost for each in rivals):
             doubt = doubt or _may_be_better(problem, rival.policy, mended.doubt)
+    if not rivals and doubt and doubt.reason is Reason.OVERFLOWS:
+        return Outcome(None, {}, None)
     if not rivals:
         return Outcome(None, {}, findings.most_broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)
