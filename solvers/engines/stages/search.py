@@ -300,7 +300,12 @@ def _outcome(problem: Problem, findings: _Findings, trials: Trials, every_case: 
     infeasible = [(rival, rival.cost) for rival in findings.disputed if not rival.is_feasible]
     for attempt in sorted(trials.reached, key=lambda attempt: attempt.cost)[:1]:
         if all(attempt.cost < rival.cost - _MESH_ERROR * rival.magnitude for rival in rivals):
-            infeasible.append((settled(problem, attempt.policy), attempt.cost))
+            # The coarse NLP is misled by steep rates, so integration has the last word if it can.
+            rival = settled(problem, attempt.policy)
+            is_judged = np.isfinite(rival.cost) and not problem.kernels.system.has_powers_of_levels
+            infeasible.append(
+                (rival, np.inf if is_judged and not rival.is_feasible else attempt.cost)
+            )
     for rival, cost in infeasible:
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
