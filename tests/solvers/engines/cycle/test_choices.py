@@ -44,17 +44,19 @@ def profit(price, niche=1, effort=0):
 def best_price(function, low=5, high=30):
     prices = np.linspace(low, high, 5001)
     near = prices[function(prices).argmax()]
-    found = minimize_scalar(
-        lambda of: -function(of), bounds=(near - 0.01, near + 0.01), options={"xatol": 1e-10}
+    optimum = minimize_scalar(
+        lambda price: -function(price), bounds=(near - 0.01, near + 0.01), options={"xatol": 1e-10}
     )
-    return found.x, -found.fun
+    return optimum.x, -optimum.fun
 
 
 def test_the_better_of_two_markets_on_both_sides_of_their_tie():
     niches = np.linspace(1.3, 1.8, 21)
     table = pd.DataFrame(COSTS | {"model": "shop", "niche": niches, "price": "choose 5 to 30"})
     results = perishlot.solve_table(table, models=Shop)
-    expected = np.array([best_price(lambda price, of=of: profit(price, of)) for of in niches])
+    expected = np.array(
+        [best_price(lambda price, niche=niche: profit(price, niche)) for niche in niches]
+    )
     assert expected[0, 0] < 10 < expected[-1, 0]
     assert results["chosen_price"].to_numpy() == pytest.approx(expected[:, 0], abs=1e-5)
     assert results["objective"].to_numpy() == pytest.approx(expected[:, 1], rel=1e-9)
@@ -81,8 +83,10 @@ def test_whole_packs_each_with_its_own_price(cycle):
     best = perishlot.solve(Shop(**COSTS, price=Choose(5, 30), pack_size=230, cycle_length=cycle))
     profits = []
     for quantity in 230 * np.arange(1, 4):
-        at = np.interp(-quantity / cycle, -demand(prices), prices) if cycle else prices
-        profits.append(np.max((at - 4 - 80 / quantity) * demand(at) - 0.75 * quantity))
+        clearing_price = np.interp(-quantity / cycle, -demand(prices), prices) if cycle else prices
+        profits.append(
+            np.max((clearing_price - 4 - 80 / quantity) * demand(clearing_price) - 0.75 * quantity)
+        )
     assert (best.status, best.Q) == ("optimal", 230 * (1 + np.argmax(profits)))
     assert best.objective == pytest.approx(max(profits), rel=1e-7)
 

@@ -31,11 +31,11 @@ def test_refinement_finds_a_dip_between_samples_that_both_fall(dip):
         return Samples(curve, at, 5 - 0.2 * t - hollow, slope[:, None], 0 * t + 5, at, 0 * t)
 
     with np.errstate(all="ignore"):
-        found = refined(
+        samples = refined(
             sampler(np.zeros(2, int), np.array([[0.0], [1.0]])), sampler, np.zeros(1, int)
         )
-    assert found.coordinates[local_minima(found, 1), 0] == pytest.approx(dip, abs=0.06)
-    assert len(found) < 40
+    assert samples.coordinates[local_minima(samples, 1), 0] == pytest.approx(dip, abs=0.06)
+    assert len(samples) < 40
 
 
 def refined_curve(cost, slope, places):

@@ -41,8 +41,11 @@ def test_reference_space_and_its_shadow_price():
 @pytest.mark.parametrize(("space", "budget"), [(1e5, 1e5), (500, 1e5), (1e5, 2500), (500, 2500)])
 def test_two_limits_against_slsqp(space, budget):
     limits = [
-        {"type": "ineq", "fun": lambda x, of=of, limit=limit: 1 - THREE[of] @ (100 * x) / limit}
-        for of, limit in (("unit_volume", space), ("unit_cost", budget))
+        {
+            "type": "ineq",
+            "fun": lambda x, column=column, limit=limit: 1 - THREE[column] @ (100 * x) / limit,
+        }
+        for column, limit in (("unit_volume", space), ("unit_cost", budget))
     ]
     expected = minimize(
         lambda x: eoq_cost(100 * x) / 1000,
