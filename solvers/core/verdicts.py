@@ -11,6 +11,7 @@ from perishlot.solvers.core.tolerances import LEVEL, TIE, UNCONFIRMED_LEAD
 TOO_MANY_BRANCHES = Verdict(
     Reason.UNFINISHED_SEARCH, "the search for whole numbers did not end; narrow their ranges"
 )
+LOSER_OVERFLOWS = Verdict(Reason.RULED_OUT, "ruled out, as its stock overflows")
 _LOSES = "the item loses money at every price in its range"
 
 

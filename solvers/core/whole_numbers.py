@@ -127,9 +127,14 @@ def whole_solutions(
 
     def branch(relaxation: Relaxation[Solution], within: Bounds) -> Branches:
         solutions.append(relaxation.solution)
-        fields = 0, *within, relaxation.numbers, relaxation.cost, len(solutions) - 1
-        group, low, high, numbers, cost, position = (np.array([field]) for field in fields)
-        return Branches(group, low, high, numbers, cost, {"position": position})
+        return Branches(
+            group=np.array([0]),
+            low=np.array([within.lower]),
+            high=np.array([within.upper]),
+            numbers=np.array([relaxation.numbers]),
+            cost=np.array([relaxation.cost]),
+            details={"position": np.array([len(solutions) - 1])},
+        )
 
     def solve_each(halves: Branches) -> Branches:
         solved = halves.take(np.arange(0))

@@ -10,10 +10,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.gdp import Disjunct
 
 from perishlot.formulations.aliases import Array, Expr
-from perishlot.formulations.cycle.blocks.item_block import (
-    OWN_CONSTRAINTS,
-    Record,
-)
+from perishlot.formulations.cycle.blocks.item_block import OWN_CONSTRAINTS, Record
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.model import Model
@@ -21,10 +18,7 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.formulations.stages.block import StagedRecord
-from perishlot.solvers.bridge.reading.symbolic_model import (
-    SymbolicModel,
-    starting_value,
-)
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, starting_value
 from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.engines.routing import evaluate_rows
 from perishlot.solvers.engines.stages import problem_of, staged_doubts

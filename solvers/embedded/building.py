@@ -8,9 +8,7 @@ from pyomo.core import value
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from perishlot.formulations.aliases import Columns, Expr
-from perishlot.formulations.cycle.blocks.item_block import (
-    build_block,
-)
+from perishlot.formulations.cycle.blocks.item_block import build_block
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, time_scales
@@ -19,9 +17,7 @@ from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import scenarios_from
-from perishlot.solvers.bridge.reading.symbolic_model import (
-    middle_value,
-)
+from perishlot.solvers.bridge.reading.symbolic_model import middle_value
 from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed, room_for
 from perishlot.solvers.core.levels import LEVELS
 from perishlot.solvers.embedded.blocks import nominal_value

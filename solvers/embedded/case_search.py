@@ -14,11 +14,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.core.whole_numbers import (
-    Relaxation,
-    fractional,
-    whole_solutions,
-)
+from perishlot.solvers.core.whole_numbers import Relaxation, fractional, whole_solutions
 from perishlot.solvers.embedded.combinations import CaseChoice, Combinations, Narrowing, Trial
 
 # A relative distance from a case, and a distance from a whole number, that count as none.

@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.cycle.blocks.item_block import (
-    DEFINED,
-    IDLE,
-)
+from perishlot.formulations.cycle.blocks.item_block import DEFINED, IDLE
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from

@@ -16,15 +16,8 @@ from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import repeated
-from perishlot.solvers.core.answers import (
-    Answers,
-    Reason,
-    no_answers,
-)
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-    followed,
-)
+from perishlot.solvers.core.answers import Answers, Reason, no_answers
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.engines import cycle
 from perishlot.solvers.engines.whole_choices import solve_in_whole_numbers

@@ -15,17 +15,9 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.value_rules import breaks_a_rule
-from perishlot.solvers.core.answers import (
-    Answers,
-    Reason,
-    Verdict,
-    add_note,
-    judge,
-)
+from perishlot.solvers.core.answers import Answers, Reason, Verdict, add_note, judge
 from perishlot.solvers.core.grouping import least_of_each, spread
-from perishlot.solvers.core.verdicts import (
-    TOO_MANY_BRANCHES,
-)
+from perishlot.solvers.core.verdicts import TOO_MANY_BRANCHES
 from perishlot.solvers.core.whole_numbers import Branches, branch_and_bound, fractional
 
 _MOST_LISTED, _MOST_SPLITS = 32, 200

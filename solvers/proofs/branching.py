@@ -15,9 +15,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-)
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES
 from perishlot.solvers.core.tolerances import COST_AGREEMENT
 from perishlot.solvers.proofs.boxes import Bounded, Boxes, Space, centres_and_radii
 from perishlot.solvers.proofs.enclosures import CENTRE

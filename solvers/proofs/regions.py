@@ -26,11 +26,7 @@ from perishlot.formulations.definitions.declarations import CREDIT, LIMITS
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
 from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-    followed,
-    rules_for,
-)
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed, rules_for
 from perishlot.solvers.proofs.enclosures import FIRST_SLOPE
 from perishlot.solvers.proofs.programs import IntervalProgram
 

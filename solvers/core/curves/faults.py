@@ -10,15 +10,8 @@ from perishlot.formulations.definitions.expressions import CONDITIONALS, nodes_o
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.stages.own_parts import OwnParts, own_parts
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-)
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-    followed,
-    room_for,
-)
+from perishlot.solvers.core.answers import Reason, Verdict
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed, room_for
 
 _FEWEST_SAMPLES, _SAMPLES_PER_WAVE, _SAMPLES_AT_ONCE = 201, 32, 50_000
 # At its very end a hazard may be infinite, and at 0 a power may be undefined.

@@ -71,7 +71,7 @@ class Waves:
         self._sines = list(filter(_is_wave, nodes_of(*self._expressions)))
         self._time, self._ends = time, ends
         read = set(map(id, nodes_of(*self._sines)))
-        self._ranges = {key: ends for key, ends in ranges.items() if key in read}
+        self._ranges = {key: interval for key, interval in ranges.items() if key in read}
         self._open = [key for key, (low, high) in self._ranges.items() if (low < high).any()]
 
     def _corners(self) -> Iterator[dict[int, Array]]:

@@ -17,13 +17,7 @@ from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Answers,
-    Reason,
-    Verdict,
-    judge,
-    numbers_of,
-)
+from perishlot.solvers.core.answers import Answers, Reason, Verdict, judge, numbers_of
 from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     MOST_WAVES_IN_RANGE,
@@ -31,17 +25,10 @@ from perishlot.solvers.core.curves.following import (
     followed,
     too_long_to_follow,
 )
-from perishlot.solvers.core.grouping import (
-    by_row,
-    least_of_each,
-    taken,
-)
+from perishlot.solvers.core.grouping import by_row, least_of_each, taken
 from perishlot.solvers.core.levels import LEVELS, Level, first_levels
 from perishlot.solvers.core.tolerances import LEVEL, VALUE_AGREEMENT
-from perishlot.solvers.core.verdicts import (
-    judge_choices,
-    winners,
-)
+from perishlot.solvers.core.verdicts import judge_choices, winners
 from perishlot.solvers.engines.cycle import verdicts
 from perishlot.solvers.engines.cycle.beyond_waves import may_be_longer
 from perishlot.solvers.engines.cycle.chosen_inputs.scales import choices_on_every_scale

@@ -11,16 +11,8 @@ from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-    judge,
-    no_answers,
-)
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-    followed,
-)
+from perishlot.solvers.core.answers import Reason, Verdict, judge, no_answers
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.core.grouping import least_of_each, taken
 from perishlot.solvers.core.kernels import COST, LOG_Q
 from perishlot.solvers.core.levels import LEVELS, first_levels

@@ -14,19 +14,13 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.cycle.blocks.layouts import (
-    FIGURES,
-    Layout,
-    row_values,
-)
+from perishlot.formulations.cycle.blocks.layouts import FIGURES, Layout, row_values
 from perishlot.formulations.cycle.buying import tier_label
 from perishlot.formulations.cycle.cases import joined_label
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import Scales
 from perishlot.formulations.inputs.rows import Rows
-from perishlot.solvers.core.curves.following import (
-    rules_for,
-)
+from perishlot.solvers.core.curves.following import rules_for
 from perishlot.solvers.core.kernels import Q_GRADIENT, Q_HESSIAN, WIDTHS, kernel_for
 from perishlot.solvers.engines.cycle.kernel_groups import KernelGroup
 

@@ -7,19 +7,9 @@ from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
 from perishlot.formulations.inputs.rows import Rows, inputs_of
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-    add_note,
-    judge,
-    no_answers,
-    numbers_of,
-)
+from perishlot.solvers.core.answers import Reason, Verdict, add_note, judge, no_answers, numbers_of
 from perishlot.solvers.core.kernels import COST
-from perishlot.solvers.core.verdicts import (
-    unbounded,
-    unconfirmed,
-)
+from perishlot.solvers.core.verdicts import LOSER_OVERFLOWS, unbounded, unconfirmed
 from perishlot.solvers.engines.cycle.newton.convergence import DOUBTS
 from perishlot.solvers.engines.cycle.problems import CYCLE, STOCK, Problems
 
@@ -173,7 +163,7 @@ def case_verdicts(problems: Problems, optima: Columns) -> Columns:
     has_answer = np.isin(problems.row, optima["row"])
     # Each verdict replaces those before it.
     for applies, reason, message in (
-        (has_answer, Reason.RULED_OUT, "ruled out, as its stock overflows"),
+        (has_answer, *LOSER_OVERFLOWS),
         (~has_answer, Reason.OVERFLOWS, "its stock overflows"),
         (
             problems.q_limited,

@@ -11,10 +11,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.horizon.cases import may_open_short
-from perishlot.solvers.core.curves.following import (
-    FEW_WAVES,
-    POINTS_PER_WAVE,
-)
+from perishlot.solvers.core.curves.following import FEW_WAVES, POINTS_PER_WAVE
 from perishlot.solvers.engines.horizon.season import Season
 
 # The shares of a cycle that are tried as its shortage, where nothing is known yet.

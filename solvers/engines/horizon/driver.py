@@ -11,17 +11,9 @@ from perishlot.formulations.horizon.cases import DELIVERY, START
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, TOO_MANY
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Answer,
-    Answers,
-    Reason,
-    Verdict,
-    as_columns,
-)
+from perishlot.solvers.core.answers import Answer, Answers, Reason, Verdict, as_columns
 from perishlot.solvers.core.levels import Level
-from perishlot.solvers.core.verdicts import (
-    unbounded,
-)
+from perishlot.solvers.core.verdicts import LOSER_OVERFLOWS, unbounded
 from perishlot.solvers.engines.horizon.convergence import Converged
 from perishlot.solvers.engines.horizon.deliveries import Pricing
 from perishlot.solvers.engines.horizon.halving import (
@@ -29,11 +21,7 @@ from perishlot.solvers.engines.horizon.halving import (
     TooManyOrdersError,
     rough_schedule,
 )
-from perishlot.solvers.engines.horizon.schedules import (
-    Schedule,
-    count_label,
-    levels_for,
-)
+from perishlot.solvers.engines.horizon.schedules import Schedule, count_label, levels_for
 from perishlot.solvers.engines.horizon.search import Searched, search
 from perishlot.solvers.engines.horizon.season import MOST_PIECES, Season
 
@@ -101,7 +89,7 @@ def _judged(season: Season, level: Level, converged: Converged) -> Answer:
     count = len(converged.times)
     figures = {"case": count_label(count), ORDER_COUNT: count}
     if converged.cost == np.inf:
-        return Answer(Verdict(Reason.RULED_OUT, "ruled out, as its stock overflows"), figures)
+        return Answer(LOSER_OVERFLOWS, figures)
     if not converged.is_feasible:
         return Answer(_infeasible(season, "such schedule"), figures)
     if not (schedule := Schedule.checked(season, level, converged.times)):

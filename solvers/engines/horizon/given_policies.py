@@ -7,12 +7,7 @@ from perishlot.formulations.horizon.cases import DELIVERY, END, START
 from perishlot.formulations.inputs.horizon_rules import SCHEDULE
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Answer,
-    Reason,
-    Verdict,
-    as_columns,
-)
+from perishlot.solvers.core.answers import Answer, Reason, Verdict, as_columns
 from perishlot.solvers.engines.horizon.driver import curve_fault
 from perishlot.solvers.engines.horizon.schedules import Schedule, levels_for
 from perishlot.solvers.engines.horizon.season import Season

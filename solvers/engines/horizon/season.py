@@ -20,10 +20,7 @@ from perishlot.formulations.horizon.cases import (
     quantities_of,
 )
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
-from perishlot.solvers.core.curves.following import (
-    followed,
-    rules_for,
-)
+from perishlot.solvers.core.curves.following import followed, rules_for
 from perishlot.solvers.core.kernels import COST, LOG_Q, MAGNITUDE, kernel_for
 
 # The pieces of the stock phase and of the shortage. Each size compiles anew, so there are few.

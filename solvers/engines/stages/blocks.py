@@ -19,9 +19,7 @@ from perishlot.formulations.stages.block import BlockCase, Discretisation, build
 from perishlot.formulations.stages.labels import label_of
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.tracing import Variant, system_of
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-)
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem

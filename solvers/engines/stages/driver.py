@@ -11,17 +11,9 @@ from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.variants import input_values, variants
 from perishlot.formulations.stages.tracing import system_of
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Answer,
-    Answers,
-    as_columns,
-    judge,
-)
+from perishlot.solvers.core.answers import Answer, Answers, as_columns, judge
 from perishlot.solvers.core.curves.faults import curve_faults
-from perishlot.solvers.core.verdicts import (
-    TOO_MANY_BRANCHES,
-    judge_choices,
-)
+from perishlot.solvers.core.verdicts import TOO_MANY_BRANCHES, judge_choices
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, kernels_of
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.local.whole_numbers import TooManyBranchesError

@@ -12,12 +12,7 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-    judge,
-    no_answers,
-)
+from perishlot.solvers.core.answers import Reason, Verdict, judge, no_answers
 from perishlot.solvers.engines.stages.driver import problems_of, solve_rows
 from perishlot.solvers.engines.stages.integration.kernels import Integrated
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem

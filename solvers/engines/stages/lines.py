@@ -11,9 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.curves.following import (
-    POINTS_PER_WAVE,
-)
+from perishlot.solvers.core.curves.following import POINTS_PER_WAVE
 from perishlot.solvers.engines.stages.integration.problem import NEARLY_FEASIBLE, Policies, Problem
 from perishlot.solvers.engines.stages.local.projection import projected
 from perishlot.solvers.engines.stages.starts import coordinates

@@ -18,10 +18,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.stages.labels import label_of
 from perishlot.formulations.stages.mesh import Mesh
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-)
+from perishlot.solvers.core.answers import Reason, Verdict
 from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     MOST_WAVES_IN_RANGE,
@@ -31,20 +28,14 @@ from perishlot.solvers.core.curves.following import (
 )
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.tolerances import LEVEL
-from perishlot.solvers.core.verdicts import (
-    winners,
-)
+from perishlot.solvers.core.verdicts import winners
 from perishlot.solvers.engines.stages.edges import far_policies, followed_out, runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, SOLVE_MESHES
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.integration.shooting import INSIDE
 from perishlot.solvers.engines.stages.lines import starts_on_lines
 from perishlot.solvers.engines.stages.local.convergence import Converged, converged
-from perishlot.solvers.engines.stages.local.descent import (
-    Optimum,
-    descended,
-    reopened,
-)
+from perishlot.solvers.engines.stages.local.descent import Optimum, descended, reopened
 from perishlot.solvers.engines.stages.local.settling import Settled, settled
 from perishlot.solvers.engines.stages.local.whole_numbers import in_whole_numbers
 from perishlot.solvers.engines.stages.starts import Scan, coordinates, scanned, starts_in
@@ -297,23 +288,23 @@ def _outcome(problem: Problem, findings: _Findings, trials: Trials, every_case: 
     """
     rivals = list(findings.rivals)
     doubt = _SEEMS_ENDLESS if findings.endless else _UNDECIDED if trials.undecided else None
-    infeasible = [(rival, rival.cost) for rival in findings.disputed if not rival.is_feasible]
+    # Each comes with the cost that it seems to have, or None if integration has refuted it.
+    infeasible: list[tuple[Settled, float | None]] = [
+        (rival, rival.cost) for rival in findings.disputed if not rival.is_feasible
+    ]
     for attempt in sorted(trials.reached, key=lambda attempt: attempt.cost)[:1]:
         if all(attempt.cost < rival.cost - _MESH_ERROR * rival.magnitude for rival in rivals):
             # The coarse NLP is misled by steep rates, so integration has the last word if it can.
             rival = settled(problem, attempt.policy)
             is_judged = np.isfinite(rival.cost) and not problem.kernels.system.has_powers_of_levels
-            infeasible.append(
-                (rival, np.inf if is_judged and not rival.is_feasible else attempt.cost)
-            )
+            is_refuted = is_judged and not rival.is_feasible
+            infeasible.append((rival, None if is_refuted else attempt.cost))
     for rival, cost in infeasible:
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
             rivals.append(mended.optimum)
-        elif mended.doubt and all(cost < each.cost for each in rivals):
+        elif mended.doubt and all(cost is not None and cost < each.cost for each in rivals):
             doubt = doubt or _may_be_better(problem, rival.policy, mended.doubt)
-    if not rivals and doubt and doubt.reason is Reason.OVERFLOWS:
-        return Outcome(None, {}, None)
     if not rivals:
         return Outcome(None, {}, findings.most_broken, doubt)
     cases = _best_of_each_case(problem, rivals, every_case)

@@ -13,9 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.curves.following import (
-    POINTS_PER_WAVE,
-)
+from perishlot.solvers.core.curves.following import POINTS_PER_WAVE
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.engines.stages.integration.problem import (
     LARGEST,

@@ -9,15 +9,8 @@ from perishlot.formulations.cycle.costs import TERMS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.expressions import text_of
 from perishlot.formulations.stages.labels import label_of
-from perishlot.solvers.core.answers import (
-    Answer,
-    Reason,
-    Verdict,
-)
-from perishlot.solvers.core.verdicts import (
-    unbounded,
-    unconfirmed,
-)
+from perishlot.solvers.core.answers import Answer, Reason, Verdict
+from perishlot.solvers.core.verdicts import unbounded, unconfirmed
 from perishlot.solvers.engines.stages.edges import runaway
 from perishlot.solvers.engines.stages.integration.problem import Problem
 from perishlot.solvers.engines.stages.local.convergence import Converged
@@ -106,8 +99,10 @@ def answer_at(problem: Problem, converged: Converged, goal: str) -> Answer:
 
 def verdict_without_policy(problem: Problem, outcome: Outcome) -> Verdict:
     """The verdict on a `problem` whose `outcome` has no feasible policy."""
-    if outcome.doubt or outcome.most_broken is None:
-        return outcome.doubt or _OVERFLOW
+    if outcome.doubt:
+        return _OVERFLOW if outcome.doubt.reason is Reason.OVERFLOWS else outcome.doubt
+    if outcome.most_broken is None:
+        return _OVERFLOW
     constraints = problem.kernels.shooting.constraints
     texts = [*dict.fromkeys(filter(None, (constraints[k].text for k in outcome.most_broken)))][:3]
     what = " together with ".join(texts) or "all its constraints"

@@ -13,9 +13,7 @@ from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.inputs.choices import places_of, values_at
 from perishlot.solvers.bridge.ipopt.run import run_ipopt
 from perishlot.solvers.bridge.nlp_types import Bounds, IpoptSettings
-from perishlot.solvers.core.curves.following import (
-    room_for,
-)
+from perishlot.solvers.core.curves.following import room_for
 from perishlot.solvers.engines.cycle.chosen_inputs.profile import Profile
 from perishlot.solvers.engines.cycle.problems import SHORTAGE, SIDES, sides_of
 

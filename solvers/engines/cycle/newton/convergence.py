@@ -11,10 +11,7 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import FIGURES
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.solvers.core import kernels
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-)
+from perishlot.solvers.core.answers import Reason, Verdict
 from perishlot.solvers.core.levels import Level
 from perishlot.solvers.core.tolerances import VALUE_AGREEMENT
 from perishlot.solvers.engines.cycle.newton.descent import descend

@@ -11,9 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.core.curves.following import (
-    POINTS_PER_WAVE,
-)
+from perishlot.solvers.core.curves.following import POINTS_PER_WAVE
 from perishlot.solvers.core.grouping import group_minimum, spread
 from perishlot.solvers.engines.cycle.problems import CYCLE, SHORTAGE, STOCK, Problems
 

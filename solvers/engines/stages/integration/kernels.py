@@ -8,9 +8,7 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.definitions.expressions import (
-    fractional_exponents,
-)
+from perishlot.formulations.definitions.expressions import fractional_exponents
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised

@@ -19,10 +19,7 @@ from perishlot.formulations.aliases import Array, Expr
 from perishlot.formulations.definitions.choose import GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.stages.mesh import Mesh
-from perishlot.solvers.core.curves.following import (
-    FOLLOWED_WAVES,
-    room_for,
-)
+from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, room_for
 from perishlot.solvers.core.curves.narrow_features import NarrowFeatures
 from perishlot.solvers.core.curves.waves import Waves
 from perishlot.solvers.engines.stages.integration.kernels import (

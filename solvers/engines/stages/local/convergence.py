@@ -7,15 +7,9 @@ import numpy as np
 
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.core.answers import (
-    Reason,
-    Verdict,
-)
+from perishlot.solvers.core.answers import Reason, Verdict
 from perishlot.solvers.core.tolerances import COST_AGREEMENT
-from perishlot.solvers.engines.stages.integration.problem import (
-    Policies,
-    Problem,
-)
+from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.local.cells import through_cells
 from perishlot.solvers.engines.stages.local.collocation_nlp import (
     STILL_MOVING,

@@ -3,11 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.solvers.engines.stages.integration.problem import (
-    Linearised,
-    Policies,
-    Problem,
-)
+from perishlot.solvers.engines.stages.integration.problem import Linearised, Policies, Problem
 from perishlot.solvers.engines.stages.integration.shooting import EQUATION, INSIDE
 
 # The first steps move only the amounts, and the later ones prefer to.

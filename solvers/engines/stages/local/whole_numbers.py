@@ -3,11 +3,7 @@
 import numpy as np
 
 from perishlot.solvers.bridge.nlp_types import Bounds
-from perishlot.solvers.core.whole_numbers import (
-    Relaxation,
-    fractional,
-    whole_solutions,
-)
+from perishlot.solvers.core.whole_numbers import Relaxation, fractional, whole_solutions
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.local.descent import Optimum, descended
 from perishlot.solvers.engines.stages.local.settling import settled
