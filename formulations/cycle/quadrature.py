@@ -51,6 +51,10 @@ class Rule(NamedTuple):
         """The weights of a panel's nodes, and those that integrate from its start to each."""
         return gauss(self.nodes)[1:] if self.anywhere is None else ([1.0], [[self.anywhere]])
 
+    def tail_weights(self) -> list[list[Expr]]:
+        """The weights that integrate from each node of a panel to its end."""
+        return _tail_weights(self.nodes) if self.anywhere is None else [[1 - self.anywhere]]
+
 
 class Panel(NamedTuple):
     """Where the nodes lie in [0, 1], and the derivative there of the map that put them."""
@@ -70,6 +74,12 @@ def gauss(nodes: int) -> tuple[list[float], list[float], list[list[float]]]:
     integrals = legendre.legval(roots, legendre.legint(np.eye(nodes), lbnd=-1)).T
     matrix = np.linalg.solve(values.T, integrals.T).T / 2
     return ((roots + 1) / 2).tolist(), (weights / 2).tolist(), matrix.tolist()
+
+
+@cache
+def _tail_weights(nodes: int) -> list[list[float]]:
+    """The nodes are symmetric, so this is the matrix of `gauss` read backwards."""
+    return [row[::-1] for row in gauss(nodes)[2][::-1]]
 
 
 def grading_for(shape: Expr) -> tuple[Expr, Expr, Expr]:

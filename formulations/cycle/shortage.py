@@ -4,6 +4,7 @@ With constant patience and linear demand the integrands are polynomials, and two
 """
 
 from collections.abc import Callable, Iterator
+from itertools import count
 from typing import NamedTuple
 
 from perishlot.formulations.algebra import clipped, dot, is_zero, times
@@ -53,24 +54,24 @@ class Shortage:
         return Rule(2)  # exact, as the integrands are quadratic at most
 
     def _panels(self, is_weighted: bool, until: Expr = None) -> Iterator[_ShortagePanel]:
-        clock, phase = self._clock, self._clock.timeline.shortage
-        for start, end, regime in phase.pieces():
-            opens = clock.time(start)
-            length = clock.time(end.since(start))
-            last_wait = clock.time(phase.knots[-1].since(end))
-            if until is not None:
-                whole = length
-                length = clipped(until - opens, length)
-                last_wait = last_wait + whole - length
+        clock = self._clock
+        for opens, whole, last_wait, regime, label in clock.shortage_pieces():
+            length = whole if until is None else clipped(until - opens, whole)
+            wait_at_end = last_wait if until is None else last_wait + whole - length
             rule = self._rule(regime, is_weighted)
             panels = stretched(rule, clock.stiffness) if rule.stretched else graded(rule)
+            numbers = count()
             for panel in panels:
                 nodes = []
-                for position, slope in zip(*panel, strict=True):
+                for position, slope, number in zip(*panel, numbers, strict=False):
                     time = clock.origin + opens + length * position
-                    wait = last_wait + length * (1 - position)
-                    arriving = damped(*demand(clock.p, time, regime, clock.own)) * slope
+                    wait = wait_at_end + length * (1 - position)
+                    arriving = damped(*demand(clock.p, time, regime, clock.own))
                     share = staying_share(clock.p, wait, clock.own)
+                    if until is None and not is_weighted:
+                        arriving = clock.named("unmet_demand", arriving, label, number)
+                        share = clock.named("waiting_share", share, label, number)
+                    arriving = arriving * slope
                     nodes.append(_Node(time, wait, arriving, share, arriving * share))
                 yield _ShortagePanel(length, gauss(rule.nodes)[1], nodes)
 
@@ -78,6 +79,12 @@ class Shortage:
         """∫ w(t)·D(t)·B over the phase, with w the `weight`."""
         panels = list(self._panels(is_weighted=True))
         return _integral(panels, lambda node: times(weight(node.time), node.staying))
+
+    @property
+    def end(self) -> Expr:
+        """The time at which the backlog is filled."""
+        last = self._clock.shortage_pieces()[-1]
+        return last.opens + last.length
 
     def backlog_at(self, t: Expr) -> Expr:
         """The backlog that has built up by the time `t`."""

@@ -33,7 +33,7 @@ from perishlot.formulations.cycle.blocks.plain_run import PlainCycle, PlainRun
 from perishlot.formulations.cycle.blocks.shared_parts import name_shared_parts
 from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
 from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of, joined_label
-from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.clock import CaseClock
 from perishlot.formulations.cycle.costs import cost_terms
 from perishlot.formulations.cycle.curves import linear_demand
 from perishlot.formulations.cycle.features import features_of, price_factor, switches
@@ -324,7 +324,7 @@ def _define_cases(
     run_time = None if run_time is None else opaque(run_time, block.Q)
     for case in cases:
         laid_out = timeline(case, p)
-        clock = Clock(p, laid_out, stock_time, shortage_time, rule, model.own)
+        clock = CaseClock(p, stock_time, shortage_time, rule, model.own, 0, laid_out)
         kind = PlainCycle if is_gentle else Cycle
         cycle = kind(clock, None if surplus is None else lambda _: surplus, run_time)
         last = (laid_out.shortage if p.shortages == "end" else laid_out.stock).regimes[-1]

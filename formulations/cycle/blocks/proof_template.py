@@ -15,7 +15,7 @@ from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.blocks.plain_run import PlainCycle
 from perishlot.formulations.cycle.blocks.template import open_clock
-from perishlot.formulations.cycle.clock import Clock, Piece
+from perishlot.formulations.cycle.clock import CaseClock, Piece
 from perishlot.formulations.cycle.costs import cost_terms
 from perishlot.formulations.cycle.curves import demand
 from perishlot.formulations.cycle.quadrature import UNGRADED, Rule
@@ -30,7 +30,7 @@ class _ExactPiece(Piece):
         return MinExpression((MaxExpression((elapsed - self.elapsed, 0)), abs(self.length)))
 
 
-class _EnclosingClock(Clock):
+class _EnclosingClock(CaseClock):
     def stock_pieces(self) -> list[Piece]:
         return [_ExactPiece(*piece) for piece in super().stock_pieces()]
 
@@ -45,7 +45,7 @@ def _weibull(age: Expr, p: Params) -> Expr:
     return p.deterioration_rate * age**p.deterioration_shape
 
 
-def _demand_limits(clock: Clock, cycle: Cycle) -> list[Expr]:
+def _demand_limits(clock: CaseClock, cycle: Cycle) -> list[Expr]:
     """At the two ends of the cycle: the least demand, and the least that production exceeds it."""
     p = clock.p
     regimes = clock.timeline.stock.regimes, clock.timeline.shortage.regimes
@@ -72,7 +72,9 @@ def build_proof_template(layout: Layout, rule: Rule) -> tuple[Any, list[Expr]]:
     p, own = usual.p, usual.own
     p.grading = UNGRADED if rule.nodes == 1 else p.grading
     curves = replace(own, cumulative_hazard=own.cumulative_hazard or _weibull)
-    clock = _EnclosingClock(p, usual.timeline, usual.stock_time, usual.shortage_time, rule, curves)
+    clock = _EnclosingClock(
+        p, usual.stock_time, usual.shortage_time, rule, curves, usual.origin, usual.timeline
+    )
     block._run_share, block._surplus = Var(), Var()
     cycle = PlainCycle(
         clock,

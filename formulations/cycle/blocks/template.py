@@ -13,7 +13,7 @@ from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES, FIGURES, Layout
-from perishlot.formulations.cycle.clock import Clock
+from perishlot.formulations.cycle.clock import CaseClock
 from perishlot.formulations.cycle.costs import TOTALS, cost_terms
 from perishlot.formulations.cycle.features import SWITCHED_BY, price_factor, switches
 from perishlot.formulations.cycle.quadrature import Rule, grading_for
@@ -72,7 +72,7 @@ def _open_timeline(
     )
 
 
-def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[Clock, Callable[[str], Expr]]:
+def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[CaseClock, Callable[[str], Expr]]:
     """Gives a `block` the variables and Params of a `layout`, and their clock under a `rule`.
 
     The function that comes with it adds a further Param.
@@ -113,7 +113,7 @@ def open_clock(block: Any, layout: Layout, rule: Rule) -> tuple[Clock, Callable[
         # No input may start with an underscore, so this name is free.
         origin = block._origin = Var()
     timeline = _open_timeline(layout, p, param, origin)
-    return Clock(p, timeline, block.stock_time, shortage_time, rule, model.own, origin), param
+    return CaseClock(p, block.stock_time, shortage_time, rule, model.own, origin, timeline), param
 
 
 def _open_cycle(
