@@ -16,11 +16,10 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
 
 from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.cycle.blocks.block_inputs import define_inputs, define_tiers
 from perishlot.formulations.cycle.blocks.item_block import (
     DEFINED,
     Record,
-    define_inputs,
-    define_tiers,
     define_variables,
     numbered,
     opaque,

@@ -5,22 +5,15 @@ case and price tier, and equations that give Q, max_stock and cost from T and t1
 hold the Gauss-Legendre sums of `totals.py`, which are smooth within a case.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from pyomo import core
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import (
     Block,
     Constraint,
-    Expression,
-    Integers,
     NonNegativeIntegers,
-    Param,
-    Reals,
     Suffix,
     Var,
     value,
@@ -29,9 +22,15 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.cycle.blocks.block_inputs import (
+    can_idle,
+    define_inputs,
+    define_tiers,
+    demand_inputs,
+)
 from perishlot.formulations.cycle.blocks.plain_run import PlainCycle, PlainRun
 from perishlot.formulations.cycle.blocks.shared_parts import name_shared_parts
-from perishlot.formulations.cycle.buying import Tier, tier_label, tiers
+from perishlot.formulations.cycle.buying import Tier, tier_label
 from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of, joined_label
 from perishlot.formulations.cycle.clock import CaseClock
 from perishlot.formulations.cycle.costs import cost_terms
@@ -41,13 +40,9 @@ from perishlot.formulations.cycle.production import Production
 from perishlot.formulations.cycle.quadrature import Rule, grading_for
 from perishlot.formulations.cycle.timeline import Regime, conditions, timeline
 from perishlot.formulations.cycle.totals import Cycle
-from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import (
     CREDIT,
-    HORIZON_INPUTS,
-    INPUTS,
     LIMITS,
-    Input,
 )
 from perishlot.formulations.definitions.model import Model
 
@@ -73,7 +68,6 @@ OWN_CONSTRAINTS = (
 )
 # The variables are bounded this many times beyond their starting values.
 _TIME_RANGE, _AMOUNT_RANGE = 1e3, 1e5
-_FEATURE_INPUTS = ("price_elasticity", "reference_price", "stock_effect", "production_rate")
 
 
 @dataclass(frozen=True)
@@ -94,85 +88,6 @@ class Record:
     def integers(self, block: Any) -> list[Any]:
         """The whole numbers of the policy of this record's `block`."""
         return [] if block.component("packs") is None else [block.packs]
-
-
-# These have no value unless it is given, and no part in the block.
-_UNSET = ("lead_time", "demand_sd", "service_level")
-
-
-def _stays_unset(name: str, block: Any, new: float) -> bool:
-    """Pyomo's validator for the Param of an input that the block was built without."""
-    if new != _placeholder(INPUTS[name]):
-        raise ValueError(
-            f"this block was built without {name}, which shapes its cases and constraints; "
-            f"rebuild it from an item that has {name}"
-        )
-    return True
-
-
-def _placeholder(declared: Input) -> float:
-    default = declared.default
-    return default if isinstance(default, int | float) and not math.isnan(default) else math.inf
-
-
-def define_inputs(
-    block: Any, model: Model, given: Mapping[str, Any], linked: Mapping[str, Expr]
-) -> list[str]:
-    """Gives a `block` a component for each numeric input of a `model`, and names those in use.
-
-    `given` and `linked` are as in `build_block`.
-    """
-    unused = (*_UNSET, *(name for name in HORIZON_INPUTS if not model.is_own_input(name)))
-    unset = {name for name in (*POINTS.values(), *LIMITS, *unused) if name not in given}
-    unset |= {name for name in _FEATURE_INPUTS if name not in given}
-    if "reference_price" not in given:
-        unset.add("price_elasticity")
-    if any(name in given for name in CREDIT):
-        unset.discard("credit_period")
-    for name, declared in model.inputs.items():
-        if isinstance(choice := linked.get(name), Choose):
-            domain, bounds = Integers if choice.integer else Reals, (choice.low, choice.high)
-            block.add_component(name, Var(within=domain, bounds=bounds, initialize=given[name]))
-        elif name in linked:
-            block.add_component(name, Expression(expr=linked[name]))
-        elif declared.is_number and (name not in unused or name in (model.reads or ())):
-            guard = partial(_stays_unset, name) if name in unset else None
-            start = given.get(name, _placeholder(declared))
-            block.add_component(
-                name, Param(mutable=True, within=Reals, initialize=start, validate=guard)
-            )
-    return [
-        name for name in model.inputs if block.component(name) is not None and name not in unset
-    ]
-
-
-def define_tiers(block: Any, p: Params) -> list[Tier]:
-    """Gives a `block` the Params of any price breaks in the inputs `p`, and gives their tiers."""
-    numbers = range(len(p.price_breaks))
-    if numbers:
-        quantities, prices = (dict(enumerate(part)) for part in zip(*p.price_breaks, strict=True))
-        block.break_quantity = Param(numbers, mutable=True, within=Reals, initialize=quantities)
-        block.break_cost = Param(numbers, mutable=True, within=Reals, initialize=prices)
-    breaks = [(block.break_quantity[k], block.break_cost[k]) for k in numbers]
-    return tiers(p.unit_cost, breaks, int(p.discount == "incremental"))
-
-
-def _demand_inputs(block: Any, model: Model) -> list[Expr]:
-    return [
-        block.component(name) for name in ("demand_rate", "demand_slope") if name in model.inputs
-    ]
-
-
-def _may_idle(block: Any, model: Model, linked: Mapping[str, Expr]) -> bool:
-    """Whether the user's variables can take all the demand away, even those that are now fixed."""
-    expressions = {name for name, link in linked.items() if not isinstance(link, Choose)}
-    if not expressions & {"demand_rate", "demand_slope"}:
-        return False
-    lower_bounds = (
-        compute_bounds_on_expr(demand, ignore_fixed=True)[0]
-        for demand in _demand_inputs(block, model)
-    )
-    return all(bound is None or bound <= 0 for bound in lower_bounds)
 
 
 def define_variables(
@@ -264,7 +179,7 @@ def numbered(disjunct: Any, name: str, relations: list[Expr]) -> None:
 
 def _define_idle(block: Any, model: Model) -> None:
     idle = block.case[IDLE]
-    numbered(idle, "region", [demand + 0 * block.T <= 0 for demand in _demand_inputs(block, model)])
+    numbered(idle, "region", [demand + 0 * block.T <= 0 for demand in demand_inputs(block, model)])
     numbered(idle, "tier", [])
     idle.totals = Constraint(DEFINED)
     for name in DEFINED:
@@ -384,7 +299,7 @@ def build_block(
         0.5 if {**model.fixed, **given}.get("deterioration_shape", 1) < 1 else 1.5
     )
 
-    may_idle = _may_idle(block, model, linked)
+    may_idle = can_idle(block, model, linked)
     bounds = define_variables(block, start, may_idle)
     if p.produces:
         bounds["run_time"] = bounds["t1"]
