@@ -9,6 +9,7 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.highs.programs import LinearProgram
@@ -19,6 +20,20 @@ _MOST_PASSES = 8
 # Partial points may outnumber complete ones by this much before the listing is given up.
 _SLACK = 20
 _HIGHS_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6}
+
+
+def _other_terms(entries: Any, terms: Array, sign: int) -> Array:
+    """For each of a matrix's `entries`, the sum of the other `terms` in its row.
+
+    Each term is at its least if `sign` is 1, and at its most if that is -1.
+    """
+    is_infinite = np.isinf(terms)
+    finite_terms = np.where(is_infinite, 0, terms)
+    infinite_count, finite_sum = (
+        np.bincount(entries.row, weights, entries.shape[0])[entries.row]
+        for weights in (is_infinite, finite_terms)
+    )
+    return np.where(infinite_count > is_infinite, -sign * np.inf, finite_sum - finite_terms)
 
 
 class LinearConstraints(NamedTuple):
@@ -47,38 +62,27 @@ class LinearConstraints(NamedTuple):
         ends = [np.where(self.matrix == 0, 0, self.matrix * side) for side in bounds]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def _implied_by(self, terms: Array, limits: Array, sign: int) -> Bounds:
-        """The bounds that one side of the rows puts on each variable.
-
-        `sign` is 1 for upper `limits` and -1 for lower ones. `terms` are by row and variable, each
-        at the value that leaves the others the most room.
-        """
-        is_infinite = np.isinf(terms)
-        finite_terms = np.where(is_infinite, 0, terms)
-        another_is_infinite = is_infinite.sum(axis=1, keepdims=True) > is_infinite
-        finite_others = finite_terms.sum(axis=1, keepdims=True) - finite_terms
-        other_terms = np.where(another_is_infinite, -sign * np.inf, finite_others)
-        implied = (limits[:, None] - other_terms) / self.matrix
-        return Bounds(
-            np.where(sign * self.matrix < 0, implied, -np.inf).max(axis=0, initial=-np.inf),
-            np.where(sign * self.matrix > 0, implied, np.inf).min(axis=0, initial=np.inf),
-        )
-
     def tightened(self, bounds: Bounds, is_integer: Array | np.bool_) -> Bounds | None:
         """The `bounds` narrowed to what the rows imply, or None if they contradict each other.
 
-        The bounds of a variable that `is_integer` are rounded inward.
+        The bounds of a variable that `is_integer` are rounded inward. The matrix may be sparse.
         """
+        entries = coo_array(self.matrix)
+        entries.eliminate_zeros()
         row_lower, row_upper = self._widened_limits()
         for _ in range(_MOST_PASSES):
-            lower, upper = bounds
-            least_terms, most_terms = self.term_ranges(bounds)
-            for terms, limits, sign in ((least_terms, row_upper, 1), (most_terms, row_lower, -1)):
-                if (sign * (limits - terms.sum(axis=1)) < 0).any():
+            lower, upper = (side.copy() for side in bounds)
+            ends = [entries.data * side[entries.col] for side in bounds]
+            for terms, limits, sign in (
+                (np.minimum(*ends), row_upper, 1),
+                (np.maximum(*ends), row_lower, -1),
+            ):
+                if (sign * (limits - np.bincount(entries.row, terms, len(limits))) < 0).any():
                     return None
-                implied = self._implied_by(terms, limits, sign)
-                lower = np.fmax(lower, implied.lower)
-                upper = np.fmin(upper, implied.upper)
+                implied = (limits[entries.row] - _other_terms(entries, terms, sign)) / entries.data
+                is_cap = sign * entries.data > 0
+                np.fmin.at(upper, entries.col[is_cap], implied[is_cap])
+                np.fmax.at(lower, entries.col[~is_cap], implied[~is_cap])
             lower = np.where(is_integer, np.ceil(lower), lower)
             upper = np.where(is_integer, np.floor(upper), upper)
             if (lower > upper).any():

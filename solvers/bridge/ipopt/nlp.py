@@ -12,6 +12,7 @@ from typing import Any
 
 import casadi
 import numpy as np
+from scipy.sparse import csr_array
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints
@@ -124,8 +125,8 @@ class Nlp:
         x = np.clip(x, *bounds)
         columns = list(free)
         # By constraint and free variable.
-        slopes = np.zeros((len(self.constraints), self.size))
-        slopes[self.jacobian.rows, self.jacobian.columns] = self.jacobian(x)
+        places = self.jacobian.rows, self.jacobian.columns
+        slopes = csr_array((self.jacobian(x), places), (len(self.constraints), self.size))
         slopes = slopes[:, columns]
         offsets = self.bodies(x) - slopes @ x[columns]
         rows = self._linear_rows[free] & np.isfinite(offsets)
