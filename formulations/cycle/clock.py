@@ -111,7 +111,7 @@ class Clock(ABC):
         shown = times(self.p.stock_effect, self.stock_time)
         return (self.p.tail_decay + self.p.backlog_decay) * cycle + shown + self.rule.steepness
 
-    def demand(self, piece: Piece, position: Expr) -> tuple[Expr, Expr]:
+    def demand(self, piece: Piece | ShortagePiece, position: Expr) -> tuple[Expr, Expr]:
         """D at a share `position` of the way through a piece, as a level and a fading exponent."""
         time = self.origin + piece.opens + piece.length * position
         return curves.demand(self.p, time, piece.regime, self.own)

@@ -70,7 +70,10 @@ class _Node(NamedTuple):
 
 
 class _StockPanel(NamedTuple):
-    """`flows` are D/S at the `nodes`, each times its slope. `later` is ∫ D/S beyond the panel."""
+    """`flows` are D/S at the `nodes`, times their slopes and the piece's length.
+
+    `later` is ∫ D/S beyond the panel.
+    """
 
     nodes: list[_Node]
     flows: list[Expr]
@@ -145,13 +148,15 @@ class Stock:
         for piece, panels in zip(self._pieces[::-1], self._nodes[::-1], strict=True):
             by_piece.insert(0, [])
             for number, nodes in reversed(list(enumerate(panels))):
-                needs = (damped(node.level, node.fading - node.hazard) for node in nodes)
+                needs = (
+                    piece.length * damped(node.level, node.fading - node.hazard) for node in nodes
+                )
                 flows = [
                     node.slope * named("need", need, piece.label, node.number)
                     for node, need in zip(nodes, needs, strict=True)
                 ]
                 by_piece[0].insert(0, _StockPanel(nodes, flows, later))
-                needed = later + piece.length * dot(self._weights, flows)
+                needed = later + dot(self._weights, flows)
                 later = named("needed_from", needed, piece.label, number)
         return by_piece, later
 
@@ -169,7 +174,7 @@ class Stock:
             for panel in panels:
                 later = panel.later + surplus
                 for node, tail in zip(panel.nodes, tails, strict=True):
-                    level = damped(later + piece.length * dot(tail, panel.flows), node.hazard)
+                    level = damped(later + dot(tail, panel.flows), node.hazard)
                     levels.append(self._clock.named("stock", level, piece.label, node.number))
             curves.append(self._curve(piece, nodes, levels))
         return Levels(curves, named_areas(self._clock, curves, "held_in"))

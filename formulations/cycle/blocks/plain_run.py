@@ -77,14 +77,14 @@ class PlainRun(Production):
                 for node, position, slope, rise in zip(
                     nodes, positions, slopes, rises, strict=True
                 ):
-                    inflow = damped(self._net(piece, position), -rise)
+                    inflow = piece.length * damped(self._net(piece, position), -rise)
                     inflows.append(slope * clock.named("run_inflow", inflow, piece.label, node))
                 for node, rise, row in zip(nodes, rises, running, strict=True):
-                    stock = self._possible(damped(level + piece.length * dot(row, inflows), rise))
+                    stock = self._possible(damped(level + dot(row, inflows), rise))
                     curve.values.append(clock.named("run_stock", stock, piece.label, node))
                 curve.positions.extend(positions)
                 curve.weights.extend(map(times, weights, slopes))
-                level = damped(level + piece.length * dot(weights, inflows), last - first)
+                level = damped(level + dot(weights, inflows), last - first)
                 level = clock.named("run_stock_after", self._possible(level), piece.label, number)
                 opens = closes
             curves.append(curve)
