@@ -163,7 +163,11 @@ class Item:
         """
         return type(self)(**{"name": self.name, **self._arguments, **changes})
 
-    def block(self, nodes: int | None = None) -> Any:
+    def block(
+        self,
+        nodes: int | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    ) -> Any:
         """The item as a Pyomo Block, to add to a model of your own.
 
         Parameters
@@ -171,17 +175,22 @@ class Item:
         nodes : int, optional
             The quadrature nodes on each smooth piece of the cycle, from 2 to 200. By
             default 16, or more if the item needs them.
+        bounds : dict, optional
+            The least and the greatest value of any of `T`, `t1`, `Q`, `max_stock` and `cost`,
+            as in `{"T": (0.1, 2)}`. None leaves an end as it is. Global solvers need tight
+            bounds, and the constants of `gdp.bigm` follow from them.
 
         Returns
         -------
         Block
             With the variables `T`, `t1`, `Q`, `max_stock` and `cost`, which start at the
-            item's own optimum, and a Disjunct for each case. It has no objective.
+            item's own optimum, totals such as `deteriorated`, an Expression `term[name]` for
+            each term of the cost, and a Disjunct for each case. It has no objective.
 
         Raises
         ------
         ValueError
-            If `nodes` is out of range, or the item's figures overflow.
+            If `nodes` or `bounds` are out of range, or the item's figures overflow.
 
         Examples
         --------
@@ -197,13 +206,13 @@ class Item:
         >>> round(model.tea.Q.value), round(model.tea.cost.value)
         (100, 750)
         """
-        from perishlot.solvers.embedded.building import item_block
+        from perishlot.solvers.embedded.building import checked_bounds, item_block
 
         if nodes is not None and (not isinstance(nodes, int) or not 2 <= nodes <= 200):
             raise ValueError(f"nodes must be a whole number from 2 to 200, not {nodes!r}")
         model = self._model()
         own = {key: value for key, value in self._given.items() if key in model.inputs}
-        return item_block(model, own, self._linked, nodes)
+        return item_block(model, own, self._linked, nodes, checked_bounds(bounds))
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._definition.inputs:

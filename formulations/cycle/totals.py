@@ -79,7 +79,7 @@ class Cycle:
     def discarded(self) -> Expr:
         return self._clock.named("discarded", self._surplus_left(self._clock.stock_pieces()))
 
-    @property
+    @cached_property
     def unit_cost_paid(self) -> Expr:
         """The average paid for a unit, which under price breaks depends on Q."""
         paid = unit_cost_paid(self._p, self.Q)
@@ -92,7 +92,7 @@ class Cycle:
         return damped(self._surplus, sum(map(self._clock.hazard_rise, pieces)))
 
     def _own_integral(self, value: Expr) -> Expr:
-        return self._clock.named("own_integral", value, next(self._own_integrals))
+        return self._clock.named(f"own_integral_{next(self._own_integrals)}", value)
 
     def stock_integral(self, weight: Weight) -> Expr:
         """∫ w(t)·I(t) over the stock phase, where t is the time in the cycle or horizon."""

@@ -1,8 +1,9 @@
 """An item that is solved as stages, as a Pyomo Block with a Disjunct for each case.
 
-The block has the variables of any other, and one for each decision and stage end. Each Disjunct has
-its own copy of the collocation, in variables that count in units of their starting sizes. So every
-case starts from its own optimum, and is well scaled whatever the item's units.
+The block has the policy, the totals and the terms of any other, and a variable for each decision,
+stage end and name. Its cases differ in their rates, and not only in where their pieces end. So each
+Disjunct has its own copy of the collocation, in variables that count in units of their starting
+sizes. Every case then starts from its own optimum, and is well scaled whatever the item's units.
 """
 
 from collections.abc import Mapping
@@ -17,17 +18,20 @@ from pyomo.repn import generate_standard_repn
 
 from perishlot.formulations.aliases import Array, Expr
 from perishlot.formulations.cycle.blocks.block_inputs import define_inputs, define_tiers
-from perishlot.formulations.cycle.blocks.item_block import (
-    DEFINED,
-    Record,
-    define_variables,
+from perishlot.formulations.cycle.blocks.builder import (
+    Builder,
+    Range,
+    default_bounds,
+    narrowed_bounds,
     numbered,
-    opaque,
 )
+from perishlot.formulations.cycle.blocks.record import CaseParts, Equation, Record
+from perishlot.formulations.cycle.costs import OWN_TERM
 from perishlot.formulations.definitions.choose import CHOSEN, GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.expressions import Substitution, nodes_of
 from perishlot.formulations.stages.collocation import Collocation
 from perishlot.formulations.stages.mesh import Mesh
+from perishlot.formulations.stages.statement import FIGURES
 from perishlot.formulations.stages.system import System, SystemStage
 from perishlot.formulations.stages.tracing import Variant, system_of
 from perishlot.formulations.stages.two_phases import break_names
@@ -97,14 +101,14 @@ def _define_decisions(
 
 
 def _input_values(
-    block: Any, record: StagedRecord, numbers: Mapping[str, float]
+    block: Any, variant: Variant, used: list[str], numbers: Mapping[str, float]
 ) -> dict[int, Expr]:
     """By id of each of the system's inputs: the block's component, or else its number."""
-    system = system_of(record.variant)
+    system = system_of(variant)
     values: dict[str, Expr] = dict(numbers)
-    for name in record.numbers:
+    for name in used:
         values |= dict.fromkeys((name, f"limit_{name}", GIVEN + name), block.component(name))
-    for number in range(record.variant.shape.breaks):
+    for number in range(variant.shape.breaks):
         pair = block.break_quantity[number], block.break_cost[number]
         values |= dict(zip(break_names(number), pair, strict=True))
     values |= {name: int(number) for name, number in numbers.items() if name.startswith(IS_GIVEN)}
@@ -139,27 +143,29 @@ def _peak_stock(system: System, peak: tuple[int, int]) -> Expr:
     return sum(at_peak(whole) for whole, level in pairs if level.is_stock)
 
 
-def _requirements(
-    block: Any, system: System, case: BlockCase, collocation: Collocation
-) -> list[Expr]:
+def _requirements(system: System, case: BlockCase, collocation: Collocation) -> list[Expr]:
     relations = []
     for row, size in zip(system.rows, case.row_sizes, strict=True):
         weight, body = collocation.at_policy(row.weight), collocation.at_policy(row.body)
         if weight and not isinstance(body, Real):
-            # Pyomo's bound tightening fails on a constraint with no variable, hence the 0.
-            body = (body if weight > 0 else -body) + 0 * block.T
+            body = body if weight > 0 else -body
             least = size * (_STRICTNESS if weight < 0 else -_SLACK)
             relations.append(body == 0 if row.is_equation else body >= least)
     return relations + [
-        floor.body + 0 * block.T >= -_SLACK * case.floor_sizes[floor.stage, floor.number]
+        floor.body >= -_SLACK * case.floor_sizes[floor.stage, floor.number]
         for floor in collocation.floors
+        if not isinstance(floor.body, Real)
     ]
 
 
-def _define_case(disjunct: Any, case: BlockCase, shared: Mapping[int, Expr]) -> None:
-    block = disjunct.parent_block()
-    record: StagedRecord = block.perishlot
-    system = system_of(record.variant)
+def _collocated(
+    disjunct: Any,
+    system: System,
+    case: BlockCase,
+    shared: Mapping[int, Expr],
+    discretisation: Discretisation,
+) -> Collocation:
+    """Gives a `disjunct` the unknowns of its `case`, their dynamics and their requirements."""
     values = dict(shared) | dict(zip(map(id, system.case_symbols), case.values, strict=True))
     in_case = Substitution(values)
     disjunct.unknowns = VarList()
@@ -167,11 +173,7 @@ def _define_case(disjunct: Any, case: BlockCase, shared: Mapping[int, Expr]) -> 
     for stage, size in zip(system.stages, case.sizes.tolist(), strict=False):
         length = disjunct.unknowns.add()
         length.bounds = (0, _RANGE)
-        time = (
-            time
-            if _has_no_length(system, stage, in_case)
-            else time + size * opaque(length, block.Q)
-        )
+        time = time if _has_no_length(system, stage, in_case) else time + size * length
         values[id(stage.closes)] = time
     for level in system.free_levels:
         size = float(case.sizes[len(disjunct.unknowns)])
@@ -179,35 +181,33 @@ def _define_case(disjunct: Any, case: BlockCase, shared: Mapping[int, Expr]) -> 
         amount.bounds = (-_SLACK, _RANGE)
         values[id(level)] = size * amount
     sizes = case.sizes[len(disjunct.unknowns) :].tolist()
-    collocation = Collocation(
-        disjunct, system, values, *record.discretisation[1:], sizes.__getitem__
-    )
+    collocation = Collocation(disjunct, system, values, *discretisation[1:], sizes.__getitem__)
     for variable in (*disjunct.results.values(), *disjunct.nodes.values()):
         variable.bounds = (-_RANGE, _RANGE)
+    numbered(disjunct, "requirements", _requirements(system, case, collocation))
+    return collocation
 
-    numbered(disjunct, "requirements", _requirements(block, system, case, collocation))
-    ends = {"T": system.T, "t1": system.figures["t1"]}
-    ends |= {
-        name: figure
-        for name, figure in system.figures.items()
-        if name.startswith(CHOSEN) and name not in record.decisions
-    }
-    numbered(
-        disjunct,
-        "ends",
-        [block.component(name) == collocation.at_policy(end) for name, end in ends.items()],
-    )
-    totals = (
-        system.figures["Q"],
-        system.figures.get("max_stock", _peak_stock(system, case.peak)),
-        system.cost,
-    )
-    disjunct.totals = Constraint(DEFINED)
-    for name, total in zip(DEFINED, totals, strict=True):
-        disjunct.totals[name] = block.component(name) - collocation.at_policy(total) == 0
-    # A case of the usual cycle has its borders in these. Here they are among the requirements.
-    numbered(disjunct, "region", [])
-    numbered(disjunct, "tier", [])
+
+def _define_figures(builder: Builder, system: System) -> list[tuple[Any, Expr]]:
+    """Adds the totals, the names and the terms. Gives each variable with its formula."""
+    figures = builder.parts.figures
+    totals = [name for name in FIGURES if name in system.figures and name not in figures]
+    formulas = [(builder.variable(name), system.figures[name]) for name in totals]
+    names = [key.removeprefix(OWN_TERM) for key in system.terms]
+    per_cycle = builder.variable("per_cycle", names)
+    formulas += zip(per_cycle.values(), map(system.figures.get, system.terms), strict=True)
+    builder.cost({name: per_cycle[name] / builder.block.T for name in names})
+    for name, formula in system.names.items():
+        formulas.append((builder.add(name, Var()), formula))
+    return formulas
+
+
+def _define_totals(disjunct: Any, formulas: list[tuple[Any, Expr]]) -> list[Equation]:
+    """Sets each variable to its formula, by a row of `totals` that has the variable's name."""
+    disjunct.totals = Constraint([variable.getname() for variable, _ in formulas])
+    for variable, formula in formulas:
+        disjunct.totals[variable.getname()] = variable - formula == 0
+    return [Equation(variable, disjunct.totals[variable.getname()]) for variable, _ in formulas]
 
 
 def build_staged_block(
@@ -216,32 +216,31 @@ def build_staged_block(
     linked: Mapping[str, Expr],
     numbers: Mapping[str, float],
     start: Mapping[str, float],
+    asked_bounds: Mapping[str, Range],
     discretisation: Discretisation,
     cases: dict[str, BlockCase],
 ) -> Any:
     """The block of one item of a `variant`, with these `cases` under a `discretisation`.
 
-    `given` and `linked` are as in `build_block`, and `numbers` has a value for each of the system's
-    inputs. `start` has the starting figures and decisions, which also set the variables' bounds.
+    `given`, `linked` and `asked_bounds` are as in `build_block`, and `numbers` has a value for each
+    of the system's inputs. `start` has the starting figures and decisions, which set the bounds.
     """
     model, system = variant.model, system_of(variant)
     block = Block(concrete=True)
     used = define_inputs(block, model, given, linked)
     words = {name: word for name, word in given.items() if not model.inputs[name].is_number}
     define_tiers(block, model.params(words))
-    bounds = define_variables(block, start, may_idle=False)
+    builder = Builder(block)
+    defaults = default_bounds(start, may_idle=False)
+    bounds = narrowed_bounds(defaults, asked_bounds)
     decisions = _define_decisions(block, system, start)
-    for name in (
-        name for name in system.figures if name.startswith(CHOSEN) and name not in decisions
-    ):
-        bounds[name] = bounds["t1"]
-        block.add_component(name, Var(bounds=bounds["t1"], initialize=start[name]))
-    record = block.perishlot = StagedRecord(
-        *(model, words, tuple(used), tuple(linked), bounds | decisions, start["magnitude"]),
-        *(variant, discretisation, cases, tuple(decisions)),
-    )
+    ends = {"T": system.T, "t1": system.figures["t1"]}
+    for name, figure in system.figures.items():
+        if name.startswith(CHOSEN) and name not in decisions:
+            ends[name], defaults[name], bounds[name] = figure, defaults["t1"], (0, bounds["T"][1])
+    builder.policy(start, bounds)
 
-    shared = _input_values(block, record, numbers) | {id(system.conditions.is_exact): 0}
+    shared = _input_values(block, variant, used, numbers) | {id(system.conditions.is_exact): 0}
     ranges = []
     for decision, variable in zip(system.decisions, map(block.component, decisions), strict=True):
         shared[id(decision.symbol)] = variable
@@ -250,10 +249,33 @@ def build_staged_block(
         ranges += [] if isinstance(high, Real) and high == np.inf else [variable <= high]
     numbered(block, "limits", ranges)
     block.case = Disjunct(list(cases))
-    for label, case in cases.items():
-        _define_case(block.case[label], case, shared)
     block.cases = Disjunction(expr=list(block.case.values()))
     # Interval arithmetic on the collocation overflows, so gdp.bigm gets its constant from us.
     block.BigM = Suffix(direction=Suffix.LOCAL)
-    block.BigM[None] = 2 * max(high for _, high in record.bounds.values())
+    block.BigM[None] = 2 * max(high for _, high in (bounds | decisions).values())
+    figures = _define_figures(builder, system)
+    for label, case in cases.items():
+        disjunct = block.case[label]
+        at_policy = _collocated(disjunct, system, case, shared, discretisation).at_policy
+        relations = [block.component(name) == at_policy(end) for name, end in ends.items()]
+        numbered(disjunct, "ends", relations)
+        peak = system.figures.get("max_stock", _peak_stock(system, case.peak))
+        formulas = [(block.Q, system.figures["Q"]), (block.max_stock, peak), *figures]
+        totals = [(variable, at_policy(formula)) for variable, formula in formulas]
+        builder.parts.cases[label] = CaseParts(_define_totals(disjunct, totals), [], [])
+    block.perishlot = StagedRecord(
+        model=model,
+        words=words,
+        numbers=tuple(used),
+        linked=tuple(linked),
+        bounds=defaults | decisions,
+        magnitude=start["magnitude"],
+        parts=builder.parts,
+        as_built=builder.as_built(),
+        form=(),
+        variant=variant,
+        discretisation=discretisation,
+        cases=cases,
+        decisions=tuple(decisions),
+    )
     return block

@@ -157,6 +157,8 @@ class StagedCycle:
         self.figures = {name: symbol(name) for name in FIGURES}
         # By id of a symbol that only names an expression: the symbol, and that expression.
         self.definitions: dict[int, tuple[Expr, Expr]] = {}
+        # The symbols among those that `named` has made, by name.
+        self.names: dict[str, Expr] = {}
         self.first_values: dict[Level, Expr] = {}
         self.lasting: list[tuple[Expr, tuple[str, ...]]] = []
         self.T = self.ends["T"]
@@ -176,8 +178,11 @@ class StagedCycle:
             super().__setattr__(name, value)
 
     def named(self, name: str, expression: Expr) -> Expr:
-        """An `expression` under a short `name`, by which cases and messages then show it."""
-        alias = symbol(name)
+        """An `expression` under a short `name`, by which cases and messages then show it.
+
+        If it has one value for the whole cycle, the item's block has a variable of that name.
+        """
+        alias = self.names[str(name)] = symbol(name)
         self.definitions[id(alias)] = alias, _checked_number(expression, name)
         return alias
 

@@ -93,10 +93,13 @@ class System:
     `first_values` go by the number of a level. `figures` are the result's, with each term per
     cycle and signed as a cost. `rows` are the constraints, those of the switches included.
     `stated_curves` are the rates and integrands as they were written. `power_terms` and `roots`
-    are as in `roots`, and `whole_levels` has each level together with any root of it.
+    are as in `roots`, and `whole_levels` has each level together with any root of it. A system
+    `with_names` also has, as `names`, all that the cycle has named and that has one value.
     """
 
-    def __init__(self, cycle: StagedCycle, terms: Terms, inputs: Mapping[str, Expr]) -> None:
+    def __init__(
+        self, cycle: StagedCycle, terms: Terms, inputs: Mapping[str, Expr], with_names: bool
+    ) -> None:
         self._complete(cycle)
         self.power_terms, self.roots = power_terms(cycle), cycle.roots
         self.time, self.T, self.levels, self.inputs = (
@@ -135,6 +138,8 @@ class System:
         self._add_given_figures()
         self.stated_curves: list[Expr] = []
         self.stages = [self._stage(number) for number in range(len(cycle.stages))]
+        self.has_names = bool(cycle.names)
+        self.names = self._names() if with_names else {}
         self.integrals: list[Expr] = []
         self._add_integrals_in_use()
         self._refuse_stray_moments()
@@ -190,6 +195,16 @@ class System:
         shown = [cycle.end(stage.name) for stage in cycle.stages[:-1] if stage.name != "t1"]
         shown += [decision.symbol for decision in cycle.decisions]
         return figures | {CHOSEN + each.name: each for each in shown if each.name[0] != "_"}
+
+    def _names(self) -> dict[str, Expr]:
+        conditions, moments = self.conditions, [self.time, *self.levels]
+        # One may be meant for a branch alone, so each is kept finite as a branch would be.
+        is_used = 1 - conditions.is_exact
+        return {
+            name: conditions.resolved(alias, is_used)
+            for name, alias in self._cycle.names.items()
+            if not depends_on(conditions.expanded(alias), moments)
+        }
 
     def _add_given_figures(self) -> None:
         """A row may limit T. A policy that is evaluated gives it, and perhaps other figures."""
@@ -258,6 +273,7 @@ class System:
         """All that has one value for the whole cycle."""
         return [
             *self.figures.values(),
+            *self.names.values(),
             *self.first_values.values(),
             *(row.body for row in self.rows),
             *(first for stage in self.stages for first in stage.start.values()),
@@ -361,12 +377,14 @@ def system_from(
     state: Callable[[StagedCycle], Terms],
     inputs: Mapping[str, Expr],
     emptying: tuple[Emptying, ...],
+    with_names: bool,
 ) -> System:
     """The system that a function `state`s on a new cycle, over the symbols of the `inputs`.
 
-    Each level that is `emptying` in a stage is followed there by its root.
+    Each level that is `emptying` in a stage is followed there by its root. `with_names` is as in
+    `System`.
     """
     cycle = StagedCycle()
     terms = state(cycle)
     take_roots(cycle, emptying)
-    return System(cycle, terms, inputs)
+    return System(cycle, terms, inputs, with_names)

@@ -14,19 +14,21 @@ from perishlot.formulations.stages.two_phases import CycleShape, break_names, tw
 class Variant(NamedTuple):
     """A `model` under some `words`, as (input, word) pairs. Only the usual cycle has a `shape`.
 
-    Only equations have levels that are `emptying` under a power of themselves.
+    Only equations have levels that are `emptying` under a power of themselves. A block's
+    variant is `with_names`, as in `System`.
     """
 
     model: Model
     words: tuple[tuple[str, str], ...] = ()
     shape: CycleShape = CycleShape()
     emptying: tuple[Emptying, ...] = ()
+    with_names: bool = False
 
 
 @lru_cache(maxsize=128)
 def system_of(variant: Variant) -> System:
     """That of a `variant`. A mistake in the model's functions is a ModelError."""
-    model, words, shape, emptying = variant
+    model, words, shape, emptying, with_names = variant
     names = [name for name, declared in model.inputs.items() if declared.is_number]
     names += [name for number in range(shape.breaks) for name in break_names(number)]
     names += [f"limit_{name}" for name in shape.limits if name not in model.derived]
@@ -38,7 +40,7 @@ def system_of(variant: Variant) -> System:
     else:
         state = partial(two_phase_equations, model.own, shape, p=p)
     try:
-        return system_from(state, inputs, emptying)
+        return system_from(state, inputs, emptying, with_names)
     except ModelError:
         raise
     except ValueError as error:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Var, value
+from pyomo.core import value
 from pyomo.core.expr import identify_variables, replace_expressions
-from pyomo.gdp import Disjunct
 
 from perishlot.formulations.aliases import Array, Expr
-from perishlot.formulations.cycle.blocks.item_block import OWN_CONSTRAINTS, Record
+from perishlot.formulations.cycle.blocks.builder import BLOCK_TOTALS
+from perishlot.formulations.cycle.blocks.record import Record, Unit
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.model import Model
@@ -20,8 +20,20 @@ from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.formulations.stages.block import StagedRecord
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, starting_value
 from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
+from perishlot.solvers.embedded.changes import has_own_integrals
 from perishlot.solvers.engines.routing import evaluate_rows
 from perishlot.solvers.engines.stages import problem_of, staged_doubts
+
+# What a table's answer says of a block, beside its times.
+AMOUNTS = ("Q", "max_stock", "cost", *BLOCK_TOTALS, "discarded", "unit_cost_paid")
+# Each unit of a variable, as powers of its block's T, Q and cost.
+_POWERS: dict[Unit, tuple[int, int, int]] = {
+    "time": (1, 0, 0),
+    "amount": (0, 1, 0),
+    "area": (1, 1, 0),
+    "money": (1, 0, 1),
+    "cost": (0, 0, 1),
+}
 
 
 def nominal_value(expression: Expr) -> float:
@@ -40,30 +52,42 @@ def is_staged(item: Any) -> bool:
     return isinstance(item.perishlot, StagedRecord)
 
 
-def variable_sizes(model: SymbolicModel, items: list[Any], x: Array) -> Array:
-    """The typical size of each variable of a `model` near `x`.
+def amounts_of(item: Any) -> list[Any]:
+    """The variables of the block `item` that are 0 if it orders nothing."""
+    figures = item.perishlot.parts.figures
+    return [figures[name] for name in AMOUNTS if name in figures]
+
+
+class VariableSizes:
+    """The typical size of each variable of a `model`, near any point.
 
     Those of the `items` differ by many orders of magnitude, so each follows its own block.
     """
-    sizes = np.maximum(np.abs(x), 1)
-    positions = {id(variable): k for k, variable in enumerate(model.variables[: len(x)])}
 
-    def size_now(variable: Any) -> float:
-        position = positions.get(id(variable))
-        return abs(starting_value(variable) if position is None else float(x[position]))
+    def __init__(self, model: SymbolicModel, items: list[Any]) -> None:
+        leaders = [item.component(name) for item in items for name in ("T", "Q", "cost")]
+        self._leaders = np.array([model.position(v) if model.has(v) else -1 for v in leaders])
+        self._fixed_values = np.array([starting_value(variable) for variable in leaders])
+        self._least = np.array(
+            [(0, 1e-8 * item.perishlot.bounds["Q"][1], item.perishlot.magnitude) for item in items]
+        )
+        placed = [
+            (model.position(variable), number, *_POWERS[unit])
+            for number, item in enumerate(items)
+            for variable, unit in item.perishlot.parts.units
+            if unit in _POWERS and model.has(variable)
+        ]
+        self._positions, self._owners, *powers = np.reshape(placed, (-1, 5)).astype(int).T
+        self._powers = np.column_stack(powers)
 
-    for item in items:
-        time = size_now(item.T)
-        quantity = max(size_now(item.Q), 1e-8 * item.perishlot.bounds["Q"][1])
-        typical = {
-            **dict.fromkeys(("T", "t1", "run_time"), time),
-            **dict.fromkeys(("Q", "max_stock", "surplus"), quantity),
-            "cost": max(size_now(item.cost), item.perishlot.magnitude),
-        }
-        for name, size in typical.items():
-            if (position := positions.get(id(item.component(name)))) is not None:
-                sizes[position] = size
-    return np.asarray(sizes)
+    def __call__(self, x: Array) -> Array:
+        """The sizes near the point `x`."""
+        now = np.where(self._leaders >= 0, np.append(x, 0)[self._leaders], self._fixed_values)
+        leaders = np.maximum(np.abs(now).reshape(-1, 3), self._least)
+        typical = np.prod(leaders[self._owners] ** self._powers, axis=1)
+        sizes = np.maximum(np.abs(x), 1)
+        sizes[self._positions] = np.maximum(np.abs(x[self._positions]), typical)
+        return np.asarray(sizes)
 
 
 def current_inputs(item: Any) -> dict[str, Any]:
@@ -97,23 +121,6 @@ def current_rows(items: list[Any]) -> Iterator[tuple[list[Any], Rows]]:
             yield [group[row] for row in valid], scenarios.rows(np.array(valid))
 
 
-def has_all_constraints(item: Any) -> bool:
-    """Whether the user has deactivated none of the constraints of the block `item`."""
-    return all(row.active for row in item.component_data_objects(Constraint, descend_into=Disjunct))
-
-
-def is_pristine(item: Any) -> bool:
-    """Whether a block allows just what its item does: nothing is added to it, fixed or narrowed."""
-    rows = item.component_data_objects(Constraint, descend_into=(Block, Disjunct))
-    variables = list(item.component_data_objects(Var, descend_into=(Block, Disjunct)))
-    bounds = item.perishlot.bounds
-    return (
-        all(row.active and row.parent_component().local_name in OWN_CONSTRAINTS for row in rows)
-        and not any(variable.fixed for variable in variables)
-        and all(item.component(name).bounds == pair for name, pair in bounds.items())
-    )
-
-
 def with_many_waves(items: list[Any]) -> Iterator[Any]:
     """The blocks among these `items` that may have a local optimum in each of several waves."""
     for group, rows in current_rows([item for item in items if item.perishlot.model.is_users]):
@@ -129,32 +136,60 @@ def with_many_waves(items: list[Any]) -> Iterator[Any]:
                 yield item
 
 
+def _at_our_bounds(item: Any) -> Iterator[Any]:
+    """The variables of a block that touch a bound which we set, and the user did not."""
+
+    def touches(variable: Any, bound: float) -> bool:
+        return bool(abs(variable.value - bound) < 1e-3 * abs(bound) and not variable.fixed)
+
+    record = item.perishlot
+    for name, pair in record.bounds.items():
+        variable = item.component(name)
+        for ours, current in zip(pair, variable.bounds, strict=True):
+            if ours == current and touches(variable, ours):
+                yield variable
+    # Lengths and shares of Q got the bound of T or Q, and keep it if the user raises that.
+    as_built = {id(variable): high for variable, (_, high) in record.as_built.variables}
+    for variable, unit in record.parts.units:
+        whole, high = {"time": item.T, "amount": item.Q}.get(unit), as_built[id(variable)]
+        if whole is not None and high == as_built[id(whole)] != whole.ub:
+            is_raised = whole.ub is None or whole.ub > high
+            if is_raised and variable.ub == high and touches(variable, high):
+                yield variable
+
+
+def _inaccurate(group: list[Any], rows: Rows) -> Array:
+    """For each block in a `group`, whether a finer quadrature of its row gives other figures."""
+    held = {
+        name: np.array([item.perishlot.parts.figures[name].value for item in group], float)
+        for name in ("T", "t1", "Q", *BLOCK_TOTALS)
+    }
+    t1 = np.where(rows.p.shortages == "none", held["T"], np.clip(held["t1"], 0, held["T"]))
+    exact = evaluate_rows(rows, {"T": held["T"], "t1": t1, "Q": held["Q"]})
+    cost = np.array([item.perishlot.as_built.cost() for item in group])
+    size = sum(np.abs(exact[name]) for name in term_names(exact))
+    agrees = np.abs(exact["cost"] - cost) <= 1e-6 * np.abs(exact["cost"]) + 1e-8 * size
+    for name, unit in ({"Q": "amount"} | BLOCK_TOTALS).items():
+        typical = exact["Q"] * (held["T"] if unit == "area" else 1)
+        agrees &= np.abs(exact[name] - held[name]) <= 1e-5 * np.fmax(np.abs(exact[name]), typical)
+    return np.asarray(~agrees)
+
+
 def doubts(items: list[Any]) -> Iterator[str]:
     """Why the solution that the blocks hold may not be trusted."""
     for item in items:
-        for name, pair in item.perishlot.bounds.items():
-            variable = item.component(name)
-            for ours, current in zip(pair, variable.bounds, strict=True):
-                touched = ours == current and abs(variable.value - ours) < 1e-3 * abs(ours)
-                if touched and not variable.fixed:
-                    yield (
-                        f"{variable.name} is at a bound that was set when the block was built, so "
-                        "the model is unbounded, or the block must be rebuilt for its new inputs"
-                    )
+        for variable in _at_our_bounds(item):
+            yield (
+                f"{variable.name} is at a bound that was set when the block was built, so "
+                "the model is unbounded, or the block must be rebuilt for its new inputs"
+            )
+    # Equations that a user has rewritten have no finer form to be checked against.
+    items = list(filter(has_own_integrals, items))
     for item in filter(is_staged, items):
         for _, rows in current_rows([item]):
             yield from staged_doubts(item, problem_of(item, rows))
     for group, rows in current_rows([item for item in items if not is_staged(item)]):
-        held = {
-            n: np.array([item.component(n).value for item in group], float)
-            for n in ("T", "t1", "Q", "cost")
-        }
-        t1 = np.where(rows.p.shortages == "none", held["T"], np.clip(held["t1"], 0, held["T"]))
-        exact = evaluate_rows(rows, held | {"t1": t1})
-        size = sum(np.abs(exact[name]) for name in term_names(exact))
-        agrees = np.abs(exact["cost"] - held["cost"]) <= 1e-6 * np.abs(exact["cost"]) + 1e-8 * size
-        agrees &= np.abs(exact["Q"] - held["Q"]) <= 1e-5 * exact["Q"]
-        for row in np.flatnonzero(~agrees):
+        for row in np.flatnonzero(_inaccurate(group, rows)):
             yield (
                 f"a finer quadrature changes the figures of {group[row].name}; rebuild it "
                 "with more nodes"

@@ -8,8 +8,11 @@ from pyomo.core import value
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from perishlot.formulations.aliases import Columns, Expr
+from perishlot.formulations.cycle.blocks.builder import Range
 from perishlot.formulations.cycle.blocks.item_block import build_block
+from perishlot.formulations.cycle.cases import points_present
 from perishlot.formulations.cycle.costs import term_names
+from perishlot.formulations.cycle.features import features_of
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import cycle_limits, hazard_after, time_scales
 from perishlot.formulations.definitions.choose import Choose
@@ -20,12 +23,15 @@ from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.reading.symbolic_model import middle_value
 from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed, room_for
 from perishlot.solvers.core.levels import LEVELS
-from perishlot.solvers.embedded.blocks import nominal_value
+from perishlot.solvers.embedded.condensing import start_integrals
 from perishlot.solvers.engines.routing import evaluate_rows, needs_stages, solve_rows
 from perishlot.solvers.engines.stages import staged_block, with_ranges
 
 # A block is not refined as it is solved, so it gets more nodes than a table starts with.
 _BLOCK_RULE = Rule(16)
+# Two nodes would be exact for a plain EOQ. These leave room for a Param that brings in decay.
+_PLAIN_RULE = Rule(7, steep_start=True)
+_BOUNDED = ("T", "t1", "Q", "max_stock", "cost")
 _LIKELY_GROWTH, _GENTLE_HAZARD = 3, 12
 
 
@@ -52,6 +58,30 @@ def nominal_inputs(linked: Mapping[str, Expr]) -> Iterator[dict[str, float]]:
         }
 
 
+def checked_bounds(bounds: Any) -> dict[str, Range]:
+    """A user's `bounds` on a block's variables, with infinity for an end that is None."""
+    if not isinstance(bounds or {}, Mapping):
+        raise ValueError(f"bounds must be a dict such as {{'T': (0.1, 2)}}, not {bounds!r}")
+    checked = {}
+    for name, pair in (bounds or {}).items():
+        if name not in _BOUNDED:
+            raise ValueError(f"bounds may be set on {', '.join(_BOUNDED)}, but not on {name!r}")
+        try:
+            low, high = pair
+            low, high = (
+                float(-np.inf if low is None else low),
+                float(np.inf if high is None else high),
+            )
+        except (TypeError, ValueError):
+            raise ValueError(f"the bounds of {name} must be two numbers, not {pair!r}") from None
+        if not low <= high or low == np.inf or high == -np.inf:
+            raise ValueError(f"the bounds of {name} must go from low to high, but are {pair!r}")
+        if (high < 0 and name != "cost") or (high == 0 and name in ("T", "Q")):
+            raise ValueError(f"the upper bound of {name} must be above 0, but is {high:g}")
+        checked[name] = low, high
+    return checked
+
+
 def _start(rows: Rows, best: Columns) -> Columns:
     """The item's own optimum or, if it has none, a policy on the scale of its inputs."""
     if best["status"][0] == "optimal":
@@ -71,15 +101,25 @@ def _is_gentle(rows: Rows, cycle: float) -> bool:
     return bool(hazard[0] <= _GENTLE_HAZARD and not rows.model.own.cumulative_hazard)
 
 
+def _is_plain(rows: Rows, linked: Mapping[str, Expr]) -> bool:
+    """Whether the stock falls in one piece, without decay or any other feature, to its end at T."""
+    p = rows.p
+    has_more = any(each[0] for each in (*points_present(p).values(), *features_of(p)))
+    may_decay = p.deterioration_rate[0] > 0 or "deterioration_rate" in linked
+    return not (has_more or may_decay or rows.model.is_users) and p.shortages[0] == "none"
+
+
 def item_block(
     model: Model,
     given: Mapping[str, Any],
     linked: Mapping[str, Expr],
     nodes: int | None,
+    bounds: Mapping[str, Range],
 ) -> Any:
     """The block of an item of a `model`, with so many quadrature `nodes` if that is not None.
 
     `given` has the values of its inputs, and `linked` the Pyomo expressions of some of them.
+    `bounds` are those that the user asks for, by the name of a variable.
     """
     rows = scenarios_from(model, [given]).rows(np.array([0]))
     if rows.has_horizon[0]:
@@ -98,34 +138,23 @@ def item_block(
         given = {**given, **{name: float(rows.columns[name][0]) for name in ranges}}
     is_staged = best["route"][0] != "cycle"
     if is_staged or (model.is_users and needs_stages(with_ranges(rows, linked))[0]):
-        return staged_block(rows, given, linked, nodes)
+        return staged_block(rows, given, linked, nodes, bounds)
     policy = _start(rows, best)
-    start = {name: float(policy[name][0]) for name in ("T", "t1", "Q", "max_stock", "cost")}
+    start = {name: float(policy[name][0]) for name in _BOUNDED}
     stocked = start["Q"] - float(policy["backlog"][0])
     start["run_time"] = stocked / float(rows.p.production_rate[0])
-    start["surplus"] = float(policy["discarded"][0])
+    start["surplus"] = 0.0
     start["magnitude"] = sum(abs(float(policy[name][0])) for name in term_names(policy)) or 1.0
     if not np.isfinite(list(start.values())).all():
         raise ValueError(f"no block can be built: {best['message'][0]}")
     level = int(best["level"][0])
     rule: Rule = LEVELS[level].solve if level else _BLOCK_RULE
+    if not nodes and _is_plain(rows, linked):
+        rule = _PLAIN_RULE
     likely = np.minimum(cycle_limits(rows.p)[1], _LIKELY_GROWTH * start["T"])
     waves = likely / followed(rows, likely, FOLLOWED_WAVES[-1])[0].wavelength
     rule = rule._replace(nodes=nodes or rule.nodes, waves=int(room_for(waves)[0]))
     is_gentle = not (level or nodes) and _is_gentle(rows, start["T"])
-    block = build_block(model, given, linked, start, rule, is_gentle)
-    holding = next((case for case in block.case.values() if holds_now(case)), None)
-    for case in block.case.values():
-        case.indicator_var.set_value(case is holding)
+    block = build_block(model, given, linked, start, bounds, rule, is_gentle)
+    start_integrals(block, dict(given))
     return block
-
-
-def holds_now(disjunct: Any, tolerance: float = 1e-9) -> bool:
-    """Whether the variables' current values lie in a case."""
-    block = disjunct.parent_block()
-    for group, size in ((disjunct.region, block.T.value), (disjunct.tier, block.Q.value)):
-        for row in group.values():
-            sides = [nominal_value(side) for side in row.expr.args]
-            if sides[0] > sides[1] + tolerance * size:
-                return False
-    return True

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import IDLE
+from perishlot.formulations.cycle.blocks.record import IDLE, CaseParts
 from perishlot.solvers.bridge.reading.model_parts import InfeasibleModelError, ModelParts
-from perishlot.solvers.embedded.blocks import has_all_constraints
+from perishlot.solvers.embedded.changes import has_all_constraints, has_own_cost
 from perishlot.solvers.embedded.own_optima import Alone
 
 # A longest cycle that is this many times a case's own is no rival to it.
 _FAR = 1e3
 # One start has a cycle this much shorter, so that IPOPT climbs to the first optimum in T.
 _SHORT = 0.1
+# The table solver does not know the optima of a changed cost, so these multiples of T stand in.
+_LADDER = (1 / 30, 1 / 3, 1, 3, 10, 30)
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,9 @@ class Option:
     optima: list[Array]
 
     @property
-    def tier(self) -> tuple[tuple[float, float], ...]:
-        return tuple((row.lb, row.ub) for row in self.disjunct.tier.values())
+    def case(self) -> CaseParts:
+        case: CaseParts = self.disjunct.parent_block().perishlot.parts.cases[self.disjunct.index()]
+        return case
 
     @property
     def short(self) -> Array:
@@ -52,7 +55,7 @@ def _check_bounds(item: Any, best: Any) -> None:
     if not all(
         low <= best[name] <= high
         for name, (low, high) in item.perishlot.bounds.items()
-        if name in best
+        if name in best and item.component(name).bounds == (low, high)
     ):
         raise ValueError(
             f"the Params of {item.name} have moved its optimum out of its bounds; rebuild the block"
@@ -70,12 +73,13 @@ def options_of(
     """
     disjuncts = [case for label, case in item.case.items() if label != IDLE]
     self_contained = is_known and has_all_constraints(item)
+    is_recosted = not has_own_cost(item)
     fallback = np.array([item.T.value, item.t1.value], float)
     longest = math.inf
     if alone and alone.best["status"] == "optimal":
         fallback = np.array([alone.best["T"], alone.best["t1"]])
         longest = alone.longest
-        if self_contained and not item.perishlot.linked:
+        if is_known and not (item.perishlot.linked or is_recosted):
             _check_bounds(item, alone.best)
     options = []
     for k, disjunct in enumerate(disjuncts):
@@ -92,6 +96,8 @@ def options_of(
                 cost = alone.cases["cost"][k]
                 policy = np.array([alone.cases["T"][k], alone.cases["t1"][k]])
         if id(disjunct) in allowed and not (status == "infeasible" and self_contained):
+            if is_recosted:
+                optima += [policy * factor for factor in _LADDER if factor * policy[0] < longest]
             stretched = policy * (longest / policy[0]) if longest < _FAR * policy[0] else None
             options.append(Option(disjunct, allowed[id(disjunct)], cost, policy, stretched, optima))
     if IDLE in item.case and id(item.case[IDLE]) in allowed and not (is_known and alone):

@@ -166,7 +166,7 @@ def _moves(problem: Combinations, trial: Trial, tried: set[tuple[int, int]]) -> 
     # Cost is continuous in time, so such moves cannot hurt and go together. A tier's can jump.
     def keeps_tier(block: int) -> bool:
         options = problem.options[block]
-        return options[moves[block]].tier == options[trial.choice[block]].tier
+        return options[moves[block]].case.tier == options[trial.choice[block]].case.tier
 
     together = {block: k for block, k in moves.items() if keeps_tier(block)}
     return together or dict(list(moves.items())[:1])

@@ -1,21 +1,22 @@
 """A user's model under one choice of case for each of its blocks."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.core import value
 
-from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import DEFINED, IDLE
+from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.cycle.blocks.record import IDLE, Equation
 from perishlot.formulations.inputs.scenarios import scenarios_from
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import INFEASIBLE, OUT_OF_TIME, Bounds, IpoptOutcome
 from perishlot.solvers.bridge.reading.model_parts import open_disjuncts
-from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
-from perishlot.solvers.embedded.blocks import current_inputs, is_staged, variable_sizes
+from perishlot.solvers.bridge.reading.symbolic_model import PartialFunction
+from perishlot.solvers.embedded.blocks import VariableSizes, amounts_of, current_inputs, is_staged
 from perishlot.solvers.embedded.case_options import Option, options_of
 from perishlot.solvers.embedded.linked_variables import MOST_SWEPT_TOGETHER, LinkedVariables
 from perishlot.solvers.embedded.own_optima import Alone
@@ -33,9 +34,13 @@ _EXPECTING_INFEASIBLE = {"expect_infeasible_problem": "yes"}
 _SECOND_TRY = {"mu_strategy": "adaptive"}
 # A solve without borders only shows which cases to try, and without demand it would never converge.
 _FEW_ITERATIONS = {"max_iter": 100}
-# Newton steps that bring a production run near its length, before IPOPT starts.
-_RUN_STEPS = 4
-# A demand that rounding cannot tell from 0, and a little one as a share of the largest.
+# Before IPOPT starts, each variable takes this many steps toward what its equation asks for. That
+# is enough to go from the lengths through a production run to the totals, and on to the cost.
+_SETTLING_STEPS = 12
+# The constraints of a Disjunct that bound its case, beside the bounds of what it places.
+_BORDERS = ("region", "tier")
+# A demand that rounding cannot tell from 0, as a share of what one variable can make of it, and a
+# little one as a share of the largest.
 _NO_DEMAND, _LITTLE_DEMAND = 1e-6, 1e-3
 
 
@@ -83,9 +88,9 @@ class Combinations:
         held_items = set(map(id, self.items))
         for item in translated.items:
             if id(item) not in held_items:
-                for variable in map(item.component, (*DEFINED, "packs")):
-                    if self.model.has(variable):
-                        self._held[self.model.position(variable)] = 0
+                own = (each for each, _ in item.perishlot.parts.units)
+                amounts = [each for each in own if each is not item.T and each is not item.t1]
+                self._held |= dict.fromkeys(self._positions([*amounts, item.component("packs")]), 0)
         self.bounds = Bounds(*(side.copy() for side in translated.bounds))
         for side in self.bounds:
             side[list(self._held)] = list(self._held.values())
@@ -93,20 +98,13 @@ class Combinations:
         alone = translated.alone(self.items, self._point)
         self.options = [self._options(*pair) for pair in zip(self.items, alone, strict=True)]
         packs = (each for item in self.items for each in item.perishlot.integers(item))
-        self.integers = [
-            self.model.position(variable) for variable in packs if self.model.has(variable)
-        ]
+        self.integers = self._positions(packs)
 
     def _options(self, item: Any, alone: Alone | None) -> list[Option]:
         translated = self._translated
         cases = (case for case in open_disjuncts(item.cases) if translated.holds(case, self._point))
-        linked = dict(
-            zip(
-                item.perishlot.linked,
-                translated.links[id(item)](self._point).elements(),
-                strict=True,
-            )
-        )
+        inputs = translated.linked_inputs(item, self._point)
+        linked = dict(zip(item.perishlot.linked, inputs, strict=True))
         has_demand = any(linked.get(name, 0) > 0 for name in ("demand_rate", "demand_slope"))
         is_known = self._held.keys() >= set(translated.feeding(item))
         return options_of(
@@ -118,8 +116,12 @@ class Combinations:
         )
 
     @cached_property
+    def _sizes(self) -> VariableSizes | None:
+        return VariableSizes(self.model, self.items) if self.items else None
+
+    @cached_property
     def _linked(self) -> LinkedVariables:
-        return LinkedVariables(self.model, self.items, self._shared)
+        return LinkedVariables(self.model, self.items, self._translated.users_rows(self._shared))
 
     @cached_property
     def linked_starts(self) -> list[Array]:
@@ -139,44 +141,24 @@ class Combinations:
         return self._translated.compiled(self._shared + own)
 
     @cached_property
-    def _borders(self) -> tuple[Any, Bounds, Array, Array]:
-        """The inequalities that bound each option.
-
-        The parts are a function for their bodies and scales, their bounds, the option that each
-        belongs to, and where each block's options end.
-        """
-        rows = []
-        owners = []
-        sizes = []
-        every = [
-            (item, option)
-            for item, options in zip(self.items, self.options, strict=True)
-            for option in options
-        ]
-        for number, (item, option) in enumerate(every):
-            for group, size in ((option.disjunct.region, item.T), (option.disjunct.tier, item.Q)):
-                rows += group.values()
-                owners += [number] * len(group)
-                sizes += [self.model.translate(size)] * len(group)
-        function = self.model.function([self.model.body(row) for row in rows], sizes)
+    def _margins(self) -> tuple[PartialFunction, Array, Array]:
+        """Those of all options: their values and sizes, their options, and where blocks' end."""
+        every = [option for options in self.options for option in options]
+        margins = [margin for option in every for margin in option.case.margins]
         return (
-            function,
-            bounds_of(rows),
-            np.array(owners, int),
+            self.model.partial_function(part for margin in margins for part in margin),
+            np.repeat(np.arange(len(every)), [len(option.case.margins) for option in every]),
             np.cumsum([len(options) for options in self.options]),
         )
 
     def distances(self, x: Array) -> list[Array]:
         """For each block and option: how far x lies outside that case, relative to T or Q."""
-        function, bounds, owners, ends = self._borders
         if not self.items:
             return []
-        bodies, sizes = (np.array(column).ravel() for column in function(x))
-        sizes = np.maximum(sizes, 1e-300)
+        function, owners, ends = self._margins
+        margins, sizes = function(x).reshape(-1, 2).T
         outside = np.zeros(ends[-1])
-        np.fmax.at(
-            outside, owners, np.maximum(bounds.lower - bodies, bodies - bounds.upper) / sizes
-        )
+        np.fmax.at(outside, owners, -margins / np.maximum(sizes, 1e-300))
         return np.split(outside, ends[:-1])
 
     def _with_policies(self, x: Array, policies: Mapping[int, Array]) -> Array:
@@ -235,25 +217,78 @@ class Combinations:
             inputs = scenarios_from(item.perishlot.model, [current_inputs(item)])
         restart(disjunct, problem_of(item, inputs.rows(np.arange(1))), read, write)
 
-    def _consistent(self, nlp: Nlp, choice: CaseChoice, x: Array) -> Array:
-        """A production run, and then Q, max_stock and cost, as they follow from T and t1."""
-        runs, totals = [], []
+    def _equations(self, nlp: Nlp, chosen: list[Option]) -> list[tuple[int, Equation]]:
+        """The blocks' own equations in an `nlp` that settle a free variable, with their rows."""
+        rows = {id(row): number for number, row in enumerate(nlp.constraints)}
+        equations: list[Equation] = []
+        for item, option in zip(self.items, chosen, strict=True):
+            parts = item.perishlot.parts
+            equations += (*option.case.equations, *parts.integrals, *parts.cost)
+        return [
+            (rows[id(equation.row)], equation)
+            for equation in equations
+            if id(equation.row) in rows
+            and equation.row.equality
+            and self.model.has(equation.variable)
+        ]
+
+    def _consistent(self, nlp: Nlp, choice: CaseChoice, x: Array, bounds: Bounds) -> Array:
+        """The lengths, the totals and the cost, as they follow from T and t1."""
         x = x.copy()
-        for item, option in zip(self.items, self.chosen(choice), strict=True):
+        chosen = self.chosen(choice)
+        for item, option in zip(self.items, chosen, strict=True):
             if is_staged(item):
                 self._restart(option.disjunct, x)
-            totals += [(option.disjunct.totals[name], item.component(name)) for name in DEFINED]
-            if option.disjunct.component("run_ends") is not None:
-                runs.append((option.disjunct.run_ends, item.run_time))
-        x = np.clip(x, *self.bounds)
-        for equations in [runs] * (_RUN_STEPS if runs else 0) + [totals]:
-            residuals = dict(zip(map(id, nlp.constraints), nlp.bodies(x), strict=True))
-            for row, variable in equations:
-                residual = residuals.get(id(row), math.nan)
-                if math.isfinite(residual) and not variable.fixed:
-                    x[self.model.position(variable)] -= residual
-            x = np.clip(x, *self.bounds)
+        equations = self._equations(nlp, chosen)
+        rows = [row for row, _ in equations]
+        positions = [self.model.position(equation.variable) for _, equation in equations]
+        x = np.clip(x, *bounds)
+        for _ in range(_SETTLING_STEPS):
+            residuals = nlp.bodies(x)[rows] - nlp.row_bounds.upper[rows]
+            x[positions] -= np.nan_to_num(residuals, posinf=0, neginf=0)
+            x = np.clip(x, *bounds)
         return x
+
+    def _positions(self, variables: Iterable[Any]) -> list[int]:
+        return [self.model.position(each) for each in variables if self.model.has(each)]
+
+    def _limits(
+        self, nlp: Nlp, choice: CaseChoice, narrowing: Narrowing, confined: bool
+    ) -> tuple[Bounds, Bounds]:
+        """The bounds of the variables and of the rows, with arguments as in `solve`."""
+        bounds = Bounds(*(side.copy() for side in self.bounds))
+        for position, pair in narrowing.items():
+            bounds.lower[position], bounds.upper[position] = pair
+        rows = Bounds(*(side.copy() for side in nlp.row_bounds))
+        lifted: list[Any] = []
+        for item, option in zip(self.items, self.chosen(choice), strict=True):
+            is_idle = option.disjunct.index() == IDLE
+            if not (confined or is_idle or is_staged(item)):
+                groups = (option.disjunct.component(name) or {} for name in _BORDERS)
+                lifted += [row for group in groups for row in group.values()]
+                bounds.lower[self._positions(each for each, _ in option.case.equations)] = -np.inf
+            if id(item) in self._translated.with_own_integrals:
+                self._hold(option.case.pinned, bounds)
+                if is_idle:
+                    self._hold(
+                        ((each, 0) for each in amounts_of(item) if each is not item.cost), bounds
+                    )
+                    lifted += [row for _, row in item.perishlot.parts.integrals]
+                    lifted.append(item.component("demand_lasts"))
+        is_lifted = np.isin(list(map(id, nlp.constraints)), list(map(id, lifted)))
+        rows.lower[is_lifted], rows.upper[is_lifted] = -np.inf, np.inf
+        return bounds, rows
+
+    def _hold(self, pinned: Iterable[tuple[Any, Expr]], bounds: Bounds) -> None:
+        """Narrows the bounds of some variables to their constants.
+
+        An equation would do the same, but one that puts a length at 0 leaves IPOPT no interior.
+        """
+        for variable, constant in pinned:
+            if self.model.has(variable):
+                position, number = self.model.position(variable), value(constant)
+                bounds.lower[position] = max(bounds.lower[position], number)
+                bounds.upper[position] = min(bounds.upper[position], number)
 
     def solve(
         self, choice: CaseChoice, start: Array, narrowing: Narrowing, confined: bool = True
@@ -273,25 +308,21 @@ class Combinations:
         if self.is_late:
             return unsolved(OUT_OF_TIME, "The time limit was reached.")
         nlp = self._nlp(choice)
-        bounds = Bounds(*(side.copy() for side in self.bounds))
-        for position, pair in narrowing.items():
-            bounds.lower[position], bounds.upper[position] = pair
-        rows = Bounds(*(side.copy() for side in nlp.row_bounds))
-        if not confined:
-            borders = {id(group) for case in cases for group in (case.region, case.tier)}
-            lifted = [id(row.parent_component()) in borders for row in nlp.constraints]
-            rows.lower[lifted], rows.upper[lifted] = -np.inf, np.inf
-        start = self._consistent(nlp, choice, start)
+        bounds, rows = self._limits(nlp, choice, narrowing, confined)
+        start = self._consistent(nlp, choice, start, bounds)
         fading = self._may_fade(choice, nlp) if confined else {}
         floored = Bounds(rows.lower.copy(), rows.upper)
-        floored.lower[list(fading.values())] = _NO_DEMAND
+        if fading:
+            reach = nlp.row_sizes(start, np.maximum(np.abs(start), 1))[list(fading.values())]
+            floored.lower[list(fading.values())] = _NO_DEMAND * reach
         is_checked = fading or (confined and len(self.items) > 1)
         if is_checked and nlp.is_plainly_infeasible(start, bounds, floored):
             return unsolved(INFEASIBLE, "The linear constraints contradict each other.")
-        sizes = partial(variable_sizes, self.model, self.items) if self.items else None
 
         def solved_within(limits: Bounds, hints: dict[str, Any]) -> Trial:
-            outcome = nlp.solve(start, bounds, self.settings.with_defaults(hints), sizes, limits)
+            outcome = nlp.solve(
+                start, bounds, self.settings.with_defaults(hints), self._sizes, limits
+            )
             return Trial(choice, cases, outcome, nlp.constraints)
 
         if fading:
@@ -305,7 +336,11 @@ class Combinations:
                     return trial
         if not confined:
             return solved_within(rows, _EXPECTING_INFEASIBLE | _FEW_ITERATIONS)
-        for hints in (_EXPECTING_INFEASIBLE, _SECOND_TRY):
+        tries: list[dict[str, Any]] = [_EXPECTING_INFEASIBLE, _SECOND_TRY]
+        # The hint slows a feasible model down, and the only combination is seldom infeasible.
+        if not self._translated.decisions and all(len(each) == 1 for each in self.options):
+            tries.insert(0, _FEW_ITERATIONS)
+        for hints in tries:
             trial = solved_within(rows, hints)
             if trial.is_settled or self.is_late:
                 break
@@ -324,8 +359,8 @@ class Combinations:
         positions = {id(row): position for position, row in enumerate(nlp.constraints)}
         fading = {}
         for block, option in enumerate(self.chosen(choice)):
-            row = option.disjunct.component("demand_lasts")
             item = self.items[block]
+            row = item.component("demand_lasts") if option.disjunct.index() != IDLE else None
             slope = item.component("demand_slope")
             is_steady = "demand_slope" not in item.perishlot.linked and (
                 slope is None or not slope()

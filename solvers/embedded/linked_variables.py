@@ -17,10 +17,9 @@ from scipy.linalg import qr
 from scipy.ndimage import minimum_filter
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
 from perishlot.solvers.embedded.blocks import is_item
-from perishlot.solvers.embedded.own_optima import responses
+from perishlot.solvers.embedded.own_optima import responses, take_response
 
 # Each variable is swept over this many values, with every block at its own optimum.
 _SWEEP = 49
@@ -28,6 +27,8 @@ _SWEEP = 49
 MOST_SWEPT_TOGETHER, _SWEEP_TOGETHER = 2, 13
 # Steps that make the variables which equations tie to a swept one follow it.
 _NEWTON_STEPS = 3
+# In the choice of those, one that an equation bends with counts this much less.
+_BENT_WEIGHT = 1e-3
 # Constraints may rule out the sweep's minima, so this many starts spread out regardless.
 _SPREAD = 6
 _MOST_MINIMA = 4
@@ -95,11 +96,11 @@ class LinkedVariables:
         symbols = casadi.vcat([model.symbols[position] for position in self._positions])
         self._ties: Any = None
         if misses:
-            self._ties = model.function(misses, [casadi.jacobian(casadi.vcat(misses), symbols)])
+            slopes = casadi.jacobian(casadi.vcat(misses), symbols)
+            self._ties = model.function(misses, [slopes])
+            self._is_linear = [column.is_constant() for column in casadi.horzsplit(slopes)]
         self._inputs = [
-            model.function(
-                [model.translate(item.component(name)) for name in item.perishlot.linked]
-            )
+            model.partial_function(map(item.component, item.perishlot.linked))
             for item in self._items
         ]
         self._objective = model.function([model.cost])
@@ -110,10 +111,16 @@ class LinkedVariables:
         return misses.ravel(), slopes.reshape(len(misses), -1)
 
     def _determined(self, point: Array) -> list[int]:
-        """The positions of variables that the equations settle near a `point`, given the others."""
+        """The positions of variables that the equations settle near a `point`, given the others.
+
+        Those that they are linear in come first: sales follow from a price, but not the reverse.
+        """
         if self._ties is None:
             return []
-        triangle, order = qr(self._ties_at(point)[1], mode="r", pivoting=True)
+        slopes = self._ties_at(point)[1]
+        lengths = np.linalg.norm(slopes, axis=0)
+        weights = np.where(self._is_linear, 1, _BENT_WEIGHT) / np.where(lengths > 0, lengths, 1)
+        triangle, order = qr(slopes * weights, mode="r", pivoting=True)
         pivots = np.abs(np.diag(triangle))
         return [self._positions[k] for k in order[: np.sum(pivots > 1e-9 * pivots.max())]]
 
@@ -142,17 +149,14 @@ class LinkedVariables:
     def _respond(self, points: Array) -> Array:
         """Moves each block to its own optimum at each point, and gives the objective there."""
         usable = np.ones(len(points), bool)
-        lines = (np.array(function(points.T)).T for function in self._inputs)
+        lines = (function(points) for function in self._inputs)
         questions = [
             (item, np.column_stack([inputs, np.nan * inputs[:, 0]]))
             for item, inputs in zip(self._items, lines, strict=True)
         ]
         for item, best in zip(self._items, responses(questions), strict=True):
             usable &= ~np.isin(best["status"], ("invalid", "idle"))
-            solved = best["status"] == "optimal"
-            for name in ("T", "t1", *DEFINED, "run_time"):
-                if self._model.has(item.component(name)):
-                    points[solved, self._model.position(item.component(name))] = best[name][solved]
+            take_response(self._model, item, best, points, np.arange(len(points)))
         cost = np.array(self._objective(points.T)).ravel()
         return np.where(usable & np.isfinite(cost), cost, np.inf)
 

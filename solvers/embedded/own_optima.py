@@ -7,16 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.cycle.blocks.item_block import DEFINED, IDLE
+from perishlot.formulations.cycle.blocks.record import IDLE
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.formulations.inputs.scenarios import Scenarios, scenarios_from
 from perishlot.formulations.inputs.validation import find_faults
+from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.embedded.blocks import as_it_stands, current_inputs, current_rows, is_staged
+from perishlot.solvers.embedded.blocks import (
+    AMOUNTS,
+    as_it_stands,
+    current_inputs,
+    current_rows,
+    is_staged,
+)
+from perishlot.solvers.embedded.changes import replaced_terms
 from perishlot.solvers.engines.cycle import local_optima
 from perishlot.solvers.engines.routing import solve_rows
 from perishlot.solvers.engines.stages import cases_alone, problem_of
+
+_ANSWERED = ("T", "t1", *AMOUNTS, "packs", "run_time")
 
 
 def _scenarios_at(items: list[Any], lines: list[Array]) -> Scenarios:
@@ -36,9 +46,7 @@ def _answers(items: list[Any], lines: list[Array], charges: Mapping[int, float])
     """The optimum of each block under each of its lines, end to end."""
     scenarios = _scenarios_at(items, lines)
     cycle = np.concatenate([item_lines[:, -1] for item_lines in lines])
-    answers = {
-        name: np.full(len(cycle), np.nan) for name in ("T", "t1", *DEFINED, "packs", "run_time")
-    }
+    answers = {name: np.full(len(cycle), np.nan) for name in _ANSWERED}
     may_idle = np.repeat(
         [IDLE in item.case for item in items], [len(item_lines) for item_lines in lines]
     )
@@ -100,6 +108,24 @@ def responses(
             replies[number] = taken(answers, first + positions)
             first += len(lines)
     return [replies[number] for number in range(len(questions))]
+
+
+def take_response(
+    model: SymbolicModel, item: Any, response: Columns, points: Array, asked: Array
+) -> None:
+    """Moves the block `item` to its `response`, in those `points` of a `model` that were `asked`.
+
+    The policy is that of the item, but its cost is what the block's own terms make it.
+    """
+    is_solved = response["status"] == "optimal"
+    solved = asked[is_solved]
+    variables = item.perishlot.parts.figures | {"packs": item.component("packs")}
+    for name in _ANSWERED:
+        if model.has(variables.get(name)):
+            points[solved, model.position(variables[name])] = response[name][is_solved]
+    if (replaced := replaced_terms(item)) and model.has(item.cost):
+        change = model.partial_function([sum(term - rate for term, rate in replaced)])
+        points[solved, model.position(item.cost)] += change(points[solved])[:, 0]
 
 
 class Alone(NamedTuple):

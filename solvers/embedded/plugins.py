@@ -18,7 +18,7 @@ import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.opt import TerminationCondition
 
-from perishlot.formulations.cycle.blocks.item_block import IDLE
+from perishlot.formulations.cycle.blocks.record import IDLE
 from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.bridge.nlp_types import IpoptSettings
@@ -28,7 +28,7 @@ from perishlot.solvers.bridge.reading.model_parts import (
     parts_of_model,
 )
 from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, assigned
-from perishlot.solvers.embedded.blocks import doubts, is_item, variable_sizes, with_many_waves
+from perishlot.solvers.embedded.blocks import VariableSizes, doubts, is_item, with_many_waves
 from perishlot.solvers.embedded.case_search import settle_cases
 from perishlot.solvers.embedded.combinations import Combinations, Trial
 from perishlot.solvers.embedded.discrete.search import CombinationLimits, decide
@@ -207,7 +207,7 @@ class IpoptSolver:
             symbolic.current_values(),
             symbolic.bounds(),
             settings.with_defaults(BLOCK_OPTIONS if items else {}),
-            partial(variable_sizes, symbolic, items) if items else None,
+            VariableSizes(symbolic, items) if items else None,
         )
         termination = termination_of(outcome)
         answer = PyomoAnswer(

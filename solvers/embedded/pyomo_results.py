@@ -53,7 +53,8 @@ class PyomoAnswer:
         for boolean, binary in self.boolean_binaries:
             values[id(binary)] = boolean, bool(values.get(id(binary), (None, 0))[1])
         kept = (pair for pair in values.values() if not is_scratch(pair[0]))
-        return [*kept, *((flag, on) for flag, on in flags if not flag.fixed)]
+        derived = self.symbolic.derived_values(self.outcome.x)
+        return [*kept, *derived, *((flag, on) for flag, on in flags if not flag.fixed)]
 
     def suffixes(self) -> dict[str, list[tuple[Any, float]]]:
         """With the signs of Pyomo's own IPOPT: the objective's change for each unit of a bound."""

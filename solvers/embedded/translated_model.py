@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
 from pyomo.core import LogicalConstraint, Objective, SOSConstraint, Var
 
@@ -13,9 +12,16 @@ from perishlot.solvers.bridge.ipopt.nlp import Nlp
 from perishlot.solvers.bridge.nlp_types import IpoptSettings
 from perishlot.solvers.bridge.reading.logic import Logic
 from perishlot.solvers.bridge.reading.model_parts import ModelParts, components, open_disjuncts
-from perishlot.solvers.bridge.reading.symbolic_model import SymbolicModel, check_domain, has_gaps
+from perishlot.solvers.bridge.reading.symbolic_model import (
+    PartialFunction,
+    SymbolicModel,
+    check_domain,
+    has_gaps,
+)
 from perishlot.solvers.bridge.reading.translation import UnsupportedModelError
-from perishlot.solvers.embedded.blocks import is_item, is_staged
+from perishlot.solvers.embedded.blocks import is_item
+from perishlot.solvers.embedded.changes import has_own_cost, has_own_integrals
+from perishlot.solvers.embedded.condensing import condense
 from perishlot.solvers.embedded.own_optima import Alone, own_optima
 
 # A block starts near its optimum, and the terms that decide T may be a small part of its cost.
@@ -111,25 +117,37 @@ class TranslatedModel:
             self.logic.add_nesting(child, applies)
             yield from self._branches(child, ModelParts.under(child))
 
+    def _translate_integrals(self) -> None:
+        """They come last, when it is known which of their variables anything else uses."""
+        left_out: set[int] = set()
+        for item in self.items:
+            left_out.update(map(id, condense(self.model, item)))
+            for variable in components([item], Var):
+                if id(variable) not in left_out:
+                    self.model.translate(variable)
+        for branch in self.branches:
+            branch.rows[:] = [row for row in branch.rows if id(row) not in left_out]
+            for row in branch.rows:
+                self.model.body(row)
+
     def _place_variables(self) -> None:
         """Every variable gets its position now, so that all combinations share one vector."""
-        for row in (row for branch in self.branches for row in branch.rows):
-            self.model.body(row)
+        later = {id(row) for item in self.items for _, row in item.perishlot.parts.integrals}
+        own_costs = (item.perishlot.parts.cost for item in self.items if has_own_cost(item))
+        later.update(id(row) for equations in own_costs for _, row in equations)
+        for parts in (
+            *(branch.rows for branch in self.branches),
+            *(case.constraints for case in self.cases.values()),
+        ):
+            for row in parts:
+                if id(row) not in later:
+                    self.model.body(row)
         for item in self.items:
-            for part in (*map(item.component, item.perishlot.linked), *components([item], Var)):
-                self.model.translate(part)
-            # The totals are long, and hold no other variable unless the user wrote part of them.
-            for case in open_disjuncts(item.cases):
-                for row in self.cases[id(case)].constraints:
-                    is_total = row.parent_component().local_name in ("totals", "run_ends")
-                    if (
-                        item.perishlot.model.is_users
-                        or is_staged(item)
-                        or not (is_total and row.parent_block() is case)
-                    ):
-                        self.model.body(row)
+            for name in item.perishlot.linked:
+                self.model.translate(item.component(name))
         for row in self.logic.constraints:
             self.model.body(row)
+        self._translate_integrals()
         for variable in filter(has_gaps, self.model.variables):
             self.logic.add_domain(variable)
         # A case whose indicator the user's own constraints mention is a decision like theirs.
@@ -141,6 +159,19 @@ class TranslatedModel:
         self.branches[0].rows.extend(self.logic.constraints)
         for row in self.logic.constraints:
             self.model.body(row)
+
+    @cached_property
+    def with_own_integrals(self) -> set[int]:
+        """The ids of the blocks whose cases and integrals are as they were built."""
+        return {id(item) for item in self.items if has_own_integrals(item)}
+
+    @cached_property
+    def _our_rows(self) -> set[int]:
+        return {id(row) for item in self.items for row, _ in item.perishlot.as_built.rows}
+
+    def users_rows(self, rows: list[Any]) -> list[Any]:
+        """Those among some `rows` that no block was built with."""
+        return [row for row in rows if id(row) not in self._our_rows]
 
     def flag_of(self, disjunct: Any) -> int | None:
         """The position of a Disjunct's indicator, if it is a decision."""
@@ -165,22 +196,23 @@ class TranslatedModel:
         return self.nlp(tuple(map(id, rows)))
 
     @cached_property
-    def links(self) -> dict[int, Any]:
-        """By id of block: the function from the variables to its linked inputs."""
+    def _links(self) -> dict[int, PartialFunction]:
         return {
-            id(item): self.model.function(
-                [self.model.translate(item.component(name)) for name in item.perishlot.linked]
-            )
+            id(item): self.model.partial_function(map(item.component, item.perishlot.linked))
             for item in self.items
         }
 
+    def linked_inputs(self, item: Any, x: Array) -> Array:
+        """Those of the block `item` at `x`, which is one point or many."""
+        return self._links[id(item)](x)
+
     def feeding(self, item: Any) -> list[int]:
         """The positions of the variables in a block's inputs."""
-        return sorted(set(self.links[id(item)].jac_sparsity(0, 0).get_col()))
+        return self._links[id(item)].positions
 
     def alone(self, items: list[Any], x: Array) -> list[Alone | None]:
         """Each block by itself, with its inputs as they are at x."""
-        keys = [(id(item), *casadi.DM(self.links[id(item)](x)).elements()) for item in items]
+        keys = [(id(item), *self.linked_inputs(item, x).tolist()) for item in items]
         new = [(key, item) for key, item in zip(keys, items, strict=True) if key not in self._alone]
         with self.model.holding(
             x, {position for _, item in new for position in self.feeding(item)}

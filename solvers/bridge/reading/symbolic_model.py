@@ -1,8 +1,9 @@
 """A user's Pyomo model as CasADi expressions over one vector of variables."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -25,7 +26,7 @@ def check_domain(variable: Any) -> None:
 
     IPOPT would not notice, as it sees neither a fixed variable nor one that nothing uses.
     """
-    lower, upper = (float(side[0]) for side in bounds_of([variable]))
+    lower, upper = _range_of(variable)
     if not variable.fixed:
         if lower > upper:
             raise InfeasibleModelError(f"The bounds of {variable.name} contradict each other.")
@@ -75,6 +76,22 @@ def assigned(values: list[tuple[Any, Any]]) -> Iterator[None]:
         assign(before)
 
 
+class PartialFunction(NamedTuple):
+    """A CasADi `function` of the variables at some `positions`, or None if it has no output."""
+
+    positions: list[int]
+    function: Any
+
+    def __call__(self, x: Array) -> Array:
+        """Its outputs at `x`, which is one point or has a point in each line."""
+        count = self.function.numel_out(0) if self.function else 0
+        if not (count and x.size):
+            return np.zeros((*x.shape[:-1], count))
+        # CasADi counts the points by the columns, so it needs a line even if there is no variable.
+        arguments = x[..., self.positions or [0]]
+        return np.array(self.function(arguments.T)).T.reshape(*x.shape[:-1], count)
+
+
 class SymbolicModel:
     """Each expression is translated once.
 
@@ -88,6 +105,7 @@ class SymbolicModel:
         self._takes_integers = takes_integers
         self.translate = Translator(self._leaf)
         self._bodies: dict[int, Any] = {}
+        self._derived: list[tuple[list[Any], Any]] = []
         for variable in components(blocks, Var):
             check_domain(variable)
         objectives = components(blocks, Objective)
@@ -115,9 +133,9 @@ class SymbolicModel:
                     f"{variable.name} is an integer variable, and IPOPT solves continuous models "
                     "only; SolverFactory('perishlot') takes integers and sets of separate values"
                 )
-            self._positions[id(variable)] = len(self.variables)
+            position = self._positions[id(variable)] = len(self.variables)
             self.variables.append(variable)
-            self.symbols.append(casadi.SX.sym("x"))
+            self.symbols.append(casadi.SX.sym(str(position)))
         return self._positions[id(variable)]
 
     def _leaf(self, node: Expr) -> Any:
@@ -140,10 +158,36 @@ class SymbolicModel:
                 raise UnsupportedModelError(f"in {part.name}: {error}") from None
         return self._bodies[id(part)]
 
+    def set_body(self, row: Any, body: Any) -> None:
+        """Takes a `body` that was translated elsewhere for that of a constraint `row`."""
+        self._bodies[id(row)] = body
+
+    def derive(self, variables: list[Any], column: Any) -> None:
+        """Notes that some `variables` are not in the vector, but follow from it as a `column`."""
+        self._derived.append((variables, column))
+
+    def derived_values(self, x: Array) -> list[tuple[Any, float]]:
+        """Each variable that follows from the vector `x`, with its value if that is finite."""
+        if not self._derived:
+            return []
+        numbers = self.function([column for _, column in self._derived])(x).elements()
+        variables = (variable for group, _ in self._derived for variable in group)
+        return [pair for pair in zip(variables, numbers, strict=True) if math.isfinite(pair[1])]
+
     def function(self, *outputs: list[Any]) -> Any:
         """A CasADi function from the variables so far to some lists of translated expressions."""
         columns = [casadi.SX(casadi.vcat(expressions)) for expressions in (self.symbols, *outputs)]
         return casadi.Function("part", columns[:1], columns[1:])
+
+    def partial_function(self, expressions: Iterable[Expr]) -> PartialFunction:
+        """Some Pyomo `expressions` as a function of just the variables that they use."""
+        outputs = list(map(self.translate, expressions))
+        if not outputs:
+            return PartialFunction([], None)
+        column = casadi.densify(casadi.vcat(outputs))
+        positions = sorted(int(symbol.name()) for symbol in casadi.symvar(column))
+        symbols = [self.symbols[position] for position in positions] or [casadi.SX.sym("none")]
+        return PartialFunction(positions, casadi.Function("part", [casadi.vcat(symbols)], [column]))
 
     def bounds(self) -> Bounds:
         """Those of the variables, by position."""
@@ -158,19 +202,24 @@ def starting_value(variable: Any) -> float:
     """A `variable`'s value within its bounds, or a middling one if it has none."""
     if variable.value is None:
         return middle_value(variable)
-    return float(np.clip(variable.value, *(side[0] for side in bounds_of([variable]))))
+    lower, upper = _range_of(variable)
+    return float(min(max(variable.value, lower), upper))
 
 
 def middle_value(variable: Any) -> float:
     """The middle of a `variable`'s bounds, or a value near 1 if they are far apart."""
-    lower, upper = (float(side[0]) for side in bounds_of([variable]))
+    lower, upper = _range_of(variable)
     return (lower + upper) / 2 if upper - lower < _WIDEST_HINT else min(max(1.0, lower), upper)
+
+
+def _range_of(part: Any) -> tuple[float, float]:
+    lower, upper = part.lb, part.ub
+    return (
+        -math.inf if lower is None or lower <= -_NO_BOUND else float(lower),
+        math.inf if upper is None or upper >= _NO_BOUND else float(upper),
+    )
 
 
 def bounds_of(parts: list[Any]) -> Bounds:
     """Those of some `parts`, which are variables or constraints. None becomes infinity."""
-    lower = np.array([-np.inf if part.lb is None else part.lb for part in parts], float)
-    upper = np.array([np.inf if part.ub is None else part.ub for part in parts], float)
-    return Bounds(
-        np.where(lower <= -_NO_BOUND, -np.inf, lower), np.where(upper >= _NO_BOUND, np.inf, upper)
-    )
+    return Bounds(*np.array(list(map(_range_of, parts)), float).reshape(-1, 2).T.copy())

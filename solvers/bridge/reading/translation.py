@@ -59,6 +59,11 @@ class Translator:
         # Holding the nodes keeps their ids from being reused: Constraint.body builds temporaries.
         self._held: list[Expr] = []
 
+    def substitute(self, node: Expr, translated: Any) -> None:
+        """From now on, a Pyomo `node` stands for an expression that is already `translated`."""
+        self._done[id(node)] = translated
+        self._held.append(node)
+
     def __call__(self, root: Expr) -> Any:
         """The CasADi expression for the Pyomo expression `root`."""
         # Kernels have tens of thousands of nodes, so this loop is most of the time to compile one.

@@ -11,11 +11,11 @@ import casadi
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import DEFINED
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
-from perishlot.solvers.embedded.blocks import is_pristine
+from perishlot.solvers.embedded.blocks import amounts_of
+from perishlot.solvers.embedded.changes import is_pristine
 from perishlot.solvers.embedded.discrete.structure import ModelStructure
-from perishlot.solvers.embedded.own_optima import responses
+from perishlot.solvers.embedded.own_optima import responses, take_response
 
 _NEWTON_STEPS = 6
 _TOLERANCE = 1e-7
@@ -87,8 +87,8 @@ class Screen:
             is_wanted[translated.feeding(item)] = True
             policy = [
                 translated.model.position(variable)
-                for variable in (item.T, item.t1, item.Q, item.max_stock)
-                if not variable.fixed
+                for variable in (item.T, item.t1, *amounts_of(item))
+                if translated.model.has(variable) and variable is not item.cost
             ]
             if id(item) in self._cycles and is_used[policy].any():
                 is_wanted[self._cycles[id(item)]] = True
@@ -183,9 +183,7 @@ class Screen:
         asked: list[tuple[Any, Array]] = []
         for branch in translated.branches:
             for item in branch.items:
-                totals = (
-                    variable for variable in map(item.component, DEFINED) if not variable.fixed
-                )
+                totals = filter(translated.model.has, amounts_of(item))
                 x[:, list(map(translated.model.position, totals))] = 0
                 if id(item) not in left_out:
                     asked.append((item, np.flatnonzero(translated.holds(branch.disjunct, x))))
@@ -197,11 +195,7 @@ class Screen:
             solved = answers["status"] == "optimal"
             misfits[active] += ~solved & (answers["status"] != "idle")
             doubtful[active] |= ~np.isin(answers["status"], ("optimal", "idle", "infeasible"))
-            for name in ("T", "t1", *DEFINED, "packs", "run_time"):
-                if translated.model.has(item.component(name)):
-                    x[active[solved], translated.model.position(item.component(name))] = answers[
-                        name
-                    ][solved]
+            take_response(translated.model, item, answers, x, active)
         self._solve(self._after, x)
         outputs = self._outputs(x, np.zeros((len(x), 0)))
         return Screened(x, outputs[:, 0], outputs[:, 1:], misfits, doubtful)
@@ -240,11 +234,7 @@ class Screen:
     def _question(self, item: Any, x: Array, is_free: bool) -> Array:
         """A line for each point: the block's linked inputs, then T, or NaN if that `is_free`."""
         translated = self._structure.translated
-        linked = (
-            np.array(translated.links[id(item)](x.T)).T
-            if len(x) and item.perishlot.linked
-            else np.zeros((len(x), len(item.perishlot.linked)))
-        )
+        linked = translated.linked_inputs(item, x)
         free = item.T.value if item.T.fixed else np.nan
         cycle = (
             x[:, self._cycles[id(item)]]

@@ -7,11 +7,9 @@ import numpy as np
 from pyomo.core import Var
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.cycle.blocks.item_block import OWN_CONSTRAINTS
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints
 from perishlot.solvers.bridge.reading.model_parts import components
 from perishlot.solvers.bridge.reading.symbolic_model import bounds_of
-from perishlot.solvers.embedded.blocks import is_item
 from perishlot.solvers.embedded.translated_model import TranslatedModel
 
 
@@ -46,10 +44,6 @@ def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> S
     return Shape(uses, bends, slopes, np.array(values).ravel() - slopes @ x)
 
 
-def _is_ours(row: Any) -> bool:
-    return is_item(row.parent_block()) and row.parent_component().local_name in OWN_CONSTRAINTS
-
-
 class ModelStructure:
     """`rows` are the user's constraints, and `owners` the Disjunct of each.
 
@@ -62,8 +56,7 @@ class ModelStructure:
         owned = [
             (branch.disjunct, row)
             for branch in translated.branches
-            for row in branch.rows
-            if not _is_ours(row)
+            for row in translated.users_rows(branch.rows)
         ]
         self.owners = [owner for owner, _ in owned]
         self.rows = [row for _, row in owned]

@@ -11,6 +11,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints, Milp
 from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.embedded.changes import has_own_cost
 from perishlot.solvers.embedded.discrete.screen import Screen, Screened
 from perishlot.solvers.embedded.discrete.structure import ModelStructure, shape_of
 from perishlot.solvers.embedded.own_optima import responses
@@ -63,6 +64,7 @@ class Surrogate:
             len(item.perishlot.linked) != 1
             or self._screen.holds_cycle.get(id(item), True)
             or item.cost.fixed
+            or not has_own_cost(item)
         ):
             return None
         link = shape_of(

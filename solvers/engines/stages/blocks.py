@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from perishlot.formulations.aliases import Array, Columns, Expr
+from perishlot.formulations.cycle.blocks.builder import Range, settle
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.expressions import Substitution
 from perishlot.formulations.inputs.choices import narrowed
@@ -137,11 +138,20 @@ def _assign(disjunct: Any, values: Array, write: Callable[[Any, float], None]) -
 
 @np.errstate(all="ignore")
 def staged_block(
-    rows: Rows, given: Mapping[str, Any], linked: Mapping[str, Expr], nodes: int | None
+    rows: Rows,
+    given: Mapping[str, Any],
+    linked: Mapping[str, Expr],
+    nodes: int | None,
+    bounds: Mapping[str, Range],
 ) -> Any:
-    """The block of the one row in `rows`. `given`, `linked` and `nodes` are as for any block."""
+    """The block of the one row in `rows`.
+
+    `given`, `linked`, `nodes` and `bounds` are as for any block.
+    """
     ranging = with_ranges(rows, linked)
     variant = next(variants(ranging))[0]
+    if rows.model.own.equations and system_of(variant).has_names:
+        variant = variant._replace(with_names=True)
     nominal = _problem(variant, rows)
     if not (starts := _case_starts(nominal, _problem(variant, ranging))):
         raise ValueError("no block can be built: no policy was found that meets its constraints")
@@ -173,6 +183,7 @@ def staged_block(
         linked,
         nominal.values,
         start,
+        bounds,
         Discretisation(mesh, fitted, power, cuts),
         cases,
     )
@@ -186,6 +197,8 @@ def staged_block(
             lambda variable, value: variable.set_value(value, skip_validation=True),
         )
         disjunct.indicator_var.set_value(not number)
+    totals = next(iter(block.perishlot.parts.cases.values())).equations
+    settle([equation for equation in totals if equation.variable.value is None])
     return block
 
 
@@ -285,10 +298,8 @@ def staged_doubts(block: Any, problem: Problem) -> Iterator[str]:
     disjunct = next(case for case in block.case.values() if case.binary_indicator_var.value)
     optimum = settled(problem, _policy_in(disjunct, problem, lambda variable: variable.value))
     exact = figures_of(problem, optimum)
-    is_accurate = (
-        abs(exact["cost"] - block.cost.value)
-        <= 1e-6 * abs(exact["cost"]) + 1e-8 * optimum.magnitude
-    )
+    error = abs(exact["cost"] - block.perishlot.as_built.cost())
+    is_accurate = error <= 1e-6 * abs(exact["cost"]) + 1e-8 * optimum.magnitude
     if not (
         is_accurate
         and optimum.is_feasible

@@ -83,7 +83,9 @@ def test_pyomos_own_tools(name, tmp_path):
 @pytest.mark.parametrize("position", [24, 48, 58])
 def test_gdpopts_bound_tightening_keeps_cases_with_zero_inputs(position):
     row, expected = (table.iloc[position] for table in reference("general"))
-    assert abs(enumerated(model_of(item_from(row)))) == pytest.approx(abs(expected["objective"]))
+    # In the first row T is fixed, so gdpopt's presolve leaves nothing that is not linear.
+    best = enumerated(model_of(item_from(row)), mip_solver="highs")
+    assert abs(best) == pytest.approx(abs(expected["objective"]))
 
 
 @pytest.mark.slow
