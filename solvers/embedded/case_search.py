@@ -153,6 +153,11 @@ def _first_feasible(
     return trial
 
 
+def _keeps_tier(problem: Combinations, trial: Trial, block: int, option: int) -> bool:
+    options = problem.options[block]
+    return options[option].case.tier == options[trial.choice[block]].case.tier
+
+
 def _moves(problem: Combinations, trial: Trial, tried: set[tuple[int, int]]) -> dict[int, int]:
     """For each block on a border, a neighbouring case that it has not tried from there."""
     moves = {}
@@ -164,11 +169,7 @@ def _moves(problem: Combinations, trial: Trial, tried: set[tuple[int, int]]) -> 
             moves[block] = untried[0]
 
     # Cost is continuous in time, so such moves cannot hurt and go together. A tier's can jump.
-    def keeps_tier(block: int) -> bool:
-        options = problem.options[block]
-        return options[moves[block]].case.tier == options[trial.choice[block]].case.tier
-
-    together = {block: k for block, k in moves.items() if keeps_tier(block)}
+    together = {block: k for block, k in moves.items() if _keeps_tier(problem, trial, block, k)}
     return together or dict(list(moves.items())[:1])
 
 
@@ -184,7 +185,10 @@ def _descend(
         tried |= set(moves.items())
         choice = tuple(moves.get(block, k) for block, k in enumerate(best.choice))
         trial = problem.solve(choice, best.outcome.x, narrowing)
-        best = trial if improves(trial, best) else best
+        if improves(trial, best):
+            # The dual prices have moved, so a block may now do better in a case that it has left.
+            best = trial
+            tried = {move for move in tried if not _keeps_tier(problem, best, *move)}
     return best
 
 
