@@ -5,9 +5,10 @@ import runpy
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from oracles import cycle as oracle
 from scipy.integrate import quad
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import brentq, minimize, minimize_scalar
 from support import ROOT, run_python
 
 import perishlot
@@ -159,3 +160,19 @@ def test_advance_payment():
     best = perishlot.solve(run("advance_payment")["seed"])
     assert (best.case, best.chosen_instalments) == ("in advance", min(costs, key=costs.get))
     assert best.objective == pytest.approx(min(costs.values()), rel=1e-8)
+
+
+def test_cost_against_waste():
+    example = run("cost_against_waste")
+    pyplot.close(example["figure"])
+    inputs = example["berries"].inputs
+
+    def waste_percent(cycle):
+        return 100 * (1 - cycle / quad(lambda t: math.exp(0.012 * t**2), 0, cycle)[0])
+
+    (line,) = example["axes"].lines
+    assert len(line.get_xydata()) == 19
+    for percent, drawn in line.get_xydata():
+        cycle = brentq(lambda cycle, percent=percent: waste_percent(cycle) - percent, 0.1, 10)
+        assert drawn == pytest.approx(cost(inputs, cycle), rel=1e-6)
+    assert line.get_ydata()[0] == pytest.approx(least(lambda T: cost(inputs, T), 1, 10).fun)
