@@ -10,14 +10,14 @@ from pyomo.core import Constraint, Set, value
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.gdp import Disjunct, Disjunction
 
-from perishlot.formulations.algebra import is_zero
+from perishlot.formulations.algebra import is_zero, times
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.builder import Builder, numbered, settle
 from perishlot.formulations.cycle.blocks.pieces import PHASES, Span, lengths_in, regimes_of
 from perishlot.formulations.cycle.blocks.record import IDLE, CaseParts, Equation, Margin
 from perishlot.formulations.cycle.buying import Tier, tier_label
 from perishlot.formulations.cycle.cases import Case, Structure, cases_of, joined_label
-from perishlot.formulations.cycle.timeline import conditions, timeline
+from perishlot.formulations.cycle.timeline import Moment, conditions, timeline
 
 # The start may lie this far outside its case, as a share of T or Q.
 _ROUNDING = 1e-9
@@ -57,12 +57,12 @@ class Cases:
         self._builder, self._block, self._p = builder, builder.block, p
         self._phase_lengths, self._tiers, self._idling = phase_lengths, tiers, idling
         self._timelines = {case: timeline(case, p) for case in cases_of(structure)}
-        times = 0, self._block.T.ub
+        time_range = 0, self._block.T.ub
         phases = PHASES[:1] if structure.shortages == "none" else PHASES
         self._idle_time: Mapping[str, Any] = {}
         self.in_use: Expr = 1
         if idling:
-            self._idle_time = dict(builder.variable("idle_time", phases, bounds=times).items())
+            self._idle_time = dict(builder.variable("idle_time", phases, bounds=time_range).items())
             self.in_use = builder.variable("in_use", bounds=(0, 1), initialize=1)
 
         self._phases: dict[str, _Whole] = {}
@@ -70,14 +70,14 @@ class Cases:
         for phase in phases[::-1] if structure.shortages == "start" else phases:
             regimes = regimes_of(structure, phase, self._timelines.values())
             pieces = builder.add(f"{phase}_pieces", Set(initialize=list(regimes)))
-            length = builder.variable(f"{phase}_length", pieces, bounds=times)
+            length = builder.variable(f"{phase}_length", pieces, bounds=time_range)
             self.spans += [Span(phase, label, regimes[label], length[label]) for label in regimes]
             total = phase_lengths[PHASES.index(phase)] - self._idle_time.get(phase, 0)
             self._phases[phase] = self._whole(f"{phase}_phase", length, total)
 
         self.age_at_delivery: Expr = phase_lengths[1] if structure.cycle_ageing else 0
         if structure.cycle_ageing and "gamma" in structure.points:
-            self.age_at_delivery = builder.variable("age_at_delivery", bounds=times)
+            self.age_at_delivery = builder.variable("age_at_delivery", bounds=time_range)
         self._labels = [tier_label(value(tier.lowest), value(tier.highest)) for tier in tiers]
         if p.tiered:
             labels = builder.add("tiers", Set(initialize=self._labels))
@@ -109,6 +109,12 @@ class Cases:
         margins = [order - tier.lowest] if number else []
         return margins + ([] if tier is self._tiers[-1] else [tier.highest - order])
 
+    def _time_of(self, moment: Moment) -> Expr:
+        """Both phases together read better as T."""
+        if moment.stock == moment.shortage:
+            return moment.offset + times(moment.stock, self._block.T)
+        return moment.value(*self._phase_lengths)
+
     def _define_case(self, disjunct: Any, case: Case, tier: int) -> None:
         block, p, lengths = self._block, self._p, self._phase_lengths
         divided = [
@@ -131,7 +137,7 @@ class Cases:
         equations = _place(disjunct, placed) + rests
 
         margins = [
-            (difference.value(*lengths), is_late)
+            (self._time_of(difference), is_late)
             for difference, is_late in conditions(case, p)
             if not is_zero(difference.offset)
         ]
