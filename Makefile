@@ -47,11 +47,13 @@ bench: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/blocks.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/integers.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/history.py
 
 stress: $(VENV)/dev-installed
+	$(INSTALL) ".[bench]"
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/hunt.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_mixed.py
@@ -61,6 +63,7 @@ stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_models.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/without_safeguards.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/enumeration.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/other_solvers.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
