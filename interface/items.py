@@ -174,7 +174,7 @@ class Item:
         ----------
         nodes : int, optional
             The quadrature nodes on each smooth piece of the cycle, from 2 to 200. By
-            default 16, or more if the item needs them.
+            default 16, or more if the item needs them, and 7 for a plain EOQ.
         bounds : dict, optional
             The least and the greatest value of any of `T`, `t1`, `Q`, `max_stock` and `cost`,
             as in `{"T": (0.1, 2)}`. None leaves an end as it is. Global solvers need tight

@@ -1,5 +1,6 @@
 """The block as a modeller meets it: its names, its size, and Pyomo's own tools."""
 
+import doctest
 import io
 import pickle
 
@@ -15,6 +16,7 @@ from support import (
     EOQ,
     MODELS,
     REFERENCE,
+    ROOT,
     Condition,
     cost_of,
     example_of,
@@ -205,22 +207,21 @@ def test_the_hull_of_a_block_has_its_optimum(name):
     assert model.total() == pytest.approx(cost_of(perishlot.solve(item)), rel=1e-6)
 
 
-def best_case_by_ipopt(item):
-    model, costs = model_of(item), []
-    for label in model.item[0].case:
-        case = model.clone()
-        for name, disjunct in case.item[0].case.items():
-            disjunct.indicator_var.fix(name == label)
-        if pyo.check_optimal_termination(pyo.SolverFactory("perishlot.ipopt").solve(case)):
-            costs.append(case.total())
-    return min(costs)
+def driver_of_the_manual():
+    page = (ROOT / "docs/nlp-of-a-paper.md").read_text(encoding="utf-8")
+    sources = (example.source for example in doctest.DocTestParser().get_examples(page))
+    names = {"pyo": pyo}
+    exec(next(source for source in sources if source.startswith("def solve_by_cases")), names)
+    return names["solve_by_cases"]
 
 
-@pytest.mark.parametrize("first", [slow(0), *map(more_seeds, range(1, 5))])
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(5))
 def test_ipopt_case_by_case_meets_the_papers(first):
+    solve_by_cases = driver_of_the_manual()
     rows, expected = (table.iloc[first::5] for table in reference("papers"))
     for row, objective in zip(rows.to_dict("records"), expected["objective"], strict=True):
-        best = best_case_by_ipopt(item_from(row))
+        best, *_ = next(iter(solve_by_cases(item_from(row)).values()))
         assert abs(best) == pytest.approx(abs(objective), rel=1e-6), row["name"]
 
 
