@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Block, Constraint, Integers, Reals, Suffix, Var, VarList
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
 
@@ -143,18 +144,23 @@ def _peak_stock(system: System, peak: tuple[int, int]) -> Expr:
     return sum(at_peak(whole) for whole, level in pairs if level.is_stock)
 
 
-def _requirements(system: System, case: BlockCase, collocation: Collocation) -> list[Expr]:
+def _requirements(
+    block: Any, system: System, case: BlockCase, collocation: Collocation
+) -> list[Expr]:
+    def with_variable(body: Expr) -> Expr:
+        """Pyomo's bound tightening fails on a constraint on Params alone."""
+        return body if is_potentially_variable(body) else body + 0 * block.T
+
     relations = []
     for row, size in zip(system.rows, case.row_sizes, strict=True):
         weight, body = collocation.at_policy(row.weight), collocation.at_policy(row.body)
         if weight and not isinstance(body, Real):
-            body = body if weight > 0 else -body
+            body = with_variable(body if weight > 0 else -body)
             least = size * (_STRICTNESS if weight < 0 else -_SLACK)
             relations.append(body == 0 if row.is_equation else body >= least)
     return relations + [
-        floor.body >= -_SLACK * case.floor_sizes[floor.stage, floor.number]
+        with_variable(floor.body) >= -_SLACK * case.floor_sizes[floor.stage, floor.number]
         for floor in collocation.floors
-        if not isinstance(floor.body, Real)
     ]
 
 
@@ -184,7 +190,8 @@ def _collocated(
     collocation = Collocation(disjunct, system, values, *discretisation[1:], sizes.__getitem__)
     for variable in (*disjunct.results.values(), *disjunct.nodes.values()):
         variable.bounds = (-_RANGE, _RANGE)
-    numbered(disjunct, "requirements", _requirements(system, case, collocation))
+    requirements = _requirements(disjunct.parent_block(), system, case, collocation)
+    numbered(disjunct, "requirements", requirements)
     return collocation
 
 

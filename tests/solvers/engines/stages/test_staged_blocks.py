@@ -111,7 +111,5 @@ def test_pyomos_own_tools_take_a_block(tmp_path):
     model = model_of(item)
     relaxed = pyo.TransformationFactory("gdp.bigm").create_using(model)
     relaxed.write(str(tmp_path / "model.nl"))
-    pyo.SolverFactory("gdpopt.enumerate").solve(
-        model, nlp_solver="perishlot.ipopt", subproblem_presolve=False
-    )
+    pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="perishlot.ipopt")
     assert model.total() == pytest.approx(solve(item).objective, rel=1e-6)
