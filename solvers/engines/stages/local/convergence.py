@@ -51,7 +51,8 @@ def _doubt(problem: Problem, ended: Policies, cost: float, checked: Settled) -> 
 
 
 def _unconverged(how: str) -> Verdict:
-    return Verdict(Reason.UNCONVERGED, f"IPOPT {how}")
+    cure = "narrow the search with a max_cycle_length, or with bounds on any decisions"
+    return Verdict(Reason.UNCONVERGED, f"IPOPT {how}; {cure}")
 
 
 def _solved_in_cell(
