@@ -22,7 +22,7 @@ from support import CREDIT, example_of, item_from, model_of
 
 import perishlot
 
-TURNS = 3
+TURNS = 2
 
 
 def under_a_cap(count):
@@ -31,14 +31,15 @@ def under_a_cap(count):
     ranges = {"demand_rate": (20, 200), "ordering_cost": (5, 40), "holding_cost": (0.01, 0.05)}
     ranges |= {"unit_cost": (0.5, 4), "deterioration_rate": (0.005, 0.05)}
     inputs = {name: draw.uniform(*ends, count) for name, ends in ranges.items()}
+    per_order = draw.uniform(1, 5, (2, count))[1]
     model = pyo.ConcreteModel()
     model.item = pyo.Block(
         range(count),
         rule=lambda _, k: perishlot.General(**{name: inputs[name][k] for name in ranges}).block(),
     )
     emissions = sum(
-        (draw.uniform(1, 5) + 2 * (block.Q - block.demand_rate * block.T)) / block.T
-        for block in model.item.values()
+        (per_order[k] + 2 * (block.Q - block.demand_rate * block.T)) / block.T
+        for k, block in model.item.items()
     )
     model.cap = pyo.Constraint(expr=emissions <= 0.8 * pyo.value(emissions))
     model.total = pyo.Objective(expr=sum(model.item[:].cost))

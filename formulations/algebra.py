@@ -1,6 +1,7 @@
 """Arithmetic that reads the same for a fixed choice and for one left open as a 0/1 Param."""
 
 from collections.abc import Iterable
+from itertools import starmap
 
 from perishlot.formulations.aliases import Expr
 
@@ -38,4 +39,4 @@ def clipped(value: Expr, most: Expr) -> Expr:
 
 def dot(factors: Iterable[Expr], values: Iterable[Expr]) -> Expr:
     """The sum of the products of `factors` and `values`, without those that are literally 0."""
-    return sum(times(factor, value) for factor, value in zip(factors, values, strict=True))
+    return sum(starmap(times, zip(factors, values, strict=True)))

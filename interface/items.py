@@ -206,13 +206,17 @@ class Item:
         >>> round(model.tea.Q.value), round(model.tea.cost.value)
         (100, 750)
         """
+        from pyomo.common.gc_manager import PauseGC
+
         from perishlot.solvers.embedded.building import checked_bounds, item_block
 
         if nodes is not None and (not isinstance(nodes, int) or not 2 <= nodes <= 200):
             raise ValueError(f"nodes must be a whole number from 2 to 200, not {nodes!r}")
         model = self._model()
         own = {key: value for key, value in self._given.items() if key in model.inputs}
-        return item_block(model, own, self._linked, nodes, checked_bounds(bounds))
+        # A block is thousands of small objects, and none is garbage.
+        with PauseGC():
+            return item_block(model, own, self._linked, nodes, checked_bounds(bounds))
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._definition.inputs:

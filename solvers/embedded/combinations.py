@@ -34,9 +34,9 @@ _EXPECTING_INFEASIBLE = {"expect_infeasible_problem": "yes"}
 _SECOND_TRY = {"mu_strategy": "adaptive"}
 # A solve without borders only shows which cases to try, and without demand it would never converge.
 _FEW_ITERATIONS = {"max_iter": 100}
-# Before IPOPT starts, each variable takes this many steps toward what its equation asks for. That
-# is enough to go from the lengths through a production run to the totals, and on to the cost.
-_SETTLING_STEPS = 12
+# Before IPOPT starts, each variable steps toward what its equation asks for, until none moves by
+# this share. So many steps go from the lengths through a production run to the totals and the cost.
+_SETTLED, _SETTLING_STEPS = 1e-12, 12
 # The constraints of a Disjunct that bound its case, beside the bounds of what it places.
 _BORDERS = ("region", "tier")
 # A demand that rounding cannot tell from 0, as a share of what one variable can make of it, and a
@@ -136,9 +136,26 @@ class Combinations:
         """Each block's option under a `choice` of cases."""
         return [options[k] for options, k in zip(self.options, choice, strict=True)]
 
+    def _pinned(self, choice: CaseChoice) -> dict[int, float]:
+        """By position, the variables that a `choice` of cases sets to constants.
+
+        Its equations say the same, but one that puts a length at 0 leaves IPOPT no interior.
+        """
+        pinned: list[tuple[Any, Expr]] = []
+        for item, option in zip(self.items, self.chosen(choice), strict=True):
+            if id(item) in self._translated.with_own_integrals:
+                pinned += option.case.pinned
+                if option.disjunct.index() == IDLE:
+                    pinned += ((each, 0) for each in amounts_of(item) if each is not item.cost)
+        return {
+            self.model.position(variable): float(value(constant))
+            for variable, constant in pinned
+            if self.model.has(variable)
+        }
+
     def _nlp(self, choice: CaseChoice) -> Nlp:
         own = [row for option in self.chosen(choice) for row in option.parts.constraints]
-        return self._translated.compiled(self._shared + own)
+        return self._translated.compiled(self._shared + own, self._pinned(choice))
 
     @cached_property
     def _margins(self) -> tuple[PartialFunction, Array, Array]:
@@ -245,8 +262,11 @@ class Combinations:
         x = np.clip(x, *bounds)
         for _ in range(_SETTLING_STEPS):
             residuals = nlp.bodies(x)[rows] - nlp.row_bounds.upper[rows]
+            before = x.copy()
             x[positions] -= np.nan_to_num(residuals, posinf=0, neginf=0)
             x = np.clip(x, *bounds)
+            if np.allclose(x, before, rtol=_SETTLED, atol=0):
+                break
         return x
 
     def _positions(self, variables: Iterable[Any]) -> list[int]:
@@ -267,28 +287,15 @@ class Combinations:
                 groups = (option.disjunct.component(name) or {} for name in _BORDERS)
                 lifted += [row for group in groups for row in group.values()]
                 bounds.lower[self._positions(each for each, _ in option.case.equations)] = -np.inf
-            if id(item) in self._translated.with_own_integrals:
-                self._hold(option.case.pinned, bounds)
-                if is_idle:
-                    self._hold(
-                        ((each, 0) for each in amounts_of(item) if each is not item.cost), bounds
-                    )
-                    lifted += [row for _, row in item.perishlot.parts.integrals]
-                    lifted.append(item.component("demand_lasts"))
+            if is_idle and id(item) in self._translated.with_own_integrals:
+                lifted += [row for _, row in item.perishlot.parts.integrals]
+                lifted.append(item.component("demand_lasts"))
+        for position, constant in self._pinned(choice).items():
+            bounds.lower[position] = max(bounds.lower[position], constant)
+            bounds.upper[position] = min(bounds.upper[position], constant)
         is_lifted = np.isin(list(map(id, nlp.constraints)), list(map(id, lifted)))
         rows.lower[is_lifted], rows.upper[is_lifted] = -np.inf, np.inf
         return bounds, rows
-
-    def _hold(self, pinned: Iterable[tuple[Any, Expr]], bounds: Bounds) -> None:
-        """Narrows the bounds of some variables to their constants.
-
-        An equation would do the same, but one that puts a length at 0 leaves IPOPT no interior.
-        """
-        for variable, constant in pinned:
-            if self.model.has(variable):
-                position, number = self.model.position(variable), value(constant)
-                bounds.lower[position] = max(bounds.lower[position], number)
-                bounds.upper[position] = min(bounds.upper[position], number)
 
     def solve(
         self, choice: CaseChoice, start: Array, narrowing: Narrowing, confined: bool = True

@@ -2,11 +2,12 @@
 
 The stock at each node and each total is a variable, but its equation gives it outright. Unless the
 user's model mentions such a variable, it can be substituted, which leaves the same NLP in about
-seven variables. Blocks of one form call the same CasADi function, which is differentiated once.
+seven variables. Blocks of one form share a CasADi function, so many of them compile fast.
 """
 
 import math
 from collections import OrderedDict
+from itertools import compress
 from typing import Any, NamedTuple
 
 import casadi
@@ -20,10 +21,11 @@ from perishlot.solvers.bridge.reading.translation import Translator
 from perishlot.solvers.embedded.changes import has_own_cost, has_own_integrals
 
 _FORMS_KEPT = 64
+_FUNCTION_OPTIONS = {"cse": True, "is_diff_in": [False, True]}
 
 
 class _Form(NamedTuple):
-    """Two functions of a block's `_arguments`, and then of any `foreign` Vars and Params.
+    """Two functions of a block's `arguments`, which end in any `foreign` Vars and Params.
 
     `totals` gives the formula of each of its totals, and then the body of any `run_end`. `inner`
     gives those of its inner variables.
@@ -32,47 +34,58 @@ class _Form(NamedTuple):
     totals: Any
     inner: Any
     foreign: list[Expr]
+    is_used: list[bool]
+
+    def arguments(self, item: Any) -> tuple[list[Expr], list[Expr]]:
+        params, moving = _arguments(item)
+        return params, list(compress(moving + self.foreign, self.is_used))
 
 
 _forms: OrderedDict[tuple[Any, ...], _Form] = OrderedDict()
 
 
-def _arguments(item: Any) -> list[Expr]:
-    """The inputs of a block, and the variables that its integrals do not define."""
+def _arguments(item: Any) -> tuple[list[Expr], list[Expr]]:
+    """What a block's integrals follow from: its Params, and all that a solver may move."""
     record = item.perishlot
     defined = {id(variable) for variable, _ in (*record.parts.inner, *record.parts.totals)}
     breaks = (item.component(name) or {} for name in ("break_quantity", "break_cost"))
-    return [
-        *map(item.component, record.numbers),
-        *(each for params in breaks for each in params.values()),
-        *(variable for variable, _ in record.parts.units if id(variable) not in defined),
-    ]
+    params = [item.component(name) for name in record.numbers if name not in record.linked]
+    params += (each for group in breaks for each in group.values())
+    moving = list(map(item.component, record.linked))
+    moving += (variable for variable, _ in record.parts.units if id(variable) not in defined)
+    return params, moving
 
 
 def _compiled(item: Any) -> _Form:
-    parts, arguments = item.perishlot.parts, _arguments(item)
-    symbols = [casadi.SX.sym("argument") for _ in arguments]
+    parts, (params, moving) = item.perishlot.parts, _arguments(item)
+    symbols = {id(each): casadi.SX.sym("argument") for each in (*params, *moving)}
     foreign: list[Expr] = []
 
     def leaf(node: Expr) -> Any:
         foreign.append(node)
-        symbols.append(casadi.SX.sym("foreign"))
-        return symbols[-1]
+        return symbols.setdefault(id(node), casadi.SX.sym("foreign"))
 
     translate = Translator(leaf)
-    for argument, symbol in zip(arguments, symbols, strict=True):
-        translate.substitute(argument, symbol)
+    for argument in (*params, *moving):
+        translate.substitute(argument, symbols[id(argument)])
     for variable, formula in parts.formulas:
         translate.substitute(variable, translate(formula))
     totals = [translate(variable) for variable, _ in parts.totals]
     totals += [translate(row.body) for _, row in parts.run_end]
     inner = [translate(variable) for variable, _ in parts.inner]
+    # Each argument that may move costs a pass for the derivatives, even if nothing uses it.
+    outputs, moving = casadi.vcat(totals + inner), moving + foreign
+    is_used = [casadi.depends_on(outputs, symbols[id(each)]) for each in moving]
+    inputs = [
+        casadi.SX(casadi.vcat([symbols[id(each)] for each in group]))
+        for group in (params, compress(moving, is_used))
+    ]
 
     def function(outputs: list[Any]) -> Any:
-        columns = [casadi.vcat(symbols)], [casadi.densify(casadi.vcat(outputs))]
-        return casadi.Function("integrals", *columns, {"never_inline": True, "cse": True})
+        column = casadi.densify(casadi.vcat(outputs))
+        return casadi.Function("integrals", inputs, [column], _FUNCTION_OPTIONS)
 
-    return _Form(function(totals), function(inner), foreign)
+    return _Form(function(totals), function(inner), foreign, is_used)
 
 
 def _form_of(item: Any) -> _Form:
@@ -100,12 +113,12 @@ def start_integrals(item: Any, inputs: dict[str, float]) -> None:
     linked = {id(item.component(name)): inputs[name] for name in item.perishlot.linked}
 
     def values(equations: list[Equation], function: Any) -> list[tuple[Any, float]]:
-        arguments = [
-            linked[id(each)] if id(each) in linked else _value_now(each)
-            for each in (*_arguments(item), *form.foreign)
-        ]
+        arguments = (
+            [linked[id(each)] if id(each) in linked else _value_now(each) for each in group]
+            for group in form.arguments(item)
+        )
         variables = (variable for variable, _ in equations)
-        return list(zip(variables, function(arguments).nonzeros(), strict=False))
+        return list(zip(variables, function(*arguments).nonzeros(), strict=False))
 
     with SOLVER_LOCK:
         form = _form_of(item)
@@ -123,19 +136,22 @@ def _is_unused(model: SymbolicModel, variable: Any) -> bool:
     return is_free and not model.has(variable)
 
 
-def condense(model: SymbolicModel, item: Any) -> list[Any]:
+def condense(model: SymbolicModel, item: Any, is_inlined: bool) -> list[Any]:
     """Gives a `model` the integrals of the block `item`, if the user has left them as they are.
 
-    The result is the variables that were substituted, and their rows. The model needs neither.
+    The result is the variables that were substituted, and their rows. The model needs neither. A
+    function that `is_inlined` is some five times as fast to evaluate, and far slower to compile.
     """
     parts = item.perishlot.parts
     is_untouched = all(_is_unused(model, variable) for variable, _ in parts.inner)
     if not (parts.inner and is_untouched and has_own_integrals(item)):
         return []
     form = _form_of(item)
-    arguments = casadi.vcat(list(map(model.translate, (*_arguments(item), *form.foreign))))
-    formulas = casadi.vertsplit(form.totals(arguments))
-    model.derive([variable for variable, _ in parts.inner], form.inner(arguments))
+    arguments = [casadi.vcat(list(map(model.translate, group))) for group in form.arguments(item)]
+    formulas = casadi.vertsplit(form.totals.call(arguments, is_inlined, not is_inlined)[0])
+    model.derive(
+        [variable for variable, _ in parts.inner], form.inner.call(arguments, False, True)[0]
+    )
     # A changed cost is worked out from the totals that the table solver gives.
     keeps_totals = not has_own_cost(item)
     substituted = list(parts.inner)

@@ -16,6 +16,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 from pyomo.common.collections import Bunch
+from pyomo.common.gc_manager import PauseGC
 from pyomo.opt import TerminationCondition
 
 from perishlot.formulations.cycle.blocks.record import IDLE
@@ -255,7 +256,8 @@ class CaseSolver(IpoptSolver):
         limits = CombinationLimits(
             *(float(options.pop(name, default)) for name, default in _LIMITS.items())
         )
-        translated = TranslatedModel(parts, replace(settings, options=options))
+        with PauseGC():
+            translated = TranslatedModel(parts, replace(settings, options=options))
         trial: Trial | None
         if translated.decisions:
             trial, complete, count = decide(translated, limits)

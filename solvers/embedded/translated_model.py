@@ -1,6 +1,6 @@
 """A user's model with all its branches, translated once for every choice that will be tried."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -39,6 +39,8 @@ BLOCK_OPTIONS = {
 }
 # Compiled combinations are kept up to this many blocks in all.
 _BLOCKS_KEPT = 400
+# Up to this many blocks, a search spends more time on evaluating its NLPs than on compiling them.
+_MOST_INLINED = 30
 
 
 class Branch(NamedTuple):
@@ -100,7 +102,8 @@ class TranslatedModel:
             self._refuse_objectives(inside)
             in_cases.update(map(id, inside.blocks))
         own = ModelParts([block for block in parts.blocks if id(block) not in in_cases])
-        for variable in components(own.blocks, Var):
+        # Those that always hold were checked with the model.
+        for variable in () if disjunct is None else components(own.blocks, Var):
             check_domain(variable)
         for disjunction in parts.disjunctions:
             if not any(disjunction is item.cases for item in items):
@@ -121,7 +124,7 @@ class TranslatedModel:
         """They come last, when it is known which of their variables anything else uses."""
         left_out: set[int] = set()
         for item in self.items:
-            left_out.update(map(id, condense(self.model, item)))
+            left_out.update(map(id, condense(self.model, item, len(self.items) <= _MOST_INLINED)))
             for variable in components([item], Var):
                 if id(variable) not in left_out:
                     self.model.translate(variable)
@@ -187,13 +190,13 @@ class TranslatedModel:
         flag = self.flag_of(disjunct)
         return np.ones(x.shape[:-1], bool) if flag is None else np.asarray(x[..., flag] > 0.5)
 
-    def _compile(self, rows: tuple[int, ...]) -> Nlp:
-        return Nlp(self.model, [self._rows[key] for key in rows])
+    def _compile(self, rows: tuple[int, ...], constants: tuple[tuple[int, float], ...]) -> Nlp:
+        return Nlp(self.model, [self._rows[key] for key in rows], constants=dict(constants))
 
-    def compiled(self, rows: list[Any]) -> Nlp:
-        """The NLP with the constraints `rows`. The latest ones are kept."""
+    def compiled(self, rows: list[Any], constants: Mapping[int, float]) -> Nlp:
+        """The NLP with the constraints `rows`, and `constants` as in `Nlp`. The latest are kept."""
         self._rows.update({id(row): row for row in rows})
-        return self.nlp(tuple(map(id, rows)))
+        return self.nlp(tuple(map(id, rows)), tuple(constants.items()))
 
     @cached_property
     def _links(self) -> dict[int, PartialFunction]:

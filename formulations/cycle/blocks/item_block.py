@@ -214,6 +214,6 @@ def build_block(
         magnitude=start["magnitude"],
         parts=builder.parts,
         as_built=builder.as_built(),
-        form=(model, frozenset(kinds), tuple(used), may_idle, rule, p.grading, is_gentle),
+        form=(model, frozenset(kinds), (*used, *linked), may_idle, rule, p.grading, is_gentle),
     )
     return block

@@ -5,14 +5,14 @@ magnitude, so each variable is divided by its typical size, and each constraint 
 slope. If those sizes have changed much by the end, the solve is repeated with the new ones.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints
@@ -74,16 +74,24 @@ def _jacobian(bodies: Any, variables: Any) -> Any:
 class Nlp:
     """The objective and some of the constraints of a model, over the variables that they use.
 
-    The variables at the positions `always_fixed` are parameters, and get no derivatives.
+    The variables at the positions `always_fixed` are parameters, and get no derivatives. Those
+    that are `constants`, by position, are put into the constraints as numbers.
     """
 
     def __init__(
-        self, model: SymbolicModel, constraints: list[Any], always_fixed: range = range(0)
+        self,
+        model: SymbolicModel,
+        constraints: list[Any],
+        always_fixed: range = range(0),
+        constants: Mapping[int, float] | None = None,
     ) -> None:
         self.constraints = constraints
         self.row_bounds = bounds_of(constraints)
         self._g = casadi.densify(casadi.SX(casadi.vcat([model.body(row) for row in constraints])))
         self._g = casadi.reshape(self._g, len(constraints), 1)
+        if constants:
+            symbols = casadi.vcat([model.symbols[position] for position in constants])
+            self._g = casadi.substitute(self._g, symbols, casadi.SX(list(constants.values())))
         self._f = casadi.densify(model.cost)
         self._x = casadi.reshape(casadi.SX(casadi.vcat(model.symbols)), len(model.symbols), 1)
         self._linear_rows: dict[tuple[int, ...], Array] = {}
@@ -123,17 +131,18 @@ class Nlp:
             bends = casadi.which_depends(self._g, self._x[list(free)], 2, True) if free else []
             self._linear_rows[free] = ~np.array(bends or [False] * len(self.constraints), bool)
         x = np.clip(x, *bounds)
-        columns = list(free)
-        # By constraint and free variable.
-        places = self.jacobian.rows, self.jacobian.columns
-        slopes = csr_array((self.jacobian(x), places), (len(self.constraints), self.size))
-        slopes = slopes[:, columns]
-        offsets = self.bodies(x) - slopes @ x[columns]
-        rows = self._linear_rows[free] & np.isfinite(offsets)
-        lower, upper = (side - offsets for side in row_bounds)
-        linear = LinearConstraints(slopes[rows], lower[rows], upper[rows])
-        free_bounds = Bounds(bounds.lower[columns], bounds.upper[columns])
-        return linear.tightened(free_bounds, is_integer=np.False_) is None
+        rows, columns, slopes = self.jacobian.rows, self.jacobian.columns, self.jacobian(x)
+        slopes = np.where((bounds.lower < bounds.upper)[columns], slopes, 0)
+        offsets = self.bodies(x) - np.bincount(rows, slopes * x[columns], len(self.constraints))
+        is_linear = self._linear_rows[free] & np.isfinite(offsets)
+        slopes = np.where(is_linear[rows], slopes, 0)
+        linear = LinearConstraints(
+            coo_array((slopes, (rows, columns)), (len(self.constraints), self.size)),
+            np.where(is_linear, row_bounds.lower - offsets, -np.inf),
+            np.where(is_linear, row_bounds.upper - offsets, np.inf),
+        )
+        own_bounds = Bounds(*(side[: self.size] for side in bounds))
+        return linear.tightened(own_bounds, is_integer=np.False_) is None
 
     def solve(
         self,
