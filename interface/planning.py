@@ -1,13 +1,14 @@
 """The public functions of dated plans."""
 
 import datetime
+import math
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import fields, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from pyomo.core import ConcreteModel
@@ -33,6 +34,8 @@ from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
 from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
+from perishlot.formulations.dated.supplier import Supplier
+from perishlot.formulations.dated.useful_orders import with_room_for_constraints
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
@@ -55,9 +58,17 @@ def checked_days(days: int, most: int = MOST_DAYS) -> int:
 
 
 def read_plan_inputs(
-    sources: PlanSources, start: Day, days: int, options: ReadOptions, models: Models
+    sources: PlanSources,
+    start: Day,
+    days: int,
+    options: ReadOptions,
+    models: Models,
+    prepare: Callable[[Supplier], Supplier] = prepared,
 ) -> PlanInputs:
-    """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`."""
+    """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`.
+
+    `prepare` derives what the plan needs from each supplier's inputs.
+    """
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
     days = checked_days(days)
     if folder := sources.folder(first):
@@ -83,7 +94,7 @@ def read_plan_inputs(
         plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
     plan_inputs = replace(
         plan_inputs,
-        suppliers=[prepared(with_best_levels(each)) for each in plan_inputs.suppliers],
+        suppliers=[prepare(with_best_levels(each)) for each in plan_inputs.suppliers],
         sales=sales,
         notes=notes,
         overdue=overdue,
@@ -128,11 +139,18 @@ def sources_in(call: Mapping[str, Any]) -> PlanSources:
     return PlanSources(**{key: value for key, value in call.items() if key in names})
 
 
-def _inputs_of(call: Mapping[str, Any], settings: Settings, models: Models) -> PlanInputs:
+def _inputs_of(
+    call: Mapping[str, Any],
+    settings: Settings,
+    models: Models,
+    prepare: Callable[[Supplier], Supplier] = prepared,
+) -> PlanInputs:
     reading = ("sheet", "decimal", "encoding", "dates", "time_zone")
     options = ReadOptions(settings=settings, **{key: call[key] for key in reading if key in call})
     days = call.get("days", DEFAULT_DAYS)
-    plan_inputs = read_plan_inputs(sources_in(call), call.get("start"), days, options, models)
+    plan_inputs = read_plan_inputs(
+        sources_in(call), call.get("start"), days, options, models, prepare
+    )
     warn_about_plan(plan_inputs)
     if lines := left_out_lines(plan_inputs):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)
@@ -266,6 +284,15 @@ def plan_orders(
     return plan
 
 
+def _checked_amounts(most_unsold: Any) -> dict[Any, float]:
+    """By name of item, or under None for them all."""
+    amounts = most_unsold if isinstance(most_unsold, Mapping) else {None: most_unsold}
+    for amount in () if most_unsold is None else amounts.values():
+        if not (isinstance(amount, Real) and 0 <= amount < math.inf):
+            raise ValueError(f"most_unsold must be a finite number of at least 0, not {amount!r}")
+    return {name: float(amount) for name, amount in amounts.items() if amount is not None}
+
+
 def plan_model(
     items: "Source | None" = None,
     *,
@@ -285,6 +312,7 @@ def plan_model(
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
+    most_unsold: float | Mapping[str, float] | None = None,
 ) -> ConcreteModel:
     """The unsolved Pyomo MILP of `plan_orders`, for constraints and solvers of your own.
 
@@ -327,6 +355,9 @@ def plan_model(
     settings : path, optional
         A TOML file with `columns` and `defaults`, and with other arguments under
         [plan]. The arguments here overrule it.
+    most_unsold : float or dict, optional
+        How many units of one delivery your constraints may leave unsold, for all items or
+        by name. By default, 100 times the item's demand in the plan.
 
     Returns
     -------
@@ -362,7 +393,16 @@ def plan_model(
     tables |= {"holidays": holidays, "events": events}
     when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
     call = call_in(settings, tables | when)
-    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models)
+    by_name = _checked_amounts(most_unsold)
+
+    def prepare(supplier: Supplier) -> Supplier:
+        for_all = {goods.name: by_name[None] for goods in supplier.goods} if None in by_name else {}
+        return prepared(with_room_for_constraints(supplier, for_all or by_name))
+
+    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models, prepare)
+    names = {goods.name for supplier in plan_inputs.suppliers for goods in supplier.goods}
+    for name in by_name.keys() - names - {None}:
+        raise ValueError(f"most_unsold names {name!r}, which is not an item of the plan")
     model = ConcreteModel("dated plan")
     define_plan(model, plan_inputs.suppliers)
     return model

@@ -42,7 +42,8 @@ class Goods:
 
     `safety` is derived from what is `random` about the demand. Where the service level calls for
     less than the mean, so does `demand`, and the mean is the `expected_demand`. `carry_over` has,
-    by day of delivery, any credit for the part of an order that sells after the plan.
+    by day of delivery, any credit for the part of an order that sells after the plan. A user's
+    own constraints may leave `most_unsold` units of a delivery unsold.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Goods:
     is_inactive: bool = False
     pinned_days: tuple[int, ...] = ()
     expected_demand: Array | None = None
+    most_unsold: float = 0.0
 
     @property
     def days(self) -> int:

@@ -5,6 +5,7 @@ beside which a solver's tolerances no longer tell an order from none.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,20 +18,36 @@ from perishlot.formulations.dated.supplier import Supplier
 
 # A limit is dropped only if it is this many times what can be of use, so that no search nears it.
 _MARGIN = 10
+# With much more room than this, a solver's tolerance on a binary would let stock in for nothing.
+_ROOM = 100
+
+
+def with_room_for_constraints(supplier: Supplier, asked: Mapping[str, float]) -> Supplier:
+    """The `supplier`, with goods of which a user's constraints may leave much unsold.
+
+    `asked` has that amount for some of them by name. By default it is far beyond their demand.
+    """
+
+    def roomy(goods: Goods) -> Goods:
+        wanted = max(goods.demand.sum() + goods.safety.max(), goods.quantity_scale)
+        return replace(goods, most_unsold=asked.get(goods.name, _ROOM * float(wanted)))
+
+    return replace(supplier, goods=tuple(map(roomy, supplier.goods)))
 
 
 def most_unsold(goods: Goods, supplier: Supplier, offer: Tier) -> Array:
     """By day of delivery: no best plan leaves more unsold of the `goods` bought under an `offer`.
 
     Units that never sell can only serve the smallest order, the safety stock, the `supplier`'s
-    minimum value or free delivery. To spend more than the fee on the last would not pay.
+    minimum value or free delivery. To spend more than the fee on the last would not pay. A
+    user's constraints may call for more, up to the `most_unsold` of the goods.
     """
     for_safety = (goods.safety * units_per_sale(goods.new_left[:, :-1])).max(axis=1)
     per_value = 1 / offer.price if offer.price else 0.0
     for_minimum = (supplier.least_value - offer.offset) * per_value
     most = np.maximum(offer.lowest, np.maximum(for_safety, for_minimum) + goods.pack)
     most += np.where(supplier.free_from < math.inf, supplier.fee * per_value + goods.pack, 0)
-    return np.asarray(np.minimum(most, offer.highest))
+    return np.asarray(np.minimum(np.maximum(most, goods.most_unsold), offer.highest))
 
 
 def most_useful(goods: Goods, supplier: Supplier, offer: Tier) -> Array:

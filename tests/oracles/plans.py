@@ -152,8 +152,10 @@ def replayed(plan, tables):
 class PlainMilp:
     """Lot by lot: a stock variable for each lot and day, and one big bound on each order."""
 
-    def __init__(self, terms, delivers, items):
+    def __init__(self, terms, delivers, items, room=0):
         self.columns, self.rows = [], []
+        # Orders may be `room` larger than the plan calls for. They are kept by name and day.
+        self.room, self.orders = room, {}
         self.holds_back = any(math.isnan(item.freshest) for item in items)
         days = [day for day, is_open in enumerate(delivers) if is_open]
         self.used = {day: self.variable(terms["ordering_cost"], 1, True) for day in days}
@@ -200,8 +202,9 @@ class PlainMilp:
         most = (
             4 * (item.demand.sum() + item["safety_stock"]) + item["min_order"] + item["pack_size"]
         )
-        most = item["max_order"] or most + 1.2 * largest_value / item["unit_cost"]
+        most = item["max_order"] or most + self.room + 1.2 * largest_value / item["unit_cost"]
         orders = {day: self.add_order(item, day, most) for day in days}
+        self.orders |= {(item["name"], day): quantity for day, (_, quantity) in orders.items()}
         lots = [(day, [], size) for day, size in item.lots]
         sold, closing, arrivals = defaultdict(list), defaultdict(list), defaultdict(list)
         for arrival, inflow, size in [*lots, *((day, of[1], 0) for day, of in orders.items())]:
@@ -277,5 +280,5 @@ class PlainMilp:
         return least, found.mip_dual_bound
 
 
-def plain_milps(tables):
-    return [PlainMilp(*supplier) for supplier in _suppliers(tables)]
+def plain_milps(tables, room=0):
+    return [PlainMilp(*supplier, room) for supplier in _suppliers(tables)]

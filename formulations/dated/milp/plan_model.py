@@ -14,6 +14,7 @@ from pyomo.core import (
     ConstraintList,
     Expression,
     Objective,
+    Param,
     Var,
     quicksum,
 )
@@ -71,6 +72,7 @@ def define_plan(model: Any, suppliers: Sequence[Supplier]) -> None:
             define_item(block, goods, supplier, settled)
             if not goods.picking.is_free:
                 define_picking(block, settled.rest)
+            block.most_unsold = Param(initialize=goods.most_unsold)
             block.unmet = Var(range(goods.days), bounds=(0, None))
             block.unmet_in_own_units = Constraint(
                 range(goods.days),
