@@ -13,6 +13,7 @@ from perishlot.registration import register_solvers
 
 if TYPE_CHECKING:
     from perishlot.api import fit_deterioration, read_scenarios, sensitivity, solve, solve_table
+    from perishlot.cost_curves import cost_curve
     from perishlot.data.sheet import SlipWarning
     from perishlot.evaluation import evaluate
     from perishlot.formulations.definitions.choose import Choose
@@ -63,6 +64,7 @@ __all__ = [
     "TwoPrices",
     "TwoWarehouses",
     "backtest",
+    "cost_curve",
     "define_model",
     "evaluate",
     "fit_deterioration",
@@ -89,6 +91,7 @@ _HOMES = {
     "Input": "formulations.definitions.declarations",
     "SlipWarning": "data.sheet",
     "Solution": "solution",
+    "cost_curve": "cost_curves",
     "evaluate": "evaluation",
     **dict.fromkeys(("maximum", "minimum", "when"), "formulations.definitions.conditions"),
     "backtest": "history",

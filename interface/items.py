@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
+from numbers import Real
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 from perishlot.data.tables.reader import read_keywords
 from perishlot.formulations import models
+from perishlot.formulations.aliases import Columns
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
@@ -19,10 +23,19 @@ from perishlot.formulations.inputs.validation import fault_message, find_faults
 from perishlot.item_help import item_docstring
 
 _FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost", "backlog_curve")
+# The table solver is itself no more accurate than this.
+_LEAST_TOLERANCE = 1e-6
 
 
 def _is_pyomo(value: Any) -> bool:
     return hasattr(value, "is_potentially_variable")
+
+
+def _unknown_input(name: str, model: Model, known: Iterable[str]) -> str:
+    close = get_close_matches(str(name), list(known), n=1)
+    return f"{name} is not an input of {model.name}" + (
+        f"; did you mean {close[0]}?" if close else ""
+    )
 
 
 class Item:
@@ -113,9 +126,8 @@ class Item:
                 if not callable(value):
                     raise ValueError(f"{key} must be a function, not {value!r}")
             elif key not in Catalogue.around(self._definition).inputs:
-                close = get_close_matches(key, [*self._definition.inputs, *self._functions], n=1)
-                hint = f"; did you mean {close[0]}?" if close else ""
-                raise ValueError(f"{key} is not an input of {self.model}{hint}")
+                known = [*self._definition.inputs, *self._functions]
+                raise ValueError(_unknown_input(key, self._definition, known))
 
     def _model(self) -> Model:
         """With the item's own functions it is a new model each time, as their state may change."""
@@ -218,6 +230,58 @@ class Item:
         with PauseGC():
             return item_block(model, own, self._linked, nodes, checked_bounds(bounds))
 
+    def linear_block(self, tolerance: float = 0.001, **varying: Any) -> Any:
+        """The item's least cost as a Pyomo Block with linear constraints only, for MILP solvers.
+
+        The cost follows the item's `cost_curve` in one input, over the range that the bounds of
+        your variables allow. Values at which the item is infeasible are ruled out.
+
+        Parameters
+        ----------
+        tolerance : float, default 0.001
+            How far the cost may be from the least one, as a share of its largest absolute
+            value in that range.
+        **varying : Pyomo expression
+            One input, as a linear expression of your variables.
+
+        Returns
+        -------
+        Block
+            With the variable `cost`: the cost per unit time, or minus the profit. It is 0
+            where there is no demand.
+
+        Raises
+        ------
+        ValueError
+            If there is not exactly one such input, or it is not linear or has no bounds, or
+            the item has no optimum in a part of its range.
+
+        Examples
+        --------
+        >>> import perishlot, pyomo.environ as pyo
+        >>> tea = perishlot.General(demand_rate=300, ordering_cost=200, holding_cost=3)
+        >>> model = pyo.ConcreteModel()
+        >>> model.sales = pyo.Var(bounds=(0, 1200))
+        >>> model.tea = tea.linear_block(demand_rate=model.sales)
+        >>> model.loss = pyo.Objective(expr=model.tea.cost - 1.5 * model.sales)
+        >>> _ = pyo.SolverFactory("appsi_highs").solve(model)
+        >>> round(model.sales.value), round(model.tea.cost.value)
+        (1200, 1200)
+        """
+        from perishlot.solvers.embedded.linearising import linear_block, range_of
+
+        links = self._linked | varying
+        if len(links) != 1:
+            raise ValueError(
+                "a linear block follows one input, as in linear_block(demand_rate=expression), "
+                f"but it was given {' and '.join(links) or 'none'}; use block() for several"
+            )
+        ((name, link),) = links.items()
+        if not (_is_pyomo(link) or isinstance(link, Real)):
+            raise ValueError(f"{name} must be a Pyomo expression or a number, not {link!r}")
+        item = self.replace(**{name: self._given[name]}) if self._linked else self
+        return linear_block(name, link, curve_of(item, name, *range_of(name, link), tolerance))
+
     def __getattr__(self, name: str) -> Any:
         if name not in self._definition.inputs:
             raise AttributeError(f"{type(self).__name__} has no input {name!r}")
@@ -264,6 +328,37 @@ def scenario_of(item: Item) -> Scenarios:
             "and solve it with SolverFactory('perishlot')"
         )
     return item._scenarios()
+
+
+def _traced_curve(item: Item, name: str, low: float, high: float, tolerance: float) -> Columns:
+    from perishlot.solvers.tables.input_curves import input_curve
+
+    return input_curve(scenario_of(item), name, low, high, tolerance)
+
+
+# The sites of a network often share an item and its range.
+_kept_curve = lru_cache(maxsize=256)(_traced_curve)
+
+
+def curve_of(item: Item, name: str, low: float, high: float, tolerance: float) -> Columns:
+    """The columns of `cost_curve` for an `item`, `name`, `low`, `high` and `tolerance`."""
+    model = scenario_of(item).catalogue.models[item.model]
+    if name not in model.inputs:
+        raise ValueError(_unknown_input(name, model, model.inputs))
+    if not model.inputs[name].is_number or model.inputs[name].domain == "count":
+        raise ValueError(f"a cost curve needs an input that can take any value, unlike {name}")
+    if not all(isinstance(end, Real) and math.isfinite(end) for end in (low, high)) or low > high:
+        raise ValueError(
+            f"the range of {name} must go from a finite low to a finite high, but it is "
+            f"{low!r} to {high!r}"
+        )
+    if not (isinstance(tolerance, Real) and _LEAST_TOLERANCE <= tolerance < 1):
+        raise ValueError(
+            f"tolerance must be from {_LEAST_TOLERANCE:g} to below 1, not {tolerance!r}"
+        )
+    # An item's own functions may read what has changed since.
+    trace = _traced_curve if model.reads is None else _kept_curve
+    return trace(item, name, float(low), float(high), float(tolerance))
 
 
 # The built-in classes get their docstrings from their models' files.

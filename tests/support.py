@@ -42,6 +42,7 @@ PUBLIC = [
     ),
     "perishlot.items.Item",
     "perishlot.items.Item.block",
+    "perishlot.items.Item.linear_block",
     "perishlot.items.Item.replace",
     "perishlot.reporting.plan.tables.Plan",
     "perishlot.solvers.embedded.plugins.CaseSolver",
