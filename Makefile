@@ -49,6 +49,7 @@ bench: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/blocks.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/integers.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/networks.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/history.py
 

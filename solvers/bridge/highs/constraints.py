@@ -19,6 +19,8 @@ _TOLERANCE = 1e-7
 _MOST_PASSES = 8
 # Partial points may outnumber complete ones by this much before the listing is given up.
 _SLACK = 20
+# It is also given up where the points and their rows would hold more numbers than this.
+_MOST_CELLS = 1e7
 _HIGHS_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-6}
 
 
@@ -103,9 +105,10 @@ class LinearConstraints(NamedTuple):
         # By point and row: the sum of the terms of the variables that have a value so far.
         bodies = np.zeros((1, len(lower)))
         is_open = np.ones(self.matrix.shape[1], bool)
+        affordable = _MOST_CELLS / (len(lower) + len(integers))
         for variable in integers:
             low, high = bounds.lower[variable], bounds.upper[variable]
-            if not (high - low + 1) * len(points) <= _SLACK * most:
+            if not (high - low + 1) * len(points) <= min(_SLACK * most, affordable):
                 return None
             values = np.arange(low, high + 1)
             is_open[variable] = False
@@ -150,8 +153,8 @@ class Milp:
             (np.asarray(variables, int), np.zeros(len(variables)) + factors, lower, upper)
         )
 
-    def solve(self, seconds: float) -> tuple[Array | None, float, bool]:
-        """The best point found, its cost, and whether there is provably none."""
+    def solve(self, seconds: float) -> tuple[Array | None, float, float]:
+        """The best point found, its cost, and a bound, which is infinite if there is none."""
         from scipy.sparse import csr_array
 
         lower, upper, is_integer, costs = map(np.concatenate, zip(*self._columns, strict=True))
@@ -165,4 +168,4 @@ class Milp:
             matrix, np.array(least, float), np.array(most, float), lower, upper, is_integer > 0
         )
         x, bound, *_ = program.minimise(costs, time.time() + max(seconds, 0.01), **_HIGHS_OPTIONS)
-        return (None, np.inf, bound == np.inf) if x is None else (x, float(costs @ x), False)
+        return x, np.inf if x is None else float(costs @ x), bound

@@ -61,10 +61,8 @@ class Exploration:
         gaps = milp.add(np.ones(2 * len(decisions)), np.inf, is_integer=False).reshape(-1, 2)
         for decision, pair in zip(decisions, gaps, strict=True):
             milp.require([decision, *pair], [1, 1, -1], x[decision], x[decision])
-        nearest, _, is_infeasible = milp.solve(
-            min(self._translated.settings.time_left, _LONGEST_MILP)
-        )
-        if is_infeasible and not held:
+        nearest, _, bound = milp.solve(min(self._translated.settings.time_left, _LONGEST_MILP))
+        if bound == np.inf and not held:
             raise InfeasibleModelError("The linear and logical constraints contradict each other.")
         return (
             None

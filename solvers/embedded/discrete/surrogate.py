@@ -4,25 +4,36 @@ The user's linear constraints hold exactly. A block whose one linked input is a 
 demand, gets a piecewise linear cost. All else is tabulated by the screen, one decision at a time.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.aliases import Array
+from perishlot.formulations.aliases import Array, Columns
 from perishlot.solvers.bridge.highs.constraints import LinearConstraints, Milp
 from perishlot.solvers.bridge.nlp_types import Bounds
+from perishlot.solvers.core.cost_curves import segments, traced
 from perishlot.solvers.embedded.changes import has_own_cost
 from perishlot.solvers.embedded.discrete.screen import Screen, Screened
+from perishlot.solvers.embedded.discrete.slope_scaling import (
+    Curve,
+    average_lines,
+    costs_along,
+    tangent_lines,
+)
 from perishlot.solvers.embedded.discrete.structure import ModelStructure, shape_of
 from perishlot.solvers.embedded.own_optima import responses
 
 # An integer is tabulated this far on either side of its value.
 _WINDOW = 7
-# As shares of its range. A cost that grows with the root of demand bends most near 0.
-_FIRST_KNOTS = np.linspace(0, 1, 9) ** 2
+# That of a block's cost curve at first. Each point that is tried then becomes a knot too.
+_CURVE_TOLERANCE = 0.01
 # One block without a policy, or a constraint missed by its whole size, costs this many objectives.
 _PENALTY = 100
 _LONGEST_MILP = 10.0
+# A MILP that ends with a wider gap has run out of time.
+_GAP = 1e-4
 
 
 class _CostCurve(NamedTuple):
@@ -53,6 +64,13 @@ class Surrogate:
         self._curves = [
             curve for item in structure.translated.items if (curve := self._curve_of(item))
         ]
+        if self._curves:
+            ranges = np.array([[min(curve.knots), max(curve.knots)] for curve in self._curves])
+            first_knots = traced(self._costs_at, ranges, _CURVE_TOLERANCE)
+            for curve, points in zip(self._curves, first_knots, strict=True):
+                curve.knots.update(points["value"].tolist())
+        # Once HiGHS has run out of time on the curves, it gets them as straight lines.
+        self._is_hard = False
         self._plain_costs = np.where(structure.plain, structure.objective.slopes[0], 0)
         limits = structure.limits
         self._tabulated = np.flatnonzero(~structure.is_simple & (limits.lower < limits.upper))
@@ -84,9 +102,20 @@ class Surrogate:
         low, high = (terms.sum() + link.offsets[0] for terms in ranges)
         if not np.isfinite([low, high]).all():
             return None
-        return _CostCurve(
-            item, weight, link.slopes[0], link.offsets[0], set(low + (high - low) * _FIRST_KNOTS)
-        )
+        return _CostCurve(item, weight, link.slopes[0], link.offsets[0], {low, high})
+
+    def _costs_at(self, numbers: Array, values: Array) -> Columns:
+        """The status and the least cost of the curves with these `numbers`, at these `values`."""
+        asked = [np.flatnonzero(numbers == number) for number in range(len(self._curves))]
+        lines = (np.column_stack([values[index], np.nan * index]) for index in asked)
+        items = (curve.item for curve in self._curves)
+        statuses, costs = np.empty(len(values), object), np.empty(len(values))
+        for index, answers in zip(
+            asked, responses(list(zip(items, lines, strict=True))), strict=True
+        ):
+            statuses[index], costs[index] = answers["status"], answers["cost"]
+        costs = np.select([statuses == "optimal", statuses == "idle"], [costs, 0], np.nan)
+        return {"status": statuses, "cost": costs}
 
     def learn(self, x: Array) -> None:
         """Makes the piecewise linear costs exact at a point."""
@@ -120,52 +149,55 @@ class Surrogate:
         return np.concatenate(points)
 
     def proposals(self, bases: Array, most_changes: float = np.inf) -> list[Proposal]:
-        """One for each base that has any. The bases differ in their continuous variables alone."""
+        """The best near each of the `bases`, which differ in their continuous variables alone."""
         alternatives = self.alternatives(bases[0])
         points = np.concatenate([self.moved(base, alternatives) for base in bases])
         screened = self._screen(points, {id(curve.item) for curve in self._curves})
         knots = [np.unique(np.round(sorted(curve.knots), 9)) for curve in self._curves]
-        lines = [np.column_stack([inputs, np.nan * inputs]) for inputs in knots]
-        answers = responses(
-            [
-                (curve.item, curve_lines)
-                for curve, curve_lines in zip(self._curves, lines, strict=True)
-            ]
-        )
-        costs = [
-            np.where(
-                answer["status"] == "idle",
-                0,
-                np.where(answer["status"] == "optimal", answer["cost"], np.nan),
-            )
-            for answer in answers
-        ]
-        proposals = []
+        numbers = np.repeat(np.arange(len(knots)), [len(each) for each in knots])
+        every_cost = self._costs_at(numbers, np.concatenate([[], *knots]))["cost"]
+        costs = [every_cost[numbers == number] for number in range(len(knots))]
+        curves = list(zip(knots, costs, strict=True))
+        proposals: list[Proposal | None] = []
         for tables in zip(*(np.split(part, len(bases)) for part in screened), strict=True):
-            if self._structure.translated.settings.time_left <= 0:
-                break
-            proposals.append(
-                self._solved(
-                    Screened(*tables),
-                    alternatives,
-                    list(zip(knots, costs, strict=True)),
-                    most_changes,
-                )
-            )
+            solve = partial(self._solved, Screened(*tables), alternatives, most_changes)
+            if not self._is_hard or most_changes < np.inf:
+                proposals.append(solve(curves))
+            if self._is_hard and most_changes == np.inf:
+                proposals += self._by_lines(solve, curves, tables[0][0])
         return [proposal for proposal in proposals if proposal]
+
+    def _by_lines(
+        self, solve: Callable[[list[Curve]], Proposal | None], curves: list[Curve], x: Array
+    ) -> Iterator[Proposal]:
+        """What a function that `solve`s the MILP proposes with the `curves` as lines, from `x`."""
+        # Blocks that the same variables feed, such as the products of one site, move together.
+        feeding = np.array([curve.slopes != 0 for curve in self._curves])
+        sites = np.unique(feeding, axis=0, return_inverse=True)[1].ravel()
+        for averages in average_lines(curves, self._inputs_at(x), sites):
+            if (first := solve(averages)) is None:
+                continue
+            lines = tangent_lines(curves, self._inputs_at(first.x), averages)
+            if (proposal := solve(lines)) is not None:
+                inputs = self._inputs_at(proposal.x)
+                weights = np.array([curve.weight for curve in self._curves])
+                missed = weights @ (costs_along(curves, inputs) - costs_along(lines, inputs))
+                yield Proposal(proposal.x, proposal.estimate + missed)
 
     def _solved(
         self,
         tables: Screened,
         alternatives: list[Array],
-        curves: list[tuple[Array, Array]],
         most_changes: float,
+        curves: list[Curve],
     ) -> Proposal | None:
         """The optimum of the MILP for one base, which is the first point of the tables.
 
         A binary picks each alternative, at the change in cost that the screen found for it.
         """
         structure = self._structure
+        if structure.translated.settings.time_left <= 0:
+            return None
         base = tables.x[0]
         is_free = structure.plain | structure.is_decision
         bounds = Bounds(*(np.where(is_free, side, 0) for side in self._bounds))
@@ -191,7 +223,9 @@ class Surrogate:
             self._add_row(milp, picks, tables, row, penalty)
         for curve, (knots, costs) in zip(self._curves, curves, strict=True):
             _add_curve(milp, curve, knots, costs)
-        x, value, _ = milp.solve(min(structure.translated.settings.time_left, _LONGEST_MILP))
+        x, value, bound = milp.solve(min(structure.translated.settings.time_left, _LONGEST_MILP))
+        is_finished = bound == np.inf or (x is not None and value - bound <= _GAP * abs(value))
+        self._is_hard |= bool(self._curves) and not is_finished
         return (
             None
             if x is None
@@ -214,8 +248,7 @@ class Surrogate:
 
 def _add_curve(milp: Milp, curve: _CostCurve, knots: Array, costs: Array) -> None:
     """One segment is picked, and a share of it is covered. A lone knot is one of no length."""
-    usable = np.flatnonzero(np.isfinite(costs))
-    ends = np.where(np.isin(usable + 1, usable), usable + 1, usable)
+    usable, ends = segments(costs)
     picks = milp.add(curve.weight * costs[usable])
     shares = milp.add(curve.weight * (costs[ends] - costs[usable]), is_integer=False)
     milp.require(picks, 1, 1, 1)
