@@ -194,7 +194,10 @@ COSTLESS = ("lead_time", "unit_volume", "demand_sd", "service_level")
 DEMAND_SHAPE = ("demand_slope", "plateau_start", "plateau_end", "tail_decay")
 # Any of these gives the cycle a payment date.
 CREDIT = ("credit_period", "interest_earned_rate", "interest_charged_rate")
-# A user's model may be older than these, so an input of its own may have one of their names.
+# These make a row a season that happens once.
 HORIZON_INPUTS = ("horizon", "equal_cycles")
+# A new input goes at the end of INPUTS, and so joins both of the next two.
+# A user's model may be older than these, so an input of its own may have one of their names.
+YIELDING_INPUTS = tuple(INPUTS)[tuple(INPUTS).index("horizon") :]
 # Version 1 of the scenario file lacks these, so there a column of such a name is the user's own.
 LATER_INPUTS = tuple(INPUTS)[tuple(INPUTS).index("time_unit") + 1 :]

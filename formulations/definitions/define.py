@@ -16,6 +16,7 @@ from perishlot.formulations.definitions.declarations import (
     INPUTS,
     NUMBER_DOMAINS,
     TIME_LIMITS,
+    YIELDING_INPUTS,
     Input,
     named,
     spelling,
@@ -47,7 +48,7 @@ def _input_faults(name: Any, declared: Any) -> Iterator[str]:
     if not isinstance(declared, Input):
         yield f"the input {name} must be a perishlot.Input(...), not {declared!r}"
         return
-    if name in INPUTS and name not in HORIZON_INPUTS:
+    if name in INPUTS and name not in YIELDING_INPUTS:
         yield f"the input {name} clashes with one that every model may have; use p.{name}"
     if declared.domain not in NUMBER_DOMAINS:
         yield f"the domain of {name} must be one of {', '.join(NUMBER_DOMAINS)}"
@@ -116,8 +117,9 @@ def define_model(
     if equations:
         listed |= dict.fromkeys(TIME_LIMITS)
     # Equations state one cycle that repeats, and an input of the user's own keeps its name.
-    for shared in (shared for shared in HORIZON_INPUTS if shared not in inputs):
-        if (equations and takes is None) or spelling(shared) in map(spelling, inputs):
+    for shared in (shared for shared in YIELDING_INPUTS if shared not in inputs):
+        is_of_a_season = equations and takes is None and shared in HORIZON_INPUTS
+        if is_of_a_season or spelling(shared) in map(spelling, inputs):
             listed.pop(shared, None)
     return Model(
         name=name,

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from perishlot.formulations.definitions.declarations import (
-    HORIZON_INPUTS,
     INPUTS,
     LATER_INPUTS,
+    YIELDING_INPUTS,
     Input,
     spelling,
 )
@@ -77,9 +77,9 @@ class Catalogue:
                     (known for known in inputs.values() if spelling(known.name) == spelling(name)),
                     declared,
                 )
-                if name in HORIZON_INPUTS and not model.is_own_input(name):
+                if name in YIELDING_INPUTS and not model.is_own_input(name):
                     continue
-                if twin.name in HORIZON_INPUTS and twin is INPUTS[twin.name]:
+                if twin.name in YIELDING_INPUTS and twin is INPUTS[twin.name]:
                     del inputs[twin.name]
                     twin = declared
                 if _reading(twin) != _reading(declared):
@@ -88,7 +88,7 @@ class Catalogue:
                         "spelled or measured differently"
                     )
                 inputs[name] = twin
-        for name in (name for name in HORIZON_INPUTS if inputs.get(name) is not INPUTS[name]):
+        for name in (name for name in YIELDING_INPUTS if inputs.get(name) is not INPUTS[name]):
             models = {key: _without_shared(model, name) for key, model in models.items()}
         return Catalogue(models, inputs)
 

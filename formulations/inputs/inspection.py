@@ -24,6 +24,7 @@ from perishlot.formulations.definitions.declarations import (
     INPUTS,
     LIMITS,
     TIME_LIMITS,
+    YIELDING_INPUTS,
     spelling,
 )
 from perishlot.formulations.definitions.define import model_key
@@ -81,7 +82,7 @@ def _name_clashes(model: Model) -> Iterator[str]:
     if (twin := MODELS.get(model_key(model.name))) and twin not in LATER_MODELS:
         yield "its name clashes with that of a built-in model"
     seen = {spelling(name): name for name in ("name", "model", *INPUTS)}
-    seen = {key: name for key, name in seen.items() if name not in HORIZON_INPUTS}
+    seen = {key: name for key, name in seen.items() if name not in YIELDING_INPUTS}
     for name in filter(model.is_own_input, model.inputs):
         if other := seen.get(spelling(name)):
             yield f"the input {name} clashes with {other}, as a file's header could mean either"
