@@ -145,7 +145,8 @@ def finish(problems: Problems, level: Level, index: Array, start: Array, wanted:
     within = np.clip(quantity, problems.least_q[index], problems.most_q[index])
     meets_limits = np.abs(quantity - within) <= 2 * Q_TOLERANCE * within
     for limit in (problems.least_q[index], problems.most_q[index]):
-        quantity = np.where(np.abs(quantity - limit) <= 2 * Q_TOLERANCE * quantity, limit, quantity)
+        # A Q that overflows is near no limit.
+        quantity = np.where(np.abs(limit / quantity - 1) <= 2 * Q_TOLERANCE, limit, quantity)
     all_at_once = (figures["backlog"] == 0) & (figures["production_time"] == 0)
     figures["max_stock"] = np.where(all_at_once, quantity, figures["max_stock"])
     figures["Q"] = quantity
