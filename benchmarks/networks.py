@@ -83,15 +83,14 @@ def with_blocks():
     )
 
 
-def with_linear_blocks(seconds=60):
+def with_linear_blocks(seconds=120):
     def block_for(inputs, demand):
         return perishlot.General(**inputs, demand_rate=1).linear_block(demand_rate=demand)
 
     started = time.perf_counter()
     model = network(20, 200, block_for)
     built = time.perf_counter() - started
-    results = pyo.SolverFactory("appsi_highs").solve(model, timelimit=seconds, load_solutions=False)
-    model.solutions.load_from(results)
+    results = pyo.SolverFactory("appsi_highs").solve(model, timelimit=seconds)
     print(
         f"20 sites and 200 customers as a MILP: built in {built:.1f} s; after {seconds} s HiGHS "
         f"has {model.total():.0f}, with a bound of {results.problem.lower_bound:.0f}; the true "

@@ -288,7 +288,7 @@ def _checked_amounts(most_unsold: Any) -> dict[Any, float]:
     """By name of item, or under None for them all."""
     amounts = most_unsold if isinstance(most_unsold, Mapping) else {None: most_unsold}
     for amount in () if most_unsold is None else amounts.values():
-        if not (isinstance(amount, Real) and 0 <= amount < math.inf):
+        if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
             raise ValueError(f"most_unsold must be a finite number of at least 0, not {amount!r}")
     return {name: float(amount) for name, amount in amounts.items() if amount is not None}
 

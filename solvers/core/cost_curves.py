@@ -75,7 +75,7 @@ def traced(answer: Answering, ranges: Array, tolerance: float) -> list[Columns]:
     starts = np.flatnonzero(owners[:-1] == owners[1:])
     owners, ends, end_costs = (
         owners[starts],
-        *(each[starts[:, None] + [0, 1]] for each in (values, costs)),
+        *(each[np.column_stack([starts, starts + 1])] for each in (values, costs)),
     )
     while len(owners):
         values = np.outer(ends[:, 0], 1 - _QUARTERS) + np.outer(ends[:, 1], _QUARTERS)
@@ -90,7 +90,8 @@ def traced(answer: Answering, ranges: Array, tolerance: float) -> list[Columns]:
         interval, quarter = np.nonzero(is_open)
         owners = owners[interval]
         ends, end_costs = (
-            each[interval[:, None], quarter[:, None] + [0, 1]] for each in (values, costs)
+            each[interval[:, None], np.column_stack([quarter, quarter + 1])]
+            for each in (values, costs)
         )
 
     points = {name: np.concatenate([each[name] for each in rounds]) for name in rounds[0]}

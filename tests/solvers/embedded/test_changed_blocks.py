@@ -221,3 +221,11 @@ def test_the_collections_equations_give_their_figures(name):
     assert {name: block.component(name).value for name in totals} == pytest.approx(totals, rel=1e-5)
     terms = {name: block.term[name]() for name in best.breakdown}
     assert terms == pytest.approx(dict(best.breakdown), rel=1e-5)
+
+
+def test_equations_take_bounds_too(stated_item):
+    model = pyo.ConcreteModel()
+    model.item = stated_item.block(bounds={"T": (0.01, 0.1)})
+    model.total = pyo.Objective(expr=model.item.cost)
+    assert solved(model) == Condition.optimal
+    assert model.total() == pytest.approx((50 + 3 * wasted(0.1) / 0.8) / 0.1, rel=1e-6)

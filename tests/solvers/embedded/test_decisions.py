@@ -15,6 +15,7 @@ from support import CREDIT, EOQ, Condition, model_of, slow, solved
 import perishlot
 from perishlot import General
 from perishlot.solvers.bridge.ipopt import nlp
+from perishlot.solvers.embedded.discrete import surrogate
 
 SMALL = [
     slow(supply_chains.joint_replenishment, (2, 3)),
@@ -244,3 +245,19 @@ def test_the_time_limit_gives_the_best_so_far(most, monkeypatch):
     # A solve that is under way may be rescaled and run once more.
     assert (results.solver.termination_condition, len(runs) <= 4) == (Condition.maxTimeLimit, True)
     assert results.problem.upper_bound == pytest.approx(model.total())
+
+
+def test_a_network_whose_milp_is_too_hard_is_searched_by_slope_scaling(monkeypatch):
+    solved_milp = surrogate.Surrogate._solved
+
+    def only_with_lines(self, tables, alternatives, most_changes, curves):
+        """As if HiGHS ran out of time wherever a cost bends."""
+        if any(len(knots) > 2 for knots, _ in curves):
+            self._is_hard = True
+            return None
+        return solved_milp(self, tables, alternatives, most_changes, curves)
+
+    monkeypatch.setattr(surrogate.Surrogate, "_solved", only_with_lines)
+    model, search = supply_chains.sites(np.random.default_rng(1), 4, 12)
+    assert solved(model) == Condition.locallyOptimal
+    assert model.total() <= search() * 1.002
