@@ -15,7 +15,7 @@ from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.values.cells import as_text
 from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues
 from perishlot.data.values.units import Unit
-from perishlot.formulations.definitions.declarations import DAYS_IN, Input, spelling
+from perishlot.formulations.definitions.declarations import DAYS_IN, NEW_INPUTS, Input, spelling
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 
@@ -80,6 +80,8 @@ def note_readings(
         words = [name, units.get(name, Unit()).time_text(declared[name])]
         if name in values.percentages:
             words.append("(20 is 20%)" if values.percentages[name] else "(0.2 is 20%)")
+        if name in NEW_INPUTS and name in matching.adopted:
+            words.append("(a new input, which earlier releases only passed through)")
         meaning = matching.meanings[k]
         if any(words[1:]) or (meaning and meaning.basis is not Basis.EXACT):
             readings.append(f"{shown(sheet.header[k])} as {' '.join(filter(None, words))}")

@@ -12,6 +12,7 @@ from itertools import permutations, product
 from typing import NamedTuple
 
 from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.cycle.ageing import decay_delay
 
 # Each time point, and the input that places it.
 POINTS = {
@@ -29,10 +30,16 @@ class Structure(NamedTuple):
     shortages: str
     cycle_ageing: bool
     points: tuple[str, ...]
+    arrives_aged: bool = False
 
     def follows_delivery(self, point: str) -> bool:
         """Whether a time `point` counts from the delivery, and not from the cycle's start."""
         return point == "M" or (point == "gamma" and not self.cycle_ageing)
+
+
+def point_times(p: Params) -> dict[str, Expr]:
+    """Where the inputs `p` put each time point. Goods that arrive aged start to decay earlier."""
+    return {point: getattr(p, name) for point, name in POINTS.items()} | {"gamma": decay_delay(p)}
 
 
 def points_present(p: Params) -> dict[str, Expr]:
@@ -64,7 +71,9 @@ class Case:
 
         def named(point: str) -> str:
             shifted = shortages == "start" and self.structure.follows_delivery(point)
-            return f"t1 + {point}" if shifted else point
+            text = f"t1 + {point}" if shifted else point
+            is_earlier = point == "gamma" and self.structure.arrives_aged
+            return f"{text} - arrival_age" if is_earlier else text
 
         stock = [named(point) for point in self.stock]
         chain = {
@@ -78,7 +87,8 @@ class Case:
         if chain[0] == "t1" and chain[1:] and chain[1].startswith(("t1 +", "T")):
             chain.pop(0)
         parts = [" <= ".join(chain)] if len(chain) > 1 else []
-        parts += [f"{point} <= t1" for point in self.early]
+        first_age = "arrival_age" if self.structure.arrives_aged else "t1"
+        parts += [f"{point} <= {first_age}" for point in self.early]
         for point in self.late:
             if point != "mu2" or "mu1" not in self.late:
                 ends_with_stock = shortages == "end" and not point.startswith("mu")
@@ -95,7 +105,7 @@ def _zones(structure: Structure, point: str) -> tuple[str, ...]:
     """Where a time point can lie: in either phase, before the stock phase, or after all."""
     if point.startswith("mu") and structure.shortages != "none":
         return ("stock", "shortage", "late")
-    if point == "gamma" and structure.cycle_ageing:
+    if point == "gamma" and (structure.cycle_ageing or structure.arrives_aged):
         return ("stock", "early", "late")
     return ("stock", "late")
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Params
+from perishlot.formulations.cycle.ageing import decay_delay
 from perishlot.formulations.cycle.buying import last_break
 
 _EARLIEST, _LATEST = 1e-60, 1e60
@@ -52,12 +53,10 @@ def cycle_limits(p: Params) -> tuple[Array, Array]:
 
 
 def hazard_after(p: Params, stock_time: Array) -> Array:
-    """H that long after a delivery of fresh goods."""
-    age = np.maximum(stock_time - p.fresh_period, 0)
-    return np.asarray(
-        np.nan_to_num(p.deterioration_rate * age**p.deterioration_shape)
-        + p.stock_effect * stock_time
-    )
+    """By how much H has risen that long after a delivery."""
+    first, last = (np.maximum(time - decay_delay(p), 0) for time in (0, stock_time))
+    rise = last**p.deterioration_shape - first**p.deterioration_shape
+    return np.asarray(np.nan_to_num(p.deterioration_rate * rise) + p.stock_effect * stock_time)
 
 
 @np.errstate(all="ignore")
@@ -131,7 +130,13 @@ def time_scales(p: Params) -> Scales:
     margin = p.price * ((p.goal == "profit") + p.interest_earned_rate * p.credit_period)
     spoiling = p.unit_cost + p.deterioration_cost
     lifetime = alpha ** (-1 / beta)
-    decay = p.fresh_period + _least(balance(alpha * spoiling, beta), lifetime)
+    fresh, decayed_for = (np.maximum(sign * decay_delay(p), 0) for sign in (1, -1))
+    # Goods that arrive old may spoil far faster than new ones at first.
+    first_rate = np.where(decayed_for > 0, alpha * beta * decayed_for ** (beta - 1), 0)
+    lifetime = np.fmin(lifetime, 1 / first_rate)
+    decay = fresh + _least(
+        balance(alpha * spoiling, beta), balance(first_rate * spoiling), lifetime
+    )
     stock = _least(balance(keeping + p.price * p.interest_earned_rate), decay, p.shelf_life)
     short = p.shortages != "none"
     impatience = p.backorder_cost + p.backlog_decay * (p.lost_sale_cost + margin)
@@ -141,13 +146,13 @@ def time_scales(p: Params) -> Scales:
     # Rising demand rewards a long cycle, until keeping or waiting eats the margin.
     rewarded = (rise > 0) & (margin > 0)
     landmarks = (
-        np.where(rewarded, _least(margin / keeping, p.fresh_period + lifetime), np.nan),
+        np.where(rewarded, _least(margin / keeping, fresh + lifetime), np.nan),
         np.where(rewarded & short, margin / p.backorder_cost, np.nan),
         np.where(short, 3 / p.backlog_decay, np.nan),
         np.where(p.tail_decay > 0, p.plateau_end + 5 / p.tail_decay, np.nan),
         np.where((p.tail_decay > 0) & (beta >= 1), lifetime, np.nan),
         p.credit_period,
-        p.fresh_period,
+        fresh,
         p.plateau_start,
         p.plateau_end,
         demand_end(p),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from perishlot.formulations.algebra import times
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.cycle.cases import POINTS, Case
+from perishlot.formulations.cycle.cases import Case, point_times
 
 
 class Moment(NamedTuple):
@@ -74,13 +74,13 @@ def phase_ends(opens_short: Expr) -> tuple[Moment, Moment, Moment, Moment]:
 
 def _moment(case: Case, point: str, p: Params) -> Moment:
     shifted = case.structure.shortages == "start" and case.structure.follows_delivery(point)
-    offset = getattr(p, POINTS[point]) if point in case.structure.points else 0
+    offset = point_times(p)[point] if point in case.structure.points else 0
     return Moment(offset, 0, int(shifted))
 
 
 def timeline(case: Case, p: Params) -> Timeline:
     """A `case` laid out in time, with its points where the inputs `p` put them."""
-    shortages, _, points = case.structure
+    shortages, points = case.structure.shortages, case.structure.points
     s, e, u, v = phase_ends(int(shortages == "start"))
 
     def phase(start: Moment, cuts: tuple[str, ...], end: Moment, before: tuple[str, ...]) -> Phase:
@@ -97,7 +97,7 @@ def timeline(case: Case, p: Params) -> Timeline:
             )
         return Phase([start, *(_moment(case, cut, p) for cut in cuts), end], regimes)
 
-    stock = phase(s, case.stock, e, case.shortage + case.early if shortages == "start" else ())
+    stock = phase(s, case.stock, e, (case.shortage if shortages == "start" else ()) + case.early)
     shortage = Phase([], [])
     if shortages != "none":
         shortage = phase(u, case.shortage, v, case.stock if shortages == "end" else ())

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core import value
 
 from perishlot.formulations.aliases import Array, Params
+from perishlot.formulations.cycle.ageing import arrival_age, decay_delay
 from perishlot.formulations.cycle.buying import tiers
 from perishlot.formulations.cycle.curves import cumulative_hazard
 from perishlot.formulations.dated.carry_over import days_after_plan
@@ -41,12 +42,12 @@ def whole_days(length: float, p: Params) -> float:
 
 
 def _hazard_by_age(model: Model, p: Params, oldest: int, longest_life: float) -> Array:
-    """G at each age in days. It is infinite from the longest life on, and where its curve ends."""
+    """G by days since delivery. It is infinite from the longest life on, and past its curve."""
     hazard = np.full(oldest + 1, np.inf)
     days = DAYS_IN[p.time_unit]
     for age in range(int(min(oldest + 1, longest_life))):
         try:
-            at_age = value(cumulative_hazard(p, max(age / days - p.fresh_period, 0), model.own))
+            at_age = value(cumulative_hazard(p, max(age / days - decay_delay(p), 0), model.own))
         except (ValueError, OverflowError):
             break
         if isinstance(at_age, int | float) and at_age < 0 and not hazard[:age].any():
@@ -96,7 +97,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
     `p` has its inputs, those of a plan included.
     """
     days = len(demand)
-    life = whole_days(p.shelf_life, p)
+    life = whole_days(p.shelf_life - arrival_age(p), p)
     lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
     lots = [lot for lot in lots if lot.arrival < days and lot.quantity]
     oldest = days - min([0, *(lot.arrival for lot in lots)])

@@ -57,7 +57,7 @@ USED_BY_PLANS = (
     *("deterioration_rate", "deterioration_shape", "fresh_period", "deterioration_cost"),
     *("ordering_cost", "unit_cost", "price", "holding_cost", "holding_rate", "lost_sale_cost"),
     *("min_order", "max_order", "pack_size", "price_breaks", "discount"),
-    *("demand_sd", "service_level"),
+    *("demand_sd", "service_level", "arrival_age"),
 )
 # The model grows with the square of the days. At these limits it takes about a gigabyte.
 MOST_DAYS, MOST_TIED_ITEM_DAYS = 120, 8400

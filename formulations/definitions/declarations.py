@@ -6,8 +6,12 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Literal
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
-NUMBER_DOMAINS = ("nonnegative", "positive", "any", "share", "chance")
-Domain = Literal["nonnegative", "positive", "any", "share", "chance", "word", "breaks", "text"]
+NUMBER_DOMAINS = ("nonnegative", "positive", "any", "share", "chance", "count")
+Domain = Literal[
+    "nonnegative", "positive", "any", "share", "chance", "count", "word", "breaks", "text"
+]
+# Each number of a count has equations of its own, which grow with it.
+MOST_COUNT = 50
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,9 @@ class Input:
         The exponent of time in its unit: 1 for a duration, -1 for a rate. With it, a
         cell such as `12%/year` is converted to its row's time unit.
     domain : str, default "nonnegative"
-        The values that it may take: "nonnegative", "positive", "any", "share" (0 to 1)
-        or "chance" (strictly between them).
+        The values that it may take: "nonnegative", "positive", "any", "share" (0 to 1),
+        "chance" (strictly between them) or "count". A count is a whole number from 1 to
+        50, and a Python `int` inside a model's `equations`.
     is_money : bool, default False
         Whether it is an amount of money, for which a percentage is refused.
     symbol : str, optional
@@ -58,6 +63,14 @@ class Input:
     @property
     def is_number(self) -> bool:
         return self.domain in NUMBER_DOMAINS
+
+    @property
+    def is_count(self) -> bool:
+        return self.domain == "count"
+
+    @property
+    def is_positive(self) -> bool:
+        return self.domain in ("positive", "count")
 
     @property
     def description(self) -> str:
@@ -180,6 +193,7 @@ INPUTS = named(
             time_power=1,
         ),
         "equal_cycles": word("whether a horizon's cycles are equally long", "no", "yes"),
+        "arrival_age": _time("", "age of the goods when they are delivered"),
     }
 )
 # Every model takes these.
@@ -196,7 +210,9 @@ DEMAND_SHAPE = ("demand_slope", "plateau_start", "plateau_end", "tail_decay")
 CREDIT = ("credit_period", "interest_earned_rate", "interest_charged_rate")
 # These make a row a season that happens once.
 HORIZON_INPUTS = ("horizon", "equal_cycles")
-# A new input goes at the end of INPUTS, and so joins both of the next two.
+# A new input goes at the end of INPUTS, and so joins each of the next three.
+# The last release passed a column of such a name through, so reading it deserves a note.
+NEW_INPUTS = tuple(INPUTS)[tuple(INPUTS).index("equal_cycles") + 1 :]
 # A user's model may be older than these, so an input of its own may have one of their names.
 YIELDING_INPUTS = tuple(INPUTS)[tuple(INPUTS).index("horizon") :]
 # Version 1 of the scenario file lacks these, so there a column of such a name is the user's own.

@@ -13,6 +13,9 @@ from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.definitions.declarations import INPUTS, Input
 from perishlot.formulations.definitions.own_functions import OwnFunctions
 
+# The formulas read the input under this name, since a user's model may have taken the other.
+ARRIVAL_AGE = "built-in:arrival_age"
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -69,6 +72,7 @@ class Model:
                 from perishlot.formulations.definitions.derived import derived_column
 
                 setattr(p, name, derived_column(derive, p))
+        setattr(p, ARRIVAL_AGE, 0 if self.is_own_input("arrival_age") else p.arrival_age)
         return p
 
     def __eq__(self, other: object) -> bool:

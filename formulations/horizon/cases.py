@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.cycle.ageing import decay_delay
 
 START, DELIVERY, END, STOCK_TIME, SHORTAGE_TIME = range(5)
 
@@ -75,7 +76,7 @@ class TimePoints:
         return cls(
             p,
             within(dates, p.plateau_start, p.plateau_end),
-            within(ages + p.fresh_period, p.fresh_period, p.credit_period),
+            within(ages + decay_delay(p), decay_delay(p), p.credit_period),
             within(waits),
         )
 
@@ -146,7 +147,7 @@ class TimePoints:
                 "is_date": knots.is_date,
                 "rising": p.plateau_start - delivery > opens,
                 "fading": p.plateau_end - delivery <= opens,
-                "decaying": p.fresh_period <= opens,
+                "decaying": decay_delay(p) <= opens,
                 "financed": p.credit_period <= opens,
             }
             for part, table in parts.items():

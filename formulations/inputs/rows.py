@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.cases import POINTS, Structure, points_present
 from perishlot.formulations.cycle.features import Features, features_of, price_factor, switches
@@ -30,8 +31,8 @@ NO_LIMITS = dict.fromkeys(("max_cycle_length", "shelf_life", "max_order"), np.in
     "pack_size": np.nan,
 }
 _SHORTAGES = ("none", "end", "start")
-# How many values each digit of a code has: shortages, ageing, each time point, each feature.
-_DIGITS = (len(_SHORTAGES), 2, *[2] * (len(POINTS) + len(Features._fields)))
+# How many values each digit of a code has: shortages, two for ageing, each time point and feature.
+_DIGITS = (len(_SHORTAGES), 2, 2, *[2] * (len(POINTS) + len(Features._fields)))
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,9 @@ class Rows:
     def p(self) -> Params:
         p: Params = self.model.params(self.columns)
         p.__dict__.update(switches(p), is_elastic=p.price_elasticity > 0)
+        if not self.model.own.equations:
+            # The search knows it as the longest stock time.
+            p.shelf_life = p.shelf_life - arrival_age(p)
         with np.errstate(all="ignore"):
             p.price_factor = np.where(p.is_elastic, price_factor(p, 1, np), 1)
         return p
@@ -92,7 +96,8 @@ class Rows:
 
     def is_integer(self, name: str) -> Array:
         """For each row, whether it chooses the input with this `name` as a whole number."""
-        return ~np.isnan(self.choices[name][:, 0]) & self.columns.get(INTEGER + name, False)
+        is_whole = self.columns.get(INTEGER + name, False) | self.model.inputs[name].is_count
+        return np.asarray(~np.isnan(self.choices[name][:, 0]) & is_whole)
 
     def with_chosen(self, values: Columns) -> Rows:
         """With some chosen inputs fixed at these `values`. NaN leaves a row's value as it is."""
@@ -149,6 +154,7 @@ class Rows:
         digits = (
             shortages,
             starts & (p.ageing == "cycle"),
+            np.broadcast_to(arrival_age(p) > 0, len(self)),
             *points_present(p).values(),
             *features_of(p),
         )
@@ -158,10 +164,12 @@ class Rows:
 @cache
 def structure_of(code: int) -> tuple[Structure, Features]:
     """The structure and the features that a `code` of `Rows.structure_codes` stands for."""
-    shortages, cycle_ageing, *present = np.unravel_index(code % math.prod(_DIGITS), _DIGITS)
+    shortages, cycle_ageing, is_aged, *present = np.unravel_index(
+        code % math.prod(_DIGITS), _DIGITS
+    )
     points = tuple(compress(POINTS, present))
     features = Features(*map(bool, present[len(POINTS) :]))
-    return Structure(_SHORTAGES[shortages], bool(cycle_ageing), points), features
+    return Structure(_SHORTAGES[shortages], bool(cycle_ageing), points, bool(is_aged)), features
 
 
 def inputs_of(rows: Rows, row: int) -> Params:

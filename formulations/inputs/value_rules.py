@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.aliases import Array, PriceBreaks
+from perishlot.formulations.aliases import Array, Params, PriceBreaks
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.features import features_of
 from perishlot.formulations.inputs.rows import Rows
 
@@ -81,10 +82,20 @@ def _feature_breaches(rows: Rows) -> Iterator[Breach]:
     )
 
 
+def _age_breaches(p: Params) -> Iterator[Breach]:
+    is_aged = np.broadcast_to(arrival_age(p) > 0, np.shape(p.demand_rate))
+    yield Breach(is_aged & (p.shelf_life <= 0), "arrival_age", "must be less than shelf_life", True)
+    for is_used, other in (
+        (p.production_rate < np.inf, "production_rate, as goods are made new"),
+        (p.ageing == "cycle", "ageing = cycle, in which age counts from the cycle's start"),
+    ):
+        yield Breach(is_aged & is_used, "arrival_age", f"cannot be combined with {other}")
+
+
 def value_breaches(rows: Rows) -> Iterator[Breach]:
     """Each rule on values, with those of the `rows` that break it."""
     p, model = rows.p, rows.model
-    for name in (name for name, declared in model.inputs.items() if declared.domain == "positive"):
+    for name in (name for name, declared in model.inputs.items() if declared.is_positive):
         is_read = name in model.required or model.inputs[name].default != 0
         yield Breach(is_read & (rows.columns[name] <= 0), name, "must be greater than 0", True)
     if model.own.equations:
@@ -95,6 +106,7 @@ def value_breaches(rows: Rows) -> Iterator[Breach]:
             (p.demand_rate == 0) & no_growth, "demand_rate", "leaves no demand at all", True
         )
     yield from _feature_breaches(rows)
+    yield from _age_breaches(p)
     late = (p.plateau_start > p.plateau_end) & (p.plateau_start < np.inf)
     yield Breach(late, "plateau_start", "must not come after plateau_end")
     causes = np.full(len(rows), "", object)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.costs import OWN_TERM
 from perishlot.formulations.definitions.choose import CHOSEN, GIVEN, IS_GIVEN
 from perishlot.formulations.definitions.declarations import TIME_LIMITS
@@ -28,7 +29,9 @@ def _shape_of(rows: Rows, row: int) -> CycleShape:
         if 0 < getattr(p, name)[row] < np.inf or (name in rows.model.derived and rows.choices)
     )
     is_elastic, breaks = bool(p.is_elastic[row]), len(p.price_breaks[row])
-    return CycleShape(structure.points, features, is_elastic, breaks, limits)
+    return CycleShape(
+        structure.points, features, is_elastic, breaks, limits, structure.arrives_aged
+    )
 
 
 def _emptying(variant: Variant, rows: Rows, row: int) -> tuple[Emptying, ...]:
@@ -51,9 +54,11 @@ def variants(rows: Rows) -> Iterator[tuple[Variant, Array]]:
         worded = [name for name in worded if model.may_read(name)]
     elif not model.may_read("time_unit"):
         worded.remove("time_unit")
+    counts = [name for name, declared in model.inputs.items() if declared.is_count]
     groups = defaultdict(list)
     for row in range(len(rows)):
         words = tuple((name, rows.columns[name][row]) for name in worded)
+        words += tuple((name, int(rows.columns[name][row])) for name in counts)
         if model.own.equations:
             variant = Variant(model, words, emptying=_emptying(Variant(model, words), rows, row))
         else:
@@ -64,7 +69,17 @@ def variants(rows: Rows) -> Iterator[tuple[Variant, Array]]:
 
 def own_figures(rows: Rows) -> tuple[str, ...]:
     """The terms and the decisions that only the equations of these `rows` have."""
-    systems = (system_of(variant) for variant, _ in variants(rows))
+    versions = [rows]
+    for name in (name for name in rows.choices if rows.model.inputs[name].is_count):
+        low, high = rows.choices[name].T
+        numbers = range(1, int(np.nanmax(high, initial=1)) + 1)
+        # Clipped to the range of each row, and left as they are in rows that do not choose.
+        versions = [
+            version.with_chosen({name: np.clip(number, np.ceil(low), np.floor(high))})
+            for version in versions
+            for number in numbers
+        ]
+    systems = (system_of(variant) for version in versions for variant, _ in variants(version))
     names = dict.fromkeys(name for system in systems for name in system.figures)
     return tuple(name for name in names if name.startswith((OWN_TERM, CHOSEN)))
 
@@ -84,6 +99,8 @@ def input_values(variant: Variant, rows: Rows) -> Columns:
     for name in _ORDER_LIMITS:
         columns[f"limit_{name}"] = getattr(rows.p, name)
         columns[name] = columns[f"stated:{name}"]
+    if not rows.model.own.equations:
+        columns["limit_shelf_life"] = rows.p.shelf_life + arrival_age(rows.p)
     for name in TIME_LIMITS:
         columns[name] = columns[f"stated:{name}"]
     for number in range(variant.shape.breaks):

@@ -14,6 +14,7 @@ from pyomo import core
 from perishlot.formulations.algebra import is_zero, times
 from perishlot.formulations.aliases import Expr, Params, Terms
 from perishlot.formulations.cycle import curves
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.buying import tiers, unit_cost_paid
 from perishlot.formulations.cycle.cases import POINTS
 from perishlot.formulations.cycle.costs import GAINS, TOTALS, cost_terms
@@ -34,6 +35,7 @@ class CycleShape(NamedTuple):
     is_elastic: bool = False
     breaks: int = 0
     limits: tuple[str, ...] = ()
+    arrives_aged: bool = False
 
 
 def break_names(number: int) -> tuple[str, str]:
@@ -84,6 +86,8 @@ class _TwoPhases:
     def _decay_rate(self) -> Expr:
         p, time = self._p, self._cycle.time
         first_moment = 0 if p.ageing == "cycle" else self._delivery
+        if self._shape.arrives_aged:
+            first_moment = first_moment - arrival_age(p)
         if "gamma" not in self._shape.points:
             return derivative(curves.cumulative_hazard(p, time - first_moment, self._own), time)
         decay_start = first_moment + p.fresh_period
@@ -181,7 +185,7 @@ def _state_tiers(cycle: StagedCycle, p: Params, breaks: int) -> None:
     p.tier_price, p.tier_offset = chosen.price, chosen.offset
 
 
-def _state_limits(cycle: StagedCycle, p: Params, stock_time: Expr, limits: tuple[str, ...]) -> None:
+def _state_limits(cycle: StagedCycle, p: Params, last_age: Expr, limits: tuple[str, ...]) -> None:
     """The search may narrow a limit, while a user's function reads it as it was stated.
 
     A derived limit has no input of its own, and moves with those that it is derived from.
@@ -190,7 +194,7 @@ def _state_limits(cycle: StagedCycle, p: Params, stock_time: Expr, limits: tuple
         **{name: getattr(p, f"limit_{name}", getattr(p, name)) for name in limits}
     )
     if "shelf_life" in limits:
-        cycle.require(stock_time <= cycle.named("shelf_life", narrowed.shelf_life))
+        cycle.require(last_age <= cycle.named("shelf_life", narrowed.shelf_life))
     if "min_order" in limits:
         cycle.require(cycle.named("min_order", narrowed.min_order) <= cycle.Q)
     if "max_order" in limits:
@@ -214,7 +218,8 @@ def two_phase_equations(
     if shape.breaks:
         _state_tiers(cycle, p, shape.breaks)
     totals = _TwoPhases(cycle, p, own, shape)
-    _state_limits(cycle, p, totals.stock_time, shape.limits)
+    last_age = totals.stock_time + (arrival_age(p) if shape.arrives_aged else 0)
+    _state_limits(cycle, p, last_age, shape.limits)
     cycle.unit_cost_paid = totals.unit_cost_paid
     costs = cost_terms(own, p, totals)
     return {name: -amount if name in GAINS else amount for name, amount in costs.items()}

@@ -12,6 +12,7 @@ from matplotlib.transforms import offset_copy
 from perishlot.analysis.explanation import Explanation
 from perishlot.data.display import harmless, readable
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.cycle.ageing import decay_delay
 from perishlot.formulations.cycle.costs import term_names
 from perishlot.solvers.core.answers import numbers_of
 
@@ -128,10 +129,10 @@ def draw_stock(item: Explanation, ax: Axes) -> Axes:
     if item.schedule:
         return _mark_horizon(item, ax)
     delivery = best.t1 if p.shortages == "start" else 0
-    decay_start = p.fresh_period + (0 if p.ageing == "cycle" else delivery)
+    decay_start = decay_delay(p) + (0 if p.ageing == "cycle" else delivery)
     for given, time, label, colour, dashes in (
         (p.credit_period, delivery + p.credit_period, "payment due", RED, "--"),
-        (p.fresh_period, decay_start, "decay starts", GREEN, (0, (6, 2, 1, 2, 1, 2))),
+        (decay_delay(p), decay_start, "decay starts", GREEN, (0, (6, 2, 1, 2, 1, 2))),
         (p.plateau_start, p.plateau_start, "demand levels off", PURPLE, ":"),
         (p.plateau_end, p.plateau_end, "demand fades", INK, "-."),
     ):

@@ -124,6 +124,11 @@ def item_block(
     rows = scenarios_from(model, [given]).rows(np.array([0]))
     if rows.has_horizon[0]:
         raise ValueError("a block is a cycle that repeats, so it cannot be combined with horizon")
+    for name in (name for name in (*rows.choices, *linked) if model.inputs[name].is_count):
+        raise ValueError(
+            f"a block needs one number for {name}, which shapes its equations; build a block for "
+            "each number, in Disjuncts of your own"
+        )
     best = solve_rows(rows).best
     if best["status"][0] == "invalid":
         raise ValueError(best["message"][0])

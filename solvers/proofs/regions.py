@@ -23,6 +23,7 @@ from perishlot.formulations.cycle.quadrature import Rule, gauss
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.cycle.timeline import conditions, timeline
 from perishlot.formulations.definitions.declarations import CREDIT, LIMITS
+from perishlot.formulations.definitions.model import ARRIVAL_AGE
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, inputs_of, structure_of
 from perishlot.solvers.bridge.disk_cache import CacheSection, DiskCache, cache_for
@@ -37,11 +38,11 @@ COST, QUANTITY, OVERRUN, DEMAND, SPARE_CAPACITY, HAZARD, FALL = range(7)
 RIEMANN = Rule(1)
 _ANYWHERE = "_anywhere"
 # The inputs that the inequalities of a region read.
-_BORDERS = (*POINTS.values(), "shelf_life")
+_BORDERS = (*POINTS.values(), "shelf_life", ARRIVAL_AGE)
 # A proof reads these once for all its boxes: as limits and borders, or to pick the model's form.
 _READ_ONCE = (
     *(*POINTS.values(), *LIMITS, *CREDIT, "unit_cost", "production_rate"),
-    *("stock_effect", "price_elasticity", "tail_decay"),
+    *("stock_effect", "price_elasticity", "tail_decay", "arrival_age"),
 )
 
 
@@ -111,6 +112,8 @@ class Regions:
 
             for name in sorted(derived_from(self.model, self.ranges) & {*_READ_ONCE}):
                 raise NoProofError(f"a {name} that is derived from a chosen input")
+        if "arrival_age" in self.ranges and not self.model.is_own_input("arrival_age"):
+            raise NoProofError("a chosen arrival_age")
         if "unit_cost" in self.ranges and self.p.price_breaks and self.p.discount == "incremental":
             raise NoProofError("a chosen unit_cost with incremental price_breaks")
 

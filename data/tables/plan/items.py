@@ -29,7 +29,7 @@ from perishlot.formulations.dated.inputs import (
     USED_BY_PLANS,
 )
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
-from perishlot.formulations.definitions.declarations import HORIZON_INPUTS, INPUTS
+from perishlot.formulations.definitions.declarations import HORIZON_INPUTS, INPUTS, YIELDING_INPUTS
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -240,7 +240,7 @@ def read_plan_items(
         options,
         PLAN_WORDS,
         lacking,
-        LATER_PLAN_INPUTS,
+        (*LATER_PLAN_INPUTS, *set(YIELDING_INPUTS).intersection(catalogue.later_inputs)),
         unwanted=partial(_not_inputs, catalogue),
     )
     count = len(table.places)

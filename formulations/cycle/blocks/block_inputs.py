@@ -36,6 +36,13 @@ def _stays_unset(name: str, block: Any, new: float) -> bool:
     return True
 
 
+def _stays_at(name: str, count: float, block: Any, new: float) -> bool:
+    """Pyomo's validator for the Param of a count."""
+    if new != count:
+        raise ValueError(f"{name} shapes this block's equations; rebuild it for another number")
+    return True
+
+
 def _placeholder(declared: Input) -> float:
     default = declared.default
     return default if isinstance(default, int | float) and not math.isnan(default) else math.inf
@@ -51,6 +58,8 @@ def define_inputs(
     unused = (*_UNSET, *(name for name in HORIZON_INPUTS if not model.is_own_input(name)))
     unset = {name for name in (*POINTS.values(), *LIMITS, *unused) if name not in given}
     unset |= {name for name in _FEATURE_INPUTS if name not in given}
+    if "arrival_age" not in given and not model.is_own_input("arrival_age"):
+        unset.add("arrival_age")
     if "reference_price" not in given:
         unset.add("price_elasticity")
     if any(name in given for name in CREDIT):
@@ -62,8 +71,9 @@ def define_inputs(
         elif name in linked:
             block.add_component(name, Expression(expr=linked[name]))
         elif declared.is_number and (name not in unused or name in (model.reads or ())):
-            guard = partial(_stays_unset, name) if name in unset else None
             start = given.get(name, _placeholder(declared))
+            guard = partial(_stays_unset, name) if name in unset else None
+            guard = partial(_stays_at, name, start) if declared.is_count else guard
             block.add_component(
                 name, Param(mutable=True, within=Reals, initialize=start, validate=guard)
             )

@@ -12,7 +12,8 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishlot.formulations.algebra import is_zero, times
 from perishlot.formulations.aliases import Expr, Params
-from perishlot.formulations.cycle.blocks.builder import Builder, numbered, settle
+from perishlot.formulations.cycle.ageing import arrival_age
+from perishlot.formulations.cycle.blocks.builder import TIME_RANGE, Builder, numbered, settle
 from perishlot.formulations.cycle.blocks.pieces import PHASES, Span, lengths_in, regimes_of
 from perishlot.formulations.cycle.blocks.record import IDLE, CaseParts, Equation, Margin
 from perishlot.formulations.cycle.buying import Tier, tier_label
@@ -75,9 +76,13 @@ class Cases:
             total = phase_lengths[PHASES.index(phase)] - self._idle_time.get(phase, 0)
             self._phases[phase] = self._whole(f"{phase}_phase", length, total)
 
-        self.age_at_delivery: Expr = phase_lengths[1] if structure.cycle_ageing else 0
-        if structure.cycle_ageing and "gamma" in structure.points:
-            self.age_at_delivery = builder.variable("age_at_delivery", bounds=time_range)
+        # The goods' age at the delivery, and for how long they have been decaying by then.
+        self._age = phase_lengths[1] if structure.cycle_ageing else arrival_age(p)
+        self.age_at_delivery: Expr = self._age
+        self._places_age = "gamma" in structure.points and not is_zero(self._age)
+        if self._places_age:
+            oldest = max(self._block.T.ub, TIME_RANGE * value(arrival_age(p)))
+            self.age_at_delivery = builder.variable("age_at_delivery", bounds=(0, oldest))
         self._labels = [tier_label(value(tier.lowest), value(tier.highest)) for tier in tiers]
         if p.tiered:
             labels = builder.add("tiers", Set(initialize=self._labels))
@@ -124,8 +129,8 @@ class Cases:
         divided += [(self._order, self._bought_in(tier))] if p.tiered else []
         placed = [(idle_time, 0) for idle_time in self._idle_time.values()]
         placed += [(self.in_use, 1)] if self._idling else []
-        if case.structure.cycle_ageing and "gamma" in case.structure.points:
-            placed.append((self.age_at_delivery, lengths[1] - p.fresh_period if case.early else 0))
+        if self._places_age:
+            placed.append((self.age_at_delivery, self._age - p.fresh_period if case.early else 0))
         # The last part of each whole is what the others leave.
         rests = []
         for whole, shares in divided:

@@ -15,6 +15,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.blocks.block_inputs import (
     can_idle,
     define_inputs,
@@ -63,7 +64,12 @@ def _structure(model: Model, p: Params, present: set[str]) -> Structure:
     if present & set(CREDIT) - set(model.inputs):
         present = present | {"credit_period"}
     points = tuple(point for point, name in POINTS.items() if name in present)
-    return Structure(p.shortages, p.shortages == "start" and p.ageing == "cycle", points)
+    return Structure(
+        p.shortages,
+        p.shortages == "start" and p.ageing == "cycle",
+        points,
+        not is_zero(arrival_age(p)),
+    )
 
 
 def _define_limits(
@@ -87,15 +93,14 @@ def _define_limits(
     relations = {
         "cycle_length": lambda: p.cycle_length == block.T,
         "max_cycle_length": lambda: p.max_cycle_length >= block.T,
-        "shelf_life": lambda: stock_time <= p.shelf_life,
+        "shelf_life": lambda: arrival_age(p) + stock_time <= p.shelf_life,
         "min_order": lambda: p.min_order <= block.Q,
         "max_order": lambda: p.max_order >= block.Q,
         "pack_size": lambda: p.pack_size * block.packs == block.Q,
     }
     names = [name for name in LIMITS if name in present and not (may_idle and name == "min_order")]
-    block.limits = Constraint(names)
-    for name in names:
-        block.limits[name] = relations[name]()
+    if names:
+        block.limits = Constraint(names, rule={name: relations[name]() for name in names})
     floors: dict[str, Callable[[], Expr]] = {
         "min_order": relations["min_order"],
         "pack_size": lambda: block.packs >= 1,

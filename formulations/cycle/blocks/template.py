@@ -12,6 +12,7 @@ from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
 
 from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.cycle.ageing import decay_delay
 from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES, FIGURES, Layout
 from perishlot.formulations.cycle.clock import CaseClock
 from perishlot.formulations.cycle.costs import TOTALS, cost_terms
@@ -68,7 +69,7 @@ def _open_timeline(
     return Timeline(
         phase("stock", s, e, layout.stock_pieces),
         phase("shortage", u, v, layout.shortage_pieces),
-        Moment(p.fresh_period, 0, decay_shifted),
+        Moment(decay_delay(p), 0, decay_shifted),
     )
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Expr
+from perishlot.formulations.cycle.ageing import decay_delay
 from perishlot.formulations.definitions.expressions import CONDITIONALS, nodes_of
 from perishlot.formulations.definitions.intervals import Enclosures
 from perishlot.formulations.inputs.rows import Rows
@@ -62,7 +63,7 @@ def _faults(
             isinstance(node, CONDITIONALS) for node in nodes_of(parts.curves["cumulative_hazard"])
         ):
             oldest = np.where(p.ageing == "cycle", cycles, np.minimum(cycles, p.shelf_life))
-            ages = _jumps(hazard, np.maximum(oldest - p.fresh_period, 0))
+            ages = _jumps(hazard, np.maximum(oldest - decay_delay(p), 0))
             for row in np.flatnonzero(ages > 0).tolist():
                 yield (
                     row,

@@ -15,8 +15,11 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import Layout, case_values
 from perishlot.formulations.cycle.cases import POINTS, Case, Structure, cases_of
 from perishlot.formulations.cycle.timeline import conditions, timeline
+from perishlot.formulations.definitions.model import ARRIVAL_AGE
 
-_UNIT_POINTS = SimpleNamespace(**dict(zip(POINTS.values(), np.eye(len(POINTS)), strict=True)))
+_UNIT_POINTS = SimpleNamespace(
+    **dict(zip(POINTS.values(), np.eye(len(POINTS)), strict=True)), **{ARRIVAL_AGE: 0}
+)
 # One for each point, and one for each of the two phases.
 _MOST_CONDITIONS = len(POINTS) + 2
 

@@ -16,7 +16,7 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.blocks.layouts import Layout, covering
 from perishlot.formulations.cycle.buying import order_limits, tiers
-from perishlot.formulations.cycle.cases import POINTS, cases_of
+from perishlot.formulations.cycle.cases import cases_of, point_times
 from perishlot.formulations.cycle.features import Features, features_of
 from perishlot.formulations.cycle.scales import Scales, cycle_limits, time_scales
 from perishlot.formulations.inputs.rows import Rows, structure_of
@@ -163,7 +163,7 @@ def build_problems(rows: Rows) -> Problems:
     p = rows.p
     scales = time_scales(p)
     # A point that a row lacks is at infinity, and has the coefficient 0.
-    points = np.column_stack([getattr(p, name) for name in POINTS.values()])
+    points = np.column_stack(list(point_times(p).values()))
     points[np.isinf(points)] = 0
     table, row, entry = _cases(rows)
     box = (bounds.take(row, axis=0) for bounds in _search_box(rows, scales))

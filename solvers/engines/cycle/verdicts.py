@@ -3,6 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.cycle.ageing import arrival_age
 from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.quadrature import Rule
 from perishlot.formulations.cycle.scales import capacity_end, demand_end
@@ -51,7 +52,7 @@ def _time_limits(p: Params) -> dict[str, float]:
         f"the time {capacity_end(p):g} at which demand reaches production_rate": float(
             capacity_end(p)
         ),
-        f"shelf_life {p.shelf_life:g}": p.shelf_life,
+        f"shelf_life {p.shelf_life + arrival_age(p):g}": p.shelf_life,
     }
     return {name: limit for name, limit in limits.items() if limit < np.inf}
 

@@ -1,0 +1,14 @@
+"""What the goods' age at their arrival does to the times at which they decay and expire."""
+
+from perishlot.formulations.aliases import Expr, Params
+from perishlot.formulations.definitions.model import ARRIVAL_AGE
+
+
+def arrival_age(p: Params) -> Expr:
+    """That in the inputs `p`, or 0 if a user's model has an input of its own by that name."""
+    return getattr(p, ARRIVAL_AGE)
+
+
+def decay_delay(p: Params) -> Expr:
+    """From the delivery to the start of decay, for the inputs `p`. Below 0, decay has begun."""
+    return p.fresh_period - arrival_age(p)
