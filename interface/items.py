@@ -345,7 +345,7 @@ def curve_of(item: Item, name: str, low: float, high: float, tolerance: float) -
     model = scenario_of(item).catalogue.models[item.model]
     if name not in model.inputs:
         raise ValueError(_unknown_input(name, model, model.inputs))
-    if not model.inputs[name].is_number or model.inputs[name].domain == "count":
+    if not model.inputs[name].is_number or model.inputs[name].is_count:
         raise ValueError(f"a cost curve needs an input that can take any value, unlike {name}")
     if not all(isinstance(end, Real) and math.isfinite(end) for end in (low, high)) or low > high:
         raise ValueError(
@@ -403,6 +403,10 @@ class ImperfectQuality(Item, definition=models.imperfect_quality.MODEL):
 
 
 class StagedProduction(Item, definition=models.staged_production.MODEL):
+    pass
+
+
+class TwoEchelons(Item, definition=models.two_echelons.MODEL):
     pass
 
 

@@ -117,6 +117,7 @@ def _is_weibull_rate(declared: Input) -> bool:
     return declared.name in (
         "deterioration_rate",
         "rented_deterioration_rate",
+        "depot_deterioration_rate",
     ) and declared.symbol.startswith("alpha")
 
 

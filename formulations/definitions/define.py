@@ -70,6 +70,8 @@ def _faults(own: OwnFunctions, inputs: Any, lists: Mapping[str, Any]) -> Iterato
         return
     for name, declared in inputs.items():
         yield from _input_faults(name, declared)
+        if getattr(declared, "is_count", False) and not own.equations:
+            yield f"the count {name} needs equations; else use Choose(low, high, integer=True)"
     for argument, names in lists.items():
         known = INPUTS if argument in ("fixed", "derived") else {**INPUTS, **inputs}
         if isinstance(names, str):

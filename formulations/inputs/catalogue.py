@@ -14,7 +14,7 @@ from perishlot.formulations.definitions.declarations import (
 )
 from perishlot.formulations.definitions.define import model_key
 from perishlot.formulations.definitions.model import Model
-from perishlot.formulations.models import LATER_MODELS, MODELS
+from perishlot.formulations.models import LATER_MODELS, MODELS, MODELS_BY_RELEASE
 
 
 def _reading(declared: Input) -> tuple[object, ...]:
@@ -98,11 +98,16 @@ class Catalogue:
         return [name for name in LATER_INPUTS if self.inputs.get(name) is INPUTS[name]]
 
     def inputs_unless_named(self, typed: Iterable[str]) -> set[str]:
-        """The inputs that only the later built-in models have, unless one has a `typed` name."""
-        if any(self.models.get(self.name_of(name)) in LATER_MODELS for name in typed):
-            return set()
-        earlier = (model for model in self.models.values() if model not in LATER_MODELS)
-        return self.inputs.keys() - _inputs_of(earlier).keys()
+        """The inputs that only later built-in models have, unless one has a `typed` name."""
+        named = [self.models.get(self.name_of(name)) for name in typed]
+        unnamed = [
+            model
+            for release in MODELS_BY_RELEASE
+            if not any(model in release for model in named)
+            for model in release
+        ]
+        wanted = (model for model in self.models.values() if model not in unnamed)
+        return self.inputs.keys() - _inputs_of(wanted).keys()
 
     def name_of(self, typed: str) -> str:
         """The model that a name means whatever its case and hyphens, or else the name itself."""

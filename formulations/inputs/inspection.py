@@ -106,7 +106,10 @@ def _figures(trial: Model) -> list[str]:
     """The names of those that a model gives. Equations are tried under each word that they read."""
     if not trial.own.equations:
         return list(build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures)
-    worded = [(name, word) for name, declared in trial.inputs.items() for word in declared.words]
+    worded: list[tuple[str, Any]] = [
+        (name, word) for name, declared in trial.inputs.items() for word in declared.words
+    ]
+    worded += [(name, 2) for name, declared in trial.inputs.items() if declared.is_count]
     names = list(system_of(Variant(trial)).figures)
     for word in worded:
         with suppress(ModelError):  # it is reported for the rows that have this word
@@ -158,7 +161,7 @@ def inspected(model: Model, takes_what_it_reads: bool = False) -> Model:
         declared = model.inputs[name]
         if not isinstance(declared.default, int | float):
             return False
-        is_zero = declared.domain == "positive" and declared.default <= 0
+        is_zero = declared.is_positive and declared.default <= 0
         return name in read and (is_zero or not math.isfinite(declared.default))
 
     required = dict.fromkeys([*model.required, *filter(needs_value, model.inputs)])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
-from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS, Input
+from perishlot.formulations.definitions.declarations import DEMAND_SHAPE, INPUTS, MOST_COUNT, Input
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import MOST_CHOICES, can_be_chosen, narrowed
 from perishlot.formulations.inputs.horizon_rules import horizon_breaches
@@ -19,6 +19,7 @@ _REPLACED_BY = {
     "cumulative_hazard": ("deterioration_rate", "deterioration_shape"),
     "backlog_curve": ("backlog_form",),
 }
+_NO_COUNT = f"must be a whole number from 1 to {MOST_COUNT}"
 
 
 def one_of(word: str, known: Iterable[str]) -> str:
@@ -47,6 +48,8 @@ def out_of_domain(declared: Input, values: Array) -> Iterator[tuple[Array, str]]
         yield np.isinf(values), "is not a finite number"
         if declared.domain == "positive":
             yield values <= 0, "must be greater than 0"
+        elif declared.is_count:
+            yield (values < 1) | (values > MOST_COUNT) | (values % 1 > 0), _NO_COUNT
         elif declared.domain == "chance":
             yield (values <= 0) | (values >= 1), "must be between 0 and 1, such as 0.95 or 95%"
         elif declared.domain != "any":
@@ -99,6 +102,9 @@ def _choice_breaches(model: Model, items: Scenarios) -> Iterator[Breach]:
             name,
             f"is one too many: at most {MOST_CHOICES} inputs can be chosen",
         )
+        if model.inputs[name].is_count:
+            has_none = np.floor(high) < np.maximum(np.ceil(low), 1)
+            yield Breach(has_none | (high > MOST_COUNT), name, _NO_COUNT)
         outside = ((high <= 0) & (domain != "any")) | ((low >= 1) & (domain in ("share", "chance")))
         yield Breach(
             outside,

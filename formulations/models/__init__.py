@@ -11,6 +11,7 @@ from perishlot.formulations.models import (
     markdown_profit,
     staged_production,
     trapezoidal_demand,
+    two_echelons,
     two_level_credit,
     two_prices,
     two_warehouses,
@@ -34,8 +35,11 @@ MODELS: dict[str, Model] = {
         imperfect_quality,
         staged_production,
         two_prices,
+        two_echelons,
     )
 }
 
 # Version 1 of the files lacks these. So a user's own model or column may have one of their names.
 LATER_MODELS = tuple(model for model in MODELS.values() if model.own.equations)
+# The same by release. A file has the inputs of a release's models only if it names one of them.
+MODELS_BY_RELEASE = (LATER_MODELS[:6], LATER_MODELS[6:])

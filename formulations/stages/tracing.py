@@ -12,14 +12,15 @@ from perishlot.formulations.stages.two_phases import CycleShape, break_names, tw
 
 
 class Variant(NamedTuple):
-    """A `model` under some `words`, as (input, word) pairs. Only the usual cycle has a `shape`.
+    """A `model` under some `words`, as (input, word or count) pairs.
 
+    Only the usual cycle has a `shape`.
     Only equations have levels that are `emptying` under a power of themselves. A block's
     variant is `with_names`, as in `System`.
     """
 
     model: Model
-    words: tuple[tuple[str, str], ...] = ()
+    words: tuple[tuple[str, str | int], ...] = ()
     shape: CycleShape = CycleShape()
     emptying: tuple[Emptying, ...] = ()
     with_names: bool = False
@@ -29,12 +30,13 @@ class Variant(NamedTuple):
 def system_of(variant: Variant) -> System:
     """That of a `variant`. A mistake in the model's functions is a ModelError."""
     model, words, shape, emptying, with_names = variant
-    names = [name for name, declared in model.inputs.items() if declared.is_number]
+    counts = {name: 1 for name, declared in model.inputs.items() if declared.is_count}
+    names = [name for name, each in model.inputs.items() if each.is_number and name not in counts]
     names += [name for number in range(shape.breaks) for name in break_names(number)]
     names += [f"limit_{name}" for name in shape.limits if name not in model.derived]
     names += [] if model.own.equations else ["space_price", "budget_price"]
     inputs = {name: symbol(name) for name in names}
-    p = model.params(inputs | dict(words))
+    p = model.params(inputs | counts | dict(words))
     if model.own.equations:
         state = partial(model.own.call, "equations", p=p)
     else:

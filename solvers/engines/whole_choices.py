@@ -50,6 +50,8 @@ def _first_branches(rows: Rows, is_slow: Array) -> Branches:
         is_integer = rows.is_integer(name)[row]
         low, high = np.ceil(ranges[:, k, 0]), np.floor(ranges[:, k, 1])
         is_listed = is_integer & (high - low < _MOST_LISTED) & ~is_slow[row]
+        if rows.model.inputs[name].is_count:  # it has no values between the whole ones
+            is_listed = is_integer
         ranges[is_integer, k] = np.column_stack([low, high])[is_integer]
         branch, step = spread(np.where(is_listed, high - low + 1, 1).astype(int))
         row, ranges = row[branch], ranges[branch]
@@ -110,7 +112,7 @@ def solve_in_whole_numbers(
     """The answers for some `rows`, from a function that `solve`s them without whole numbers.
 
     With `every_case`, the cases are compared at the best numbers. A row that `is_slow` to solve is
-    never tried number by number.
+    not tried number by number, unless its input is a count.
     """
     values, unfinished = _best_values(solve, rows, is_slow)
     is_integer = {name: rows.is_integer(name) for name in rows.choices}
@@ -119,6 +121,8 @@ def solve_in_whole_numbers(
         name: np.where((is_integer[name] & ~has_none)[:, None], values[name][:, None], ends)
         for name, ends in rows.choices.items()
     }
+    for name in (name for name in ranges if rows.model.inputs[name].is_count):
+        ranges[name][has_none] = np.floor(ranges[name][has_none, 1:])
     best, cases = solve(_within(rows, ranges), every_case)
     for name, ends in rows.choices.items():
         best[CHOSEN + name] = np.where(is_integer[name], values[name], best[CHOSEN + name])

@@ -102,6 +102,7 @@ def test_weighted_integrals_against_quadrature(shortages):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_built_in_models_would_pass_as_a_users(name):
     own_terms = {"two_warehouses": ("term:rent",), "imperfect_quality": ("term:screening",)}
+    own_terms["two_echelons"] = ("term:shipping",)
     assert inspected(replace(MODELS[name], name="copy")).own_terms == own_terms.get(name, ())
 
 
