@@ -15,7 +15,7 @@ from support import CREDIT, EOQ, Condition, model_of, slow, solved
 import perishlot
 from perishlot import General
 from perishlot.solvers.bridge.ipopt import nlp
-from perishlot.solvers.embedded.discrete import surrogate
+from perishlot.solvers.embedded.discrete import slope_scaling, surrogate
 
 SMALL = [
     slow(supply_chains.joint_replenishment, (2, 3)),
@@ -247,17 +247,35 @@ def test_the_time_limit_gives_the_best_so_far(most, monkeypatch):
     assert results.problem.upper_bound == pytest.approx(model.total())
 
 
-def test_a_network_whose_milp_is_too_hard_is_searched_by_slope_scaling(monkeypatch):
-    solved_milp = surrogate.Surrogate._solved
+def test_a_network_whose_milp_is_too_hard_gets_good_proposals_from_lines(monkeypatch):
+    by_lines, estimates = surrogate.Surrogate._by_lines, []
 
-    def only_with_lines(self, tables, alternatives, most_changes, curves):
-        """As if HiGHS ran out of time wherever a cost bends."""
-        if any(len(knots) > 2 for knots, _ in curves):
-            self._is_hard = True
-            return None
-        return solved_milp(self, tables, alternatives, most_changes, curves)
+    def noted(*arguments):
+        proposals = list(by_lines(*arguments))
+        estimates.extend(proposal.estimate for proposal in proposals)
+        return proposals
 
-    monkeypatch.setattr(surrogate.Surrogate, "_solved", only_with_lines)
+    # No gap is then narrow enough for a MILP to count as finished.
+    monkeypatch.setattr(surrogate, "_GAP", -1)
+    monkeypatch.setattr(surrogate.Surrogate, "_by_lines", noted)
     model, search = supply_chains.sites(np.random.default_rng(1), 4, 12)
     assert solved(model) == Condition.locallyOptimal
-    assert model.total() <= search() * 1.002
+    assert (min(estimates), model.total()) == pytest.approx((search(), search()), rel=0.01)
+
+
+def test_the_lines_of_a_square_root_are_its_average_and_its_tangent():
+    knots = np.linspace(0, 20, 401) ** 2
+    # The second is not in use, but for rounding. The third has no policy from 25 to 36.
+    curves = [(knots, np.sqrt(knots))] * 2
+    curves.append((knots, np.where((knots > 25) & (knots < 36), np.nan, np.sqrt(knots))))
+    inputs = [100, 1e-13, 100]
+
+    def slopes(lines):
+        return [(costs[-1] - costs[0]) / 400 for _, costs in lines]
+
+    averages, shrunk, *_ = slope_scaling.average_lines(curves, inputs, np.arange(3))
+    assert slopes(averages) == pytest.approx([1 / 10] * 3)
+    assert slopes(shrunk) == pytest.approx([1 / 5, 1 / 10, 1 / 10])
+    tangents = slope_scaling.tangent_lines(curves, inputs, averages)
+    assert slopes(tangents) == pytest.approx([1 / 20, 1 / 10, 1 / 20], rel=0.03)
+    assert tangents[2][0][np.isfinite(tangents[2][1])] == pytest.approx([0, 25, 36, 400])
