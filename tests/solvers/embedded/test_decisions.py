@@ -247,7 +247,7 @@ def test_the_time_limit_gives_the_best_so_far(most, monkeypatch):
     assert results.problem.upper_bound == pytest.approx(model.total())
 
 
-def test_a_network_whose_milp_is_too_hard_gets_good_proposals_from_lines(monkeypatch):
+def test_a_network_whose_milp_is_too_hard_is_solved_from_the_proposals_of_lines(monkeypatch):
     by_lines, estimates = surrogate.Surrogate._by_lines, []
 
     def noted(*arguments):
@@ -260,7 +260,10 @@ def test_a_network_whose_milp_is_too_hard_gets_good_proposals_from_lines(monkeyp
     monkeypatch.setattr(surrogate.Surrogate, "_by_lines", noted)
     model, search = supply_chains.sites(np.random.default_rng(1), 4, 12)
     assert solved(model) == Condition.locallyOptimal
-    assert (min(estimates), model.total()) == pytest.approx((search(), search()), rel=0.01)
+    assert model.total() == pytest.approx(search(), rel=1e-6)
+    # A proposal is only a start, and is valued on the curves, so it promises too much only by
+    # their error.
+    assert min(estimates) >= 0.99 * search()
 
 
 def test_the_lines_of_a_square_root_are_its_average_and_its_tangent():
