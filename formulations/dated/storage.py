@@ -50,3 +50,21 @@ def room_for(goods: Goods, orders: Array, day: int) -> float:
             return room
         room -= float(np.max(excess / np.where(left > 0, left, 1)[day:]))
     return 0.0
+
+
+def largest_allowed(goods: Goods, room: float) -> float:
+    """The largest order of some `goods` that fits in the `room`, or 0."""
+    fitting = [
+        (offer.lowest, min(offer.highest, goods.rounded_down(room))) for offer in goods.offers
+    ]
+    return float(max((highest for lowest, highest in fitting if lowest <= highest), default=0))
+
+
+def within_storage(goods: Goods, orders: Array) -> Array:
+    """The `orders` of some `goods`, by day, each cut to what there is room for."""
+    if goods.storage_limit == np.inf or not excess_stock(goods, ledger_of(goods, orders)).any():
+        return orders
+    orders = orders.copy()
+    for day in np.flatnonzero(orders).tolist():
+        orders[day] = min(orders[day], largest_allowed(goods, room_for(goods, orders, day)))
+    return orders

@@ -11,8 +11,8 @@ from perishlot.formulations.dated.ledger import ledger_of
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.item_program import SHORTFALL, UNMET
 from perishlot.solvers.plans.milp_search import MilpSearch
-from perishlot.solvers.plans.repair import up_to_minimum_value
 from perishlot.solvers.plans.tolerances import is_at_most
+from perishlot.solvers.plans.top_up import up_to_minimum_value
 
 _FINEST = GAP_TOLERANCE / 10
 

@@ -14,19 +14,13 @@ from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, ledger_of
 from perishlot.formulations.dated.lots import units_per_sale
 from perishlot.formulations.dated.picking import Picking
-from perishlot.formulations.dated.storage import excess_stock, room_for
+from perishlot.formulations.dated.storage import largest_allowed, room_for, within_storage
 from perishlot.formulations.dated.supplier import Supplier
+from perishlot.solvers.plans.top_up import up_to_minimum_value
 
 _MOST_SECANT_STEPS = 8
 # With less than this gain from each further unit, customers are only taking it in place of another.
 _LEAST_GAIN = 0.02
-
-
-def _largest_allowed(goods: Goods, room: float) -> float:
-    fitting = [
-        (offer.lowest, min(offer.highest, goods.rounded_down(room))) for offer in goods.offers
-    ]
-    return float(max((highest for lowest, highest in fitting if lowest <= highest), default=0))
 
 
 def _lacking(goods: Goods, ledger: Ledger, days: slice, tolerated: Array) -> float:
@@ -42,7 +36,7 @@ def _enough(goods: Goods, orders: Array, days: slice, tolerated: Array) -> float
     day = days.start
     lacking = _lacking(goods, ledger_of(goods, trial), days, tolerated)
     gain = 1.0
-    most = _largest_allowed(goods, room_for(goods, orders, day))
+    most = largest_allowed(goods, room_for(goods, orders, day))
     per_sale = units_per_sale(goods.new_left[day, days])
     # With this much, the delivery needs no help from any other lot.
     alone = np.max(np.cumsum(goods.demand[days] * per_sale) + goods.safety[days] * per_sale)
@@ -73,44 +67,6 @@ def _as_picked(goods: Goods, orders: Array) -> Array:
     return orders
 
 
-def _within_storage(goods: Goods, orders: Array) -> Array:
-    if goods.storage_limit == np.inf or not excess_stock(goods, ledger_of(goods, orders)).any():
-        return orders
-    orders = orders.copy()
-    for day in np.flatnonzero(orders).tolist():
-        orders[day] = min(orders[day], _largest_allowed(goods, room_for(goods, orders, day)))
-    return orders
-
-
-def up_to_minimum_value(supplier: Supplier, orders: Array, days: int | None = None) -> Array:
-    """The `orders`, by item and day, with each delivery topped up to the `supplier`'s minimum.
-
-    The goods that keep longest are raised first, and those with a storage limit last. A delivery
-    that cannot reach the minimum is dropped. With `days`, only so many are looked at.
-    """
-    orders, values = orders.copy(), supplier.values(orders)
-    ranks = [(goods.storage_limit < np.inf, -goods.survival.sum()) for goods in supplier.goods]
-    by_life = sorted(range(len(orders)), key=ranks.__getitem__)
-
-    def is_short(day: int) -> bool:
-        return bool(supplier.is_below_minimum(values.sum(axis=0), orders.sum(axis=0) > 0)[day])
-
-    for day in filter(is_short, range(days or supplier.days)):
-        for item in by_life:
-            goods = supplier.goods[item]
-            missing = supplier.least_value[day] - values[:, day].sum()
-            if supplier.open_days(goods)[day] and is_short(day):
-                room = room_for(goods, orders[item], day)
-                quantity = goods.quantity_worth(values[item, day] + missing, room)
-                if goods.outlay(np.array(quantity)) > values[item, day]:
-                    orders[item, day] = quantity
-                    orders[item] = _within_storage(goods, orders[item])
-                    values[item] = goods.outlay(orders[item])
-        if is_short(day):
-            orders[:, day] = values[:, day] = 0
-    return orders
-
-
 def repaired(supplier: Supplier, orders: Array, days: int | None = None) -> Array:
     """Valid orders near these `orders` from a `supplier`, both by item and day.
 
@@ -126,5 +82,5 @@ def repaired(supplier: Supplier, orders: Array, days: int | None = None) -> Arra
         )
         if goods.picking.freshest_share or not is_in_turn:
             orders[item] = _as_picked(goods, orders[item])
-        orders[item] = _within_storage(goods, orders[item])
+        orders[item] = within_storage(goods, orders[item])
     return up_to_minimum_value(supplier, orders, days) if supplier.least_value.any() else orders

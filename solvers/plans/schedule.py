@@ -104,6 +104,12 @@ def check_limits(gap: float, time_limit: float | None) -> None:
         raise ValueError(f"the time limit must be a number of seconds above 0, not {time_limit!r}")
 
 
+def seconds_allowed(suppliers: Sequence[Supplier], time_limit: float | None) -> float:
+    """For a plan of some `suppliers`: the user's `time_limit`, or else the default."""
+    parts = sum(1 for supplier in suppliers for _ in parts_of(supplier))
+    return time_limit or max(_DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH * parts)
+
+
 def _in_rounds(
     parts: list[Supplier], workers: Workers, gap: float, seconds: float, started: float
 ) -> tuple[list[Planned], list[int]]:
@@ -160,7 +166,7 @@ def plan_suppliers(
         first = len(parts)
         parts += parts_of(supplier)
         positions.append(range(first, len(parts)))
-    seconds = time_limit or max(_DEFAULT_SECONDS, _DEFAULT_SECONDS_EACH * len(parts))
+    seconds = seconds_allowed(suppliers, time_limit)
     plans, out_of_time = _in_rounds(parts, workers, gap, seconds, started)
     results = []
     for supplier, its_parts in zip(suppliers, positions, strict=True):
