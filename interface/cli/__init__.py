@@ -15,6 +15,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from perishlot.cli.parser import parsed
+from perishlot.solvers.bridge.highs.threads import highs_threads
 from perishlot.solvers.tables.startup import (
     load_ipopt_quickly,
     tune_memory,
@@ -42,23 +43,14 @@ def _run(arguments: argparse.Namespace) -> int:
         return int(command.run(arguments))
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Runs the words in `argv`, or else those of this process, and gives the exit status."""
-    typed = list(sys.argv[1:] if argv is None else argv)
-    known = argparse.Namespace(typed=typed, started=time.time())
-    arguments = parsed(typed, known)
-    if argv is None:  # the process is ours
-        tune_memory()
-        atexit.register(gc.freeze)  # a last collection would take a tenth of a second
-    # Our matrices are tiny, and idle BLAS threads would take the workers' cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _status_of(arguments: argparse.Namespace) -> int:
     try:
         status = _run(arguments)
         sys.stdout.flush()
     except (ValueError, ChildProcessError) as error:
         from perishlot.data.settings import for_command_line
 
-        _say(for_command_line(error, typed))
+        _say(for_command_line(error, arguments.typed))
         return UNUSABLE
     except KeyboardInterrupt:
         _say("interrupted")
@@ -69,4 +61,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not isinstance(error, BrokenPipeError):
             _say(error)
         return UNUSABLE
+    return status
+
+
+def _exit_without_highs(status: int) -> None:
+    """A run of HiGHS that overran its deadline would otherwise be waited for."""
+    if highs_threads():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the words in `argv`, or else those of this process, and gives the exit status."""
+    typed = list(sys.argv[1:] if argv is None else argv)
+    known = argparse.Namespace(typed=typed, started=time.time())
+    arguments = parsed(typed, known)
+    is_our_process = argv is None
+    if is_our_process:
+        tune_memory()
+        atexit.register(gc.freeze)  # a last collection would take a tenth of a second
+    # Our matrices are tiny, and idle BLAS threads would take the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = _status_of(arguments)
+    if is_our_process:
+        atexit.register(_exit_without_highs, status)
     return status

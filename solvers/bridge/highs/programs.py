@@ -6,6 +6,7 @@ It runs in a thread, so that a deadline or Ctrl-C holds even when HiGHS does not
 
 from __future__ import annotations
 
+import atexit
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.solvers.bridge.highs.threads import THREAD_NAME, highs_threads
 
 # HiGHS looks at its clock only between steps. One that takes this much longer is left behind.
 _GRACE_SECONDS = 0.5
@@ -40,6 +42,13 @@ class HighsOutcome(NamedTuple):
     failure: str = ""
 
 
+@atexit.register
+def _wait_for_runs_left_behind() -> None:
+    """A run that is still going when Python shuts down would abort the process."""
+    for thread in highs_threads():
+        thread.join()
+
+
 def _finishes(highs: Any, seconds: float) -> bool:
     """Runs HiGHS in a thread, so that Ctrl-C is heard. It is cancelled then, or if it overruns."""
     finished = threading.Event()
@@ -52,7 +61,7 @@ def _finishes(highs: Any, seconds: float) -> bool:
 
     highs.HandleUserInterrupt = True
     try:
-        threading.Thread(target=run, name="HiGHS", daemon=True).start()
+        threading.Thread(target=run, name=THREAD_NAME, daemon=True).start()
         return finished.wait(min(seconds + _GRACE_SECONDS, threading.TIMEOUT_MAX))
     except BaseException:
         highs.cancelSolve()
