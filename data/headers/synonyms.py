@@ -163,6 +163,7 @@ _EXPIRY_DATES = (
     "expiry, expires, expiration date, use by, use by date, best before, best before date, "
     "sell by, exp date, expire date, expired date"
 )
+_RECEIVED = "received, received qty, qty received, quantity received, delivered qty, qty delivered"
 
 DATED_WORDS = {
     "demand": _dated(
@@ -184,8 +185,13 @@ DATED_WORDS = {
         expiry_date=_EXPIRY_DATES,
         open_quantity="open qty, outstanding, outstanding qty, outstanding quantity, remaining, "
         "remaining qty, remaining quantity, qty outstanding, qty remaining, qty open, pending qty",
-        received_quantity="received, received qty, qty received, quantity received, "
-        "delivered qty, qty delivered",
+        received_quantity=_RECEIVED,
+    ),
+    "receipts": _dated(
+        "ordered, on order",
+        f"received on, received date, date received, receipt date, {_DELIVERY_DATES}",
+        "amount, count",
+        received_quantity=_RECEIVED,
     ),
     "pins": _dated("order, pin, pinned", _DELIVERY_DATES, "amount, count"),
     "sales": _dated(

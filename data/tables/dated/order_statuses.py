@@ -21,7 +21,7 @@ _RECEIVED = r"(fully )?(received|delivered|arrived|closed|completed?|done)"
 _NOT_ORDERED = r"draft|rfq( sent)?|planned|proposed|suggested"
 _ON_ORDER = r"not (yet )?(received|delivered|arrived)|on order|ordered|in transit|overdue"
 # The other columns that `plan` writes, which need no note.
-_OUR_COLUMNS = r"^(supplier|order (date|number)|packs|value|reason|more follows|status)$"
+_OUR_COLUMNS = r"^(supplier|order (date|number)|packs|value|reason|more follows|status|book line)$"
 
 
 def _match(cells: Array, pattern: str) -> Array:

@@ -1,4 +1,4 @@
-"""Quantities by item and date: demand, sales, stock, open orders and pins."""
+"""Quantities by item and date: demand, sales, stock, open orders, receipts and pins."""
 
 import os
 from collections.abc import Sequence
@@ -53,6 +53,7 @@ _COLUMNS = {
     # A return is a negative sale.
     "sales": {"date": _DATE, "quantity": Input("units sold", domain="any")},
     "open orders": {"date": _DATE, "quantity": Input("units ordered"), "expiry_date": _DATE},
+    "receipts": {"date": _DATE, "quantity": Input("units that came")},
     "pins": {"date": _DATE, "quantity": Input("units to order")},
 }
 # A column that is named like one of these is read only if it holds such values.
@@ -63,10 +64,12 @@ _IF_VALID = {
         "open_quantity": Input("units still to come", default=np.nan),
         "received_quantity": Input("units that have come", default=np.nan),
     },
+    "receipts": {"received_quantity": Input("units that came", default=np.nan)},
 }
-_ORDER_LINES = ("open orders", "pins")
+_ORDER_LINES = ("open orders", "receipts", "pins")
 _NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
     "stock": ("quantity",),
+    "receipts": ("quantity",),
     "sales": ("date",),
 }
 
@@ -161,6 +164,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         release_marks(table)
     if kind == "open orders":
         take_open_quantities(table)
+    if kind == "receipts" and "received_quantity" in table.values:
+        table.values["quantity"] = table.values["received_quantity"]
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
     if kind == "stock":
         settle_stock_dates(table, settings)
@@ -178,7 +183,7 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         is_skipped |= closed_lines(table, settings)
     if kind in _ORDER_LINES:
         adopt_our_columns(table)
-    if kind not in ("stock", "open orders"):
+    if kind not in ("stock", "open orders", "receipts"):
         _mark(faults, days == 0, "date", "is missing")
     if kind in ("demand", "sales"):
         ask_about_splits(table, keys, days, settings)

@@ -15,7 +15,7 @@ from perishlot.data.sheet import MOST_CELLS, TableError, note
 from perishlot.data.tables.dated.events import Calendar, Happenings
 from perishlot.data.tables.dated.locations import at_each_location, locations_in
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
-from perishlot.data.tables.dated.sales_marks import SOLD_OUT
+from perishlot.data.tables.dated.sales_marks import EMPTY_SHELF, SOLD_OUT
 from perishlot.data.tables.dated.sales_periods import (
     in_periods,
     usual_if_partial,
@@ -171,8 +171,9 @@ def _history(
     is_good = rows.problems == ""
     end = int((rows.days + rows.lengths)[is_good].max())
     is_daily = bool((rows.lengths[is_good] == 1).all())
-    is_sold_out = rows.own.get(SOLD_OUT, np.full(len(is_good), "")) != ""
-    is_open = (rows.quantities > 0) | is_sold_out
+    marks = rows.own.get(SOLD_OUT, np.full(len(is_good), ""))
+    is_sold_out = marks != ""
+    is_open = (rows.quantities > 0) | (is_sold_out & (marks != EMPTY_SHELF))
     if is_daily and (is_here & is_good & ~is_open).any():
         is_open |= np.isin(rows.days, _open_without_sales(rows, np.flatnonzero(is_here & is_good)))
     here = np.flatnonzero(is_here & is_good & is_open)

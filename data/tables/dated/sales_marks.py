@@ -1,5 +1,7 @@
 """Columns of a sales table that mark sold-out days, holidays, promotions and other events."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,12 @@ from perishlot.formulations.inputs.validation import shown
 SOLD_OUT = "out_of_stock"
 MARKS = (SOLD_OUT, "holiday", "promotion", "event")
 _SOLD_OUT_WORDS = r"\b(out of stock|sold ?out|stock ?out|oos)\b"
+# Unlike a flag, an empty shelf does not show that the shop was open.
+EMPTY_SHELF = "empty shelf"
+_CLOSING_STOCK_WORDS = (
+    r"^((closing|ending|end of day|eod|end) (stock|inventory|on hand|balance)"
+    r"|(stock|inventory|on hand) (at close|at closing|left|end of day))( qty| quantity| units)?$"
+)
 MARK_WORDS = rf"holiday|promo|\bevent\b|on offer|^(is )?closed$|{_SOLD_OUT_WORDS}"
 # On more of an event's days than this, only some lines have it, so it is a single customer's.
 _MOST_MIXED = 0.05
@@ -55,11 +63,25 @@ def release_marks(table: Table) -> None:
             del table.adopted[header], table.texts[name]
 
 
+def _closing_stock_headers(table: Table, settings: Settings) -> list[str]:
+    return [
+        header
+        for header, cells in undecided_columns(table, settings).items()
+        if says(header, _CLOSING_STOCK_WORDS) and holds_numbers(cells)
+    ]
+
+
+def _empty_shelves(cells: Array) -> Array:
+    texts, positions = distinct_texts(cells)
+    is_empty = [bool(re.fullmatch(r"0+([.,]0*)?|-\d[\d.,]*", text)) for text in texts]
+    return np.asarray(np.where(is_empty, EMPTY_SHELF, "").astype(object)[positions])
+
+
 def marks_in(table: Table, keys: ItemKeys, days: Array, settings: Settings) -> Columns:
     """For each marking column of a sales `table`, its event in each row, or an empty text.
 
     The rows have these `keys` and `days`, and were read with these `settings`. A column of
-    sold-out days goes under `SOLD_OUT`. It adopts the columns used.
+    sold-out days, or of closing stock, goes under `SOLD_OUT`. It adopts the columns used.
     """
     columns = {name: table.texts[name] for name in MARKS if name in table.texts}
     for header, cells in undecided_columns(table, settings).items():
@@ -80,4 +102,9 @@ def marks_in(table: Table, keys: ItemKeys, days: Array, settings: Settings) -> C
                 table.adopted[header] = name
             if header not in MARKS:
                 note(f"read {shown(header)} as {name}")
+    for header in _closing_stock_headers(table, settings)[:1]:
+        table.adopted[header] = "closing_stock"
+        note(f"read {shown(header)} as the closing stock, so an item sold out where it is 0")
+        flags = marks.get(SOLD_OUT, np.full(len(days), ""))
+        marks[SOLD_OUT] = np.where(flags != "", flags, _empty_shelves(table.extras[header]))
     return marks
