@@ -122,10 +122,13 @@ def check_destination(path: Path, source: str | None = None) -> None:
 
 
 @contextmanager
-def replacing(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once it is complete."""
+def replacing(path: Path, binary: bool = False, prefix: str = ".perishlot") -> Iterator[IO[Any]]:
+    """A text or `binary` file that takes the place of `path` only once it is complete.
+
+    Until then its name begins with the `prefix`.
+    """
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".perishlot-{secrets.token_hex(6)}.part")
+    draft = target.with_name(f"{prefix}-{secrets.token_hex(6)}.part")
     try:
         with (
             open(draft, "xb") if binary else open(draft, "x", encoding="utf-8", newline="") as file
