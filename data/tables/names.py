@@ -9,11 +9,15 @@ from perishlot.data.sheet import note
 from perishlot.formulations.inputs.validation import shown
 
 _MOST_SUGGESTED = 5
+# Our own CSV files put an apostrophe before these signs, so that no spreadsheet runs the cell.
+_ESCAPED_FORMULAS = ("'=", "'+", "'-", "'@")
 
 
 def name_key(name: str) -> str:
     """A `name` as it is compared: without its case, spacing, coding of accents or full stop."""
     key = " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+    if key.startswith(_ESCAPED_FORMULAS):
+        key = key[1:]
     return key.removesuffix(".") or key
 
 
