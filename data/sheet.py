@@ -30,6 +30,10 @@ class TableWarning(UserWarning):
     """A guess made in reading a table, which the user should see."""
 
 
+class RoutineNote(TableWarning):
+    """A note that clean files get too, so that it may give way to more urgent lines."""
+
+
 class SlipWarning(TableWarning):
     """The category of warnings about input that is legal, but probably a mistake.
 
@@ -60,11 +64,21 @@ def notes_kept() -> Iterator[list[str]]:
         _NOTES.reset(token)
 
 
-def note(text: str) -> None:
-    """Tells the user of a guess that was made in reading, as a TableWarning with this `text`."""
+@contextmanager
+def notes_dropped() -> Iterator[None]:
+    """Keeps the notes from the user, for a trial or for a step that has been noted before."""
+    with notes_kept(), warnings.catch_warnings(action="ignore", category=TableWarning):
+        yield
+
+
+def note(text: str, is_routine: bool = False) -> None:
+    """Tells the user of a guess that was made in reading, as a TableWarning with this `text`.
+
+    A note `is_routine` if clean files get it too.
+    """
     if text not in (kept := _NOTES.get([])):
         kept.append(text)
-        warnings.warn(text, TableWarning, stacklevel=3)
+        warnings.warn(text, RoutineNote if is_routine else TableWarning, stacklevel=3)
 
 
 class Unreadable(str):

@@ -8,8 +8,9 @@ from markupsafe import Markup
 from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
 from perishlot.reporting.pages.rendering import inline_svg, page
-from perishlot.reporting.plan.attention import attention_lines
+from perishlot.reporting.plan.attention import SHOWN_AT_FIRST, attention_lines
 from perishlot.reporting.plan.tables import Plan
+from perishlot.reporting.plan.workbook import todays_lines
 from perishlot.reporting.plots.forecast import draw_forecast
 from perishlot.reporting.plots.plan import draw_days
 
@@ -39,7 +40,9 @@ def plan_page(
     is_inactive = plan.attention["problem"] == "inactive"
     attention = attention_lines(plan.attention[~is_inactive])
     inactive = plan.attention[is_inactive]
-    names = dict.fromkeys([*(name for name, _ in attention), *plan.ledgers])
+    names = dict.fromkeys(
+        [*(line.name for line in attention if line.name in plan.ledgers), *plan.ledgers]
+    )
     empty = set(inactive.loc[inactive["quantity"] == 0, "name"])
     if chosen:
         pictured = [name for name in names if name in chosen]
@@ -52,10 +55,12 @@ def plan_page(
         start=as_dates([plan.start]).tolist()[0],
         days=plan.days["date"].nunique(),
         items=len(plan.ledgers),
-        today=plan.today.groupby("supplier", sort=False),
+        today=todays_lines(plan).groupby("supplier", sort=False),
+        has_sales=plan.beside_today["last_week"].notna().any(),
         notes=notes,
         reading_notes=plan.notes,
-        attention=attention,
+        attention=attention[:SHOWN_AT_FIRST],
+        further_attention=attention[SHOWN_AT_FIRST:],
         inactive=list(inactive[::-1].itertuples()),
         suppliers=plan.suppliers,
         deliveries={name: orders.groupby("delivery_date") for name, orders in by_supplier.items()},

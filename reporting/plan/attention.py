@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.data.display import first_few, readable
+from perishlot.data.display import first_few
 from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import iso
 from perishlot.formulations.aliases import Array
@@ -16,36 +16,49 @@ from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.late_expiry import expiring_later
 from perishlot.formulations.dated.ledger import Ledger, deliveries
 from perishlot.formulations.dated.lots import Origin
+from perishlot.reporting.plan.problems import Problem, margin_of, waste_of
+from perishlot.reporting.plan.track_record import past_problems
 from perishlot.solvers.plans.schedule import SupplierPlan
 
+SHOWN_AT_FIRST = 10
 # A lot that loses this share to decay is worth a planner's look, like one that expires.
 _HEAVY_LOSS = 0.25
 # Less than this share of a day's usual demand is not worth a line.
 _TRIFLE = 1e-3
 _ORDERED = (Origin.ORDERED, Origin.PART_ORDERED, Origin.PINNED)
-# In the order of their urgency. The rows of one item, problem and detail share a sentence.
+# Missing safety stock is only a risk, and counts for this share of a sale that is lost.
+_RISK_OF_A_SHORTFALL = 0.1
+# The rows of one item, problem and detail share a sentence. Equal sums of money go in this order.
 _SENTENCES = {
-    "unmet": "{units} units of demand are not met on {dates}",
-    "overdue": "{units} units that were due on {dates} are overdue, and expected on {detail}; "
-    "if they have come, delete the line",
-    "below minimum value": "{units} units come on {dates} in a delivery that is {detail} short "
+    "stale sales": "the sales end on {dates}, so the forecast has not seen the last {detail} open "
+    "days; export them again",
+    "unmet": "{units} of demand {are} not met on {dates}",
+    "overdue": "{units} that {were} due on {dates} {are} overdue, and expected on {detail}; "
+    "if they have come, delete the line, or record it with `perishlot orders --received`",
+    "sells out": "sold out on {detail} open days up to {dates}, and lost sales of about {units}",
+    "forecast misses": "sold {units} {detail} than was forecast in the week up to {dates}",
+    "below minimum value": "{units} will come on {dates} in a delivery that is {detail} short "
     "of the supplier's minimum value",
-    "expires": "{units} units expire unsold on {dates}",
-    "expires later": "{units} units{detail} will expire unsold on {dates}, after the plan's end",
-    "spoils": "{units} units spoil, a quarter or more of their lot, on {dates}",
-    "below safety stock": "stock is up to {units} units below safety_stock on {dates}",
-    "inactive": "inactive and not ordered; it last sold on {dates}",
+    "expires": "{units} {expire} unsold on {dates}",
+    "expires later": "{units}{detail} will expire unsold on {dates}, after the plan's end",
+    "spoils": "{units} {spoil}, a quarter or more of their lot, on {dates}",
+    "below safety stock": "stock is up to {units} below safety_stock on {dates}",
+    "inactive": "inactive and not ordered; it last sold on {dates}; --relist orders it again",
 }
+_VERBS = {"are": "is", "were": "was", "expire": "expires", "spoil": "spoils"}
+# These are shown however few their units are.
+_ALWAYS_SHOWN = ("stale sales", "overdue", "inactive", "below minimum value")
 
 
-class Problem(NamedTuple):
-    """The `date` counts from the plan's start. The `detail` is a part of its sentence."""
+class Attention(NamedTuple):
+    """A `text` on the item with this `name`, if it is about one, and the `money` at stake."""
 
     name: str
-    date: int
-    problem: str
-    quantity: float
-    detail: str = ""
+    text: str
+    money: float
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.text}" if self.name else self.text
 
 
 def expiring_by_lot(goods: Goods, ledger: Ledger) -> Array:
@@ -60,17 +73,21 @@ def _of_item(goods: Goods, ledger: Ledger) -> Iterator[Problem]:
     for lot, spoiled in zip(ledger.lots, np.cumsum(ledger.wasted - expiring, axis=1), strict=True):
         if spoiled[-1] > _HEAVY_LOSS * lot.quantity:
             day = int(np.searchsorted(spoiled, spoiled[-1] / 2))
-            yield Problem(goods.name, day, "spoils", spoiled[-1])
+            yield Problem(goods.name, day, "spoils", spoiled[-1], spoiled[-1] * waste_of(goods))
     expired = expiring.sum(axis=0)
     expired[expired < trifle] = 0
-    problems = {"unmet": ledger.unmet, "expires": expired, "below safety stock": ledger.shortfall}
-    for problem, amounts in problems.items():
+    for problem, amounts, each in (
+        ("unmet", ledger.unmet, margin_of(goods)),
+        ("expires", expired, waste_of(goods)),
+        ("below safety stock", ledger.shortfall, _RISK_OF_A_SHORTFALL * margin_of(goods)),
+    ):
         for day in np.flatnonzero(amounts).tolist():
-            yield Problem(goods.name, day, problem, amounts[day])
+            yield Problem(goods.name, day, problem, amounts[day], amounts[day] * each)
     for lot, unsold in expiring_later(goods, ledger):
         if unsold >= trifle:
             of_lot = f" of lot {lot.label}" if lot.label else ""
-            yield Problem(goods.name, int(lot.last_day), "expires later", unsold, of_lot)
+            money = unsold * waste_of(goods)
+            yield Problem(goods.name, int(lot.last_day), "expires later", unsold, money, of_lot)
 
 
 def _below_minimum(plan: SupplierPlan, minimum: float) -> Iterator[Problem]:
@@ -81,7 +98,8 @@ def _below_minimum(plan: SupplierPlan, minimum: float) -> Iterator[Problem]:
         for goods in plan.supplier.goods:
             if units := goods.arriving(*_ORDERED)[day]:
                 lacking = f"{minimum - value[day]:,.2f}"
-                yield Problem(goods.name, day, "below minimum value", units, lacking)
+                money = units * margin_of(goods)
+                yield Problem(goods.name, day, "below minimum value", units, money, lacking)
 
 
 def problems_of(
@@ -92,11 +110,15 @@ def problems_of(
     problems = [problem for pair in ledgers.values() for problem in _of_item(*pair)]
     for row, last_sale in plan_inputs.items.inactive_since.items():
         if titles[row] in ledgers:
-            in_stock = ledgers[titles[row]][1].morning_stock[0]
-            problems.append(Problem(titles[row], last_sale - start, "inactive", in_stock))
+            goods, ledger = ledgers[titles[row]]
+            in_stock = ledger.morning_stock[0]
+            money = in_stock * waste_of(goods)
+            problems.append(Problem(goods.name, last_sale - start, "inactive", in_stock, money))
     for line in plan_inputs.overdue:
-        expected = iso(start + line.expected)
-        problems.append(Problem(titles[line.item], line.due, "overdue", line.quantity, expected))
+        title, expected = titles[line.item], iso(start + line.expected)
+        money = line.quantity * margin_of(ledgers[title][0]) if title in ledgers else 0
+        problems.append(Problem(title, line.due, "overdue", line.quantity, money, expected))
+    problems += past_problems(plan_inputs, {name: goods for name, (goods, _) in ledgers.items()})
     for plan, terms in zip(plans, plan_inputs.terms, strict=True):
         problems += _below_minimum(plan, terms.min_order_value)
     return sorted(problems, key=lambda problem: problem.date)
@@ -108,14 +130,26 @@ def _spans(dates: pd.Series) -> str:
     return first_few([f"{run[0]}" + (f" to {run[-1]}" if len(run) > 1 else "") for run in runs])
 
 
-def attention_lines(attention: pd.DataFrame) -> list[tuple[str, str]]:
-    """For the rows of a titled plan's `attention`, each item's title and a sentence."""
+def _sentence(problem: str, amount: float, dates: pd.Series, detail: str) -> str:
+    whole = round(amount)
+    units = {0: "less than 1 unit", 1: "1 unit"}.get(whole, f"{whole:,} units")
+    verbs = {plural: singular if whole <= 1 else plural for plural, singular in _VERBS.items()}
+    return _SENTENCES[problem].format(units=units, dates=_spans(dates), detail=detail, **verbs)
+
+
+def attention_lines(attention: pd.DataFrame) -> list[Attention]:
+    """For the rows of a titled plan's `attention`, with the most money at stake first.
+
+    What rounds to no unit and to no money is left out.
+    """
     lines = []
-    for problem, sentence in _SENTENCES.items():
+    for problem in _SENTENCES:
+        total = "max" if problem == "below safety stock" else "sum"
         its_rows = attention[attention["problem"] == problem]
         for (name, detail), rows in its_rows.groupby(["name", "detail"], sort=False):
-            amount = float(rows["quantity"].agg("max" if "up to" in sentence else "sum"))
-            units = f"{amount:,.0f}" if amount >= 1000 else readable(amount, 4)
-            text = sentence.format(units=units, dates=_spans(rows["date"]), detail=detail)
-            lines.append((name, text))
-    return lines
+            amount, money = rows[["quantity", "money"]].agg(total)
+            if round(amount) or round(money) or problem in _ALWAYS_SHOWN:
+                lines.append(
+                    Attention(name, _sentence(problem, amount, rows["date"], detail), money)
+                )
+    return sorted(lines, key=lambda line: -line.money)

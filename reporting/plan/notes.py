@@ -11,9 +11,11 @@ from perishlot.analysis.input_warnings import NO_SPREAD, OUTLASTS, input_warning
 from perishlot.data.display import first_few
 from perishlot.data.sheet import SlipWarning
 from perishlot.data.tables.plan.assembly import PlanInputs
+from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.ledger import ledger_without_orders
+from perishlot.formulations.dated.ledger import Ledger, ledger_without_orders
 from perishlot.formulations.dated.supplier import Supplier
+from perishlot.reporting.plan.tables import Plan
 
 # With less than this share of a delivery left, each sale takes over ten units.
 _MOSTLY_GONE = 0.1
@@ -85,6 +87,41 @@ def warn_about_plan(plan_inputs: PlanInputs) -> list[str]:
     lines = [f"{first_few(item_names)}: {warning}" for warning, item_names in names.items()]
     for line in lines:
         warnings.warn(line, SlipWarning, stacklevel=3)
+    return lines
+
+
+def _loss(goods_and_ledgers: list[tuple[Goods, Ledger]], fees: float) -> str:
+    """What is said of a supplier's orders, if they must meet all demand and lose money by it."""
+    bought = revenue = left = 0.0
+    for goods, ledger in goods_and_ledgers:
+        new = slice(len(goods.lots), None)
+        bought += ledger.outlay.sum()
+        # An item without a price is taken to earn what it costs.
+        price = goods.tiers[0].price if math.isnan(goods.price) else goods.price
+        revenue += price * ledger.sold[new].sum()
+        left += goods.tiers[0].price * (ledger.closing - ledger.wasted)[new, -1].sum()
+    is_forced = any(goods.is_required and goods.price > 0 for goods, _ in goods_and_ledgers)
+    if not (is_forced and bought + fees > (revenue + left) * (1 + ROUNDING)):
+        return ""
+    charges = f" and pays {fees:,.0f} for deliveries" if fees else ""
+    return (
+        f"the plan buys {bought:,.0f} of goods{charges} for {revenue:,.0f} of sales, a loss of "
+        f"{bought + fees - revenue:,.0f}, because it must meet all demand; to let it miss sales "
+        "that do not pay, set shortages = end and goal = profit"
+    )
+
+
+def warn_about_losses(plan: Plan, plan_inputs: PlanInputs) -> list[str]:
+    """Warns where the suppliers' terms in the `plan_inputs` make a `plan` lose money.
+
+    The result has those lines.
+    """
+    lines = []
+    for supplier, fees in zip(plan_inputs.suppliers, plan.suppliers["fees"], strict=True):
+        own = [plan.ledgers[goods.name] for goods in supplier.goods]
+        if supplier.couples_items and (loss := _loss(own, fees)):
+            lines.append(f"{supplier.name or 'no supplier'}: {loss}")
+            warnings.warn(lines[-1], SlipWarning, stacklevel=3)
     return lines
 
 

@@ -24,7 +24,8 @@ def _units(quantity: float) -> str:
     return f"{quantity:,.0f}" if quantity >= 10 else f"{quantity:.2g}"
 
 
-def _purpose(goods: Goods, ledger: Ledger, day: int, start: int) -> str:
+def _lot_of(goods: Goods, ledger: Ledger, day: int) -> tuple[int, list[int]]:
+    """The lot of the line that comes on a `day`, and the days on which it sells."""
     origin = Origin.PINNED if goods.pinned[day] else Origin.STOCK
     # A new lot comes after the item's own, and has no origin of its own.
     lot = max(
@@ -33,6 +34,17 @@ def _purpose(goods: Goods, ledger: Ledger, day: int, start: int) -> str:
         if each.arrival == day and each.origin is origin
     )
     sale_days = np.flatnonzero(ledger.sold[lot] > _TRIFLE * ledger.lots[lot].quantity).tolist()
+    return lot, sale_days
+
+
+def forecast_for(goods: Goods, ledger: Ledger, day: int) -> float:
+    """The demand for some `goods` from a line's `day` to its last sale in the `ledger`."""
+    last = max(_lot_of(goods, ledger, day)[1], default=day)
+    return float(goods.demand[day : last + 1].sum())
+
+
+def _purpose(goods: Goods, ledger: Ledger, day: int, start: int) -> str:
+    lot, sale_days = _lot_of(goods, ledger, day)
     if not sale_days:
         is_guarding = (ledger.closing_stock - ledger.closing[lot] < goods.safety)[day:].any()
         if is_guarding or goods.pinned[day]:

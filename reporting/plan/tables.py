@@ -9,13 +9,15 @@ import pandas as pd
 from perishlot.data.display import first_few
 from perishlot.data.tables.dated.locations import shown_keys
 from perishlot.data.tables.plan.assembly import PlanInputs
-from perishlot.data.values.dates import as_dates
+from perishlot.data.values.dates import as_dates, as_ordinals
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of, ledger_of
 from perishlot.formulations.inputs.scenarios import Scenarios
-from perishlot.reporting.plan.attention import Problem, problems_of
-from perishlot.reporting.plan.reasons import reason_for
+from perishlot.reporting.plan.attention import problems_of
+from perishlot.reporting.plan.problems import Problem
+from perishlot.reporting.plan.reasons import forecast_for, reason_for
+from perishlot.reporting.plan.track_record import last_weeks_sales
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import SupplierPlan
 
@@ -35,7 +37,8 @@ class Plan:
     suppliers : DataFrame
         For each supplier: its status, its cost and the proven gap.
     attention : DataFrame
-        Unmet demand, waste, missing safety stock, overdue orders and inactive items.
+        Unmet demand, waste, missing safety stock, overdue orders, items that are inactive or
+        keep selling out, forecasts that keep missing, and stale sales.
     start : int
         The first day, as in `datetime.date.toordinal`.
     ledgers : dict
@@ -46,6 +49,9 @@ class Plan:
         Internal. The same plan with those titles in place of `code` and `location`.
     today : DataFrame
         The lines of `orders` to place on the first day, each with its `reason`.
+    beside_today : DataFrame
+        For each of those lines, the `forecast` for the days that it covers, and what the
+        item sold in the `last_week`.
 
     Examples
     --------
@@ -65,6 +71,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     titled: "Plan | None" = None
     today: pd.DataFrame = field(default_factory=pd.DataFrame)
+    beside_today: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{view}: {len(getattr(self, view)):,} rows" for view in VIEWS)
@@ -116,6 +123,27 @@ def _today(orders: pd.DataFrame, reasons: Array) -> pd.DataFrame:
     return lines[reasons != ""].reset_index(drop=True)
 
 
+def _for_people(
+    today: pd.DataFrame, ledgers: dict[str, tuple[Goods, Ledger]], plan_inputs: PlanInputs
+) -> pd.DataFrame:
+    """Beside each of `today`'s lines, the forecast for the days it covers and last week's sales."""
+    days = as_ordinals(today["delivery_date"].to_numpy()) - plan_inputs.start
+    lines = zip(today["name"], days.tolist(), strict=True)
+    sold = dict(zip(plan_inputs.items.scenarios.names, last_weeks_sales(plan_inputs), strict=True))
+    columns = {
+        "forecast": [forecast_for(*ledgers[name], day) for name, day in lines],
+        "last_week": [sold[name] for name in today["name"]],
+    }
+    return pd.DataFrame(columns, dtype=float)
+
+
+def _asks_for_best(ledgers: dict[str, tuple[Goods, Ledger]]) -> bool:
+    """A level that is the best only by default adds no column, as older programs expect none."""
+    return any(
+        goods.random.is_chosen and not goods.random.is_default for goods, _ in ledgers.values()
+    )
+
+
 def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd.DataFrame:
     figures: dict[str, Any] = {
         "delivered": lambda goods, ledger: delivered(goods, ledger.orders),
@@ -125,9 +153,9 @@ def _days(ledgers: dict[str, tuple[Goods, Ledger]], start: int, days: int) -> pd
         "wasted": lambda _, ledger: ledger.total_wasted,
         "closing_stock": lambda _, ledger: ledger.closing_stock,
     }
-    if any(goods.safety.any() for goods, _ in ledgers.values()):
+    if any(goods.safety.any() and not goods.random.is_default for goods, _ in ledgers.values()):
         figures["safety_stock"] = lambda goods, _: goods.safety
-    if any(goods.random.is_chosen for goods, _ in ledgers.values()):
+    if _asks_for_best(ledgers):
         figures["service_level"] = lambda goods, _: np.full(days, goods.random.level)
     columns = {
         "name": np.array(list(ledgers), object).repeat(days),
@@ -195,12 +223,13 @@ def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
     for view in VIEWS:
         frame = frames[view] = getattr(titled, view).copy()
         if "name" in frame:
-            rows = np.array([row_of[title] for title in frame["name"]], int)
-            frame["name"] = items.keys.names[rows]
+            # A problem of the whole plan has no name, and takes the blank after the last row.
+            rows = np.array([row_of.get(title, -1) for title in frame["name"]], int)
+            frame["name"] = np.append(items.keys.names, "")[rows]
             for header, column in shown_keys(items.keys).items():
                 if header in frame and header not in items.scenarios.joined_on:
                     frame.rename(columns={header: f"input_{header}"}, inplace=True)
-                frame[header] = column[rows]
+                frame[header] = np.append(column, "")[rows]
         elif items.has_locations:
             frame["location"] = [terms[title].location for title in frame["supplier"]]
         if "supplier" in frame and items.has_locations:
@@ -234,9 +263,10 @@ def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> P
     columns = "supplier status cost gap items left_out deliveries value fees unmet message"
     orders, reasons = _orders(plans, plan_inputs.start, items)
     levels = {name: goods.random.level for name, (goods, _) in ledgers.items()}
-    if any(goods.random.is_chosen for goods, _ in ledgers.values()):
+    if _asks_for_best(ledgers):
         orders = orders.rename(columns={"service_level": "input_service_level"})
         orders["service_level"] = orders["name"].map(levels).astype(float)
+    today = _today(orders, reasons)
     titled = Plan(
         orders,
         _days(ledgers, plan_inputs.start, plan_inputs.days),
@@ -249,9 +279,9 @@ def plan_of(plan_inputs: PlanInputs, plans: list[SupplierPlan], gap: float) -> P
         plan_inputs.start,
         ledgers,
         plan_inputs.notes,
-        today=_today(orders, reasons),
+        today=today,
+        beside_today=_for_people(today, ledgers, plan_inputs),
     )
     plan = _with_keys(titled, plan_inputs)
-    return replace(
-        plan, attention=plan.attention.drop(columns="detail"), today=_today(plan.orders, reasons)
-    )
+    attention = plan.attention.drop(columns=["money", "detail"])
+    return replace(plan, attention=attention, today=_today(plan.orders, reasons))
