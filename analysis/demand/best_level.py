@@ -6,11 +6,14 @@ an economic cycle. All levels meet the same demand, so their small differences s
 """
 
 import math
+import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.data.sheet import note
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.preparation import first_days_at_risk
@@ -22,6 +25,8 @@ LEVELS = np.array([0, 5, 15, 25, 35, 45, 55, 63, 70, 76, 82, 87, 91, 94, 96, 98,
 _RUNS, _FEWEST_DAYS, _MOST_DAYS, _LONGEST_CYCLE = 96, 42, 140, 28
 _WEEK = 7
 _TRIFLE = 1e-7
+# The chance that a spare unit is wasted falls with this power of the deliveries that it outlasts.
+_FALL_OF_WASTE = 2
 
 
 class _Rule(NamedTuple):
@@ -214,12 +219,49 @@ def best_level(goods: Goods, supplier: Supplier) -> float:
     return float(best[len(best) // 2] if best[0] else 0)
 
 
-def with_best_levels(supplier: Supplier) -> Supplier:
-    """The `supplier`, with a service level for each of its goods that asks for the best."""
-    goods = (
-        replace(item, random=item.random._replace(level=best_level(item, supplier)))
-        if item.random.is_chosen
-        else item
-        for item in supplier.goods
-    )
-    return replace(supplier, goods=tuple(goods))
+def rough_level(goods: Goods, supplier: Supplier) -> float:
+    """The newsvendor's ratio for some `goods` of a `supplier`, where there is no time to simulate.
+
+    A spare unit is held until the next delivery. It is wasted for certain if its life ends by then,
+    and seldom if it outlasts several deliveries.
+    """
+    if not (goods.demand.any() and len(goods.survival)):
+        return 0.0
+    unit_cost = goods.tiers[0].price
+    margin = np.nan_to_num(goods.price) + goods.lost_sale_cost - unit_cost
+    cycle = supplier.days / max(supplier.delivers.sum(), 1)
+    wasted = min(cycle / _survival(goods, _MOST_DAYS).sum(), 1) ** _FALL_OF_WASTE
+    spare = goods.rates.cost(outlay=unit_cost * wasted, held=cycle, wasted=wasted)
+    ratio = margin / (margin + spare) if margin > 0 else 0
+    return float(LEVELS[abs(LEVELS - ratio).argmin()])
+
+
+def with_best_levels(suppliers: Sequence[Supplier], deadline: float) -> list[Supplier]:
+    """The `suppliers`, with a service level for each of their goods that is to have the best.
+
+    The goods with the largest turnover come first. After the `deadline`, the rest get a rough one.
+    """
+    waiting = [
+        (goods, supplier)
+        for supplier in suppliers
+        for goods in supplier.goods
+        if goods.random.is_chosen
+    ]
+    waiting.sort(key=lambda pair: -pair[0].demand.mean() * pair[0].tiers[0].price)
+    levels, rough = {}, 0
+    for goods, supplier in waiting:
+        is_late = time.time() > deadline
+        levels[goods.name] = (rough_level if is_late else best_level)(goods, supplier)
+        rough += is_late
+    if rough:
+        note(
+            f"for lack of time, {rough:,} of the {len(waiting):,} best service levels come from a "
+            "formula and not from a simulation; a longer time limit would simulate them"
+        )
+
+    def at_its_level(goods: Goods) -> Goods:
+        if goods.name not in levels:
+            return goods
+        return replace(goods, random=goods.random._replace(level=levels[goods.name]))
+
+    return [replace(each, goods=tuple(map(at_its_level, each.goods))) for each in suppliers]

@@ -21,6 +21,7 @@ from perishlot.formulations.inputs.scenarios import is_set, repeated
 
 SOLD_OUT = "sales understate demand on the days when an item was sold out"
 _FLAG_THEM = "unless a column out_of_stock flags them"
+_OVERSTATED = "if the shop was open then, demand is overstated: add its other items"
 NOT_SOLD = "is not in the sales table"
 _STALE_DAYS = 28
 # Holidays close a shop on fewer of its days than this.
@@ -87,7 +88,7 @@ def _summary(history: History, open_weekdays: Array) -> str:
     if history.is_daily and (odd := np.count_nonzero(~np.isin(usual, history.first))):
         parts.append(f"{odd:,} {'other ' * bool(closed)}days with no sales at all count as closed")
         if odd > _ODD_CLOSURES * len(usual):
-            parts.append("if the shop was open then, demand is overstated: add its other items")
+            parts.append(_OVERSTATED)
     return "; ".join(parts)
 
 
@@ -137,7 +138,7 @@ def demand_from(sales: Sales, items: ItemKeys, start: int | None = None) -> Dema
     if not any(history.is_sold_out.any() for history in sales.histories):
         lines[-1] += f"; {SOLD_OUT}, {_FLAG_THEM}"
     for line in lines:
-        note(line)
+        note(line, is_routine=_OVERSTATED not in line)
     _note_gaps(forecaster, titles_of(items))
     week[statuses == "inactive"] = 0
     sd[statuses == "inactive"] = 0

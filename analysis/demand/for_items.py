@@ -30,7 +30,8 @@ def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, 
         (has_forecast, "the forecast from the sales replaces the item's own demand_rate"),
     ):
         if (rows & has_rate).any():
-            note(f"{first_few(list(names[rows & has_rate]))}: {what}")
+            text = f"{first_few(list(names[rows & has_rate]))}: {what}"
+            note(text, is_routine=rows is has_forecast)
     return {
         row: demand.reasons[row]
         if is_invalid[row]
@@ -114,5 +115,6 @@ def plan_demand(items: PlanItems, sales: Sales, start: int, days: int) -> dict[i
     items.sold_by_measure.update(np.flatnonzero(~sales.in_whole_units).tolist())
     daily = demand.on(start, days)
     rows = np.flatnonzero(has_forecast).tolist()
+    items.forecast_from_sales.update(rows)
     items.deviations.update({row: daily.sd[row] for row in rows})
     return {row: daily.mean[row] for row in rows}

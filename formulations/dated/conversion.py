@@ -91,6 +91,14 @@ def with_forecast_error(goods: Goods, sd: Array, is_counted: bool) -> Goods:
     )
 
 
+def with_best_level_by_default(goods: Goods, p: Params) -> Goods:
+    """The `goods` at the best service level, if their inputs `p` have a margin and no rule."""
+    if math.isnan(p.service_level) and math.isnan(p.safety_stock) and p.price > p.unit_cost > 0:
+        random = goods.random._replace(level=BEST_LEVEL, is_chosen=True, is_default=True)
+        return replace(goods, random=random)
+    return goods
+
+
 def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[StockRow]) -> Goods:
     """The item with this `name` and `model`, with its `demand` by day and its `stock`.
 

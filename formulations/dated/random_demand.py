@@ -22,7 +22,7 @@ class RandomDemand(NamedTuple):
     """The standard deviation `sd` by day, and the service `level`. Either is NaN if not known.
 
     Demand that `is_forecast` is no commitment, and it `is_counted` if it comes in whole units. The
-    level `is_chosen` if the user asked for the best.
+    level `is_chosen` if it is to be the best, and that `is_default` if the user did not ask for it.
     """
 
     sd: Array
@@ -30,6 +30,7 @@ class RandomDemand(NamedTuple):
     is_forecast: bool = False
     is_counted: bool = False
     is_chosen: bool = False
+    is_default: bool = False
 
 
 def quantile(level: Array | float, mean: Array, variance: Array, is_counted: Array | bool) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.sheet import TableError, note
@@ -20,6 +19,7 @@ from perishlot.formulations.dated.conversion import (
     StockRow,
     goods_of,
     in_whole_units,
+    with_best_level_by_default,
     with_forecast_error,
 )
 from perishlot.formulations.dated.goods import Goods
@@ -41,7 +41,8 @@ class PlanInputs:
 
     `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
     the reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were
-    read. `open_lines` are the open orders, for the file that tomorrow's run reads.
+    read. `past_forecasts` are the means and standard deviations in an order book, by item and by
+    day up to the eve of the start.
     """
 
     start: int
@@ -53,8 +54,8 @@ class PlanInputs:
     strays: list[str]
     notes: list[str] = field(default_factory=list)
     overdue: Sequence[Overdue] = ()
-    open_lines: pd.DataFrame | None = None
     sales: Sales | None = None
+    past_forecasts: tuple[Array, Array] | None = None
 
 
 def terms_by_item(
@@ -121,6 +122,8 @@ def _goods(
         if row in items.deviations:
             is_counted = not (row in items.sold_by_measure or goods.pack % 1)
             goods = with_forecast_error(goods, items.deviations[row], is_counted)
+        if row in items.forecast_from_sales:
+            goods = with_best_level_by_default(goods, p)
         if goods.random.is_chosen and not (goods.price > 0 or goods.lost_sale_cost):
             cause = NEEDS_A_PRICE
         elif not goods.offers:

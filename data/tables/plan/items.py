@@ -22,6 +22,7 @@ from perishlot.data.tables.reader import Table, default_for, read_table
 from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns, Params
+from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import (
     LATER_PLAN_INPUTS,
     PLAN_INPUTS,
@@ -50,7 +51,8 @@ class PlanItems:
     The names of the `scenarios` are titles that tell the rows apart, and `keys` has the plain ones.
     The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
     `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole` or
-    `sold_by_measure`, the last sale if it is inactive, and its forecast's standard `deviations`.
+    `sold_by_measure` or `forecast_from_sales`, the last sale if it is inactive, and its forecast's
+    standard `deviations`.
     """
 
     scenarios: Scenarios
@@ -64,10 +66,27 @@ class PlanItems:
     inactive_since: dict[int, int] = field(default_factory=dict)
     deviations: dict[int, Array] = field(default_factory=dict)
     sold_by_measure: set[int] = field(default_factory=set)
+    forecast_from_sales: set[int] = field(default_factory=set)
 
     @cached_property
     def has_locations(self) -> bool:
         return len(set(self.keys.locations)) > 1
+
+    def days_in(self, lengths: Array) -> Array:
+        """Some `lengths` of time, each in its row's unit, as days that are rounded up."""
+        return np.asarray(np.ceil(lengths * self.scenarios.unit_days() * (1 - ROUNDING)))
+
+    def life(self) -> Array:
+        """By row, the days on which a delivery can be sold. Infinite if it is not known."""
+        scenarios = self.scenarios
+        life = scenarios.column("shelf_life")
+        if "arrival_age" in scenarios.given:
+            models = scenarios.catalogue.models
+            own = [name for name, model in models.items() if model.is_own_input("arrival_age")]
+            age = np.nan_to_num(scenarios.column("arrival_age"))
+            life = life - np.where(np.isin(scenarios.models, own), 0, age)
+        days = self.days_in(life)
+        return np.where(days >= 1, days, np.inf)
 
     def at_locations(self, locations: list[str]) -> "PlanItems":
         """With a row at each of the `locations` for every item that has none of its own."""
