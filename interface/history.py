@@ -1,5 +1,6 @@
 """The public functions that start from sales history."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -12,10 +13,11 @@ import pandas as pd
 
 from perishlot.analysis.backtest.comparison import (
     LONGEST_LEAD,
-    WARM_UP_DAYS,
+    Trial,
     backtest_table,
     replayed,
 )
+from perishlot.analysis.backtest.mornings import WARM_UP_DAYS
 from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER
 from perishlot.analysis.demand.estimates import (
     NOT_SOLD,
@@ -41,7 +43,7 @@ from perishlot.data.tables.plan.assembly import (
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.tables.plan.suppliers import SupplierTerms
-from perishlot.data.values.dates import read_day
+from perishlot.data.values.dates import iso, read_day
 from perishlot.formulations.dated.inputs import BEST_LEVEL, MOST_DAYS
 from perishlot.formulations.inputs.scenarios import Fault
 from perishlot.own_models import Models, catalogue_of
@@ -186,6 +188,13 @@ def checked_levels(levels: Sequence[float | str]) -> list[float]:
     return list(dict.fromkeys(np.array(listed, float).tolist()))
 
 
+def trial_of(start: Day, as_shop: bool, rule: float | None, dates: str | None) -> Trial:
+    """The trial from a `start` in this order of `dates`, `as_shop` or not, and with any `rule`."""
+    if rule is not None and not (isinstance(rule, Real) and 0 < rule < math.inf):
+        raise ValueError(f"rule must be a multiple above 0, such as 1.2, not {rule!r}")
+    return Trial(0 if start is None else read_day(start, dates, "start"), bool(as_shop), rule)
+
+
 def _backtest_inputs(
     items: PlanItems, sales: Sales, table: list[SupplierTerms] | None
 ) -> PlanInputs:
@@ -207,6 +216,7 @@ def _backtest_inputs(
     none = {row: np.zeros(days) for row in range(len(unit))}
     # Each morning's forecast takes the place of these.
     items.deviations.update(none)
+    items.forecast_from_sales.update(none)
     return plan_inputs_of(items, sales.first_day, days, none, {}, terms, strays, LONGEST_COVER)
 
 
@@ -215,10 +225,11 @@ def backtest_tables(
     options: ReadOptions,
     models: Models,
     levels: Sequence[float | None],
+    trial: Trial,
     workers: Workers,
     progress: Progress | None,
 ) -> dict[float | None, pd.DataFrame]:
-    """For each of the `levels`, where None is each item's own.
+    """Those of a `trial` for each of the `levels`, where None is each item's own.
 
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """
@@ -227,6 +238,8 @@ def backtest_tables(
     titles = items.scenarios.names
     if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")
+    if trial.start >= sales.end:
+        raise TableError(f"the sales end on {iso(sales.end - 1)}, before the start of the backtest")
     if BEST_LEVEL in levels:
         values = items.scenarios.column("price"), items.scenarios.column("lost_sale_cost")
         for row in np.flatnonzero(~(np.fmax(*values) > 0)).tolist():
@@ -234,15 +247,17 @@ def backtest_tables(
     plan_inputs = _backtest_inputs(items, sales, table)
     warn_about_plan(plan_inputs)
     own_levels = items.scenarios.column("service_level")
-    notes = [*plan_inputs.strays, SOLD_OUT + ", so both rules look better than they are"]
-    if None in levels and np.isnan(np.fmax(own_levels, items.values["safety_stock"])).all():
+    notes = [*plan_inputs.strays, SOLD_OUT + ", so the rules look better than they are"]
+    all_goods = [goods for supplier in plan_inputs.suppliers for goods in supplier.goods]
+    has_margin = np.isfinite(np.fmax(own_levels, items.values["safety_stock"])).any()
+    if None in levels and not (has_margin or any(goods.random.is_chosen for goods in all_goods)):
         notes.append(
             "with no service_level, orders cover only the mean; try --set service_level=95%"
         )
     note("; ".join(notes))
     rows = [row for row in range(len(titles)) if row not in items.not_carried]
     kept = {titles[row]: row for row in rows if row not in items.problems}
-    figures = replayed(plan_inputs.suppliers, sales, kept, levels, workers, progress)
+    figures = replayed(plan_inputs.suppliers, sales, kept, levels, trial, workers, progress)
     too_short = (
         f"has no sales day to replay after a warm-up of {WARM_UP_DAYS} days from its first sale"
     )
@@ -260,7 +275,7 @@ def backtest_tables(
 
     keys = {header: column[rows] for header, column in shown_keys(items.keys).items()}
     return {
-        level: backtest_table([row_of(row, level) for row in rows]).assign(**keys)
+        level: backtest_table([row_of(row, level) for row in rows], trial).assign(**keys)
         for level in levels
     }
 
@@ -273,6 +288,9 @@ def backtest(
     holidays: str | None = None,
     events: "Sources | None" = None,
     levels: Sequence[float | str] | None = None,
+    start: Day = None,
+    as_shop: bool = False,
+    rule: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     dates: str | None = None,
@@ -302,6 +320,14 @@ def backtest(
         and location.
     levels : list of float or "best", optional
         Service levels to try, each between 0 and 1. By default, each item's own.
+    start : str or date, optional
+        The first morning that orders. The sales before it only teach the forecast.
+    as_shop : bool, default False
+        Whether each rule learns only from what its own stock sold, as in a shop, and not
+        from all the real sales.
+    rule : float, optional
+        Also scores the usual shop rule: this multiple, such as 1.2, of the mean of the
+        last four same weekdays.
     workers : int, optional
         The number of processes. By default, a large job uses all cores.
     executor : concurrent.futures.Executor, optional
@@ -323,7 +349,7 @@ def backtest(
     -------
     DataFrame
         One row for each item and level, with the plan's figures, and those of the EOQ
-        under names that begin with `eoq_`.
+        under names that begin with `eoq_`. Those of any `rule` begin with `rule_`.
 
     Raises
     ------
@@ -344,7 +370,8 @@ def backtest(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     wanted: Sequence[float | None] = [None] if levels is None else checked_levels(levels)
+    trial = trial_of(start, as_shop, rule, dates)
     sources = PlanSources(items, sales=sales, suppliers=suppliers, holidays=holidays, events=events)
     with progress_bar() as progress, working(workers, executor) as pool:
-        tables = backtest_tables(sources, options, models, wanted, pool, progress)
+        tables = backtest_tables(sources, options, models, wanted, trial, pool, progress)
     return pd.concat(tables.values(), ignore_index=True)

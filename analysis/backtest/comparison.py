@@ -1,38 +1,43 @@
-"""The plan's orders tried on past sales, beside a rule that ignores decay.
+"""The plan's orders tried on past sales, beside simpler rules.
 
-Each morning, both rules get a forecast from the earlier days only, and place their orders. The
-day's real sales then run through the same ledger as a plan's. So neither rule can see ahead.
+Each morning, each rule gets a forecast from the earlier days only, and places its orders. The
+day's real sales then run through the same ledger as a plan's. So no rule can see ahead.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from perishlot.analysis.backtest.ordering_rules import LONGEST_COVER, by_plan, by_reorder_point
-from perishlot.analysis.backtest.replay import Days, Replay, lived
-from perishlot.analysis.demand.forecast import Forecaster, periods_of
-from perishlot.analysis.demand.weekdays import FEWEST_DAYS
+from perishlot.analysis.backtest.mornings import Mornings
+from perishlot.analysis.backtest.ordering_rules import (
+    LONGEST_COVER,
+    OrderingRule,
+    by_plan,
+    by_reorder_point,
+    by_weekday_mean,
+)
+from perishlot.analysis.backtest.replay import Replay, lived
 from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.data.values.dates import as_dates
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
+from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import BEST_LEVEL, MOST_DAYS
 from perishlot.formulations.dated.ledger import ledger_of
+from perishlot.formulations.dated.random_demand import RandomDemand
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.solvers.plans.schedule import parts_of
 from perishlot.solvers.tables.workers import Progress, Workers
 
-WARM_UP_DAYS = 28
 LONGEST_LEAD = MOST_DAYS - LONGEST_COVER
 DEFAULT_LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 FIGURES = ("sold", "fill_rate", "days_in_stock", "ordered", "wasted", "cost", "service", "profit")
-_RULES = {"": by_plan, "eoq_": by_reorder_point}
-# Each morning's forecast has whole weeks.
-_DAYS_AHEAD = 14
+_SHOP_RULE = "rule_"
 # The days are lived in this many stretches, to show progress.
 _STRETCHES = 20
 # Smaller groups of untied items would mostly add overhead.
@@ -41,36 +46,42 @@ _GROUP = 10
 _ITEM_DAYS_PER_WORKER = 2000
 
 
-class _Mornings:
-    """Every day of some `sales`, and the forecast on its morning.
+class Trial(NamedTuple):
+    """How a backtest is run: from the day `start`, which is an ordinal, or as early as it can.
 
-    `sold`, `is_open` and `is_ready` are by item and day. An item is ready once it has a forecast.
+    `as_shop`, each rule sees only what its own stock sold. With the `multiple` of a shop's rule,
+    that rule is scored too.
     """
 
-    def __init__(self, sales: Sales) -> None:
-        self._first_day = sales.first_day
-        self._forecaster = Forecaster(sales)
-        self._periods = {period.day: period for period in periods_of(sales)}
-        self.sold = np.zeros((len(sales.is_listed), sales.end - sales.first_day))
-        self.is_open, self.is_ready = np.zeros((2, *self.sold.shape), bool)
+    start: int = 0
+    as_shop: bool = False
+    multiple: float | None = None
 
-    def next_days(self, days: range) -> Days:
-        """Those that follow the last ones asked for, counted from the first of the sales."""
-        forecaster = self._forecaster
-        forecasts = np.full((2, len(self.sold), len(days), _DAYS_AHEAD), np.nan)
-        for position, day in enumerate(days):
-            date = self._first_day + day
-            is_ready = forecaster.periods >= FEWEST_DAYS
-            is_ready &= date - forecaster.first_sale >= WARM_UP_DAYS
-            is_ready &= ~forecaster.activity.is_inactive(date)
-            self.is_ready[:, day] = is_ready
-            if is_ready.any():
-                forecast = np.array(forecaster.predict(date, _DAYS_AHEAD))
-                forecasts[:, is_ready, position] = forecast[:, is_ready]
-            if period := self._periods.get(date):
-                self.sold[:, day], self.is_open[:, day] = period.sold, period.is_open
-                forecaster.observe(period)
-        return Days(self.sold[:, days], *forecasts)
+    @property
+    def rules(self) -> dict[str, OrderingRule]:
+        """By the prefix of their columns."""
+        rules: dict[str, OrderingRule] = {"": by_plan, "eoq_": by_reorder_point}
+        if self.multiple is not None:
+            rules[_SHOP_RULE] = partial(by_weekday_mean, self.multiple)
+        return rules
+
+
+class _Run(NamedTuple):
+    """Some goods under the rule of a `prefix` and at a `level`, at these `rows` of the sales."""
+
+    prefix: str
+    level: float | None
+    rows: list[int]
+    replay: Replay
+
+
+def _without_safety(supplier: Supplier) -> Supplier:
+    """A shop's rule has its own margin, and knows nothing of service levels."""
+    goods = (
+        replace(item, safety=0 * item.safety, random=RandomDemand(item.random.sd, math.nan))
+        for item in supplier.goods
+    )
+    return replace(supplier, goods=tuple(goods))
 
 
 def _at_level(supplier: Supplier, level: float | None) -> Supplier:
@@ -87,6 +98,14 @@ def _at_level(supplier: Supplier, level: float | None) -> Supplier:
     return replace(supplier, goods=tuple(goods))
 
 
+def _first_delivery(goods: Goods, supplier: Supplier, is_ready: Array) -> int:
+    """The first day on which a delivery could have come, for goods that were ready on some days."""
+    if not is_ready.any():
+        return supplier.days
+    earliest = min(int(is_ready.argmax()) + goods.lead, supplier.days)
+    return earliest + int(np.append(supplier.delivers[earliest:], True).argmax())
+
+
 def _accounts(
     replay: Replay, sales: Array, is_ready: Array, is_open: Array
 ) -> Iterator[dict[str, Any]]:
@@ -100,7 +119,7 @@ def _accounts(
     shares = values + ROUNDING * is_ordered
     fees = fees * shares / np.maximum(shares.sum(axis=0), ROUNDING)
     for k, goods in enumerate(supplier.goods):
-        earliest = [*np.flatnonzero(is_ready[k]), count][0] + goods.lead
+        earliest = _first_delivery(goods, supplier, is_ready[k])
         spans = np.cumsum(supplier.delivers[:count] & (np.arange(count) >= earliest))
         counts = is_open & (spans > 0)
         if not counts.any():
@@ -137,46 +156,82 @@ def _accounts(
         }
 
 
+def _live_as_shops(runs: Sequence[_Run], mornings: Mornings, days: range) -> None:
+    """The `runs` of one rule and level, whose `mornings` learn only from what they sell.
+
+    Until an item's first delivery could have come, its real sales stand, as a shop's past would.
+    """
+    for day in days:
+        mean, sd = mornings.forecast(day)
+        sold, is_out = mornings.demand[:, day].copy(), np.zeros(len(mean), bool)
+        is_own = np.zeros(len(mean), bool)
+        for _, _, rows, replay in runs:
+            sold[rows], is_out[rows] = replay.live_a_day(sold[rows], mean[rows], sd[rows])
+            for row, goods in zip(rows, replay.supplier.goods, strict=True):
+                is_own[row] = day >= _first_delivery(goods, replay.supplier, mornings.is_ready[row])
+        if period := mornings.period(day):
+            own = period._replace(
+                sold=np.where(is_own, sold, period.sold),
+                is_sold_out=period.is_sold_out | (is_own & is_out & period.is_open),
+            )
+            mornings.observe(own)
+
+
+def _lived(
+    runs: list[_Run], sales: Sales, trial: Trial, workers: Workers, progress: Progress | None
+) -> list[tuple[_Run, Mornings]]:
+    """Each of the `runs` after all the days of the `sales`, with the mornings that it saw."""
+
+    def view_of(run: _Run) -> tuple[Any, ...]:
+        """Runs with the same view share their forecasts."""
+        return (run.prefix == _SHOP_RULE, *((run.prefix, run.level) if trial.as_shop else ()))
+
+    views = {view: Mornings(sales, trial.start, view[0]) for view in set(map(view_of, runs))}
+    each_day = sum(len(run.rows) for run in runs if not run.prefix)
+    count = sales.end - sales.first_day
+    processes = workers.processes(len(runs), each_day * count // _ITEM_DAYS_PER_WORKER)
+    step = math.ceil(count / _STRETCHES)
+    for first in range(0, count, step):
+        days = range(first, min(first + step, count))
+        if trial.as_shop:
+            for view, mornings in views.items():
+                _live_as_shops([run for run in runs if view_of(run) == view], mornings, days)
+        else:
+            seen = {view: mornings.next_days(days) for view, mornings in views.items()}
+            tasks = [(run.replay, seen[view_of(run)].of_items(run.rows)) for run in runs]
+            replays = workers.map(lived, tasks, processes, in_order=True)
+            runs = [run._replace(replay=each) for run, each in zip(runs, replays, strict=True)]
+        if progress and each_day:
+            progress(each_day * days.stop, each_day * count)
+    return [(run, views[view_of(run)]) for run in runs]
+
+
 def replayed(
     suppliers: Sequence[Supplier],
     sales: Sales,
     rows: dict[str, int],
     levels: Sequence[float | None],
+    trial: Trial,
     workers: Workers,
     progress: Progress | None,
 ) -> dict[tuple[str, float | None], dict[str, Any]]:
-    """The figures of the `suppliers`' goods at each of the `levels`, where None is their own.
+    """The figures of the `suppliers`' goods in a `trial`, at the `levels`, where None is their own.
 
     `rows` gives each one's position in the `sales`. The `workers` report their `progress`.
     """
-    mornings = _Mornings(sales)
-    keys = [
-        (part, level, prefix)
-        for prefix in _RULES
+    runs = [
+        _Run(prefix, level, [rows[goods.name] for goods in part.goods], Replay(seen, rule))
+        for prefix, rule in trial.rules.items()
         for supplier in suppliers
         for part in parts_of(supplier, _GROUP)
         for level in levels
+        for seen in [_without_safety(part) if prefix == _SHOP_RULE else _at_level(part, level)]
     ]
-    replays = [Replay(_at_level(part, level), _RULES[prefix]) for part, level, prefix in keys]
-
-    def rows_of(part: Supplier) -> list[int]:
-        return [rows[goods.name] for goods in part.goods]
-
-    each_day = len(rows) * len(levels)
-    count = mornings.sold.shape[1]
-    processes = workers.processes(len(keys), each_day * count // _ITEM_DAYS_PER_WORKER)
-    step = math.ceil(count / _STRETCHES)
-    for first in range(0, count, step):
-        days = mornings.next_days(range(first, min(first + step, count)))
-        tasks = [(replay, days.of_items(rows_of(replay.supplier))) for replay in replays]
-        replays = workers.map(lived, tasks, processes, in_order=True)
-        if progress and each_day:
-            progress(each_day * min(first + step, count), each_day * count)
     all_figures: dict[tuple[str, float | None], dict[str, Any]] = {}
-    for (part, level, prefix), replay in zip(keys, replays, strict=True):
-        sold, is_ready = mornings.sold[rows_of(part)], mornings.is_ready[rows_of(part)]
-        accounts = _accounts(replay, sold, is_ready, mornings.is_open[rows_of(part)[0]])
-        for goods, figures in zip(part.goods, accounts, strict=True):
+    for (prefix, level, own, replay), mornings in _lived(runs, sales, trial, workers, progress):
+        demand, is_ready = mornings.demand[own], mornings.is_ready[own]
+        accounts = _accounts(replay, demand, is_ready, mornings.is_open[own[0]])
+        for goods, figures in zip(replay.supplier.goods, accounts, strict=True):
             if figures:
                 figures["first_date"] = as_dates(sales.first_day + figures["first_date"])[()]
             named = {
@@ -188,11 +243,12 @@ def replayed(
     return all_figures
 
 
-def backtest_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """The `rows` of figures, with the columns in their released order."""
+def backtest_table(rows: list[dict[str, Any]], trial: Trial) -> pd.DataFrame:
+    """The `rows` of figures in a `trial`, with the columns in their released order."""
     columns = [
         *("name", "days", "demand", *FIGURES, "closing_stock", "service_level", "first_date"),
         *(f"eoq_{name}" for name in FIGURES),
         *("status", "message"),
+        *(_SHOP_RULE + name for name in FIGURES if _SHOP_RULE in trial.rules),
     ]
     return pd.DataFrame(rows, columns=columns)

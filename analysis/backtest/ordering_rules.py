@@ -1,4 +1,4 @@
-"""The two rules that a backtest compares. Each gives the orders to place on a plan's first day."""
+"""The rules that a backtest compares. Each gives the orders to place on a plan's first day."""
 
 import math
 from collections.abc import Callable
@@ -74,28 +74,7 @@ def by_plan(supplier: Supplier) -> Array:
     return np.where(_is_short(supplier, due), orders, due) if supplier.couples_items else due
 
 
-def by_reorder_point(supplier: Supplier) -> Array:
-    """The EOQ, or more if that is needed to reach the reorder point. It expects no decay."""
-    orders = np.zeros((len(supplier.goods), supplier.days))
-    for k, goods in enumerate(supplier.goods):
-        if not (until := _days_to_cover(goods, supplier)):
-            continue
-        day, following = until.start, until.stop
-        safety = goods.safety.max()
-        if not math.isnan(goods.random.level):
-            first_at_risk = first_days_at_risk(goods, supplier, math.inf)
-            mean = goods.demand if goods.expected_demand is None else goods.expected_demand
-            safety = cover(goods.random, mean, first_at_risk, goods.random.level)[1][
-                :following
-            ].max()
-        lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
-        if lacking > ROUNDING and goods.demand[until].any():
-            wanted = max(lacking, economic_quantity(goods, supplier), goods.offers[0].lowest)
-            most = min(
-                goods.offers[-1].highest, goods.rounded_down(room_for(goods, orders[k], day))
-            )
-            quantity = min(goods.rounded_up(wanted), most)
-            orders[k, day] = quantity if quantity >= goods.offers[0].lowest else 0
+def _filled_to_minimum(supplier: Supplier, orders: Array) -> Array:
     for day in np.flatnonzero(_is_short(supplier, orders)).tolist():
         # A delivery below the minimum gets more of every item that it can, by their turnover.
         able = [k for k, item in enumerate(supplier.goods) if supplier.open_days(item)[day]]
@@ -112,3 +91,47 @@ def by_reorder_point(supplier: Supplier) -> Array:
                     values[k] + missing * share / rest, room_for(goods, orders[k], day)
                 )
     return np.asarray(orders * ~_is_short(supplier, orders))
+
+
+def _allowed(goods: Goods, wanted: float, orders: Array, day: int) -> float:
+    """At least what is `wanted`, in whole packs, unless a limit or the room on a `day` forbids."""
+    most = min(goods.offers[-1].highest, goods.rounded_down(room_for(goods, orders, day)))
+    quantity = min(goods.rounded_up(max(wanted, goods.offers[0].lowest)), most)
+    return quantity if quantity >= goods.offers[0].lowest else 0
+
+
+def by_reorder_point(supplier: Supplier) -> Array:
+    """The EOQ, or more if that is needed to reach the reorder point. It expects no decay."""
+    orders = np.zeros((len(supplier.goods), supplier.days))
+    for k, goods in enumerate(supplier.goods):
+        if not (until := _days_to_cover(goods, supplier)):
+            continue
+        day, following = until.start, until.stop
+        safety = goods.safety.max()
+        if not math.isnan(goods.random.level):
+            first_at_risk = first_days_at_risk(goods, supplier, math.inf)
+            mean = goods.demand if goods.expected_demand is None else goods.expected_demand
+            safety = cover(goods.random, mean, first_at_risk, goods.random.level)[1][
+                :following
+            ].max()
+        lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
+        if lacking > ROUNDING and goods.demand[until].any():
+            wanted = max(lacking, economic_quantity(goods, supplier))
+            orders[k, day] = _allowed(goods, wanted, orders[k], day)
+    return _filled_to_minimum(supplier, orders)
+
+
+def by_weekday_mean(multiple: float, supplier: Supplier) -> Array:
+    """The usual shop rule, for a `supplier` whose demand is the mean of the last four weekdays.
+
+    It tops up to a `multiple` of that mean until the following delivery, to the nearest pack.
+    """
+    orders = np.zeros((len(supplier.goods), supplier.days))
+    for k, goods in enumerate(supplier.goods):
+        if until := _days_to_cover(goods, supplier):
+            day = until.start
+            target = multiple * goods.demand[day : int(min(until.stop, day + goods.life))].sum()
+            lacking = target - ledger_without_orders(goods).morning_stock[day]
+            if (wanted := goods.rounded_down(lacking + goods.pack / 2)) > ROUNDING:
+                orders[k, day] = _allowed(goods, wanted, orders[k], day)
+    return _filled_to_minimum(supplier, orders)

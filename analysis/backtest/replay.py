@@ -151,13 +151,23 @@ class Replay:
                 self.ordered[item, arrival] += quantity
                 self.shelves[item].receive(throughout.goods[item].new_lot(arrival, quantity))
 
+    def live_a_day(self, demand: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """Orders by this morning's forecast of a `mean` and an `sd`, and serves the day's `demand`.
+
+        The results are by item: what it sold, and whether none was left at closing time.
+        """
+        self._order(mean, sd)
+        sold, left = np.zeros((2, len(demand)))
+        for item, wanted in enumerate(demand.tolist()):
+            movements, unmet = self.shelves[item].trade(self.today, wanted)
+            sold[item], left[item] = wanted - unmet, sum(each.closing for each in movements)
+        self.today += 1
+        return sold, left == 0
+
     def live(self, days: Days) -> Replay:
         """Orders and sells on each of some `days`, and gives itself back."""
         for day in range(days.sold.shape[1]):
-            self._order(days.mean[:, day], days.sd[:, day])
-            for item, demand in enumerate(days.sold[:, day].tolist()):
-                self.shelves[item].trade(self.today, demand)
-            self.today += 1
+            self.live_a_day(days.sold[:, day], days.mean[:, day], days.sd[:, day])
         return self
 
 

@@ -24,6 +24,16 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=options.levels,
         help="service levels, or best, in place of each item's own",
     )
+    parser.add_argument("--start", metavar="DATE", help="the first morning that orders")
+    parser.add_argument(
+        "--as-shop", action="store_true", help="learn only from what each rule's own stock sold"
+    )
+    parser.add_argument(
+        "--rule",
+        metavar="MULTIPLE",
+        type=float,
+        help="also score this multiple, such as 1.2, of the mean of the last four same weekdays",
+    )
     parser.add_argument(
         "--plot", metavar="OUT.png", type=Path, help="draw waste against service, at several levels"
     )

@@ -16,12 +16,13 @@ from perishlot.data.tables.dated.locations import titles_of
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.plan.sources import PlanSources
 from perishlot.formulations.inputs.scenarios import repeated
-from perishlot.history import backtest_tables, checked_levels
+from perishlot.history import backtest_tables, checked_levels, trial_of
 from perishlot.progress import progress_bar, progress_lines
 from perishlot.solvers.tables.workers import working
 
 _PICTURES = (".png", ".svg", ".pdf")
 _MANY_ITEM_DAYS = 1000
+_RULES = {"eoq_": ("EOQ", "EOQ with a reorder point"), "rule_": ("shop", "the shop's rule")}
 
 
 def _titled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -34,20 +35,30 @@ def _titled(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _for_people(frame: pd.DataFrame) -> str:
-    """The two rules under each other, and where the simple one wins."""
+    """The rules under each other, and where a simple one wins."""
     frame = _titled(frame)[frame["status"] == "replayed"]
-    simple = frame.assign(**{name: frame[f"eoq_{name}"] for name in FIGURES}, rule="EOQ")
-    both = pd.concat([frame.assign(rule="plan"), simple]).sort_index(kind="stable")
+    rules = {prefix: names for prefix, names in _RULES.items() if f"{prefix}cost" in frame}
+    simple = [
+        frame.assign(**{name: frame[prefix + name] for name in FIGURES}, rule=short_name)
+        for prefix, (short_name, _) in rules.items()
+    ]
+    both = pd.concat([frame.assign(rule="plan"), *simple]).sort_index(kind="stable")
     both = both.round(
         dict.fromkeys(("demand", "sold", "ordered", "wasted", "cost"), 0)
         | {"fill_rate": 3, "service_level": 3}
     )
     level = ["level"] if frame["name"].duplicated().any() or frame["message"].any() else []
     shown = ["name", *level, "rule", "days", "demand", *FIGURES[:6]]
-    wins = frame.loc[frame["eoq_cost"] < frame["cost"] * (1 - 1e-6), "name"].unique()
-    notes = (
-        [f"EOQ with a reorder point costs less for {first_few(list(wins))}"] if len(wins) else []
-    )
+    notes = []
+    for prefix, (_, full_name) in rules.items():
+        is_cheaper = frame[f"{prefix}cost"] < frame["cost"] * (1 - 1e-6)
+        if len(wins := frame.loc[is_cheaper, "name"].unique()):
+            notes.append(f"{full_name} costs less for {first_few(list(wins))}")
+    if "rule_" in rules and frame["profit"].notna().all() and not frame["name"].duplicated().any():
+        profits = both.groupby("rule", sort=False)["profit"].sum()
+        notes.append(
+            "profit: " + ", ".join(f"{rule} {total:,.0f}" for rule, total in profits.items())
+        )
     return with_notes(as_table(both.rename(columns={"service_level": "level"}), shown), notes)
 
 
@@ -79,9 +90,12 @@ def run(arguments: Namespace) -> int:
         holidays=arguments.holidays,
         events=arguments.events,
     )
+    trial = trial_of(arguments.start, arguments.as_shop, arguments.rule, arguments.dates)
     with progress_bar() as bar, working(arguments.workers) as workers:
         progress = bar or progress_lines(_MANY_ITEM_DAYS, "item-days replayed")
-        tables = backtest_tables(sources, options, arguments.models, levels, workers, progress)
+        tables = backtest_tables(
+            sources, options, arguments.models, levels, trial, workers, progress
+        )
     save_settings(arguments, options)
     table = pd.concat(map(tables.get, shown), ignore_index=True)
     first = tables[shown[0]]
