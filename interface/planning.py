@@ -5,7 +5,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from numbers import Integral, Real
@@ -23,12 +23,8 @@ from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import sales_of
 from perishlot.data.tables.plan.assembly import PlanInputs, plan_inputs_of, terms_by_item
 from perishlot.data.tables.plan.demand_and_stock import demand_by_item, stock_by_item
-from perishlot.data.tables.plan.order_lines import (
-    add_open_orders,
-    add_pins,
-    open_lines,
-    reschedule_overdue,
-)
+from perishlot.data.tables.plan.length import days_to_plan
+from perishlot.data.tables.plan.order_lines import reschedule_overdue
 from perishlot.data.tables.plan.sources import PlanSources, read_plan_tables
 from perishlot.data.values.dates import read_day
 from perishlot.formulations.dated.inputs import MOST_DAYS
@@ -36,16 +32,23 @@ from perishlot.formulations.dated.milp.plan_model import define_plan
 from perishlot.formulations.dated.preparation import prepared
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.dated.useful_orders import with_room_for_constraints
+from perishlot.mornings import Consulted, add_order_lines, as_learned, rows_to_relist, send_orders
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
-from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
-from perishlot.reporting.plan.sending import check_sendable, send_orders
+from perishlot.reporting.plan.notes import left_out_lines, warn_about_losses, warn_about_plan
 from perishlot.reporting.plan.tables import Plan, plan_of
-from perishlot.solvers.plans.schedule import DEFAULT_GAP, check_limits, plan_suppliers
+from perishlot.solvers.plans.schedule import (
+    DEFAULT_GAP,
+    check_limits,
+    plan_suppliers,
+    seconds_allowed,
+)
 from perishlot.solvers.tables.workers import Workers, working
 
 Day = str | datetime.date | None
 DEFAULT_DAYS = 28
+# The best service levels are simulated until this share of the time limit has passed.
+_SHARE_FOR_LEVELS = 0.4
 # A typed option of these also takes the place of those saved ones.
 _OVERRULED = {"demand": ("sales", "holidays", "events"), "sales": ("demand",)}
 
@@ -58,51 +61,56 @@ def checked_days(days: int, most: int = MOST_DAYS) -> int:
 
 
 def read_plan_inputs(
-    sources: PlanSources,
-    start: Day,
-    days: int,
-    options: ReadOptions,
-    models: Models,
-    prepare: Callable[[Supplier], Supplier] = prepared,
-) -> PlanInputs:
+    sources: PlanSources, start: Day, days: int, options: ReadOptions, models: Models
+) -> tuple[PlanInputs, Consulted | None]:
     """The `sources` of a plan of some `days` from a `start`, read with `options` and `models`.
 
-    `prepare` derives what the plan needs from each supplier's inputs.
+    The second result is any order book that they name.
     """
     first = read_day(datetime.date.today() if start is None else start, options.dates, "start")
     days = checked_days(days)
-    if folder := sources.folder(first):
-        folder.check()
+    if sources.folder:
+        sources.folder.check_writable()
     strays = list[str]()
     demand, sales = {}, None
     with notes_kept() as notes:
-        tables = read_plan_tables(sources, options, catalogue_of(models), first)
-        items, dated, table, open_orders, happenings = tables
+        tables = read_plan_tables(sources, options, catalogue_of(models))
+        items, dated = tables.items, tables.dated
+        terms = terms_by_item(items, tables.terms, strays)
+        days = days_to_plan(items, terms, first, days, may_lengthen=sources.folder is not None)
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)
-        if open_orders:
-            add_open_orders(stock, items, open_orders.rows, first, days, strays)
-        if "pins" in dated:
-            add_pins(stock, items, dated["pins"], first, days, strays)
         if "sales" in dated:
-            sales = sales_of(items.keys, dated["sales"], happenings)
+            sales = sales_of(items.keys, dated["sales"], tables.happenings)
+        span = range(first, first + days)
+        consulted = add_order_lines(stock, sources, tables, options, span, terms, sales, strays)
+        if sales:
+            sales = as_learned(sales, consulted, rows_to_relist(items, sources.relist), first)
             demand = plan_demand(items, sales, first, days)
         if "demand" in dated:
             demand = demand_by_item(items, dated["demand"], first, days, strays)
             items.drop_where_not_carried()
-        terms = terms_by_item(items, table, strays)
         overdue = reschedule_overdue(stock, terms, first)
         plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
+    forecasts = consulted.past_forecasts if consulted else None
     plan_inputs = replace(
-        plan_inputs,
-        suppliers=[prepare(with_best_levels(each)) for each in plan_inputs.suppliers],
-        sales=sales,
-        notes=notes,
-        overdue=overdue,
-        open_lines=open_lines(items, open_orders, terms, first) if open_orders else None,
+        plan_inputs, sales=sales, notes=notes, overdue=overdue, past_forecasts=forecasts
     )
-    if folder:
-        check_sendable(plan_inputs)
-    return plan_inputs
+    return plan_inputs, consulted
+
+
+def prepared_in_time(
+    plan_inputs: PlanInputs, time_limit: float | None, started: float
+) -> PlanInputs:
+    """The `plan_inputs` with their service levels, and all that follows from those.
+
+    That takes at most a part of the `time_limit`, counted from when the call `started`.
+    """
+    seconds = seconds_allowed(plan_inputs.suppliers, time_limit)
+    with notes_kept() as notes:
+        suppliers = with_best_levels(plan_inputs.suppliers, started + _SHARE_FOR_LEVELS * seconds)
+    return replace(
+        plan_inputs, suppliers=list(map(prepared, suppliers)), notes=[*plan_inputs.notes, *notes]
+    )
 
 
 def solve_plan(
@@ -140,21 +148,18 @@ def sources_in(call: Mapping[str, Any]) -> PlanSources:
 
 
 def _inputs_of(
-    call: Mapping[str, Any],
-    settings: Settings,
-    models: Models,
-    prepare: Callable[[Supplier], Supplier] = prepared,
-) -> PlanInputs:
+    call: Mapping[str, Any], settings: Settings, models: Models
+) -> tuple[PlanInputs, Consulted | None]:
     reading = ("sheet", "decimal", "encoding", "dates", "time_zone")
     options = ReadOptions(settings=settings, **{key: call[key] for key in reading if key in call})
     days = call.get("days", DEFAULT_DAYS)
-    plan_inputs = read_plan_inputs(
-        sources_in(call), call.get("start"), days, options, models, prepare
-    )
+    return read_plan_inputs(sources_in(call), call.get("start"), days, options, models)
+
+
+def _warn_about(plan_inputs: PlanInputs) -> None:
     warn_about_plan(plan_inputs)
     if lines := left_out_lines(plan_inputs):
         warnings.warn(first_few(lines), TableWarning, stacklevel=3)
-    return plan_inputs
 
 
 def plan_orders(
@@ -171,6 +176,7 @@ def plan_orders(
     open_orders: "Sources | None" = None,
     pin: "Sources | None" = None,
     send: str | os.PathLike[str] | None = None,
+    relist: str | Sequence[str] | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     workers: int | None = None,
@@ -195,7 +201,8 @@ def plan_orders(
     start : str or date, optional
         The plan's first day. By default, today.
     days : int, default 28
-        How many days to plan, up to 120.
+        How many days to plan, up to 120. With `send`, the plan is made long enough for
+        today's orders to last until the following delivery.
     demand : table or list of tables, optional
         Demand by name and date, with any `demand_sd`. By default, each item's `demand_rate`.
     stock : table or list of tables, optional
@@ -214,8 +221,11 @@ def plan_orders(
     pin : table or list of tables, optional
         Lines that you have decided: name, delivery date and quantity. 0 forbids a line.
     send : path, optional
-        A folder for today's order to each supplier, and for tomorrow's open orders.
-        Without `open_orders`, those that it holds are read.
+        A folder for the order book, and for today's order to each supplier. Without
+        `open_orders`, the book's open lines count.
+    relist : str or list of str, optional
+        Inactive items to order again, by name or code. Each one's forecast goes on from
+        its last sale.
     gap : float, default 0.005
         The search stops once the cost is proven to be within this share of the least.
     time_limit : float, optional
@@ -269,17 +279,20 @@ def plan_orders(
         "suppliers": suppliers,
     }
     tables |= {"sales": sales, "open_orders": open_orders, "pin": pin, "send": send}
-    tables |= {"holidays": holidays, "events": events}
+    tables |= {"holidays": holidays, "events": events, "relist": relist}
     when = {"start": start, "days": days, "dates": dates, "time_zone": time_zone}
     limits = {"gap": gap, "time_limit": time_limit, "workers": workers}
     call = call_in(settings, tables | when | limits)
     gap, time_limit = call.get("gap", DEFAULT_GAP), call.get("time_limit")
     check_limits(gap, time_limit)
-    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models)
+    plan_inputs, consulted = _inputs_of(call, settings_from(settings, columns, defaults), models)
+    plan_inputs = prepared_in_time(plan_inputs, time_limit, started)
+    _warn_about(plan_inputs)
     with progress_bar() as progress, working(call.get("workers"), executor, progress) as pool:
         plan = solve_plan(plan_inputs, pool, gap, time_limit, started)
-    if folder := sources_in(call).folder(plan.start):
-        for change in send_orders(plan, plan_inputs, folder)[:-1]:
+    warn_about_losses(plan, plan_inputs)
+    if consulted and consulted.morning.is_sending:
+        for change in send_orders(plan, plan_inputs, consulted, notes=()).changed:
             warnings.warn(change, TableWarning, stacklevel=2)
     return plan
 
@@ -399,7 +412,10 @@ def plan_model(
         for_all = {goods.name: by_name[None] for goods in supplier.goods} if None in by_name else {}
         return prepared(with_room_for_constraints(supplier, for_all or by_name))
 
-    plan_inputs = _inputs_of(call, settings_from(settings, columns, defaults), models, prepare)
+    plan_inputs, _ = _inputs_of(call, settings_from(settings, columns, defaults), models)
+    at_their_levels = with_best_levels(plan_inputs.suppliers, deadline=math.inf)
+    plan_inputs = replace(plan_inputs, suppliers=list(map(prepare, at_their_levels)))
+    _warn_about(plan_inputs)
     names = {goods.name for supplier in plan_inputs.suppliers for goods in supplier.goods}
     for name in by_name.keys() - names - {None}:
         raise ValueError(f"most_unsold names {name!r}, which is not an item of the plan")

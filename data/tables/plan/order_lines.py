@@ -1,23 +1,21 @@
 """Open orders and pinned lines, as lots of the items of a plan."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from perishlot.data.display import first_few
 from perishlot.data.headers.column_contents import says
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.quantities import DatedRows
 from perishlot.data.tables.dated.voids import yes_or_no
-from perishlot.data.tables.joins import join
 from perishlot.data.tables.plan.demand_and_stock import lots_in, rows_and_items
 from perishlot.data.tables.plan.items import PlanItems
-from perishlot.data.tables.plan.order_folder import KIND, OpenOrders
+from perishlot.data.tables.plan.order_folder import KIND
 from perishlot.data.tables.plan.suppliers import SupplierTerms
-from perishlot.data.values.dates import as_dates, iso, read_periods
+from perishlot.data.values.dates import iso, read_periods
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.conversion import StockRow
 from perishlot.formulations.dated.costs import ROUNDING
@@ -38,13 +36,19 @@ class Overdue(NamedTuple):
     quantity: float
 
 
-def _order_dates(rows: DatedRows) -> Array:
-    """As ordinals, and 0 where a line does not plainly say."""
+def order_dates(rows: DatedRows, order: str | None = None) -> Array:
+    """Those of some `rows`, whose parts may have a known `order`. 0 where a line does not say."""
     header = next((name for name in rows.own if says(name, "^(order date|ordered on)$")), None)
     try:
-        return read_periods(rows.own[header], None, str)[0] if header else 0 * rows.days
+        return read_periods(rows.own[header], order, str)[0] if header else 0 * rows.days
     except TableError:
         return 0 * rows.days
+
+
+def promises_more(rows: DatedRows) -> Array:
+    """For some `rows` of open orders, whether more lines were promised for their delivery."""
+    promises = yes_or_no(rows.own.get("more_follows", repeated("", len(rows.days))))
+    return np.zeros(len(rows.days), bool) if promises is None else promises
 
 
 def add_open_orders(
@@ -54,14 +58,12 @@ def add_open_orders(
 
     Bad rows of no item join the `strays`.
     """
-    if unplaced := [*map(rows.place, np.flatnonzero(_order_dates(rows) > start).tolist())]:
+    if unplaced := [*map(rows.place, np.flatnonzero(order_dates(rows) > start).tolist())]:
         note(
             f"{first_few(unplaced)}: the order_date is after the "
             "plan's first day, but the line counts as ordered; delete any that was only planned"
         )
-    promises = yes_or_no(rows.own.get("more_follows", repeated("", len(rows.days))))
-    is_part = np.zeros(len(rows.days), bool) if promises is None else promises
-    origins = np.where(is_part, Origin.PART_ORDERED, Origin.ORDERED)
+    origins = np.where(promises_more(rows), Origin.PART_ORDERED, Origin.ORDERED)
     twice = dict[str, None]()
     for item, lot in lots_in(items, rows, KIND, origins, start, days, strays):
         if any(other.origin is Origin.EXPECTED and other[:2] == lot[:2] for other in stock[item]):
@@ -71,8 +73,8 @@ def add_open_orders(
         note(f"{first_few(list(twice))}: the same delivery is in the stock too, and both count")
 
 
-def _next_delivery(terms: SupplierTerms, start: int) -> int:
-    """In days from the `start`, which counts too."""
+def next_delivery(terms: SupplierTerms, start: int) -> int:
+    """The first under some `terms`, in days from the `start`, which counts too."""
     is_open = terms.delivers_on(start + np.arange(_YEAR))
     return int(is_open.argmax()) if is_open.any() else _YEAR
 
@@ -86,7 +88,7 @@ def reschedule_overdue(stock: Stock, terms: Sequence[SupplierTerms], start: int)
     for item, lots in stock.items():
         for position, lot in enumerate(lots):
             if lot.origin in _ORDERED and (lot.arrival is None or lot.arrival < 0):
-                expected = _next_delivery(terms[item], start)
+                expected = next_delivery(terms[item], start)
                 # It travels with that day's delivery, but was not ordered for it.
                 lots[position] = lot._replace(arrival=expected, origin=Origin.LATE)
                 if lot.arrival is not None and lot.quantity:
@@ -119,43 +121,3 @@ def add_pins(
             )
         rest = quantity - ordered if quantity > ordered * (1 + ROUNDING) else 0.0
         stock[item].append(StockRow(rest, day, origin=Origin.PINNED))
-
-
-def open_lines(
-    items: PlanItems, orders: OpenOrders, terms: Sequence[SupplierTerms], start: int
-) -> pd.DataFrame:
-    """The open `orders` as they will be written again, including those of none of the `items`.
-
-    `terms` are by item. The columns from `is_carried` on are only for the writer. Today is the
-    `start`, a line `is_todays` if it was ordered then, and `title` is that of its supplier.
-    """
-    rows = orders.rows
-    lines, owners, _ = join(items.keys, rows.keys)
-    item_terms: Mapping[int, SupplierTerms] = {
-        line: terms[item] for line, item in zip(lines.tolist(), owners.tolist(), strict=True)
-    }
-    its_terms = [item_terms.get(row, SupplierTerms("")) for row in range(len(rows.days))]
-    comes_today = [
-        day == start or (day < start and _next_delivery(each, start) == 0)
-        for day, each in zip(rows.days.tolist(), its_terms, strict=True)
-    ]
-
-    def dates(ordinals: Array) -> Array:
-        return np.where(ordinals > 0, as_dates(ordinals).astype(str), "")
-
-    columns = {
-        "supplier": [each.name for each in its_terms],
-        **rows.own,
-        "delivery_date": dates(rows.days),
-        "name": rows.keys.names,
-        "quantity": rows.quantities,
-        "code": rows.keys.code,
-        "location": rows.keys.locations,
-        "expiry_date": dates(rows.last_days),
-        "is_carried": np.array(orders.is_carried, bool),
-        "comes_today": np.array(comes_today, bool),
-        "is_todays": _order_dates(rows) == start,
-        "title": [each.title for each in its_terms],
-        "problem": rows.problems,
-    }
-    return pd.DataFrame(columns)
