@@ -62,16 +62,15 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
     else:
         scenarios = load_scenarios(arguments.file, options, catalogue)
     save_settings(arguments, options)
-    note_own_columns(scenarios)
+    warn(own_columns_lines(scenarios))
     return scenarios
 
 
-def note_own_columns(scenarios: Scenarios) -> None:
-    """Tells the user which columns of the `scenarios` are not inputs."""
-    if idle := [
-        name for name in scenarios.extras if name not in (*scenarios.adopted, *scenarios.joined_on)
-    ]:
-        warn([f"not inputs, so they change no answer: {', '.join(idle)}"])
+def own_columns_lines(scenarios: Scenarios) -> list[str]:
+    """A line that names the columns of the `scenarios` that are not inputs, if there are any."""
+    used = (*scenarios.adopted, *scenarios.joined_on)
+    idle = [name for name in scenarios.extras if name not in used]
+    return [f"not inputs, so they change no answer: {', '.join(idle)}"] if idle else []
 
 
 def source_name(arguments: Namespace) -> str:

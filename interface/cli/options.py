@@ -41,15 +41,9 @@ def _pair(split: Callable[[str, str], tuple[str, str, str]], text: str) -> tuple
     return key.strip(), value.strip()
 
 
-def add_reading(parser: ArgumentParser, needs_file: bool = True) -> None:
-    """Gives a `parser` the file, which is optional unless it `needs_file`, and how to read it."""
+def add_file_forms(parser: ArgumentParser) -> None:
+    """Gives a `parser` the sheet, the decimal mark, the encoding and the columns' meanings."""
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        nargs=None if needs_file else "?",
-        help="CSV, TSV or .xlsx; - for standard input",
-    )
     add("--sheet", help="the workbook's sheet, by name or number")
     add(
         "--decimal", choices=("point", "comma"), help="the decimal mark, if the numbers leave doubt"
@@ -63,6 +57,18 @@ def add_reading(parser: ArgumentParser, needs_file: bool = True) -> None:
         default=[],
         help="read this column as that input, or with no input as your own; may be repeated",
     )
+
+
+def add_reading(parser: ArgumentParser, needs_file: bool = True) -> None:
+    """Gives a `parser` the file, which is optional unless it `needs_file`, and how to read it."""
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        nargs=None if needs_file else "?",
+        help="CSV, TSV or .xlsx; - for standard input",
+    )
+    add_file_forms(parser)
     add(
         "--set",
         metavar="INPUT=VALUE",

@@ -90,7 +90,8 @@ def test_fourteen_mornings(morning):
                 for lot in shelves[name]
                 if lot[1] and number + 1 - dates.index(lot[0]) < item["shelf_life"]
             ]
-    ordered = pd.DataFrame(ordered)
+    # The last mornings also order for the days after these.
+    ordered = pd.DataFrame(ordered).query("delivery_date in @dates")
     assert not ordered.duplicated(["name", "delivery_date"]).any()
     assert "2027-03-10" not in ordered.query("name == 'Rye loaf'")["delivery_date"].tolist()
     assert not (pd.to_datetime(ordered["order_date"]).dt.day_name() == "Sunday").any()

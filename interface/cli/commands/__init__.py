@@ -7,5 +7,5 @@ quick. Its `run.py` does the work, and is imported only when the command is type
 # In the order of the help.
 COMMANDS = (
     *("solve", "models", "template", "sensitivity", "report"),
-    *("plan", "demand", "backtest", "reproduce", "fit"),
+    *("plan", "orders", "demand", "backtest", "reproduce", "fit"),
 )

@@ -27,7 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--send",
         metavar="FOLDER",
-        help="write today's order for each supplier there, and the open orders for tomorrow",
+        help="keep the order book there, and write today's order for each supplier",
+    )
+    parser.add_argument(
+        "--relist", metavar="NAME", action="append", help="order an inactive item again"
     )
     parser.add_argument(
         "--view",

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
-from perishlot.cli.commands.plan.saved_call import complete
+from perishlot.cli.commands.plan.saved_call import complete, for_tomorrow
+from perishlot.cli.commands.plan.standard_error import Note, few_lines, held_back
 from perishlot.cli.common import (
     check_pictures,
-    note_own_columns,
+    own_columns_lines,
     read_options,
     save_settings,
     source_name,
@@ -27,13 +28,15 @@ from perishlot.cli.output import (
     with_location_first,
 )
 from perishlot.data.display import first_few
+from perishlot.data.files.order_sheets import BESIDE_TODAY
 from perishlot.data.files.writing import replacing
-from perishlot.planning import read_plan_inputs, solve_plan, sources_in
+from perishlot.data.tables.plan.assembly import PlanInputs
+from perishlot.mornings import send_orders
+from perishlot.planning import prepared_in_time, read_plan_inputs, solve_plan, sources_in
 from perishlot.reporting.plan.attention import attention_lines
-from perishlot.reporting.plan.notes import left_out_lines, warn_about_plan
-from perishlot.reporting.plan.sending import send_orders
+from perishlot.reporting.plan.notes import left_out_lines, warn_about_losses, warn_about_plan
 from perishlot.reporting.plan.tables import VIEWS, Plan
-from perishlot.reporting.plan.workbook import sheets_for_people
+from perishlot.reporting.plan.workbook import sheets_for_people, todays_lines
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE
 from perishlot.solvers.plans.schedule import check_limits
 
@@ -49,7 +52,9 @@ def _for_people(has_locations: bool, is_today: bool, frame: pd.DataFrame) -> str
     names = [name for name in frame if name != "message" or own]
     names = with_location_first(names) if has_locations else names
     if is_today:
+        frame = frame.round(dict.fromkeys(("forecast", "last_week"), 1))
         names = [name for name in names if name in _SHOWN_TODAY]
+        names += [name for name in BESIDE_TODAY if frame[name].notna().any()]
         # A reason is never cut short, so a long line wraps in the terminal.
         lines = as_table(frame, names).split("\n")
         reasons = ["reason", "-" * len("reason"), *frame["reason"]]
@@ -94,55 +99,79 @@ def _sheets(plan: Plan, notes: list[str]) -> dict[str, pd.DataFrame]:
     }
 
 
-def run(arguments: Namespace) -> int:
-    """Runs the command with its parsed `arguments`, and gives the exit status."""
-    call = complete(arguments)
-    check_limits(arguments.gap, arguments.time_limit)
-    sources = sources_in(call)
-    is_page = arguments.output and arguments.output.suffix.lower() in (".html", ".htm")
-    output = None if is_page else Output(arguments)
-    if is_page:
-        check_output(arguments)
-    options = read_options(arguments)
-    plan_inputs = read_plan_inputs(
-        sources, arguments.start, arguments.days, options, arguments.models
-    )
-    items = plan_inputs.items.scenarios
-    names = plan_inputs.items.keys.names
-    check_pictures(arguments, [*items.names, *names])
-    save_settings(arguments, options, call)
-    note_own_columns(items)
-    left_out = left_out_lines(plan_inputs)
-    notes = [*left_out, *warn_about_plan(plan_inputs)]
-    with workers_for(arguments) as workers:
-        limits = (arguments.gap, arguments.time_limit, arguments.started)
-        plan = solve_plan(plan_inputs, workers, *limits)
+def _write(
+    arguments: Namespace,
+    output: Output | None,
+    plan: Plan,
+    plan_inputs: PlanInputs,
+    notes: list[str],
+) -> None:
     titled = plan.titled or plan
-    if output:
-        for_people = partial(
-            _for_people, plan_inputs.items.has_locations, arguments.view == "today"
-        )
-        printed = partial(sheets_for_people, plan, notes)
-        output.write(getattr(plan, arguments.view), for_people, printed, _sheets(plan, notes))
-    else:
+    if not output:
         from perishlot.reporting.pages.plan import plan_page
 
-        chosen = arguments.item and [*arguments.item, *items.names[np.isin(names, arguments.item)]]
+        items = plan_inputs.items
+        is_chosen = np.isin(items.keys.names, arguments.item or ())
+        chosen = arguments.item and [*arguments.item, *items.scenarios.names[is_chosen]]
         page = plan_page(
             titled, plan_inputs, source_name(arguments), notes, arguments.pictures, chosen
         )
         with replacing(arguments.output) as file:
             file.writelines(page)
-    if levels := [
+        return
+    table = getattr(plan, arguments.view)
+    if output.format == "table" and arguments.view == "today":
+        table = todays_lines(plan)
+    if output.format == "table" and arguments.view == "attention":
+        table = table.iloc[np.argsort(-titled.attention["money"].to_numpy(), kind="stable")]
+    for_people = partial(_for_people, plan_inputs.items.has_locations, arguments.view == "today")
+    output.write(table, for_people, partial(sheets_for_people, plan, notes), _sheets(plan, notes))
+
+
+def _levels_lines(plan: Plan) -> list[str]:
+    levels = [
         f"{name} {100 * goods.random.level:g}%"
         for name, (goods, _) in plan.ledgers.items()
         if goods.random.is_chosen
-    ]:
-        warn([f"the best service levels are: {first_few(levels)}"])
-    warn(first_lines(left_out, "--view suppliers"))
-    lines = [f"{name}: {text}" for name, text in attention_lines(titled.attention)]
-    warn([*first_lines(lines, "--view attention"), *_summary(titled, arguments.gap)])
-    if folder := sources.folder(plan.start):
-        warn(send_orders(plan, plan_inputs, folder))
+    ]
+    return [f"the best service levels are: {first_few(levels)}"] if levels else []
+
+
+def run(arguments: Namespace) -> int:
+    """Runs the command with its parsed `arguments`, and gives the exit status."""
+    call = complete(arguments)
+    check_limits(arguments.gap, arguments.time_limit)
+    is_page = arguments.output and arguments.output.suffix.lower() in (".html", ".htm")
+    output = None if is_page else Output(arguments)
+    if is_page:
+        check_output(arguments)
+    options = read_options(arguments)
+    with held_back() as held:
+        plan_inputs, consulted = read_plan_inputs(
+            sources_in(call), arguments.start, arguments.days, options, arguments.models
+        )
+        items = plan_inputs.items
+        check_pictures(arguments, [*items.scenarios.names, *items.keys.names])
+        save_settings(arguments, options, for_tomorrow(call))
+        plan_inputs = prepared_in_time(plan_inputs, arguments.time_limit, arguments.started)
+        left_out = left_out_lines(plan_inputs)
+        notes = [*left_out, *warn_about_plan(plan_inputs)]
+        with workers_for(arguments) as workers:
+            limits = (arguments.gap, arguments.time_limit, arguments.started)
+            plan = solve_plan(plan_inputs, workers, *limits)
+        notes += warn_about_losses(plan, plan_inputs)
+        own_columns, levels = own_columns_lines(items.scenarios), _levels_lines(plan)
+        plan.notes.extend([*own_columns, *levels])
+        held += [Note(line, line in levels, is_bare=True) for line in (*own_columns, *levels)]
+        _write(arguments, output, plan, plan_inputs, notes)
+        titled = plan.titled or plan
+        closing = _summary(titled, arguments.gap)
+        if consulted and consulted.morning.is_sending:
+            sent = send_orders(plan, plan_inputs, consulted, [each.text for each in held])
+            closing += [*sent.changed, sent.summary]
+    known = consulted.earlier_notes if consulted else ()
+    attention = list(map(str, attention_lines(titled.attention)))
+    left_out = first_lines(left_out, "--view suppliers")
+    warn(few_lines(held, known, left_out, attention, closing))
     is_close = (plan.suppliers["gap"] <= max(arguments.gap, GAP_TOLERANCE)).all()
     return int(not is_close or bool(left_out))

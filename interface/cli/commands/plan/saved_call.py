@@ -12,9 +12,9 @@ _DEFAULTS = {"days": DEFAULT_DAYS, "gap": DEFAULT_GAP, "view": "orders", "pictur
 
 
 def complete(arguments: Namespace) -> dict[str, Any]:
-    """Fills in the `arguments` that were not typed, and gives the call to save for next time."""
+    """Fills in the `arguments` that were not typed, and gives the whole call."""
     typed = vars(arguments) | {"items": arguments.file}
-    call = call_in(arguments.settings, {key: typed[key] for key in KEYS})
+    call = call_in(arguments.settings, {key: typed[key] for key in (*KEYS, "relist")})
     # A typed format asks for standard output, and a typed file says what its own format is.
     for key, rival in (("format", "output"), ("output", "format")):
         if typed[key] is not None and typed[rival] is None:
@@ -24,5 +24,9 @@ def complete(arguments: Namespace) -> dict[str, Any]:
     vars(arguments).update(_DEFAULTS | call, file=call["items"])
     arguments.output = arguments.output and Path(arguments.output)
     arguments.sheet = None if arguments.sheet is None else str(arguments.sheet)
-    # Tomorrow's call starts tomorrow.
-    return {key: value for key, value in call.items() if key != "start"}
+    return call
+
+
+def for_tomorrow(call: dict[str, Any]) -> dict[str, Any]:
+    """A `call` without what belongs to its own day, to save for next time."""
+    return {key: value for key, value in call.items() if key not in ("start", "relist")}
