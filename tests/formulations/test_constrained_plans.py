@@ -28,6 +28,14 @@ def aims_of(model):
         if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
             return [math.inf] * 3
         model.solutions.load_from(results)
+        # A binary that is off by HiGHS's tolerance brings in stock that the next aim cannot have.
+        integers = [each for each in model.component_data_objects(pyo.Var) if each.is_integer()]
+        integers = [each for each in integers if not (each.fixed or each.value is None)]
+        for each in integers:
+            each.fix(round(each.value))
+        pyo.SolverFactory("appsi_highs").solve(model)
+        for each in integers:
+            each.unfix()
         least.append(pyo.value(aim))
         if not aim.is_fixed():
             model.reached.add(aim <= least[-1] + 1e-6)
