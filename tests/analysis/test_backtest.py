@@ -188,3 +188,51 @@ def test_the_command_reports_each_item_and_draws(cli, saved, tmp_path):
     )
     assert len(simple.get_xdata()) == 2
     assert cli("backtest", items, "--sales", sales, "--levels", "95")[0] == 2
+
+
+def test_a_start_leaves_the_earlier_sales_to_the_forecast():
+    items, sales = pd.DataFrame({"name": ["tea"]}), sales_of(tea=[10] * 70)
+    row = perishlot.backtest(items, sales, start="2024-03-01", defaults=SAME).iloc[0]
+    assert (str(row["first_date"])[:10], row["days"], row["sold"]) == ("2024-03-02", 9, 90)
+    with pytest.raises(ValueError, match="the sales end on 2024-03-10, before the start"):
+        perishlot.backtest(items, sales, start="2024-03-11", defaults=SAME)
+
+
+@pytest.mark.parametrize("as_shop", [False, True])
+def test_the_shops_rule_earns_what_a_spreadsheet_gives(as_shop):
+    demand = np.random.default_rng(0).poisson(50 * np.resize(WEEK, 90))
+    roll = pd.DataFrame({"name": ["roll"], "shelf_life": 1, "price": 2, "pack_size": 0.001})
+    options = {"rule": 1.1, "as_shop": as_shop, "start": "2024-02-05", "defaults": SAME}
+    row = perishlot.backtest(roll, sales_of(roll=demand), **options).iloc[0]
+    seen, ordered = demand.astype(float), np.zeros(90)
+    for day in range(36, 90):
+        ordered[day] = 1.1 * seen[day - 28 : day : 7].mean()
+        seen[day] = min(demand[day], ordered[day]) if as_shop else demand[day]
+    expected = [ordered.sum(), np.minimum(demand, ordered).sum()]
+    assert row[["rule_ordered", "rule_sold"]].tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_shop_cannot_see_how_much_it_missed():
+    roll = pd.DataFrame({"name": ["roll"], "shelf_life": 1, "price": 2})
+    demand = np.random.default_rng(1).poisson(50, 60)
+
+    def ordered(rush, as_shop):
+        sales = sales_of(roll=np.where(np.arange(60) // 3 == 14, rush, demand))
+        return perishlot.backtest(roll, sales, as_shop=as_shop, defaults=SAME)["ordered"][0]
+
+    assert ordered(200, as_shop=True) == ordered(300, as_shop=True)
+    assert ordered(200, as_shop=True) < ordered(200, as_shop=False)
+
+
+def test_the_rule_adds_its_columns_after_the_others_and_needs_a_multiple(cli, tmp_path):
+    sales_of(tea=[10] * 42).to_csv(tmp_path / "sales.csv", index=False)
+    pd.DataFrame([{"name": "tea"} | SAME]).to_csv(tmp_path / "items.csv", index=False)
+    call = ("backtest", tmp_path / "items.csv", "--sales", tmp_path / "sales.csv", "--format=csv")
+    plain, ruled = (
+        list(pd.read_csv(io.StringIO(cli(*call, *more)[1])))
+        for more in ((), ("--rule", "1.2", "--as-shop", "--start", "2024-02-01"))
+    )
+    assert [name for name in ruled if not name.startswith("rule_")] == plain
+    assert "rule_sold" in ruled
+    status, _, errors = cli(*call, "--rule", "0")
+    assert (status, "a multiple above 0" in errors) == (2, True)

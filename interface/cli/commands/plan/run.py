@@ -82,9 +82,10 @@ def _summary(plan: Plan, wanted_gap: float) -> list[str]:
         # The items that were left out have their own lines.
         reason = row.message.rpartition("); ")[2] if row.left_out else row.message
         reasons.append(f"{row.supplier or 'no supplier'}: {reason}")
+    lines = "1 order line" if len(plan.orders) == 1 else f"{len(plan.orders):,} order lines"
     return [
         *first_lines(reasons, "--view suppliers"),
-        f"{len(plan.orders):,} order lines; cost {cost:,.2f}, {verdict}"
+        f"{lines}; cost {cost:,.2f}, {verdict}"
         + (f", with {left_out:,} of the items left out" if left_out else ""),
     ]
 
