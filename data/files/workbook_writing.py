@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
 _NARROWEST, _WIDEST, _MARGIN = 12, 60, 4
+# In a table of more columns, text wraps sooner, since the page would shrink it in print.
+_FEW_COLUMNS, _WIDEST_OF_MANY = 7, 30
 _FONT, _LINE_HEIGHT = "Calibri", 15
 # More lines would be too small to read on one page.
 _MOST_ON_A_PAGE = 100
@@ -72,16 +74,17 @@ def _write_printed(sheet: Any, printed: Printed) -> None:
     styles: list[dict[str, Any]] = []
     # By row, the lines of text in its fullest cell.
     heights = [1] * len(table)
+    widest = _WIDEST if len(table.columns) <= _FEW_COLUMNS else _WIDEST_OF_MANY
     for k, (title, column) in enumerate(table.items(), 1):
         number_format = printed.formats.get(title, "General")
         widths = [_shown_width(cell, number_format) for cell in column.tolist()]
         longest = max([len(title), *widths])
-        sheet.column_dimensions[get_column_letter(k)].width = min(longest, _WIDEST) + _MARGIN
+        sheet.column_dimensions[get_column_letter(k)].width = min(longest, widest) + _MARGIN
         heights = [
-            max(pair[0], -(-pair[1] // _WIDEST)) for pair in zip(heights, widths, strict=True)
+            max(pair[0], -(-pair[1] // widest)) for pair in zip(heights, widths, strict=True)
         ]
         side = "right" if column.dtype.kind in "fi" else "left"
-        alignment = Alignment(side, "top", wrap_text=longest > _WIDEST, indent=1)
+        alignment = Alignment(side, "top", wrap_text=longest > widest, indent=1)
         styles.append({"alignment": alignment, "number_format": number_format})
     header_row = len(printed.heading) + bool(printed.heading) + 1
     for row, height in enumerate(heights, header_row + 1):
