@@ -52,6 +52,7 @@ bench: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/networks.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/history.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/mornings.py
 
 stress: $(VENV)/dev-installed
 	$(INSTALL) ".[bench]"
