@@ -132,9 +132,7 @@ def with_a_long_book(items):
         repeat_last_morning(folder / "long/order_book.sqlite", days)
         turns = [[morning(days + 1, "long"), morning(days + 1, f"new {k}")] for k in range(TURNS)]
     long, new = np.median(turns, axis=0)
-    print(
-        f"{items} items: {long:.1f} s with {YEARS} years in the book, {long / new:.2f} times a new one"
-    )
+    print(f"{items} items, {YEARS} years of book: {long:.1f} s, {long / new:.2f} times a new one")
 
 
 def within_a_time_limit(items=1000, seconds=10):

@@ -64,7 +64,7 @@ def test_todays_lines_show_the_forecast_the_last_week_and_the_total(grocer, cli)
     assert (first[-3:-1], last[-4:-1]) == (["10", "70"], ["10", "70", "70"])
     shop.morning(0, *sales, "-o", shop.path / "plan.xlsx")
     rows = list(openpyxl.load_workbook(shop.path / "plan.xlsx").active.values)
-    assert [row for row in rows if row[0] == "A"][0].count(70) == 1
+    assert next(row for row in rows if row[0] == "A").count(70) == 1
     assert not {"forecast", "last_week"} & {*shop.morning(0, *sales).table}
 
 
