@@ -1,5 +1,6 @@
 """What the goods' age at their arrival does to the times at which they decay and expire."""
 
+from perishlot.formulations.algebra import is_zero
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.definitions.model import ARRIVAL_AGE
 
@@ -11,4 +12,5 @@ def arrival_age(p: Params) -> Expr:
 
 def decay_delay(p: Params) -> Expr:
     """From the delivery to the start of decay, for the inputs `p`. Below 0, decay has begun."""
-    return p.fresh_period - arrival_age(p)
+    age = arrival_age(p)
+    return p.fresh_period if is_zero(age) else p.fresh_period - age

@@ -16,6 +16,7 @@ import numpy as np
 
 from perishlot import formulations
 from perishlot.formulations.aliases import Array, Params, Terms
+from perishlot.formulations.cycle.ageing import arrival_age, decay_delay
 from perishlot.formulations.cycle.blocks.layouts import Layout, case_values, layout_of, row_values
 from perishlot.formulations.cycle.buying import tiers
 from perishlot.formulations.cycle.cases import POINTS, Case, cases_of
@@ -36,7 +37,7 @@ from perishlot.solvers.proofs.programs import IntervalProgram
 COST, QUANTITY, OVERRUN, DEMAND, SPARE_CAPACITY, HAZARD, FALL = range(7)
 # Encloses the true integrals, coarsely.
 RIEMANN = Rule(1)
-_ANYWHERE = "_anywhere"
+_ANYWHERE, _DECAY_DELAY = "_anywhere", "_decay_delay"
 # The inputs that the inequalities of a region read.
 _BORDERS = (*POINTS.values(), "shelf_life", ARRIVAL_AGE)
 # A proof reads these once for all its boxes: as limits and borders, or to pick the model's form.
@@ -114,6 +115,8 @@ class Regions:
                 raise NoProofError(f"a {name} that is derived from a chosen input")
         if "arrival_age" in self.ranges and not self.model.is_own_input("arrival_age"):
             raise NoProofError("a chosen arrival_age")
+        if "fresh_period" in self.ranges and arrival_age(self.p):
+            raise NoProofError("a chosen fresh_period with an arrival_age")
         if "unit_cost" in self.ranges and self.p.price_breaks and self.p.discount == "incremental":
             raise NoProofError("a chosen unit_cost with incremental price_breaks")
 
@@ -149,9 +152,8 @@ class Regions:
             for tier in price_tiers:
                 price = named.unit_cost if tier is price_tiers[0] else tier.price
                 prices = {"tiered": 1, "tier_price": price, "tier_offset": tier.offset}
-                self._values.append(
-                    case_values(laid_out, layout.stock_pieces, layout.shortage_pieces) | prices
-                )
+                values = case_values(laid_out, layout.stock_pieces, layout.shortage_pieces)
+                self._values.append(values | prices | {_DECAY_DELAY: decay_delay(named)})
                 groups.append(layouts.setdefault(layout, len(layouts)))
                 inequalities.append(rows)
                 orders.append((max(p.min_order, tier.lowest), min(p.max_order, tier.highest)))

@@ -144,3 +144,12 @@ def test_a_column_that_was_a_users_own_is_noted(command, cli, tmp_path):
     pd.DataFrame([row | {"holding_cost": 1, "arrival_age": 2}]).to_csv(path, index=False)
     status, _, err = cli(command, str(path), *(["--days", "2"] if command == "plan" else []))
     assert (status, "as arrival_age (a new input" in err) == (0, True)
+
+
+@pytest.mark.slow
+def test_a_chosen_fresh_period_is_proved_only_for_new_goods():
+    item = General(**AGEING | {"deterioration_shape": 0.4}, fresh_period=Choose(0, 0.05))
+    assert solve(item, prove=True).proved
+    aged = solve(item.replace(arrival_age=0.02), prove=True)
+    assert (aged.status, aged.proved) == ("optimal", False)
+    assert "no proof is offered for a chosen fresh_period with an arrival_age" in aged.message

@@ -10,7 +10,7 @@ from typing import Any
 from pyomo.core import ConcreteModel, Param, Reals, Var
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from perishlot.formulations.algebra import times
+from perishlot.formulations.algebra import is_zero, times
 from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.layouts import Layout
 from perishlot.formulations.cycle.blocks.plain_run import PlainCycle
@@ -72,8 +72,16 @@ def build_proof_template(layout: Layout, rule: Rule) -> tuple[Any, list[Expr]]:
     p, own = usual.p, usual.own
     p.grading = UNGRADED if rule.nodes == 1 else p.grading
     curves = replace(own, cumulative_hazard=own.cumulative_hazard or _weibull)
+    timeline = usual.timeline
+    if not is_zero(timeline.decay_start.offset):
+        # As a difference of inputs it would be rounded outwards, and so would the age of 0 at which
+        # decay starts. A power below 1 magnifies that far beyond a proof's tolerance.
+        block._decay_delay = Param(mutable=True, within=Reals)
+        timeline = replace(
+            timeline, decay_start=timeline.decay_start._replace(offset=block._decay_delay)
+        )
     clock = _EnclosingClock(
-        p, usual.stock_time, usual.shortage_time, rule, curves, usual.origin, usual.timeline
+        p, usual.stock_time, usual.shortage_time, rule, curves, usual.origin, timeline
     )
     block._run_share, block._surplus = Var(), Var()
     cycle = PlainCycle(
