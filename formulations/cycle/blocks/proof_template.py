@@ -32,7 +32,12 @@ class _ExactPiece(Piece):
 
 class _EnclosingClock(CaseClock):
     def stock_pieces(self) -> list[Piece]:
-        return [_ExactPiece(*piece) for piece in super().stock_pieces()]
+        pieces = [_ExactPiece(*piece) for piece in super().stock_pieces()]
+        if self.rule.anywhere is None:
+            return pieces
+        # An empty piece's length may be rounded to below 0. Times a stock that overflows, that
+        # would leave a Riemann sum with no lower bound.
+        return [piece._replace(length=abs(piece.length)) for piece in pieces]
 
     def hazard(self, piece: Piece, position: Expr) -> Expr:
         """An enclosure of an age may reach below 0, where a power has no value."""
