@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 import pytest
-from support import EOQ, Condition, model_of, reference, solved
+from support import EOQ, Condition, model_of, more_seeds, reference, solved
 
 import perishlot
 from perishlot import Choose, Input, TwoEchelons, define_model, solve
@@ -19,8 +19,9 @@ def without_decay(count):
 
 
 @pytest.mark.slow
-def test_the_reference_set():
-    rows, expected = reference("two_echelons")
+@pytest.mark.parametrize("first", [0, *map(more_seeds, (1, 2))])
+def test_the_reference_set(first):
+    rows, expected = (table.iloc[first::3] for table in reference("two_echelons"))
     results = perishlot.solve_table(rows, workers=1)
     assert results["chosen_shipments"].tolist() == expected["chosen_shipments"].tolist()
     for name, tolerance in (("objective", 1e-6), ("T", 1e-4), ("Q", 1e-4)):

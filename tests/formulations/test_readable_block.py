@@ -216,7 +216,7 @@ def driver_of_the_manual():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(5))
+@pytest.mark.parametrize("first", [0, *map(more_seeds, range(1, 5))])
 def test_ipopt_case_by_case_meets_the_papers(first):
     solve_by_cases = driver_of_the_manual()
     rows, expected = (table.iloc[first::5] for table in reference("papers"))

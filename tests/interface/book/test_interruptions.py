@@ -12,6 +12,7 @@ import warnings
 import pandas as pd
 import pytest
 from shops import ITEMS, Shop, command, date
+from support import more_seeds
 
 from perishlot import planning
 from perishlot.cli.commands.plan import run as plan_command
@@ -102,9 +103,14 @@ def undo(shop):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("interrupted", [killed, failing])
 @pytest.mark.parametrize(
-    "task", [first_morning, morning_after_edits, rerun_that_withdraws_an_order, undo]
+    ("task", "interrupted"),
+    [
+        *((task, killed) for task in (morning_after_edits, undo)),
+        *((task, failing) for task in (first_morning, rerun_that_withdraws_an_order)),
+        *(more_seeds(task, failing) for task in (morning_after_edits, undo)),
+        *(more_seeds(task, killed) for task in (first_morning, rerun_that_withdraws_an_order)),
+    ],
 )
 def test_a_rerun_mends_a_run_that_stopped_at_any_step(tmp_path, monkeypatch, task, interrupted):
     shop = Shop(tmp_path / "shop")

@@ -8,7 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from scipy.sparse.csgraph import shortest_path
-from support import Condition, model_of, slow, solved
+from support import Condition, model_of, more_seeds, slow, solved
 from wavy_models import INPUTS, Bought, Plain, Staged, demand, dense_costs, wavy
 
 import perishlot
@@ -186,7 +186,7 @@ def least_on_a_grid(item, nodes):
     [
         (300, 1, {}),
         *(slow(cost, phase, {}) for cost, phase in ((20, 0), (90, 2), (900, 4), (2500, 5))),
-        slow(300, 1, {"shortages": "start", "backorder_cost": 5}),
+        more_seeds(300, 1, {"shortages": "start", "backorder_cost": 5}),
     ],
 )
 def test_a_horizon_with_twelve_waves_a_year(ordering_cost, phase, more):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, slow_but
+from support import REFERENCE, more_seeds, slow_but
 
 import perishlot
 from perishlot.data.files.sources import ReadOptions
@@ -86,8 +86,9 @@ def test_rows_that_choose_a_price_beside_rows_that_do_not():
 
 
 @pytest.mark.slow
-def test_no_row_fails_and_no_other_cycle_length_improves_one():
-    best = perishlot.solve_table(TABLE)
+@pytest.mark.parametrize("first", [0, *map(more_seeds, (1, 2, 3))])
+def test_no_row_fails_and_no_other_cycle_length_improves_one(first):
+    best = perishlot.solve_table(TABLE.iloc[first::4])
     assert set(best["status"]) <= {"optimal", "unbounded", "infeasible"}
     best = best[best["status"] == "optimal"]
     priced = TABLE.loc[best.index].assign(
@@ -97,5 +98,5 @@ def test_no_row_fails_and_no_other_cycle_length_improves_one():
     for factor in (0.5, 0.97):
         other = perishlot.solve_table(priced.assign(cycle_length=factor * best["T"]))
         gain = sign * (best["objective"] - other["objective"]) / best["objective"].abs()
-        assert gain.count() > 500
+        assert gain.count() > len(best) / 2
         assert gain.max() <= 1e-6

@@ -10,7 +10,16 @@ import pyomo.environ as pyo
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
-from support import CREDIT, EOQ, assert_within_tolerance, item_from, reference, slow, slow_but
+from support import (
+    CREDIT,
+    EOQ,
+    assert_within_tolerance,
+    item_from,
+    more_seeds,
+    reference,
+    slow,
+    slow_but,
+)
 
 import perishlot
 from perishlot import Choose, General, Input, define_model, evaluate, maximum, solve, when
@@ -19,6 +28,7 @@ from perishlot.solvers.engines.routing import needs_stages
 from perishlot.solvers.engines.stages.driver import solve_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::perishlot.SlipWarning")
+SETS_OF_FEATURES = ("general", "buying_terms", "leftovers", "market", "production")
 FRESH = {"demand_rate": 1000, "ordering_cost": 100, "holding_cost": 2, "unit_cost": 10}
 BASE = FRESH | {"deterioration_rate": 0.1}
 SPEND = {"spend": Input("spent per unit time", time_power=-1)}
@@ -209,19 +219,18 @@ def test_a_smooth_model_keeps_to_the_fast_search():
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "part"),
     [
-        "papers",
-        "two_optima",
-        *("general", "buying_terms", "leftovers", "market", "production"),
+        ("papers", slice(6)),
+        ("two_optima", slice(26, 32)),
+        *((name, slice(8)) for name in SETS_OF_FEATURES),
+        *(more_seeds(name, slice(8, 32)) for name in SETS_OF_FEATURES),
     ],
+    ids=str,
 )
 @pytest.mark.slow
-def test_the_usual_cycle_as_stages_meets_the_reference(name):
-    rows, expected = (
-        table[26:32] if name == "two_optima" else table.head(6 if name == "papers" else 32)
-        for table in reference(name)
-    )
+def test_the_usual_cycle_as_stages_meets_the_reference(name, part):
+    rows, expected = (table[part] for table in reference(name))
     answers = [
         solve_rows(scenario_of(item_from(row)).rows(np.arange(1))).best
         for row in rows.to_dict("records")

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
-from support import EOQ, reference, slow
+from support import EOQ, more_seeds, reference, slow
 
 import perishlot
 from perishlot import Input, define_model, maximum, minimum, solve, when
@@ -98,8 +98,10 @@ def reference_rows(name, count):
     ("name", "rows"),
     [
         ("general", slice(1)),
-        *(slow("general", slice(first, first + 20)) for first in range(0, 80, 20)),
-        *(slow("production", slice(first, first + 10)) for first in (0, 10)),
+        slow("general", slice(0, 20)),
+        slow("production", slice(0, 6)),
+        more_seeds("general", slice(20, 80)),
+        more_seeds("production", slice(6, 20)),
     ],
     ids=str,
 )
