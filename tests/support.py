@@ -71,7 +71,7 @@ def slow_but(values, *quick):
 
 
 def more_seeds(*values):
-    """One set of a test's parameters that only has further inputs of the same kind. CI leaves it out."""
+    """A test's parameters that are only further inputs of the same kind. CI leaves them out."""
     return pytest.param(*values, marks=pytest.mark.more_seeds)
 
 
