@@ -32,7 +32,7 @@ class _ExactPiece(Piece):
 
 class _EnclosingClock(CaseClock):
     def stock_pieces(self) -> list[Piece]:
-        pieces = [_ExactPiece(*piece) for piece in super().stock_pieces()]
+        pieces: list[Piece] = [_ExactPiece(*piece) for piece in super().stock_pieces()]
         if self.rule.anywhere is None:
             return pieces
         # An empty piece's length may be rounded to below 0. Times a stock that overflows, that
