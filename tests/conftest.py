@@ -111,6 +111,13 @@ def shop(cli, monkeypatch):
 
 
 @pytest.fixture
+def shop_orders(shop, monkeypatch):
+    """As `shop`, among the files in `faults/orders`."""
+    monkeypatch.chdir(FAULTS.with_name("orders"))
+    return shop
+
+
+@pytest.fixture
 def saved(tmp_path):
     def save(content, name="items.csv"):
         path = tmp_path / name
