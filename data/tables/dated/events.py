@@ -1,9 +1,7 @@
 """Holidays, promotions, closures and other events, past and future, by day and item."""
 
-import datetime
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +13,9 @@ from perishlot.data.headers.column_contents import words_of
 from perishlot.data.headers.synonyms import EVENT_WORDS
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import TableError, note
+from perishlot.data.tables.dated.public_holidays import PublicHolidays
 from perishlot.data.tables.dated.quantities import Sources, each_once
+from perishlot.data.tables.dated.uplifts import uplifts_in
 from perishlot.data.tables.joins import join
 from perishlot.data.tables.key_columns import ItemKeys, keys_of
 from perishlot.data.tables.names import code_key, name_key, note_missing
@@ -27,7 +27,7 @@ from perishlot.formulations.definitions.declarations import Input, named
 from perishlot.formulations.inputs.scenarios import Fault, repeated
 from perishlot.formulations.inputs.validation import fault_message, shown
 
-HOLIDAY, PROMOTION, CLOSURE = "holiday", "promotion", "closure"
+HOLIDAY, PROMOTION, CLOSURE, OPENING = "holiday", "promotion", "closure", "open"
 _FAMILIES = {
     CLOSURE: r"\b(closed|closure|shut)\b",
     "school holiday": r"school (holiday|vacation)",
@@ -65,32 +65,23 @@ def event_named(text: str) -> Event:
     return Event(name_key(text))
 
 
-def public_holidays(region: str) -> Mapping[datetime.date, str]:
-    """Those of a `region` such as FR or DE-BY, by their dates in any year."""
-    import holidays
-
-    known = holidays.list_supported_countries()
-    country, _, part = str(region).strip().upper().replace("_", "-").partition("-")
-    if country not in known:
-        raise TableError(f"holidays: {region!r} is not a country's code, such as FR, US or DE-BY")
-    parts = {name.upper(): name for name in known[country]}
-    if part and part not in parts:
-        listed = ", ".join(parts) or "none"
-        raise TableError(f"holidays: {country} has no region {part!r}; its regions are {listed}")
-    return holidays.country_holidays(country, subdiv=parts.get(part))
-
-
 class Calendar:
-    """The events of some items. It also has the `public` holidays, if there are any."""
+    """The events of some items. It also has the `public` holidays, if there are any.
 
-    def __init__(self, count: int, public: Mapping[datetime.date, str] | None = None) -> None:
+    `uplifts` has, by day, event and item, the factor that the user expects, or NaN.
+    """
+
+    def __init__(self, count: int, public: PublicHolidays | None = None) -> None:
         self._count = count
         self._public = public
         self.by_day: dict[int, dict[Event, Array]] = defaultdict(dict)
+        self.uplifts: dict[int, dict[Event, Array]] = defaultdict(dict)
 
-    def add(self, event: Event, day: int, items: Array) -> None:
-        """Notes an `event` on a `day`, for the `items` at these positions."""
+    def add(self, event: Event, day: int, items: Array, uplift: float = np.nan) -> None:
+        """Notes an `event` on a `day`, for the `items` at these positions, with any `uplift`."""
         self.by_day[day].setdefault(event, np.zeros(self._count, bool))[items] = True
+        if uplift > 0:
+            self.uplifts[day].setdefault(event, np.full(self._count, np.nan))[items] = uplift
 
     def add_lines(self, texts: Array, days: Array, items: Array, locations: Array) -> None:
         """Notes the events in the `texts` of some lines of sales, with their `days` and `items`.
@@ -109,10 +100,10 @@ class Calendar:
     def on(self, day: int) -> dict[Event, Array]:
         """Each event of a `day`, and by item whether it has that event."""
         events = self.by_day.get(day, {})
-        if self._public is None or not (name := self._public.get(datetime.date.fromordinal(day))):
+        if self._public is None or not (names := self._public.names_on(day)):
             return events
         others = {event: items for event, items in events.items() if event.family != HOLIDAY}
-        return {Event(HOLIDAY, name): np.ones(self._count, bool)} | others
+        return {Event(HOLIDAY, name): np.ones(self._count, bool) for name in names} | others
 
     def has(self, family: str, day: int) -> Array:
         """By item, whether it has an event of some `family` on a `day`."""
@@ -124,18 +115,19 @@ class Calendar:
 
 
 class EventRows(NamedTuple):
-    """By row of a table. `firsts` and `lasts` are ordinals."""
+    """By row of a table. `firsts` and `lasts` are ordinals. An entry of `uplifts` may be NaN."""
 
     keys: ItemKeys
     texts: Array
     firsts: Array
     lasts: Array
+    uplifts: Array
 
 
 class Happenings(NamedTuple):
     """What the user says of the calendar: the `public` holidays, and some `tables` of events."""
 
-    public: Mapping[datetime.date, str] | None = None
+    public: PublicHolidays | None = None
     tables: tuple[EventRows, ...] = ()
 
     def calendar_for(self, items: ItemKeys) -> Calendar:
@@ -153,7 +145,7 @@ class Happenings(NamedTuple):
                 if not rows.keys.names[row]:
                     its_items = (places == place) | (places == "") | (not place)
                 for day in range(rows.firsts[row], rows.lasts[row] + 1):
-                    calendar.add(event_named(text), day, its_items)
+                    calendar.add(event_named(text), day, its_items, rows.uplifts[row])
         return calendar
 
 
@@ -198,10 +190,11 @@ def _rows_in(source: Source, options: ReadOptions) -> EventRows:
                 faults.setdefault(row, [Fault(name, "", cause)])
         if faults:
             raise TableError(fault_message(place(min(faults)), faults[min(faults)]))
+    uplifts = uplifts_in(table, options.settings)
     if table.idle:
         note(f"in the events table, not used: {', '.join(table.idle)}")
     keys = replace(keys, names=np.where(names == "", keys.code, names))
-    return EventRows(keys, texts, firsts, lasts)
+    return EventRows(keys, texts, firsts, lasts, uplifts)
 
 
 def read_happenings(
@@ -210,6 +203,6 @@ def read_happenings(
     """The `holidays` of a region, and the tables of `events`, read with the `options`."""
     tables = [] if events is None else each_once(events, "events")
     return Happenings(
-        None if holidays is None else public_holidays(holidays),
+        None if holidays is None else PublicHolidays(holidays),
         tuple(_rows_in(source, options.beside("events")) for source in tables),
     )
