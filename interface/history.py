@@ -28,6 +28,7 @@ from perishlot.analysis.demand.estimates import (
 )
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
+from perishlot.data.headers.column_contents import open_to_reading
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.events import read_happenings
@@ -83,7 +84,7 @@ def demand_tables(
     if events is not None:
         options.check_all_used()
     items = items_in(rows)
-    history = sales_of(items, rows, happenings, notes_unknown=False)
+    history = sales_of(items, rows, happenings)
     demand = demand_from(history, items, first)
     rates = demand_table(items, demand)
     table = (
@@ -234,7 +235,8 @@ def backtest_tables(
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """
     items, dated, table, _, happenings = read_plan_tables(sources, options, catalogue_of(models))
-    sales = sales_of(items.keys, dated["sales"], happenings)
+    own_columns = open_to_reading(items.scenarios.extras, options.settings)
+    sales = sales_of(items.keys, dated["sales"], happenings, own_columns)
     titles = items.scenarios.names
     if not sales.histories[0].is_daily:
         raise TableError("a backtest needs the sales of each day, not of weeks or months")

@@ -17,6 +17,7 @@ from perishlot.analysis.demand.best_level import with_best_levels
 from perishlot.analysis.demand.for_items import plan_demand
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
+from perishlot.data.headers.column_contents import open_to_reading
 from perishlot.data.settings import Settings, read_settings, settings_from
 from perishlot.data.sheet import TableWarning, note, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
@@ -80,7 +81,8 @@ def read_plan_inputs(
         days = days_to_plan(items, terms, first, days, may_lengthen=sources.folder is not None)
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)
         if "sales" in dated:
-            sales = sales_of(items.keys, dated["sales"], tables.happenings)
+            own_columns = open_to_reading(items.scenarios.extras, options.settings)
+            sales = sales_of(items.keys, dated["sales"], tables.happenings, own_columns)
         span = range(first, first + days)
         consulted = add_order_lines(stock, sources, tables, options, span, terms, sales, strays)
         if sales:

@@ -23,12 +23,14 @@ from perishlot.data.tables.dated.order_statuses import (
     take_open_quantities,
     with_delivery_as_date,
 )
+from perishlot.data.tables.dated.product_groups import GROUP, group_column
 from perishlot.data.tables.dated.sales_marks import MARKS, marks_in, release_marks
 from perishlot.data.tables.dated.stock_dates import settle_stock_dates
 from perishlot.data.tables.dated.unused_columns import (
     ask_about_splits,
     ask_for_missing,
     item_names,
+    undecided_columns,
     unused_texts,
 )
 from perishlot.data.tables.dated.voids import void_lines
@@ -81,7 +83,7 @@ class DatedRows:
     `problems` has a message for each row that cannot be used, and is empty for the others. A row is
     at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
     `own` has, by header, the cells of the columns that are neither a key nor one of those fields.
-    For sales, it has only their marks, as `marks_in` gives them.
+    For sales, it has only their marks, as `marks_in` gives them, and any product group.
     """
 
     keys: ItemKeys
@@ -187,6 +189,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         _mark(faults, days == 0, "date", "is missing")
     if kind in ("demand", "sales"):
         ask_about_splits(table, keys, days, settings)
+        if kind == "sales" and (groups := group_column(undecided_columns(table, settings))):
+            table.adopted[groups[0]], own[GROUP] = GROUP, groups[1]
     else:
         _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
     _mark(faults, keys.names == "", "name", "is missing")

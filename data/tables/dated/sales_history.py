@@ -14,6 +14,7 @@ from perishlot.data.files.sources import ReadOptions, errors_named_after
 from perishlot.data.sheet import MOST_CELLS, TableError, note
 from perishlot.data.tables.dated.events import Calendar, Happenings
 from perishlot.data.tables.dated.locations import at_each_location, locations_in
+from perishlot.data.tables.dated.product_groups import GROUP, group_column, numbered_groups
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, read_dated
 from perishlot.data.tables.dated.sales_marks import EMPTY_SHELF, SOLD_OUT
 from perishlot.data.tables.dated.sales_periods import (
@@ -21,14 +22,17 @@ from perishlot.data.tables.dated.sales_periods import (
     usual_if_partial,
     without_stray_dates,
 )
+from perishlot.data.tables.dated.stray_quantities import without_stray_quantities
 from perishlot.data.tables.joins import cannot_tell, distinct_keys, join
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.names import code_key, name_key
 from perishlot.data.values.dates import iso, weekdays
-from perishlot.formulations.aliases import Array
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.inputs.scenarios import repeated
 
 # Where fewer units than this are expected, chance gives none more often than once in 1,000 times.
 _FEW_SALES = 7
+_YEAR = 364
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,8 @@ class Sales:
     """The `histories` of some items, one for each location, and by item what is known of its rows.
 
     `problems` has the reason for each item with a bad row. An item's sales are `in_whole_units` if
-    each of its lines is. The `calendar` has the items' events, past and future.
+    each of its lines is. The `calendar` has the items' events, past and future, and `groups`
+    numbers their product groups.
     """
 
     histories: list[History]
@@ -72,6 +77,7 @@ class Sales:
     in_whole_units: Array
     problems: dict[int, str]
     calendar: Calendar
+    groups: Array
 
     def before(self, day: int) -> Sales:
         """Without the periods that reach this `day`. Their events are known ahead, and stay."""
@@ -96,7 +102,7 @@ def read_sales(sources: Sources, options: ReadOptions) -> DatedRows:
             raise TableError("has no sales: there are no rows under its header")
         if (rows.problems != "").all():
             raise TableError(f"has no row that can be used; {first_few(list(rows.problems))}")
-        rows = in_periods(without_stray_dates(rows))
+        rows = without_stray_quantities(in_periods(without_stray_dates(rows)))
         is_good = rows.problems == ""
         if not (rows.quantities[is_good] > 0).any():
             days = rows.days[is_good]
@@ -164,6 +170,19 @@ def _open_without_sales(rows: DatedRows, listed: Array) -> Array:
     return np.asarray(days[(totals == 0) & is_counted & (missed < _FEW_SALES) & is_usual_weekday])
 
 
+def _quiet_periods(rows: DatedRows, is_here: Array, is_good: Array) -> Array:
+    """One of the `rows` for each week or month in which a location may sell nothing by chance.
+
+    A row counts if it `is_good`, and is that location's if it `is_here`.
+    """
+    good = np.flatnonzero(is_good)
+    _, seen, periods = np.unique(rows.days[good], return_index=True, return_inverse=True)
+    totals = np.bincount(periods, np.maximum(rows.quantities[good], 0) * is_here[good])
+    periods_on_sale = np.cumsum(np.cumsum(totals) > 0)
+    is_quiet = (totals == 0) & (np.cumsum(totals) < _FEW_SALES * periods_on_sale)
+    return np.asarray(good[seen[is_quiet]])
+
+
 def _history(
     rows: DatedRows, is_here: Array, lines: Array, owners: Array, items: Array, location: str
 ) -> History:
@@ -176,7 +195,10 @@ def _history(
     is_open = (rows.quantities > 0) | (is_sold_out & (marks != EMPTY_SHELF))
     if is_daily and (is_here & is_good & ~is_open).any():
         is_open |= np.isin(rows.days, _open_without_sales(rows, np.flatnonzero(is_here & is_good)))
-    here = np.flatnonzero(is_here & is_good & is_open)
+    is_open &= is_here
+    if not is_daily:
+        is_open[_quiet_periods(rows, is_here, is_good)] = True
+    here = np.flatnonzero(is_good & is_open)
     first, seen, periods = np.unique(rows.days[here], return_index=True, return_inverse=True)
     lengths = rows.lengths[here][seen]
     totals = np.bincount(periods, rows.quantities[here])
@@ -199,14 +221,33 @@ def _history(
     return History(location, items, first, lengths, sold, flagged, end, is_daily)
 
 
+def _groups(rows: DatedRows, lines: Array, owners: Array, own: Columns, count: int) -> Array:
+    """For a `count` of items, the group in their `own` columns, or in their last `lines` of `rows`.
+
+    The lines belong to the `owners`. An item without a group has an empty text.
+    """
+    groups = repeated("", count)
+    if GROUP in rows.own:
+        has_one = rows.own[GROUP][lines] != ""
+        groups[owners[has_one]] = rows.own[GROUP][lines[has_one]]
+    is_over_a_year = np.ptp(rows.days[rows.days > 0]) > _YEAR
+    if is_over_a_year and (column := group_column(own)):
+        groups = np.where(column[1] != "", column[1], groups)
+    return groups
+
+
 def sales_of(
-    items: ItemKeys, rows: DatedRows, happenings: Happenings, notes_unknown: bool = True
+    items: ItemKeys,
+    rows: DatedRows,
+    happenings: Happenings,
+    own_columns: Columns | None = None,
 ) -> Sales:
     """The `rows` of sales, added up for the `items`, with their events and the `happenings`.
 
-    If it `notes_unknown`, the names that are none of the items are listed.
+    Items from a table of their own come with the user's `own_columns`, which may have their groups.
+    The names in the sales that are none of those items are then listed.
     """
-    lines, owners, ambiguous = join(items, rows.keys, "sales" if notes_unknown else "")
+    lines, owners, ambiguous = join(items, rows.keys, "" if own_columns is None else "sales")
     count = len(items.names)
     is_bad = rows.problems[lines] != ""
     problems = {item: cannot_tell(rows.place(row)) for item, row in ambiguous.items()}
@@ -232,7 +273,8 @@ def sales_of(
     good = lines[~is_bad]
     locations = pd.factorize(item_places)[0]
     for header, texts in rows.own.items():
-        if header != SOLD_OUT:
+        if header not in (SOLD_OUT, GROUP):
             calendar.add_lines(texts[good], rows.days[good], owners[~is_bad], locations)
     is_listed = np.bincount(owners, minlength=count) > 0
-    return Sales(histories, is_listed, fractions == 0, problems, calendar)
+    groups = numbered_groups(items, _groups(rows, lines, owners, own_columns or {}, count))
+    return Sales(histories, is_listed, fractions == 0, problems, calendar, groups)
