@@ -8,9 +8,9 @@ import pandas as pd
 
 from perishlot.analysis.demand.forecast import FEWEST_PERIODS, Forecast, Forecaster, fitted
 from perishlot.analysis.demand.weekdays import FEWEST_DAYS
-from perishlot.data.display import first_few
+from perishlot.data.display import first_few, readable
 from perishlot.data.sheet import note
-from perishlot.data.tables.dated.events import CLOSURE
+from perishlot.data.tables.dated.events import CLOSURE, HOLIDAY, OPENING
 from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.sales_history import History, Sales
 from perishlot.data.tables.key_columns import ItemKeys
@@ -24,6 +24,7 @@ _FLAG_THEM = "unless a column out_of_stock flags them"
 _OVERSTATED = "if the shop was open then, demand is overstated: add its other items"
 NOT_SOLD = "is not in the sales table"
 _STALE_DAYS = 28
+_RECENT_DAYS = 7
 # Holidays close a shop on fewer of its days than this.
 _ODD_CLOSURES = 0.15
 
@@ -48,6 +49,7 @@ class Demand:
     def on(self, start: int, days: int) -> Forecast:
         """For some `days` from a `start`."""
         _note_new_events(self.sales, start, days)
+        _note_events_while_closed(self.sales, self.forecaster, start, days)
         is_fitted = (self.statuses == "fitted")[:, None]
         otherwise = 0 * self.sd[:, None]
         forecast = self.forecaster.predict(start, days)
@@ -55,24 +57,58 @@ class Demand:
 
 
 def _note_new_events(sales: Sales, start: int, days: int) -> None:
-    def families(span: range) -> dict[str, None]:
-        return {event.family: None for day in span for event in sales.calendar.on(day)}
-
-    past = families(range(sales.first_day, sales.end)) if sales.histories[0].is_daily else {}
-    if new := [
-        name for name in families(range(start, start + days)) if name not in (CLOSURE, *past)
-    ]:
+    calendar = sales.calendar
+    history = range(sales.first_day, sales.end) if sales.histories[0].is_daily else ()
+    known = {CLOSURE, OPENING, *(event.family for day in history for event in calendar.on(day))}
+    if new := {
+        event.family: None
+        for day in range(start, start + days)
+        for event in calendar.on(day)
+        if event.family not in known and event not in calendar.uplifts.get(day, ())
+    }:
         note(
-            f"{first_few(new)}: no daily sales have such an event, so its effect is not known, and "
-            "it only widens the forecast"
+            f"{first_few(list(new))}: no daily sales have such an event, so its effect is not "
+            "known, and it only widens the forecast"
         )
 
 
-def _note_gaps(forecaster: Forecaster, titles: Array) -> None:
-    gaps = forecaster.gaps.too_long()
-    if spans := [f"{titles[item]} from {iso(first)} to {iso(last)}" for item, first, last in gaps]:
+def _note_events_while_closed(sales: Sales, forecaster: Forecaster, start: int, days: int) -> None:
+    """Names the events of a single day that the shop is not expected to open for."""
+    calendar, missed = sales.calendar, []
+    for day in range(start, start + days):
+        others = {*calendar.on(day - 1), *calendar.on(day + 1)}
+        for event, items in calendar.on(day).items():
+            if event not in others and event.family != CLOSURE and HOLIDAY not in event.family:
+                is_closed = ~forecaster.opening.on(np.array([day]))[:, 0]
+                if (items & is_closed & ~calendar.has(CLOSURE, day)).any():
+                    missed.append(f"{event.family} on {iso(day)}")
+    if missed:
         note(
-            f"taken as sold out, as the gap is far too long for its usual sales: {first_few(spans)}"
+            f"{first_few(missed)}: the shop is usually closed then, so no demand is forecast; if "
+            f"it opens, add an event named {OPENING} on that day"
+        )
+
+
+def _note_unusual_days(forecaster: Forecaster, titles: Array, statuses: Array, end: int) -> None:
+    """Names the odd days and the gaps of the fitted items, in sales that run up to their `end`."""
+    entries = [each for each in forecaster.states.unusual() if statuses[each.item] == "fitted"]
+    gaps = [each for each in entries if not each.daily_sales and each.last_day > each.first_day]
+    odd = [each for each in entries if each.daily_sales or each.last_day == each.first_day]
+    if spans := [
+        f"{titles[item]} from {iso(first)} to {iso(last)}" for item, first, last, _ in gaps
+    ]:
+        note(
+            "taken as sold out, as the gap is far too long for its usual sales: "
+            + first_few(spans),
+            is_routine=end - gaps[0].last_day > _RECENT_DAYS,
+        )
+    if days := [
+        f"{titles[item]} on {iso(first)} ({readable(daily_sales * (last + 1 - first))} sold)"
+        for item, first, last, daily_sales in odd
+    ]:
+        note(
+            f"left out of the forecast, as far from the item's usual sales: {first_few(days)}",
+            is_routine=end - odd[0].last_day > _RECENT_DAYS,
         )
 
 
@@ -108,7 +144,7 @@ def demand_from(sales: Sales, items: ItemKeys, start: int | None = None) -> Dema
     today = _today(sales, start)
     sales = sales.before(today) if today < sales.end else sales
     forecaster = fitted(sales)
-    week, daily_sd = forecaster.usual_week(start or today)
+    week, daily_sd, _ = forecaster.usual_week(start or today)
     open_weekdays = forecaster.opening.weekdays()
     sd = np.sqrt((daily_sd**2).sum(axis=1) / open_weekdays.sum(axis=1).clip(1))
     periods, last_sale = forecaster.periods, forecaster.activity.last_sale
@@ -139,7 +175,7 @@ def demand_from(sales: Sales, items: ItemKeys, start: int | None = None) -> Dema
         lines[-1] += f"; {SOLD_OUT}, {_FLAG_THEM}"
     for line in lines:
         note(line, is_routine=_OVERSTATED not in line)
-    _note_gaps(forecaster, titles_of(items))
+    _note_unusual_days(forecaster, titles_of(items), statuses, sales.end)
     week[statuses == "inactive"] = 0
     sd[statuses == "inactive"] = 0
     is_unknown = np.isin(statuses, ("insufficient", "invalid"))
@@ -170,7 +206,8 @@ def forecast_table(
     With a `level`, it also has that quantile.
     """
     known = is_set(demand.sd)
-    mean, sd = (part[known] for part in demand.on(start, days))
+    forecast = demand.on(start, days)
+    mean, sd = forecast.mean[known], forecast.sd_ahead[known]
     columns = {
         "name": items.names[known].repeat(days),
         "date": np.tile(as_dates(start + np.arange(days)), known.sum()),

@@ -26,7 +26,7 @@ _CLOSED_WEEKS = 3
 class WeekdayPattern:
     """Each weekday's sales against the mean of the week up to it.
 
-    `factors` multiply the level, by item and weekday. `state` has all that is known of the items.
+    `factors` multiply the level, by item and weekday.
     """
 
     def __init__(self, count: int) -> None:
@@ -35,7 +35,6 @@ class WeekdayPattern:
         self._last_sold, self._was_seen = np.zeros((2, count, 7))
         self._last_days = np.zeros(7, int)
         self.factors = np.ones((count, 7))
-        self.state = [self._sums, self._last_sold, self._was_seen, self.factors]
 
     def observe(self, day: int, sold: Array, is_seen: Array, weights: Array) -> None:
         """What each item `sold` on a `day`, if it `is_seen`. The `weights` are at most 1."""
