@@ -162,11 +162,11 @@ def _live_as_shops(runs: Sequence[_Run], mornings: Mornings, days: range) -> Non
     Until an item's first delivery could have come, its real sales stand, as a shop's past would.
     """
     for day in days:
-        mean, sd = mornings.forecast(day)
-        sold, is_out = mornings.demand[:, day].copy(), np.zeros(len(mean), bool)
-        is_own = np.zeros(len(mean), bool)
+        forecast = mornings.forecast(day)
+        sold, is_out = mornings.demand[:, day].copy(), np.zeros(len(forecast.mean), bool)
+        is_own = is_out.copy()
         for _, _, rows, replay in runs:
-            sold[rows], is_out[rows] = replay.live_a_day(sold[rows], mean[rows], sd[rows])
+            sold[rows], is_out[rows] = replay.live_a_day(sold[rows], forecast.of_items(rows))
             for row, goods in zip(rows, replay.supplier.goods, strict=True):
                 is_own[row] = day >= _first_delivery(goods, replay.supplier, mornings.is_ready[row])
         if period := mornings.period(day):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.analysis.backtest.replay import Days
-from perishlot.analysis.demand.forecast import Forecaster, Period, periods_of
+from perishlot.analysis.demand.forecast import Forecast, Forecaster, Period, periods_of
 from perishlot.analysis.demand.weekdays import FEWEST_DAYS
 from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.formulations.aliases import Array
@@ -41,19 +41,19 @@ class Mornings:
         means = np.nansum(sales, axis=2) / np.isfinite(sales).sum(axis=2).clip(1)
         return np.asarray(means.T * self._forecaster.opening.on(dates))
 
-    def forecast(self, day: int) -> Array:
-        """On the morning of a `day`: the mean and the sd by item and day ahead, or NaN."""
+    def forecast(self, day: int) -> Forecast:
+        """That on the morning of a `day`, which is NaN for an item that is not ready."""
         forecaster, date = self._forecaster, self._first_day + day
         is_ready = (forecaster.periods >= FEWEST_DAYS) & (date >= self._start)
         is_ready &= date - forecaster.first_sale >= WARM_UP_DAYS
         is_ready &= ~forecaster.activity.is_inactive(date)
         self.is_ready[:, day] = is_ready
-        forecast = np.zeros((2, len(is_ready), _DAYS_AHEAD))
-        if self._by_weekday:
-            forecast[0] = self._weekday_means(date)
-        elif is_ready.any():
-            forecast[:] = forecaster.predict(date, _DAYS_AHEAD)
-        return np.where(is_ready[:, None], forecast, np.nan)
+        if self._by_weekday or not is_ready.any():
+            mean = self._weekday_means(date)
+            forecast = Forecast(mean, 0 * mean, np.zeros((len(mean), 2)))
+        else:
+            forecast = forecaster.predict(date, _DAYS_AHEAD)
+        return Forecast(*(np.where(is_ready[:, None], part, np.nan) for part in forecast))
 
     def period(self, day: int) -> Period | None:
         """What really sold on a `day`, if the sales reach it."""
@@ -73,4 +73,4 @@ class Mornings:
             forecasts.append(self.forecast(day))
             if period := self.period(day):
                 self.observe(period)
-        return Days(self.demand[:, days], *np.stack(forecasts, axis=2))
+        return Days(self.demand[:, days], forecasts)

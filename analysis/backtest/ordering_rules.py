@@ -10,7 +10,7 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import ledger_without_orders
-from perishlot.formulations.dated.preparation import first_days_at_risk
+from perishlot.formulations.dated.preparation import days_at_risk
 from perishlot.formulations.dated.random_demand import cover
 from perishlot.formulations.dated.storage import room_for
 from perishlot.formulations.dated.supplier import Supplier
@@ -109,11 +109,9 @@ def by_reorder_point(supplier: Supplier) -> Array:
         day, following = until.start, until.stop
         safety = goods.safety.max()
         if not math.isnan(goods.random.level):
-            first_at_risk = first_days_at_risk(goods, supplier, math.inf)
+            at_risk = days_at_risk(goods, supplier, math.inf)
             mean = goods.demand if goods.expected_demand is None else goods.expected_demand
-            safety = cover(goods.random, mean, first_at_risk, goods.random.level)[1][
-                :following
-            ].max()
+            safety = cover(goods.random, mean, at_risk, goods.random.level)[1][:following].max()
         lacking = goods.demand[:following].sum() + safety - sum(lot.quantity for lot in goods.lots)
         if lacking > ROUNDING and goods.demand[until].any():
             wanted = max(lacking, economic_quantity(goods, supplier))

@@ -13,6 +13,7 @@ from perishlot.analysis.backtest.ordering_rules import (
     is_due_today,
 )
 from perishlot.analysis.demand.best_level import best_level
+from perishlot.analysis.demand.forecast import Forecast
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.goods import Goods
@@ -33,18 +34,17 @@ _DAYS_BETWEEN_CHOICES = 28
 
 @dataclass(frozen=True)
 class Days:
-    """Some days, by item and day. The forecast's `mean` and `sd` have a last axis: the days ahead.
+    """What was `sold` on some days, by item and day, and the `forecasts` of their mornings.
 
-    They are as they stood each morning, and NaN while an item warms up or is inactive.
+    A forecast is NaN while its item warms up or is inactive.
     """
 
     sold: Array
-    mean: Array
-    sd: Array
+    forecasts: list[Forecast]
 
     def of_items(self, items: list[int]) -> Days:
         """Those of the `items` at some positions."""
-        return Days(self.sold[items], self.mean[items], self.sd[items])
+        return Days(self.sold[items], [forecast.of_items(items) for forecast in self.forecasts])
 
 
 @dataclass
@@ -112,13 +112,14 @@ class Replay:
             self._next_choice[item] = self.today + _DAYS_BETWEEN_CHOICES * bool(goods.demand.any())
         return levels[-1]
 
-    def _as_seen(self, items: list[int], mean: Array, sd: Array) -> Supplier:
+    def _as_seen(self, items: list[int], forecast: Forecast) -> Supplier:
         """The plan that a planner would have faced this morning."""
         throughout, today = self.supplier, self.today
+        mean, sd = forecast.mean, forecast.sd
         usual = tuple(
-            replace(goods, demand=mean[k], random=goods.random._replace(sd=sd[k]))
+            replace(goods, demand=mean[k], random=goods.random._replace(sd=sd[k], doubt=doubt))
             for k in items
-            for goods in [throughout.goods[k]]
+            for goods, doubt in [(throughout.goods[k], forecast.doubt_of(k))]
         )
         far_ahead = replace(throughout.during(slice(today, today + MOST_DAYS)), goods=usual)
         days = self._horizon(far_ahead)
@@ -138,12 +139,12 @@ class Replay:
             goods.append(replace(item, demand=demand, safety=safety, lots=lots, random=random))
         return prepared(replace(seen, goods=tuple(goods)))
 
-    def _order(self, mean: Array, sd: Array) -> None:
+    def _order(self, forecast: Forecast) -> None:
         throughout, today = self.supplier, self.today
-        items = np.flatnonzero(np.isfinite(sd[:, 0])).tolist()
+        items = np.flatnonzero(np.isfinite(forecast.sd[:, 0])).tolist()
         ahead = throughout.during(slice(today, today + MOST_DAYS))
         if any(is_due_today(throughout.goods[k], ahead).any() for k in items):
-            orders = self.rule(self._as_seen(items, mean, sd))
+            orders = self.rule(self._as_seen(items, forecast))
             for row, day in np.argwhere(orders).tolist():
                 item = items[row]
                 arrival = today + day
@@ -151,12 +152,12 @@ class Replay:
                 self.ordered[item, arrival] += quantity
                 self.shelves[item].receive(throughout.goods[item].new_lot(arrival, quantity))
 
-    def live_a_day(self, demand: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
-        """Orders by this morning's forecast of a `mean` and an `sd`, and serves the day's `demand`.
+    def live_a_day(self, demand: Array, forecast: Forecast) -> tuple[Array, Array]:
+        """Orders by this morning's `forecast`, and serves the day's `demand`.
 
         The results are by item: what it sold, and whether none was left at closing time.
         """
-        self._order(mean, sd)
+        self._order(forecast)
         sold, left = np.zeros((2, len(demand)))
         for item, wanted in enumerate(demand.tolist()):
             movements, unmet = self.shelves[item].trade(self.today, wanted)
@@ -166,8 +167,8 @@ class Replay:
 
     def live(self, days: Days) -> Replay:
         """Orders and sells on each of some `days`, and gives itself back."""
-        for day in range(days.sold.shape[1]):
-            self.live_a_day(days.sold[:, day], days.mean[:, day], days.sd[:, day])
+        for demand, forecast in zip(days.sold.T, days.forecasts, strict=True):
+            self.live_a_day(demand, forecast)
         return self
 
 

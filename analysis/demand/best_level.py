@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,15 @@ import numpy as np
 from perishlot.data.sheet import note
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.preparation import first_days_at_risk
-from perishlot.formulations.dated.random_demand import cover, quantile
+from perishlot.formulations.dated.lost_sales import safety_from_deliveries
+from perishlot.formulations.dated.preparation import days_at_risk
+from perishlot.formulations.dated.random_demand import (
+    LevelDoubt,
+    Spans,
+    cover,
+    quantile,
+    variance_over,
+)
 from perishlot.formulations.dated.supplier import Supplier
 
 # Level 0 never orders.
@@ -30,10 +38,40 @@ _FALL_OF_WASTE = 2
 
 
 class _Rule(NamedTuple):
-    """By level and day: the `demand` that the plan allows for, and its `safety` stock."""
+    """By level and day: the `demand` that the plan allows for, and its `safety` stock.
+
+    `from_empty` has, by weekday of arrival, the safety stock if the shelf ran empty before that or
+    an earlier delivery. Each is by level, by those deliveries, and by day until the next.
+    """
 
     demand: Array
     safety: Array
+    from_empty: dict[int, Array]
+
+    def of_levels(self, rows: Array) -> "_Rule":
+        """The rule at the levels in some `rows`."""
+        from_empty = {weekday: table[rows] for weekday, table in self.from_empty.items()}
+        return _Rule(self.demand[rows], self.safety[rows], from_empty)
+
+    def side_by_side(self) -> Array:
+        """All its figures, in a row for each level."""
+        tables = (self.demand, self.safety, *self.from_empty.values())
+        return np.hstack([table.reshape(len(table), -1) for table in tables])
+
+
+def _rule_at_each_level(goods: Goods, supplier: Supplier, at_risk: Spans) -> _Rule:
+    """For `goods` whose weeks are all alike, with a `supplier` and these days `at_risk`."""
+    demand, safety = cover(goods.random, goods.demand, at_risk, LEVELS[:, None])
+    arrivals = np.flatnonzero(supplier.open_days(goods))
+    from_empty = {}
+    for arrival, following in pairwise(arrivals[arrivals >= goods.days - 3 * _WEEK]):
+        if arrival % _WEEK not in from_empty:
+            deliveries = arrivals[(arrivals > at_risk.ordered[arrival]) & (arrivals <= arrival)]
+            days = np.arange(arrival, following)
+            from_empty[arrival % _WEEK] = safety_from_deliveries(
+                goods, at_risk, deliveries, days, LEVELS[:, None, None], demand
+            )
+    return _Rule(demand, safety, from_empty)
 
 
 def _usual_weeks(goods: Goods, supplier: Supplier, days: int) -> tuple[Goods, Supplier]:
@@ -96,21 +134,30 @@ def _economic_cycles(costs: Array, lengths: Array) -> Array:
 
 
 class _Shop:
-    """Stock by lot, level and run. A lot is that of one of the `arrivals`, which are days."""
+    """The `stock` by lot, level and run. A lot is that of one of the `arrivals`, which are days.
 
-    def __init__(self, goods: Goods, arrivals: Array, survival: Array) -> None:
-        self._freshest = goods.picking.freshest_share
-        self._arrivals = arrivals
+    The share `freshest` of the customers picks the newest lot. `survival` is by age.
+    """
+
+    def __init__(self, freshest: float, arrivals: Array, survival: Array, stock: Array) -> None:
+        self.arrivals, self.survival, self.stock = arrivals, survival, stock
+        self._freshest = freshest
         self._kept = np.append(survival[1:] / np.where(survival > 0, survival, 1)[:-1], 0)
+        self._oldest = 0
 
-    def trade(self, stock: Array, first: int, day: int, demand: Array) -> tuple[Array, Array]:
-        """Lives a `day` in the `stock`, which begins with the `first` lot.
+    def copy_up_to(self, lot: int) -> "_Shop":
+        """A shop of its own with the lots that are left, up to this `lot`."""
+        lots = slice(self._oldest, lot + 1)
+        return _Shop(self._freshest, self.arrivals[lots], self.survival, self.stock[lots].copy())
 
-        The results are the `demand` that is not met, and the closing stock.
-        """
-        ages = day - self._arrivals[first : np.searchsorted(self._arrivals, day, "right")]
-        present = stock[: len(ages)]
-        unmet = np.zeros(stock.shape[1:], stock.dtype)
+    def present(self, day: int) -> Array:
+        """The stock of the lots that have come by a `day`."""
+        return self.stock[self._oldest : np.searchsorted(self.arrivals, day, "right")]
+
+    def trade(self, day: int, demand: Array) -> tuple[Array, Array]:
+        """Lives a `day`. The results are the `demand` that is not met, and the closing stock."""
+        present = self.present(day)
+        unmet = np.zeros(self.stock.shape[1:])
         for share, lots in ((self._freshest, present[::-1]), (1 - self._freshest, present)):
             if share:
                 wanted = unmet * 0 + share * demand
@@ -120,8 +167,16 @@ class _Shop:
                     wanted -= taken
                 unmet += wanted
         closing = present.sum(axis=0)
-        present *= self._kept[ages[: len(present)], None, None]
+        ages = day - self.arrivals[self._oldest : self._oldest + len(present)]
+        present *= self._kept[ages, None, None]
         return unmet, closing
+
+    def forget_empty_lots(self, day: int) -> None:
+        """Passes over the oldest lots that no run has left after this `day`, which saves time."""
+        for lot in self.present(day):
+            if lot.any():
+                return
+            self._oldest += 1
 
 
 def _orderable(goods: Goods, wanted: Array, in_store: Array) -> Array:
@@ -135,61 +190,87 @@ def _orderable(goods: Goods, wanted: Array, in_store: Array) -> Array:
     return np.where((wanted > 0) & (quantity >= goods.offers[0].lowest), quantity, 0)
 
 
-def _random_demand(goods: Goods) -> Array:
-    """By day and run. Each weekday's draws are spread evenly over its distribution."""
+def _random_demand(goods: Goods, at_risk: Spans) -> Array:
+    """By day and run. Each weekday's draws are spread evenly over its distribution.
+
+    The days are independent, since a shop's forecast would follow a level that wanders. They vary
+    so much more that their totals over the days `at_risk` vary as the forecast's do.
+    """
     rng = np.random.default_rng(0)
     weeks = math.ceil(goods.days / _WEEK)
     chances = (np.arange(_RUNS) + 0.5) / _RUNS
-    variance = goods.random.sd[:_WEEK, None] ** 2
+    with_doubt, without = (
+        variance_over(at_risk, random, goods.demand)[at_risk.first >= 0].sum()
+        for random in (goods.random, goods.random._replace(doubt=LevelDoubt()))
+    )
+    variance = goods.random.sd[:_WEEK, None] ** 2 * (with_doubt / without if without else 1)
     draws = quantile(chances, goods.demand[:_WEEK, None], variance, goods.random.is_counted)
     return np.asarray(rng.permuted(np.tile(draws, (weeks, 1))[: goods.days], axis=1))
 
 
-def _profits(goods: Goods, supplier: Supplier, rule: _Rule, survival: Array, days: range) -> Array:
+def _wanted(shop: _Shop, rule: _Rule, lot: int, day: int, ends: Array) -> tuple[Array, Array]:
+    """By level and run, what the `rule` orders on a `day` for a `lot` of the `shop`.
+
+    At each level, the order covers the days before its entry in `ends`. The second result is the
+    stock that is expected when it arrives.
+    """
+    arrival, following = shop.arrivals[lot : lot + 2]
+    expected = shop.copy_up_to(lot)
+    # For each delivery until this one: the stock carried into it, and the sales lost since then.
+    given_up: list[Array] = []
+    for ahead in range(day, arrival):
+        unmet, _ = expected.trade(ahead, rule.demand[:, ahead, None])
+        given_up = [amount + unmet for amount in given_up]
+        if ahead + 1 in shop.arrivals:
+            given_up.append(expected.present(ahead).sum(axis=0))
+    in_store = expected.stock.sum(axis=0)
+    for_demand, wanted, is_needed = np.zeros((3, *in_store.shape))
+    for ahead in range(arrival, ends.max()):
+        if left := shop.survival[ahead - arrival]:
+            unmet, closing = expected.trade(ahead, rule.demand[:, ahead, None])
+            for_demand += unmet / left
+            safety = rule.safety[:, ahead, None]
+            if ahead < following and arrival % _WEEK in rule.from_empty:
+                from_empty = rule.from_empty[arrival % _WEEK][..., ahead - arrival].T
+                # The first orders have fewer deliveries ahead of them than later ones.
+                for stock, amount in zip(from_empty[::-1], given_up[::-1], strict=False):
+                    safety = np.minimum(safety, stock[:, None] + amount)
+            shortfall = safety - np.clip(safety, 0, closing)
+            wanted = np.maximum(wanted, (ahead < ends)[:, None] * (for_demand + shortfall / left))
+        if ahead < following:
+            is_needed = wanted > _TRIFLE * rule.demand.mean()
+    return wanted * is_needed, in_store
+
+
+def _profits(
+    goods: Goods, supplier: Supplier, rule: _Rule, survival: Array, demand: Array, days: range
+) -> Array:
     """By level of the `rule`, what is earned on these `days`, with stock at its unit cost.
 
-    Each order covers the days up to that later delivery which gives the least cost a day.
+    The `demand` is by day and run. Each order covers the days up to that later delivery which gives
+    the least cost a day.
     """
     costs = _costs_by_cycle(goods, supplier, survival, rule.safety.mean(axis=1))
     arrivals = np.flatnonzero(supplier.open_days(goods))
     order_days = supplier.order_days(goods)[arrivals]
-    shop = _Shop(goods, arrivals, survival)
-    demand = _random_demand(goods)
     stock = np.zeros((len(arrivals), len(rule.demand), _RUNS))
+    shop = _Shop(goods.picking.freshest_share, arrivals, survival, stock)
     profit = np.zeros(stock.shape[1:])
-    unit_cost, trifle = goods.tiers[0].price, _TRIFLE * goods.demand.mean()
+    unit_cost = goods.tiers[0].price
     margin = np.nan_to_num(goods.price) + goods.lost_sale_cost - unit_cost
-    first = 0
     for day in range(days.stop):
         for lot in np.flatnonzero(order_days[:-1] == day).tolist():
-            arrival, following = arrivals[lot : lot + 2]
-            ends = arrival + _economic_cycles(costs, arrivals[lot + 1 :] - arrival)
-            expected = stock[first : lot + 1].copy()
-            for ahead in range(day, arrival):
-                shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
-            in_store = expected.sum(axis=0)
-            for_demand, wanted, is_needed = np.zeros((3, *profit.shape))
-            for ahead in range(arrival, ends.max()):
-                if left := survival[ahead - arrival]:
-                    unmet, closing = shop.trade(expected, first, ahead, rule.demand[:, ahead, None])
-                    for_demand += unmet / left
-                    shortfall = np.maximum(rule.safety[:, ahead, None] - closing, 0)
-                    is_covered = (ahead < ends)[:, None]
-                    wanted = np.maximum(wanted, is_covered * (for_demand + shortfall / left))
-                if ahead < following:
-                    is_needed = wanted > trifle
-            stock[lot] = _orderable(goods, wanted * is_needed, in_store)
+            ends = arrivals[lot] + _economic_cycles(costs, arrivals[lot + 1 :] - arrivals[lot])
+            stock[lot] = _orderable(goods, *_wanted(shop, rule, lot, day, ends))
             discount = unit_cost * stock[lot] - goods.outlay(stock[lot])
             profit += (day in days) * (discount - goods.rates.ordering * (stock[lot] > 0))
-        there = stock[first : np.searchsorted(arrivals, day, "right")]
-        unmet, closing = shop.trade(there, first, day, demand[day])
-        wasted = closing - there.sum(axis=0)
+        unmet, closing = shop.trade(day, demand[day])
         if day in days:
+            wasted = closing - shop.present(day).sum(axis=0)
             profit += margin * (demand[day] - unmet) - goods.rates.cost(
                 outlay=unit_cost * wasted, held=closing, wasted=wasted
             )
-        while first < len(arrivals) and arrivals[first] <= day and not stock[first].any():
-            first += 1
+        shop.forget_empty_lots(day)
     return np.asarray(profit.mean(axis=1))
 
 
@@ -208,12 +289,14 @@ def best_level(goods: Goods, supplier: Supplier) -> float:
     days = measured.stop + min(goods.lead, _MOST_DAYS) + cycle + 3 * _WEEK
     survival = _survival(goods, days)
     goods, supplier = _usual_weeks(goods, supplier, days)
-    first_at_risk = first_days_at_risk(goods, supplier, int(np.count_nonzero(survival)))
-    by_level = np.hstack(cover(goods.random, goods.demand, first_at_risk, LEVELS[:, None]))
+    at_risk = days_at_risk(goods, supplier, int(np.count_nonzero(survival)))
+    rule, demand = _rule_at_each_level(goods, supplier, at_risk), _random_demand(goods, at_risk)
     # For counts, several levels call for the same stock.
-    distinct, position = np.unique(by_level, axis=0, return_inverse=True)
-    rule = _Rule(*np.hsplit(distinct, 2))
-    profits = _profits(goods, supplier, rule, survival, measured)[position.ravel()]
+    _, distinct, position = np.unique(
+        rule.side_by_side(), axis=0, return_index=True, return_inverse=True
+    )
+    profits = _profits(goods, supplier, rule.of_levels(distinct), survival, demand, measured)
+    profits = profits[position.ravel()]
     best = LEVELS[profits >= profits.max() - _TRIFLE * abs(profits).max()]
     # The middle one of those is the least likely to tip over when the forecast moves a little.
     return float(best[len(best) // 2] if best[0] else 0)
@@ -223,7 +306,8 @@ def rough_level(goods: Goods, supplier: Supplier) -> float:
     """The newsvendor's ratio for some `goods` of a `supplier`, where there is no time to simulate.
 
     A spare unit is held until the next delivery. It is wasted for certain if its life ends by then,
-    and seldom if it outlasts several deliveries.
+    and seldom if it outlasts several deliveries. Where sales are lost, the best level lies between
+    those for holding it that long and for the lead time too, so half of the lead time counts.
     """
     if not (goods.demand.any() and len(goods.survival)):
         return 0.0
@@ -231,7 +315,7 @@ def rough_level(goods: Goods, supplier: Supplier) -> float:
     margin = np.nan_to_num(goods.price) + goods.lost_sale_cost - unit_cost
     cycle = supplier.days / max(supplier.delivers.sum(), 1)
     wasted = min(cycle / _survival(goods, _MOST_DAYS).sum(), 1) ** _FALL_OF_WASTE
-    spare = goods.rates.cost(outlay=unit_cost * wasted, held=cycle, wasted=wasted)
+    spare = goods.rates.cost(outlay=unit_cost * wasted, held=cycle + goods.lead / 2, wasted=wasted)
     ratio = margin / (margin + spare) if margin > 0 else 0
     return float(LEVELS[abs(LEVELS - ratio).argmin()])
 

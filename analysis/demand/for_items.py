@@ -7,6 +7,7 @@ import numpy as np
 from perishlot.analysis.demand.estimates import Demand, demand_from
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
+from perishlot.data.headers.column_contents import open_to_reading
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
 from perishlot.data.tables.dated.events import Happenings
@@ -93,7 +94,8 @@ def load_with_sales(
             "for each on its own, give it a row for each location, or use `perishlot plan`"
         )
     items = replace(items, joined_on=tuple(used))
-    return _with_demand(items, demand_from(sales_of(keys, rows, Happenings()), keys))
+    history = sales_of(keys, rows, Happenings(), open_to_reading(items.extras, options.settings))
+    return _with_demand(items, demand_from(history, keys))
 
 
 def plan_demand(items: PlanItems, sales: Sales, start: int, days: int) -> dict[int, Array]:
@@ -117,4 +119,5 @@ def plan_demand(items: PlanItems, sales: Sales, start: int, days: int) -> dict[i
     rows = np.flatnonzero(has_forecast).tolist()
     items.forecast_from_sales.update(rows)
     items.deviations.update({row: daily.sd[row] for row in rows})
+    items.level_doubts.update({row: daily.doubt_of(row) for row in rows})
     return {row: daily.mean[row] for row in rows}

@@ -18,7 +18,7 @@ from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import BEST_LEVEL
 from perishlot.formulations.dated.lots import Lot, Origin
 from perishlot.formulations.dated.picking import Picking, picking_named
-from perishlot.formulations.dated.random_demand import RandomDemand
+from perishlot.formulations.dated.random_demand import LevelDoubt, RandomDemand
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.definitions.model import Model
 
@@ -80,15 +80,14 @@ def _random(p: Params, days: int) -> RandomDemand:
     return RandomDemand(sd, level, is_chosen=level == BEST_LEVEL)
 
 
-def with_forecast_error(goods: Goods, sd: Array, is_counted: bool) -> Goods:
+def with_forecast_error(goods: Goods, sd: Array, doubt: LevelDoubt, is_counted: bool) -> Goods:
     """The `goods` with a forecast of this `sd` by day, where NaN keeps their own.
 
-    The forecast `is_counted` if it may be one of whole units.
+    Its days share some `doubt`. It `is_counted` if it may be one of whole units.
     """
     sd = np.where(np.isnan(sd), goods.random.sd, sd)
-    return replace(
-        goods, random=goods.random._replace(sd=sd, is_forecast=True, is_counted=is_counted)
-    )
+    random = goods.random._replace(sd=sd, doubt=doubt, is_forecast=True, is_counted=is_counted)
+    return replace(goods, random=random)
 
 
 def with_best_level_by_default(goods: Goods, p: Params) -> Goods:

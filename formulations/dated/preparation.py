@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.bookings import with_bookings
 from perishlot.formulations.dated.carry_over import with_carry_over
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.random_demand import cover
+from perishlot.formulations.dated.lost_sales import allowing_for_lost_sales
+from perishlot.formulations.dated.random_demand import Spans, cover
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.dated.useful_orders import without_idle_limits
 
@@ -17,19 +17,20 @@ from perishlot.formulations.dated.useful_orders import without_idle_limits
 _SLOW = 1
 
 
-def first_days_at_risk(goods: Goods, supplier: Supplier, life: float) -> Array:
-    """For each day, the first whose demand the safety stock of some `goods` has to protect.
+def days_at_risk(goods: Goods, supplier: Supplier, life: float) -> Spans:
+    """For each day, the days whose demand the safety stock of some `goods` has to protect.
 
-    That is when the last order that could serve it was placed with their `supplier`. No more days
-    count than their `life`, since no stock is carried over from before that. The result is −1 if
-    every possible delivery would have expired by then.
+    They begin when the last order that could serve it was placed with their `supplier`. No more
+    days count than their `life`, since no stock is carried over from before that. The first day is
+    −1 if every possible delivery would have expired by then.
     """
     days = np.arange(supplier.days)
     is_open = supplier.open_days(goods) | (goods.pinned > 0 if goods.pinned_days else False)
     last_delivery = np.maximum.accumulate(np.where(is_open, days, -1))
     oldest_arrival = days + 1 - int(min(life, len(days)))
-    first = np.maximum(supplier.order_days(goods)[last_delivery], oldest_arrival).clip(0)
-    return np.where((last_delivery >= 0) & (days - last_delivery < life), first, -1)
+    ordered = supplier.order_days(goods)[last_delivery].clip(0)
+    is_served = (last_delivery >= 0) & (days - last_delivery < life)
+    return Spans(ordered, np.where(is_served, np.maximum(ordered, oldest_arrival), -1), days)
 
 
 def _is_too_slow(goods: Goods) -> bool:
@@ -51,8 +52,10 @@ def _is_too_slow(goods: Goods) -> bool:
 def _with_safety_stock(goods: Goods, supplier: Supplier) -> Goods:
     random = goods.random
     if not math.isnan(random.level):
-        first_at_risk = first_days_at_risk(goods, supplier, goods.life)
-        demand, safety = cover(random, goods.demand, first_at_risk, random.level)
+        at_risk = days_at_risk(goods, supplier, goods.life)
+        demand, safety = cover(random, goods.demand, at_risk, random.level)
+        if random.is_forecast:
+            demand, safety = allowing_for_lost_sales(goods, supplier, at_risk, demand, safety)
     elif random.is_forecast and not goods.safety.any() and _is_too_slow(goods):
         demand, safety = 0 * goods.demand, goods.safety
     else:

@@ -18,9 +18,21 @@ _LEAST_DISPERSION = 0.5
 _NEAR = 1e-4
 
 
+class LevelDoubt(NamedTuple):
+    """The part of a forecast's error that its days share, as a variance over the squared mean.
+
+    The true level of demand is unknown by this much `today`, and wanders as a random walk whose
+    variance is `added_each_day`.
+    """
+
+    today: float = 0.0
+    added_each_day: float = 0.0
+
+
 class RandomDemand(NamedTuple):
     """The standard deviation `sd` by day, and the service `level`. Either is NaN if not known.
 
+    A day's `sd` is that of a forecast made on its own morning. The `doubt` widens it further ahead.
     Demand that `is_forecast` is no commitment, and it `is_counted` if it comes in whole units. The
     level `is_chosen` if it is to be the best, and that `is_default` if the user did not ask for it.
     """
@@ -31,6 +43,41 @@ class RandomDemand(NamedTuple):
     is_counted: bool = False
     is_chosen: bool = False
     is_default: bool = False
+    doubt: LevelDoubt = LevelDoubt()
+
+
+class Spans(NamedTuple):
+    """Spans of days from a `first` to a `last`, each foreseen on the morning of the day `ordered`.
+
+    The three broadcast against each other.
+    """
+
+    ordered: Array
+    first: Array
+    last: Array
+
+    def total(self, amounts: Array) -> Array:
+        """The sum over each span of some `amounts`, whose last axis is the day."""
+        before = np.cumsum(np.insert(amounts, 0, 0, axis=-1), axis=-1)
+        first, last = np.broadcast_arrays(self.first, self.last)
+        return np.asarray(before[..., last + 1] - before[..., first])
+
+
+def variance_over(spans: Spans, random: RandomDemand, demand: Array) -> Array:
+    """The variance of the total in each of some `spans`, of `random` demand with means `demand`."""
+    mean = spans.total(demand)
+    of_single_days = spans.total(np.nan_to_num(random.sd) ** 2 * (demand > 0))
+    # Each day's variance already holds its own part of today's doubt.
+    of_todays_level = random.doubt.today * (mean**2 - spans.total(demand**2))
+    # A step of the level moves the demand of all later days. The steps within a span add up to
+    # the sum over its days of (through the last day - through this day)².
+    through = np.cumsum(demand)
+    end, days = through[spans.last], spans.last + 1 - spans.first
+    within = days * end**2 - 2 * end * spans.total(through) + spans.total(through**2)
+    steps = (spans.first - spans.ordered) * mean**2 + within
+    return np.asarray(
+        of_single_days + np.maximum(of_todays_level + random.doubt.added_each_day * steps, 0)
+    )
 
 
 def quantile(level: Array | float, mean: Array, variance: Array, is_counted: Array | bool) -> Array:
@@ -55,22 +102,17 @@ def quantile(level: Array | float, mean: Array, variance: Array, is_counted: Arr
 
 
 def cover(
-    random: RandomDemand, demand: Array, first_at_risk: Array, level: Array | float
+    random: RandomDemand, demand: Array, at_risk: Spans, level: Array | float
 ) -> tuple[Array, Array]:
     """The demand to plan for and the safety stock, by day, that a service `level` calls for.
 
-    Together they are its quantile over the days at risk, which for each day begin on its
-    `first_at_risk`, or are none if that is negative. `demand` has the `random` demand's means. With
-    a column of levels, both results have a row for each.
+    Together they are its quantile over each day's days `at_risk`, which are none if their first is
+    negative. `demand` has the `random` demand's means. With a column of levels, both results have a
+    row for each.
     """
-    has_demand = demand > 0
-    is_served = (first_at_risk >= 0) & has_demand
-
-    def over_days_at_risk(amounts: Array) -> Array:
-        before = np.append(0, np.cumsum(amounts * has_demand))
-        return np.where(is_served, before[1:] - before[first_at_risk], 0)
-
-    mean, variance = over_days_at_risk(demand), over_days_at_risk(np.nan_to_num(random.sd) ** 2)
+    is_served = (at_risk.first >= 0) & (demand > 0)
+    mean = np.where(is_served, at_risk.total(demand), 0)
+    variance = np.where(is_served, variance_over(at_risk, random, demand), 0)
     if not random.is_forecast:
         safety = np.maximum(safety_factor(level), 0) * np.sqrt(variance)
         return demand + 0 * safety, np.nan_to_num(safety)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from perishlot.analysis.demand.stockouts import demand_above
+from perishlot.analysis.demand.odd_days import demand_above
 from perishlot.analysis.shop.stock_record import daily_sales
 from perishlot.data.tables.dated.sales_history import History
 from perishlot.data.tables.plan.assembly import PlanInputs

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.formulations.dated.goods import Goods
-from perishlot.formulations.dated.random_demand import quantile
+from perishlot.formulations.dated.random_demand import Spans, quantile, variance_over
 from perishlot.reporting.plots.cycle import BLUE, INK, RED, label_axes
 from perishlot.reporting.plots.plan import label_dates
 
@@ -27,7 +27,7 @@ def draw_forecast(goods: Goods, sales: Sales, item: int, start: int, ax: Axes) -
         ax.plot(past[is_sold_out], sold[is_sold_out], "x", color=RED, label="sold out")
     days = np.arange(goods.days)
     edges = np.column_stack([days - 0.5, days + 0.5]).ravel()
-    variance = np.nan_to_num(goods.random.sd) ** 2
+    variance = variance_over(Spans(0 * days, days, days), goods.random, goods.demand)
     band = quantile(_BAND, goods.demand, variance, goods.random.is_counted).repeat(2, axis=1)
     ax.plot(edges, goods.demand.repeat(2), color=BLUE, label="forecast")
     ax.fill_between(edges, *band, color=BLUE, alpha=0.2, linewidth=0, label="8 days in 10")

@@ -24,7 +24,7 @@ from perishlot.formulations.dated.conversion import (
 )
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
-from perishlot.formulations.dated.random_demand import RandomDemand
+from perishlot.formulations.dated.random_demand import LevelDoubt, RandomDemand
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import Fault, is_set
@@ -121,7 +121,8 @@ def _goods(
         goods = goods_of(items.scenarios.names[row], model, p, daily, stock.get(row, ()))
         if row in items.deviations:
             is_counted = not (row in items.sold_by_measure or goods.pack % 1)
-            goods = with_forecast_error(goods, items.deviations[row], is_counted)
+            doubt = items.level_doubts.get(row, LevelDoubt())
+            goods = with_forecast_error(goods, items.deviations[row], doubt, is_counted)
         if row in items.forecast_from_sales:
             goods = with_best_level_by_default(goods, p)
         if goods.random.is_chosen and not (goods.price > 0 or goods.lost_sale_cost):

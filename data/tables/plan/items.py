@@ -30,6 +30,7 @@ from perishlot.formulations.dated.inputs import (
     USED_BY_PLANS,
 )
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
+from perishlot.formulations.dated.random_demand import LevelDoubt
 from perishlot.formulations.definitions.declarations import HORIZON_INPUTS, INPUTS, YIELDING_INPUTS
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
@@ -52,7 +53,7 @@ class PlanItems:
     The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
     `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole` or
     `sold_by_measure` or `forecast_from_sales`, the last sale if it is inactive, and its forecast's
-    standard `deviations`.
+    standard `deviations` and `level_doubts`.
     """
 
     scenarios: Scenarios
@@ -65,6 +66,7 @@ class PlanItems:
     sold_whole: set[int] = field(default_factory=set)
     inactive_since: dict[int, int] = field(default_factory=dict)
     deviations: dict[int, Array] = field(default_factory=dict)
+    level_doubts: dict[int, LevelDoubt] = field(default_factory=dict)
     sold_by_measure: set[int] = field(default_factory=set)
     forecast_from_sales: set[int] = field(default_factory=set)
 
