@@ -5,27 +5,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from generators.plans import WEEK
-from generators.sales import FIRST_DAY, sales_of
+from generators.sales import FIRST_DAY, day, means, sales_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from support import REFERENCE, run_python
 
 import perishlot
-from perishlot.analysis.demand.stockouts import demand_above
+from perishlot.analysis.demand.odd_days import demand_above
 from perishlot.formulations.dated.random_demand import quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TEA = {"name": "tea", "time_unit": "day", "unit_cost": 1, "lead_time": 1, "shelf_life": 3}
-
-
-def means(sales, days=1, name="tea", **options):
-    forecast = perishlot.forecast_demand(sales, days=days, **options)
-    return forecast[forecast["name"] == name]["quantity"].to_numpy()
-
-
-def day(number):
-    return FIRST_DAY + pd.Timedelta(days=number)
 
 
 @given(st.floats(0.01, 0.99), st.floats(0.02, 500), st.floats(1.01, 30))
@@ -167,7 +158,9 @@ def planned(mean, days=8, **inputs):
 @pytest.mark.parametrize(("mean", "level"), [(0.4, 0.9), (5, 0.95), (40, 0.99)])
 def test_safety_stock_is_the_quantile_over_the_days_at_risk(mean, level):
     safety = planned(mean, service_level=level).days["safety_stock"]
-    assert safety[1:].tolist() == pytest.approx([stats.poisson.ppf(level, 2 * mean) - 2 * mean] * 7)
+    assert safety[2:].tolist() == pytest.approx([stats.poisson.ppf(level, 2 * mean) - 2 * mean] * 6)
+    # The shelf is empty until the first delivery, so only its own day is at risk.
+    assert safety[1] == pytest.approx(stats.poisson.ppf(level, mean) - mean)
 
 
 @pytest.mark.parametrize(

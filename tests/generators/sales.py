@@ -17,6 +17,16 @@ def sales_of(**quantities):
     return wide.melt(var_name="name", value_name="quantity", ignore_index=False).reset_index()
 
 
+def day(number):
+    return FIRST_DAY + pd.Timedelta(days=number)
+
+
+def means(sales, days=1, name="tea", **options):
+    """One item's forecast, by day."""
+    forecast = perishlot.forecast_demand(sales, days=days, **options)
+    return forecast[forecast["name"] == name]["quantity"].to_numpy()
+
+
 def shares_of_the_optimum(days, levels=("best",), rows=slice(None), seed=0, **options):
     """The backtest of `random_demand.csv`, with each profit as a `share` of the optimum."""
     items = pd.read_csv(REFERENCE / "random_demand.csv")[rows].rename(columns={"demand": "mean"})
