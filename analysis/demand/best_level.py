@@ -63,7 +63,9 @@ def _rule_at_each_level(goods: Goods, supplier: Supplier, at_risk: Spans) -> _Ru
     """For `goods` whose weeks are all alike, with a `supplier` and these days `at_risk`."""
     demand, safety = cover(goods.random, goods.demand, at_risk, LEVELS[:, None])
     arrivals = np.flatnonzero(supplier.open_days(goods))
-    from_empty = {}
+    from_empty: dict[int, Array] = {}
+    if not goods.random.is_forecast:
+        return _Rule(demand, safety, from_empty)
     for arrival, following in pairwise(arrivals[arrivals >= goods.days - 3 * _WEEK]):
         if arrival % _WEEK not in from_empty:
             deliveries = arrivals[(arrivals > at_risk.ordered[arrival]) & (arrivals <= arrival)]

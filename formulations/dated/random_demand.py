@@ -115,7 +115,7 @@ def cover(
     variance = np.where(is_served, variance_over(at_risk, random, demand), 0)
     if not random.is_forecast:
         safety = np.maximum(safety_factor(level), 0) * np.sqrt(variance)
-        return demand + 0 * safety, np.nan_to_num(safety)
+        return demand * (np.asarray(level) > 0), np.nan_to_num(safety)
     wanted = quantile(level, mean, variance, random.is_counted)
     served = np.flatnonzero(is_served)
     if not len(served):
