@@ -37,6 +37,8 @@ _ASTRAY_FROM_FORECAST, _ASTRAY_FROM_PROFILE = 0.25, 0.5
 _COMMON_NOISE = 0.01
 # One over the prior variance of the shared coefficients, and of an item's own around them.
 _SHARED_PRECISION, _OWN_PRECISION = 4, 50
+# Against none. A level that merely wanders has rises and falls in earlier years too.
+_ODDS_OF_ITS_OWN = 0.05
 # An item's kind of season is judged by errors with Student's distribution of these degrees.
 _DEGREES_OF_FREEDOM = 4
 # A slow seller's single sale is many times its size, so this much more may count in any case.
@@ -144,7 +146,7 @@ class _Kinds:
         self._log_likelihood = np.zeros((count, len(_KINDS)))
         # The more items there are to share a season, the better it is known.
         self._prior_odds = np.ones(len(_KINDS))
-        self._prior_odds[_SHARED] = max(count, 1)
+        self._prior_odds[[_SHARED, _OWN]] = max(count, 1), _ODDS_OF_ITS_OWN
 
     def observe(self, changes: Array, observed: Observed, memory: float) -> None:
         """Takes in what was `observed` after these `changes`. The past keeps the share `memory`."""

@@ -33,8 +33,9 @@ def june(sales):
 
 @pytest.mark.parametrize("frequency", ["D", "W-MON", "MS"])
 def test_slow_sellers_take_the_season_of_all(frequency):
-    # Their level in March is 0.13, and the summer's is 0.24.
-    assert june(slow_sales(frequency, [180] * 120)).mean() == pytest.approx(0.24, rel=0.15)
+    # Their level in March is 0.13, and the summer's is 0.24. Noisy profiles are not followed fully.
+    rise = june(slow_sales(frequency, [180] * 60)).mean() - 0.13
+    assert 0.6 < rise / (0.24 - 0.13) < 1.1
 
 
 def test_the_same_item_at_many_small_locations_has_one_season():

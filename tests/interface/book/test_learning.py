@@ -70,13 +70,13 @@ def test_orders_follow_a_demand_that_their_own_sales_hide(tmp_path):
 
 def test_the_books_sold_out_days_are_as_good_as_flags(tmp_path):
     shop, history = Shop(tmp_path, ROLLS), np.random.default_rng(1).poisson(100, 28).tolist()
-    sold, _ = lived(shop, [*history, 0, 500, 70, 500, 500], 5)
-    sales = till(4, roll=history + sold)
-    is_out = (sales["name"] == "roll") & sales["date"].isin(map(date, (0, 1, 3, 4)))
+    sold, _ = lived(shop, [*history, 0, 500, 70, 500, 500, 500, 500], 7)
+    sales = till(6, roll=history + sold)
+    is_out = (sales["name"] == "roll") & sales["date"].isin(map(date, (0, 1, 3, 4, 5, 6)))
 
     def forecast(sales, **more):
         items, days = tmp_path / "items.csv", {"defaults": {"time_unit": "day"}, "days": 4}
-        return perishlot.plan_orders(items, sales=sales, start=date(5), **days, **more).days
+        return perishlot.plan_orders(items, sales=sales, start=date(7), **days, **more).days
 
     flagged = forecast(sales.assign(out_of_stock=is_out))["demand"]
     learned = forecast(sales, stock=count(roll=0), send=shop.folder)["demand"]
