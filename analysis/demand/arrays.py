@@ -19,3 +19,9 @@ def accumulate(total: Array, memory: Array | float, term: Array, counts: Array) 
     """
     counts = counts.reshape(-1, *[1] * (total.ndim - 1))
     np.copyto(total, total * memory + term, where=counts)
+
+
+def squared_errors(actual: Array, forecast: Array) -> Array:
+    """Those of a `forecast` of what was `actual`. One that is only rounding is 0."""
+    squares = (actual - forecast) ** 2
+    return np.asarray(squares * (squares > 1e-20 * actual**2))

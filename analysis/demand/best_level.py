@@ -34,7 +34,7 @@ _RUNS, _FEWEST_DAYS, _MOST_DAYS, _LONGEST_CYCLE = 96, 42, 140, 28
 _WEEK = 7
 _TRIFLE = 1e-7
 # The chance that a spare unit is wasted falls with this power of the deliveries that it outlasts.
-_FALL_OF_WASTE = 2
+_FALL_OF_WASTE = 2.5
 
 
 class _Rule(NamedTuple):

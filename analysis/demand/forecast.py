@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.analysis.demand.activity import Activity
-from perishlot.analysis.demand.arrays import ratio
+from perishlot.analysis.demand.arrays import ratio, squared_errors
 from perishlot.analysis.demand.effects import Effects
 from perishlot.analysis.demand.levels import CANDIDATES, SLOW, Levels, Scatter
 from perishlot.analysis.demand.month_days import MonthPattern
@@ -120,7 +120,7 @@ def _demand_in(period: Period, mean: Array, variance: Array) -> tuple[Array, Arr
     Where an item sold out, both are as the forecast's `mean` and `variance` lead one to expect.
     """
     rate = period.sold / period.length
-    squares = (rate - mean) ** 2
+    squares = squared_errors(rate, mean)
     if period.is_sold_out.any():
         above = demand_above(rate, mean, variance)
         rate, squares = np.where(period.is_sold_out, above, (rate, squares))
@@ -295,7 +295,7 @@ class Forecaster:
         """
         # Otherwise a few busy weeks would decide the blend.
         size = plain.size + _SLOW_IN_SIZE * plain.candidates[:, SLOW] + _SALES_IN_SIZE * rate
-        misses = ratio((rate[:, None] - plain.candidates) ** 2, size[:, None])
+        misses = ratio(squared_errors(rate[:, None], plain.candidates), size[:, None])
         self._levels.score(len(days) * misses, weights * (self.periods >= _UNCOUNTED))
         # A weekday that sells next to nothing says little, so it displaces little of the past.
         ageing = weights * np.minimum(weekday, 1)

@@ -29,8 +29,9 @@ _BEGINS, _GOES_ON = 0.002, 0.7
 _PRIOR_DAYS = 50
 # A longer gap counts as one that never ends.
 _LONGEST_GAP = 28
-# Before there is a forecast, a day is odd above this many times the second best, plus these units.
-_EARLY_RATIO, _EARLY_MARGIN = 2, 10
+# Before there is a forecast, a day is odd above this many times the second best, plus this many
+# times that day's lead over the median.
+_EARLY_RATIO, _EARLY_MARGIN = 2, 3
 # Days are named to the user from this chance on.
 _LIKELY = 0.9
 
@@ -101,7 +102,8 @@ def _early_ceilings(sales: Sales) -> Array:
         for item, sold in zip(history.items, history.sold, strict=True):
             early = np.trim_zeros(sold / history.lengths, "f")[:FEWEST_DAYS]
             if len(early) == FEWEST_DAYS and (second_best := np.sort(early)[-2]):
-                ceilings[item] = _EARLY_RATIO * second_best + _EARLY_MARGIN
+                lead = second_best - np.median(early)
+                ceilings[item] = _EARLY_RATIO * second_best + _EARLY_MARGIN * lead
     return ceilings
 
 

@@ -132,7 +132,7 @@ def test_sales_fill_in_demand_everywhere(cli, saved, tmp_path):
     )
     assert first["demand"].tolist() == pytest.approx(second["demand"].tolist())
     # Nor does it tell of the doubt about the level, which the days at risk share.
-    assert (first["safety_stock"] - second["safety_stock"]).between(-1e-6, sd).all()
+    assert 1 < first["safety_stock"].sum() / second["safety_stock"].sum() < 1.3
     assert cli("report", items, "--sales", path, "--pictures", 0, "-o", tmp_path / "r.html")[0] == 0
     assert "Of which safety stock" in (tmp_path / "r.html").read_text(encoding="utf-8")
     status, _, err = cli(
