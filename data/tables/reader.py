@@ -39,6 +39,7 @@ class Table:
     cells that a default filled. `advice` is for when rows fail for want of an input. `texts`
     has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
     the header of each input. `integers` marks the choices that must be whole numbers.
+    `formatted` has, by header, the cells of a workbook's columns whose format shows a unit.
     """
 
     names: Array | None
@@ -55,6 +56,7 @@ class Table:
     texts: Columns = field(default_factory=dict)
     headers: Mapping[str, str] = field(default_factory=dict)
     integers: Columns = field(default_factory=dict)
+    formatted: Columns = field(default_factory=dict)
 
     @property
     def idle(self) -> list[str]:
@@ -271,6 +273,7 @@ def read_table(
         advice=advice,
         texts={name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
         headers={name: sheet.header[k] for name, k in positions.items()},
+        formatted={sheet.header[k]: cells for k, cells in sheet.formatted.items()},
         integers=values.integers,
     )
 

@@ -4,6 +4,7 @@ import datetime
 
 import holidays
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from generators.sales import day, means, sales_of
@@ -75,6 +76,21 @@ def test_a_doubtful_uplift_is_named_and_not_used(cell):
     events = pd.DataFrame({"date": [day(40)], "event": "fair", "uplift": cell})
     with pytest.warns(UserWarning, match=f"{cell}.*: the uplift is not used"):
         assert means(sales_of(tea=[100] * 40), events=events) == pytest.approx([100])
+
+
+def test_a_workbooks_percentage_is_no_factor(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["date", "event", "uplift"])
+    workbook.active.append([day(40), "fair", 0.3])
+    workbook.active["C2"].number_format = "0%"
+    workbook.save(path := tmp_path / "events.xlsx")
+    assert means(sales_of(tea=[100] * 40), events=path) == pytest.approx([130])
+
+
+def test_a_bare_factor_below_one_is_pointed_out():
+    events = pd.DataFrame({"date": [day(40)], "event": "rain", "uplift": 0.3})
+    with pytest.warns(UserWarning, match="a factor below 1 lowers demand"):
+        assert means(sales_of(tea=[100] * 40), events=events) == pytest.approx([30])
 
 
 def test_sales_correct_an_uplift():

@@ -43,18 +43,23 @@ def uplifts_in(table: Table, settings: Settings) -> Array:
         return np.full(len(table.places), np.nan)
     header = headers[0]
     table.adopted[header] = "uplift"
-    texts = list(map(as_text, columns[header]))
+    texts = list(map(as_text, table.formatted.get(header, columns[header])))
     are_percentages = "%" in header or says(header, "percent|pct")
     factors = np.array([_factor(text, are_percentages) for text in texts])
     reading = "a rise in percent" if are_percentages else "a factor, so that 2 or +100% doubles it"
     note(f"read {shown(header)} as a first guess of an event's effect on demand: {reading}")
-    if unread := [
-        f"{table.place_word} {place} ({shown(text)})"
-        for place, text, factor in zip(table.places, texts, factors, strict=True)
-        if np.isnan(factor) and text.casefold() not in NO_VALUE
-    ]:
+
+    def listed(rows: Array) -> str:
+        cells = [f"{table.place_word} {table.places[row]} ({shown(texts[row])})" for row in rows]
+        return f"in the events table, {first_few(cells)}"
+
+    is_given = np.array([text.casefold() not in NO_VALUE for text in texts], bool)
+    if len(unread := np.flatnonzero(is_given & np.isnan(factors))):
         note(
-            f"in the events table, {first_few(unread)}: the uplift is not used; write a factor "
-            f"above 0 and below {_LARGEST}, such as 1.3, or a percentage, such as 30%"
+            f"{listed(unread)}: the uplift is not used; write a factor above 0 and below "
+            f"{_LARGEST}, such as 1.3, or a percentage, such as 30%"
         )
+    is_bare = np.array([bool(re.fullmatch(_NUMBER, text)) for text in texts], bool)
+    if len(lowering := np.flatnonzero(is_bare & (factors < 1))):
+        note(f"{listed(lowering)}: a factor below 1 lowers demand; a rise is written as 1.3 or 30%")
     return factors
