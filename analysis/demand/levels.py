@@ -27,7 +27,7 @@ _RECENT_SHARE, _SPELL_MEMORY = 0.25, 0.999
 # A level is judged on the last months, and less strictly on the last years.
 _MISS_MEMORIES, _MISS_SHARES = np.array([0.99, 0.999]), np.array([0.3, 0.35])
 # An item that has just stopped selling may start again, so the slow level adds to its variance.
-_SLOW_SHARE = 0.1
+_SLOW_SHARE = 0.2
 # A weekday's own scatter counts half after this many weeks.
 _WEEKDAY_PRIOR, _WEEKDAY_MEMORY = 15, 0.997
 # Chance alone gives the weekdays' scatters a spread of about half this.
