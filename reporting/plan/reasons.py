@@ -34,6 +34,11 @@ def _lot_of(goods: Goods, ledger: Ledger, day: int) -> tuple[int, list[int]]:
         if each.arrival == day and each.origin is origin
     )
     sale_days = np.flatnonzero(ledger.sold[lot] > _TRIFLE * ledger.lots[lot].quantity).tolist()
+    # What is left for the morning of the next delivery, such as safety stock, does not cover it.
+    if len(sale_days) > 1:
+        on_last_day = ledger.sold[:, sale_days[-1]]
+        if on_last_day[lot] < on_last_day.sum() / 2:
+            sale_days.pop()
     return lot, sale_days
 
 

@@ -112,6 +112,13 @@ def test_today_has_the_first_days_lines_with_their_reasons(morning, saved):
     assert today["reason"][0] == "covers Thu to Sun; 22 on hand, 6 expire tomorrow"
 
 
+def test_a_line_does_not_cover_the_day_on_which_its_safety_stock_sells():
+    item = {"name": "tea", "time_unit": "day", "demand_rate": 100, "safety_stock": 20}
+    item |= {"unit_cost": 1, "holding_cost": 0.01, "lead_time": 1}
+    plan = perishlot.plan_orders(pd.DataFrame([item]), start="2027-03-01", days=5)
+    assert plan.today["reason"].tolist() == ["covers Tue; none on hand"]
+
+
 def test_a_second_run_on_one_day_replaces_the_first(morning, saved):
     for start in ("2027-03-01", "2027-03-02"):
         morning(start=start)
