@@ -156,7 +156,7 @@ def add_calendar(parser: ArgumentParser) -> None:
     """Gives a `parser` the holidays and the events that shape a forecast."""
     add = parser.add_argument
     add("--holidays", metavar="REGION", help="whose public holidays count, such as FR or DE-BY")
-    add_table(parser, "--events", "date and event of past and future promotions or closures")
+    add_table(parser, "--events", "date, event and any uplift of promotions or closures")
     # Scripts may use these abbreviations, which the options above would make ambiguous.
     add("--e", dest="encoding", help=SUPPRESS)
     add("--h", action="help", help=SUPPRESS)
