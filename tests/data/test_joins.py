@@ -83,7 +83,9 @@ def test_a_row_without_a_location_applies_unless_there_is_one_with(shop, saved):
 
 
 @pytest.mark.slow
-def test_forecasts_and_backtests_equal_those_of_each_store_alone():
+def test_forecasts_and_backtests_equal_those_of_each_store_alone(monkeypatch):
+    # Otherwise the stores learn from each other how quickly levels move.
+    monkeypatch.setattr("perishlot.analysis.demand.levels._OTHER_ITEMS", 0)
     stores = {
         "North": sales_of(tea=[4, 9, 0] * 15, bun=[7, 3, 0] * 15),
         "Quay": sales_of(tea=[0] * 3 + [20, 31] * 21),
