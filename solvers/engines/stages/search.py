@@ -303,7 +303,11 @@ def _outcome(problem: Problem, findings: _Findings, trials: Trials, every_case: 
         mended = converged(problem, rival, SOLVE_MESHES[1:])
         if mended.optimum.is_feasible:
             rivals.append(mended.optimum)
-        elif mended.doubt and all(cost is not None and cost < each.cost for each in rivals):
+        # If IPOPT gives up at a feasible policy that is much dearer, the question stays open too.
+        margin = _MAY_WIN * mended.optimum.is_feasible
+        if mended.doubt and all(
+            cost is not None and cost < each.cost - margin * each.magnitude for each in rivals
+        ):
             doubt = doubt or _may_be_better(problem, rival.policy, mended.doubt)
     if not rivals:
         return Outcome(None, {}, findings.most_broken, doubt)
