@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from generators.plans import WEEK, random_plan
 from generators.sales import sales_of, shares_of_the_optimum
+from support import more_seeds
 
 import perishlot
 from perishlot.analysis.backtest import comparison as backtest
@@ -123,9 +124,10 @@ def test_the_accounts_follow_the_picking_rule(picking, share, replays):
 
 
 @pytest.mark.slow
-def test_the_best_level_nearly_earns_the_optimum():
+@pytest.mark.parametrize("rows", [slice(1, 5), more_seeds(slice(None))], ids=str)
+def test_the_best_level_nearly_earns_the_optimum(rows):
     """The benchmark has 10,000 days. In 1,000, the forecast is still learning for a good part."""
-    table = shares_of_the_optimum(1000)
+    table = shares_of_the_optimum(1000, rows=rows)
     assert table["share"].between(0.95, 1.03).all(), table["share"]
     assert table["share"].mean() > 0.98
     assert table["message"].str.startswith("the best level was").all()

@@ -58,7 +58,7 @@ def test_the_best_wave_is_found(model, values, objective):
     assert evaluate(wavy(model, *values), T=best.T).objective == pytest.approx(best.objective)
 
 
-@pytest.mark.parametrize("model", [Bought, slow(Staged)])
+@pytest.mark.parametrize("model", [Bought, more_seeds(Staged)])
 def test_a_table_of_waves_against_dense_quadrature(model):
     rng = np.random.default_rng(0)
     low, high = [100, 0.01, 50, 0.3, 1, 0.3, 4, 0, 2], [900, 0.2, 1500, 3, 9, 0.95, 17, 6, 3]

@@ -48,8 +48,8 @@ def row_of(item):
         ("papers", slice(None)),
         *((name, slice(0, 6)) for name in ("general", "two_optima", "buying_terms")),
         *(slow(name, slice(None)) for name in SETS[1:]),
-        *(slow(name, slice(0, 20)) for name in ("market", "production")),
-        *(more_seeds(name, slice(20, None)) for name in ("market", "production")),
+        *(slow(name, slice(0, 10)) for name in ("market", "production")),
+        *(more_seeds(name, slice(10, None)) for name in ("market", "production")),
     ],
     ids=str,
 )
