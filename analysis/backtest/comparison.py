@@ -164,7 +164,7 @@ def _live_as_shops(runs: Sequence[_Run], mornings: Mornings, days: range) -> Non
     for day in days:
         forecast = mornings.forecast(day)
         sold, is_out = mornings.demand[:, day].copy(), np.zeros(len(forecast.mean), bool)
-        is_own = is_out.copy()
+        is_own = np.zeros(len(sold), bool)
         for _, _, rows, replay in runs:
             sold[rows], is_out[rows] = replay.live_a_day(sold[rows], forecast.of_items(rows))
             for row, goods in zip(rows, replay.supplier.goods, strict=True):

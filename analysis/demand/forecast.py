@@ -264,8 +264,8 @@ class Forecaster:
         peak = np.minimum(rate / of_events, _LARGEST_PEAK * plain.mean * of_month + reach)
         observed = Observed(peak / of_month, plain.mean, plain.variance / length, scored)
         # A quick level follows a season by itself, so only the slow one's errors show it clearly.
-        of_slow_level = observed._replace(mean=plain.candidates[:, SLOW])
-        self._season.score(days, plain.changes, of_slow_level)
+        against_slow = observed._replace(mean=plain.candidates[:, SLOW])
+        self._season.score(days, plain.changes, against_slow)
         self._season.record(days, observed, weekday, np.where(is_active, on_sale, weights))
         rate = rate / (of_events * of_month)
         self._learn_levels(days, plain, rate, on_sale * (1 - chances.odd), weekday)

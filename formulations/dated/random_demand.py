@@ -66,9 +66,9 @@ class Spans(NamedTuple):
 def variance_over(spans: Spans, random: RandomDemand, demand: Array) -> Array:
     """The variance of the total in each of some `spans`, of `random` demand with means `demand`."""
     mean = spans.total(demand)
-    of_single_days = spans.total(np.nan_to_num(random.sd) ** 2 * (demand > 0))
+    own_variances = spans.total(np.nan_to_num(random.sd) ** 2 * (demand > 0))
     # Each day's variance already holds its own part of today's doubt.
-    of_todays_level = random.doubt.today * (mean**2 - spans.total(demand**2))
+    level_variance = random.doubt.today * (mean**2 - spans.total(demand**2))
     # A step of the level moves the demand of all later days. The steps within a span add up to
     # the sum over its days of (through the last day - through this day)².
     through = np.cumsum(demand)
@@ -76,7 +76,7 @@ def variance_over(spans: Spans, random: RandomDemand, demand: Array) -> Array:
     within = days * end**2 - 2 * end * spans.total(through) + spans.total(through**2)
     steps = (spans.first - spans.ordered) * mean**2 + within
     return np.asarray(
-        of_single_days + np.maximum(of_todays_level + random.doubt.added_each_day * steps, 0)
+        own_variances + np.maximum(level_variance + random.doubt.added_each_day * steps, 0)
     )
 
 

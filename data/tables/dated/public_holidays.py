@@ -28,10 +28,10 @@ _Names: TypeAlias = dict[datetime.date, list[str]]
 def _plain_names(listed: Mapping[datetime.date, str]) -> _Names:
     """The names in a year's `listed` holidays, one by one and without remarks."""
     names = {date: _REMARK.sub("", text).split("; ") for date, text in listed.items()}
-    counts = Counter(name for its_names in names.values() for name in its_names)
+    counts = Counter(name for on_day in names.values() for name in on_day)
     return {
-        date: [name for name in its_names if counts[name] <= _MOST_DAYS]
-        for date, its_names in names.items()
+        date: [name for name in on_day if counts[name] <= _MOST_DAYS]
+        for date, on_day in names.items()
     }
 
 
