@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import openpyxl
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, from_excel
 
 from perishlot.data.display import first_few
 from perishlot.data.files.shaping import sheet_from_rows
 from perishlot.data.files.workbook_layout import SheetLayout, awaits_calculation
+from perishlot.data.headers.column_contents import EXPIRY_WORDS, says
 from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.sheet import (
     HEADER_WITHIN,
@@ -33,6 +35,9 @@ from perishlot.data.values.number_formats import Formatted, formatted
 # Real sheets shrink about tenfold; only padding shrinks much more.
 _MOST_COMPRESSION, _ALWAYS_SAFE_BYTES = 100, 20_000_000
 _NO_VALUE = "is a formula with no stored value; open the workbook in a spreadsheet and save it"
+_DATE_WORDS = rf"date|arriv|deliver|receiv|remov|closed|end of life|\beta\b|{EXPIRY_WORDS}"
+# The days of 1986 to 2099, as a workbook that counts from 1904 numbers them.
+_FIRST_SERIAL, _LAST_SERIAL = 30_000, 71_588
 
 
 def _check_size(raw: bytes) -> None:
@@ -124,6 +129,25 @@ def _with_formats_apart(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def _date_from_1904(cell: Any) -> Any:
+    is_serial = type(cell) in (int, float) and _FIRST_SERIAL <= cell <= _LAST_SERIAL
+    return from_excel(cell, CALENDAR_MAC_1904) if is_serial else cell
+
+
+def _with_dates_from_1904(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
+    """A date that has lost its format is a bare number, which would be counted from 1900."""
+    for k, header in enumerate(sheet.header):
+        meaning = vocabulary.meaning(header)
+        name = meaning.names[0] if meaning and meaning.names else ""
+        if header.isdecimal():
+            sheet.header[k] = str(_date_from_1904(int(header))).removesuffix(" 00:00:00")
+        elif says(name or header, _DATE_WORDS) and not (
+            name and vocabulary.declared[name].is_number
+        ):
+            sheet.columns[k] = np.array([*map(_date_from_1904, sheet.columns[k].tolist())], object)
+    return sheet
+
+
 def read_workbook(
     raw: bytes, vocabulary: Vocabulary, sheet: str | int | None, likely: str = ""
 ) -> Sheet:
@@ -145,6 +169,8 @@ def read_workbook(
             layout = SheetLayout(reader, chosen.title)
             rows = layout.with_merged_cells(_numbered_rows(raw, chosen))
             table = _with_formats_apart(sheet_from_rows(rows, vocabulary, "row"))
+            if book.epoch == CALENDAR_MAC_1904:
+                table = _with_dates_from_1904(table, vocabulary)
     except TableError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file

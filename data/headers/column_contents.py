@@ -16,6 +16,11 @@ from perishlot.formulations.inputs.validation import shown
 _CELLS_SAMPLED = 200
 # What people write in a cell that has no value.
 NO_VALUE = ("", "-", "–", "n/a", "na", "none", "null", "nan", "#n/a")
+EXPIRY_WORDS = (
+    r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
+    r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"
+    r"|ablauf|verfall|haltbar|p[eé]remption|caducidad|scadenza"
+)
 
 
 def words_of(header: str) -> str:

@@ -23,9 +23,13 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _OPTION = "say which with --dates day-first or --dates month-first (dates= in Python)"
-_CLOCK = re.compile(
-    r"(?:,? +|T)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
-    re.I,
+UTC_OFFSET = r"(?P<sign>[-+−])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
+# Go, Java and JavaScript write the zone's name after its offset, which alone decides.
+_ZONE_NAME = r"(?: ?\[[^\]]+\]| \([^)]+\)| [a-z]{3,5}| [-+]\d{2,4})?"
+CLOCK = re.compile(
+    r"(?:,? +|T)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?P<half>[ap]m)? ?"
+    rf"(?P<zone>(?:(?:UTC|GMT)? ?{UTC_OFFSET}|Z|UTC|GMT){_ZONE_NAME})?$",
+    re.IGNORECASE,
 )
 _PART = re.compile(r"[^\W\d_]+|\d+")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
@@ -125,7 +129,7 @@ def _text(cell: Any) -> str:
     if isinstance(cell, str):
         if cell[13:14] == ":" and cell[10] in " T" and cell[4] == "-":  # a till's usual timestamp
             return cell[:10]
-        return _CLOCK.sub("", cell.strip().removeprefix("'"))
+        return CLOCK.sub("", cell.strip().removeprefix("'"))
     if isinstance(cell, datetime.date | np.datetime64):
         return str(cell)[:10]
     if isinstance(cell, Real):

@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.sheet import TableError, note
-from perishlot.data.values.dates import as_dates, as_ordinals
+from perishlot.data.values.dates import CLOCK, UTC_OFFSET, as_dates, as_ordinals
 from perishlot.formulations.aliases import Array
 
-_OFFSET = r"(?P<sign>[-+−])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
-_FIXED_ZONE = re.compile(rf"(?:UTC|GMT)? ?{_OFFSET}", re.IGNORECASE)
-_STAMP = re.compile(
-    r"[ T](?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?P<half>[ap]m)? ?"
-    rf"(?P<zone>Z|UTC|GMT|{_OFFSET})?$",
-    re.IGNORECASE,
-)
+_FIXED_ZONE = re.compile(rf"(?:UTC|GMT)? ?{UTC_OFFSET}", re.IGNORECASE)
 _OPTION = "--time-zone (time_zone= in Python)"
 _CELLS_SAMPLED = 2000
 
@@ -41,7 +35,7 @@ def zone_named(name: str) -> datetime.tzinfo:
 
 def _clock(cell: object, is_utc: bool) -> tuple[float, float]:
     """The minutes after midnight and those ahead of UTC, or NaN for a cell with no zone."""
-    match = _STAMP.search(str(cell).strip())
+    match = CLOCK.search(str(cell).strip())
     if not match or not (match["zone"] or is_utc):
         return np.nan, np.nan
     hour = int(match["hour"])

@@ -4,6 +4,7 @@ Each is read if its header's words and its cells agree on what it is. Otherwise 
 """
 
 from perishlot.data.headers.column_contents import (
+    EXPIRY_WORDS,
     holds_dates,
     question,
     sampled,
@@ -17,11 +18,6 @@ from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.validation import shown
 
-_EXPIRY = (
-    r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
-    r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"
-    r"|ablauf|verfall|haltbar|p[eé]remption|caducidad|scadenza"
-)
 _ARRIVAL = r"receiv|receipt|arriv|deliver|\beta\b|expected|incoming|goods in"
 # The dates of the paperwork, which tell nothing about the goods.
 _PAPERWORK = (
@@ -42,7 +38,7 @@ def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) ->
     If it `may_ask`, it does so about such a header over anything but dates.
     """
     unused = undecided_columns(table, settings)
-    likely = [header for header in unused if says(header, _EXPIRY)]
+    likely = [header for header in unused if says(header, EXPIRY_WORDS)]
     if "expiry_date" in table.texts or not likely:
         return
     dated = [header for header in likely if holds_dates(unused[header], or_numbers=True)]
@@ -72,7 +68,7 @@ def settle_stock_dates(table: Table, settings: Settings) -> None:
         header
         for header, cells in unused.items()
         if holds_dates(cells, or_numbers=_may_be_compact_dates(header, cells))
-        and not says(header, f"{_PAPERWORK}|{_EXPIRY}")
+        and not says(header, f"{_PAPERWORK}|{EXPIRY_WORDS}")
         and not ("expiry_date" in table.texts and says(header, _MADE))
     ]
     arrivals = [header for header in dated if says(header, _ARRIVAL)]
