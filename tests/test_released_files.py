@@ -5,13 +5,16 @@ import pytest
 from support import ROOT
 
 RELEASED = ROOT / "tests" / "released"
+# These bear an input's name, and half of their cells fit it, so they are read unless they are kept.
+HALF_VALID = ("production_rate", "stock effect", "price_response")
 
 
 @pytest.mark.parametrize(
     ("command", "name"), [("solve", "groceries"), ("solve", "own_columns"), ("fit", "waste")]
 )
 def test_a_released_file_gives_the_same_columns_and_values(command, name, cli, tmp_path):
-    assert cli(command, RELEASED / f"{name}.csv", "-o", tmp_path / "out.csv")[0] == 0
+    kept = [f"--column={header}=" for header in HALF_VALID] * (name == "own_columns")
+    assert cli(command, RELEASED / f"{name}.csv", *kept, "-o", tmp_path / "out.csv")[0] == 0
     results, expected = map(pd.read_csv, (tmp_path / "out.csv", RELEASED / f"{name}.results.csv"))
     pd.testing.assert_frame_equal(results, expected, rtol=1e-5, atol=1e-9)
 
@@ -20,7 +23,7 @@ def test_a_released_file_gives_the_same_columns_and_values(command, name, cli, t
 def test_a_column_that_is_not_adopted_is_named_with_its_cause(cli):
     errors = cli("solve", RELEASED / "own_columns.csv")[2]
     assert "not used as leftovers: in line 2, 'donate' is not one of none, discard" in errors
-    assert "not used as stock_effect: in line 2, '-1' must not be negative" in errors
+    assert errors.count("'stock effect' is read as stock_effect, since at least half") == 1
     assert "'leftover' is passed through" not in errors
     assert "reference_price" not in errors
 

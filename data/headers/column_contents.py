@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.data.settings import Settings, SettingsError
-from perishlot.data.values.cells import as_text
+from perishlot.data.values.cells import NO_VALUE, as_text
 from perishlot.data.values.dates import is_date
 from perishlot.data.values.numerals import NUMERAL
 from perishlot.data.values.units import tokens
@@ -14,8 +14,6 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.validation import shown
 
 _CELLS_SAMPLED = 200
-# What people write in a cell that has no value.
-NO_VALUE = ("", "-", "–", "n/a", "na", "none", "null", "nan", "#n/a")
 EXPIRY_WORDS = (
     r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
     r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"

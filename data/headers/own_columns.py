@@ -1,16 +1,18 @@
 """Columns that serve as inputs under another name, and still pass through as the user's own.
 
-In a table that version 1 solved, such a column takes effect only if all its values are valid.
-Otherwise a warning says why it does not.
+Such a column takes effect if at least half of its filled cells are valid, so that a typing error
+stays in its own row. In a table that version 1 solved, a mere synonym needs all of them. Otherwise
+a note says why it does not.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from perishlot.data.headers.matching import Matching, pass_over
 from perishlot.data.headers.meanings import Basis, Vocabulary
 from perishlot.data.headers.spelling import squashed
+from perishlot.data.settings import Settings
 from perishlot.data.sheet import Sheet, TableError, note
 from perishlot.data.values.cells import as_text
 from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues
@@ -19,19 +21,49 @@ from perishlot.formulations.definitions.declarations import DAYS_IN, NEW_INPUTS,
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
 
-def _first_fault(sheet: Sheet, k: int, values: ColumnValues, declared: Input) -> str:
+def is_meant(header: str, name: str, filled: int, faults: Sequence[str]) -> bool:
+    """Whether the column with this `header` is the input with this `name`. A note says why.
+
+    Of its `filled` cells, some have `faults`, each as in "line 3, 'x' is not a number".
+    """
+    if 2 * len(faults) > filled:
+        pass_over(header, name, f"in {faults[0]}")
+        return False
+    if faults:
+        note(
+            f"the column {shown(header)} is read as {name}, since at least half of its cells are "
+            f"valid; if it is your own, pass {Settings({header: ''}).as_options()}"
+        )
+    return True
+
+
+def _spells(header: str, name: str) -> bool:
+    """Whether a `header` is an input's `name`, with or without a unit."""
+    return squashed(header).startswith(spelling(name))
+
+
+def _faults(sheet: Sheet, k: int, values: ColumnValues, declared: Input) -> list[str]:
     name = declared.name
     causes = {row: cell.cause for row, cell in values.misread.get(name, {}).items()}
-    if squashed(sheet.header[k]).startswith(spelling(name)):
+    if _spells(sheet.header[k], name):
         # `shelf_life_weeks` is plain and valid. What lacks is the time unit of its rows.
         causes = {row: cause for row, cause in causes.items() if cause != NEEDS_TIME_UNIT}
     is_range = ~np.isnan(values.choices[name][:, 0]) if name in values.choices else np.False_
     for rows, cause in out_of_domain(declared, values.columns[name]):
         causes |= dict.fromkeys(np.flatnonzero(rows & ~is_range).tolist(), cause)
-    for row in sorted(causes.keys() - sheet.broken.keys()):
-        place = f"{sheet.place_word} {sheet.places[row]}"
-        return f"in {place}, {shown(as_text(sheet.shown_cells(k)[row]))} {causes[row]}"
-    return ""
+    cells = sheet.shown_cells(k)
+    return [
+        f"{sheet.place_word} {sheet.places[row]}, {shown(as_text(cells[row]))} {causes[row]}"
+        for row in sorted(causes.keys() - sheet.broken.keys())
+    ]
+
+
+def _stays(sheet: Sheet, matching: Matching, name: str, faults: list[str]) -> bool:
+    header, cells = sheet.header[matching.adopted[name]], sheet.columns[matching.adopted[name]]
+    if faults and matching.is_native and not _spells(header, name):
+        pass_over(header, name, f"in {faults[0]}")
+        return False
+    return not faults or is_meant(header, name, sum(bool(as_text(cell)) for cell in cells), faults)
 
 
 def read_adopting(
@@ -42,29 +74,29 @@ def read_adopting(
 ) -> ColumnValues:
     """The values that `read` finds in the columns. Those passed over leave `matching.adopted`."""
     adopted = matching.adopted
-    while on_trial := [
+    on_trial = [
         name
         for name in adopted
         if name != "name"
         and vocabulary.declared[name].domain != "text"
         and (matching.is_native or name in vocabulary.later)
-    ]:
-        every = matching.inputs | adopted
-        try:
-            values = read(every)
-            faults = {
-                name: _first_fault(sheet, adopted[name], values, vocabulary.declared[name])
-                for name in on_trial
-            }
-        except TableError as error:
-            # The fault may not be theirs.
-            read({name: k for name, k in every.items() if name not in on_trial})
-            faults = dict.fromkeys(on_trial, str(error))
-        if not any(faults.values()):
-            return values
-        for name in filter(faults.__getitem__, on_trial):
-            pass_over(sheet.header[adopted.pop(name)], name, faults[name])
-    return read(matching.inputs | adopted)
+    ]
+    try:
+        values = read(matching.inputs | adopted)
+    except TableError as error:
+        # If the fault is not theirs, this raises it again.
+        headers = {name: sheet.header[adopted.pop(name)] for name in on_trial}
+        values = read(matching.inputs | adopted)
+        for name, header in headers.items():
+            pass_over(header, name, str(error))
+        return values
+    faults = {
+        name: _faults(sheet, adopted[name], values, vocabulary.declared[name]) for name in on_trial
+    }
+    passed_over = [name for name in on_trial if not _stays(sheet, matching, name, faults[name])]
+    for name in passed_over:
+        del adopted[name]
+    return read(matching.inputs | adopted) if passed_over else values
 
 
 def note_readings(

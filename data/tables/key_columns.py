@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from perishlot.data.headers.column_contents import (
-    NO_VALUE,
     distinct_texts,
     open_to_reading,
     sampled,
@@ -19,7 +18,7 @@ from perishlot.data.headers.synonyms import CODES
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
 from perishlot.data.tables.reader import Table
-from perishlot.data.values.cells import as_text
+from perishlot.data.values.cells import NO_VALUE, as_text
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.formulations.inputs.validation import shown

@@ -11,13 +11,14 @@ from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
 from perishlot.data.headers.column_units import column_units
 from perishlot.data.headers.matching import Matching, headers_found, is_unnamed, match_columns
 from perishlot.data.headers.meanings import Vocabulary
-from perishlot.data.headers.own_columns import note_readings, read_adopting
+from perishlot.data.headers.own_columns import is_meant, note_readings, read_adopting
 from perishlot.data.headers.spelling import input_named
 from perishlot.data.headers.synonyms import HeaderWords
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import LONGEST_CELL, Sheet, TableError, sheet_of_keywords
-from perishlot.data.values.cells import Misread, as_text
+from perishlot.data.values.cells import NO_VALUE, Misread, as_text
 from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues, read_values
+from perishlot.data.values.numerals import CellError
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import Input
 from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
@@ -71,6 +72,33 @@ class Table:
     def header_of(self, name: str) -> str:
         """That of the user's own column which serves as the input with this `name`, if any."""
         return next((header for header, served in self.adopted.items() if served == name), "")
+
+    def parsed(self, name: str, parse: Callable[[str], Any], faults: Faults) -> dict[int, Any]:
+        """By row, what `parse` makes of each filled cell of the text input with this `name`.
+
+        A cell that it refuses with a CellError joins the `faults`. If it refuses most cells of a
+        column that may be the user's own, that column is passed over.
+        """
+        texts = self.texts_of(name)
+        parsed, causes = {}, {}
+        for row, text in enumerate(texts):
+            try:
+                if text.casefold() not in NO_VALUE:
+                    parsed[row] = parse(text)
+            except CellError as error:
+                causes[row] = str(error)
+        if header := self.header_of(name):
+            filled = [row for row, cell in enumerate(self.extras[header]) if as_text(cell)]
+            described = [
+                f"{self.place_word} {self.places[row]}, {shown(texts[row])} {cause}"
+                for row, cause in causes.items()
+            ]
+            if not is_meant(header, name, len({*parsed, *causes} & {*filled}), described):
+                del self.adopted[header]
+                return {}
+        for row, cause in causes.items():
+            faults.setdefault(row, []).append(Fault(name, shown(texts[row]), cause))
+        return parsed
 
     def faults(self) -> Faults:
         """By row, the cells that gave no value, or the cause if the row is out of shape."""

@@ -25,6 +25,8 @@ from perishlot.formulations.definitions.declarations import Input
 
 # For each column, the cells that gave no value, by row.
 Misread = dict[str, dict[int, Unreadable]]
+# What people write in a cell that has no value.
+NO_VALUE = ("", "-", "–", "n/a", "na", "none", "null", "nan", "#n/a")
 
 _INTEGER = r"(?:an?\s+)?(?:integers?|whole(?:\s+numbers?)?)\s+"
 _CHOICE = re.compile(rf"choose\s+({_INTEGER})?(?:from\s+)?(\S.*?)\s+to\s+(\S.*)", re.IGNORECASE)

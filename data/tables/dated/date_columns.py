@@ -3,9 +3,9 @@
 import numpy as np
 
 from perishlot.data.files.sources import ReadOptions
-from perishlot.data.headers.column_contents import NO_VALUE, distinct_texts
+from perishlot.data.headers.column_contents import distinct_texts
 from perishlot.data.tables.reader import Table
-from perishlot.data.values.cells import as_text
+from perishlot.data.values.cells import NO_VALUE, as_text
 from perishlot.data.values.dates import NEVER, means_never, read_periods
 from perishlot.data.values.time_zones import local_days
 from perishlot.formulations.aliases import Array

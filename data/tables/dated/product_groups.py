@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from perishlot.data.headers.column_contents import NO_VALUE, distinct_texts, sampled
+from perishlot.data.headers.column_contents import distinct_texts, sampled
 from perishlot.data.headers.spelling import squashed
 from perishlot.data.sheet import note
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.names import name_key
+from perishlot.data.values.cells import NO_VALUE
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.validation import shown
 

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from perishlot.data.display import first_few
-from perishlot.data.headers.column_contents import NO_VALUE, says
+from perishlot.data.headers.column_contents import says
 from perishlot.data.headers.spelling import squashed
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
 from perishlot.data.tables.dated.unused_columns import undecided_columns
 from perishlot.data.tables.reader import Table
-from perishlot.data.values.cells import as_text
+from perishlot.data.values.cells import NO_VALUE, as_text
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.validation import shown
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from perishlot.data.headers.column_contents import (
-    NO_VALUE,
     distinct_texts,
     holds_dates,
     holds_numbers,
@@ -16,6 +15,7 @@ from perishlot.data.headers.column_contents import (
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.reader import Table
+from perishlot.data.values.cells import NO_VALUE
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.inputs.validation import shown
 

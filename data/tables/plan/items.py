@@ -9,7 +9,6 @@ import numpy as np
 
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
-from perishlot.data.headers.matching import pass_over
 from perishlot.data.headers.synonyms import PLAN_WORDS
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
@@ -21,6 +20,7 @@ from perishlot.data.tables.names import code_key
 from perishlot.data.tables.reader import Table, default_for, read_table
 from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.values.cells import as_text
+from perishlot.data.values.numerals import CellError
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import (
@@ -211,24 +211,19 @@ def _faults(items: Scenarios, keys: ItemKeys, own: Columns, choices: Columns) ->
     return faults
 
 
-def _pickings(table: Table, options: ReadOptions) -> tuple[Array, dict[int, Fault]]:
-    """The cells, and their faults by row. A column of the user's own may have the same name."""
+def _checked_picking(text: str) -> str:
+    if not picking_named(text):
+        raise CellError(NOT_A_PICKING)
+    return text
+
+
+def _pickings(table: Table, options: ReadOptions, faults: Faults) -> Array:
+    """Each row's rule, as it is written. A cell that names none joins the `faults`."""
     default = as_text(default_for("picking", options.settings))
     if default and not picking_named(default):
         raise TableError(f"the default picking = {shown(default)} {NOT_A_PICKING}")
-    texts = table.texts_of("picking")
-    unknown = [row for row, text in enumerate(texts) if not picking_named(text)]
-    header = table.header_of("picking")
-    if (
-        header
-        and unknown
-        and not any(text and picking_named(text) for text in set(texts) - {default})
-    ):
-        place = f"{table.place_word} {table.places[unknown[0]]}"
-        pass_over(header, "picking", f"in {place}, {shown(texts[unknown[0]])} {NOT_A_PICKING}")
-        table.adopted.pop(header)
-        return repeated(default, len(texts)), {}
-    return texts, {row: Fault("picking", shown(texts[row]), NOT_A_PICKING) for row in unknown}
+    rules = table.parsed("picking", _checked_picking, faults)
+    return np.array([rules.get(row, default) for row in range(len(table.places))], object)
 
 
 def _expiry_dates(table: Table, on_hand: Array, options: ReadOptions, faults: Faults) -> Array:
@@ -280,7 +275,6 @@ def read_plan_items(
     choices = {name: ranges for name, ranges in table.choices.items() if name not in PLAN_INPUTS}
     items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
     own_choices = {name: ranges for name, ranges in table.choices.items() if name in PLAN_INPUTS}
-    own["picking"], picking_faults = _pickings(table, options)
     is_defaulted = table.defaulted.get("lead_time", np.False_)
     own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted
     keys = keys_of(table, items.names, options.settings)
@@ -288,8 +282,7 @@ def read_plan_items(
     faults = _faults(items, keys, own, own_choices)
     with errors_named_after(source):
         own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
-    for row, fault in picking_faults.items():
-        faults.setdefault(row, []).append(fault)
+    own["picking"] = _pickings(table, options, faults)
     for row, row_faults in faults.items():
         problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", row_faults))
     adopted = {

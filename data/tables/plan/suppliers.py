@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source, errors_named_after
-from perishlot.data.headers.column_contents import NO_VALUE, holds_dates, says
+from perishlot.data.headers.column_contents import holds_dates, says
 from perishlot.data.headers.matching import pass_over
 from perishlot.data.headers.synonyms import SUPPLIER_WORDS
 from perishlot.data.settings import Settings
@@ -85,31 +84,15 @@ def _note_unused(table: Table) -> None:
 
 
 def _calendars(table: Table, options: ReadOptions, faults: Faults) -> list[dict[str, Any]]:
-    """By row, its order days and closures.
-
-    In an older file these may be the user's own columns, so a cell that cannot be read is only
-    passed over, with a note. It is a fault if the user has said what the column is.
-    """
+    """By row, its order days and closures. A cell that cannot be read joins the `faults`."""
     readers: dict[str, Callable[[str], Any]] = {
         "order_days": weekdays_named,
         "closed": partial(closures_named, order=options.dates),
     }
     calendars: list[dict[str, Any]] = [{} for _ in table.places]
     for name, read in readers.items():
-        unread = []
-        for row, text in enumerate(table.texts_of(name)):
-            try:
-                if text.casefold() not in NO_VALUE:
-                    calendars[row][name] = read(text)
-            except CellError as error:
-                unread.append(f"{table.place_word} {table.places[row]}: {shown(text)} {error}")
-                if not table.header_of(name):
-                    faults.setdefault(row, []).append(Fault(name, shown(text), str(error)))
-        if unread and (header := table.header_of(name)):
-            if any(name in calendar for calendar in calendars):
-                note(f"in the suppliers table, {shown(header)} is not used in {first_few(unread)}")
-            else:
-                pass_over(header, name, f"in {unread[0]}")
+        for row, days in table.parsed(name, read, faults).items():
+            calendars[row][name] = days
     return calendars
 
 
