@@ -87,13 +87,16 @@ def _usual_weeks(goods: Goods, supplier: Supplier, days: int) -> tuple[Goods, Su
 
     random = goods.random._replace(sd=np.sqrt(weekly(np.nan_to_num(goods.random.sd) ** 2)))
     # Only a plan of less than a week can lack such days altogether.
-    delivers, takes_orders = (
+    delivers, takes_orders, is_working = (
         (weekly(flags) > 0) | (not flags.any())
-        for flags in (supplier.delivers, supplier.takes_orders)
+        for flags in (supplier.delivers, supplier.takes_orders, supplier.is_working)
     )
+    if supplier.period > _WEEK and supplier.delivers.any():
+        turns = np.flatnonzero(supplier.delivers[: supplier.delivers.argmax() + supplier.period])
+        delivers = np.isin(np.arange(days) % supplier.period, turns % supplier.period)
     return (
         replace(goods, demand=weekly(goods.demand), random=random, lots=(), pinned_days=()),
-        replace(supplier, delivers=delivers, takes_orders=takes_orders),
+        replace(supplier, delivers=delivers, takes_orders=takes_orders, is_working=is_working),
     )
 
 
@@ -288,7 +291,7 @@ def best_level(goods: Goods, supplier: Supplier) -> float:
     warm_up = min(goods.lead, _MOST_DAYS) + _WEEK + math.ceil(min(goods.shelf_life, _LONGEST_CYCLE))
     weeks = math.ceil(min(max(_FEWEST_DAYS, 4 * min(lasts, goods.shelf_life)), _MOST_DAYS) / _WEEK)
     measured = range(warm_up, warm_up + _WEEK * weeks)
-    days = measured.stop + min(goods.lead, _MOST_DAYS) + cycle + 3 * _WEEK
+    days = measured.stop + min(goods.lead, _MOST_DAYS) + cycle + 3 * supplier.period
     survival = _survival(goods, days)
     goods, supplier = _usual_weeks(goods, supplier, days)
     at_risk = days_at_risk(goods, supplier, int(np.count_nonzero(survival)))

@@ -8,7 +8,7 @@ from perishlot.data.headers.spelling import input_named, squashed
 from perishlot.data.headers.synonyms import IN_DAYS, HeaderWords
 from perishlot.data.sheet import MOST_COLUMNS, TableError
 from perishlot.data.values.units import Unit, tokens, unit_of
-from perishlot.formulations.definitions.declarations import Input, spelling, word
+from perishlot.formulations.definitions.declarations import WORKING_DAY, Input, spelling, word
 from perishlot.formulations.inputs.validation import one_of, shown
 
 _MOST_WORDS, _LONGEST_HEADER = 12, 100
@@ -98,6 +98,8 @@ class Vocabulary:
             raise TableError(f"the column {shown(header)} is to be {shown(target)}, which {cause}")
         declared = self.declared[meaning.names[0]]
         theirs = unit_of(tokens(header))[0] if declared.is_number else Unit()
+        if theirs.days == WORKING_DAY and not declared.takes_working_days:
+            theirs = theirs._replace(days=1.0)
         unit = meaning.unit._replace(percent=meaning.unit.percent or theirs.percent)
         if not unit.days and declared.time_power and theirs.days:
             unit = unit._replace(days=theirs.days)

@@ -128,7 +128,8 @@ SUPPLIER_WORDS = HeaderWords(
     plain={
         "supplier": _SUPPLIERS,
         "lead_time": "lead, supplier lead time, vendor lead time, delivery lead time",
-        "delivery_days": "delivery day, delivers on, weekdays, days",
+        "delivery_days": "delivery day, delivers on, delivery dates, weekdays, days",
+        "first_delivery": "first date, first delivery date, next delivery, next delivery date",
         "order_days": "order day, ordering days, orders on, order on",
         "closed": "closed on, closed dates, closed days, closures, closing days, holidays",
         "ordering_cost": "order cost, cost per order, delivery cost, delivery fee, "

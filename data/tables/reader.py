@@ -41,6 +41,7 @@ class Table:
     has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
     the header of each input. `integers` marks the choices that must be whole numbers.
     `formatted` has, by header, the cells of a workbook's columns whose format shows a unit.
+    `in_working_days` marks the rows whose lead time is given so.
     """
 
     names: Array | None
@@ -58,6 +59,7 @@ class Table:
     headers: Mapping[str, str] = field(default_factory=dict)
     integers: Columns = field(default_factory=dict)
     formatted: Columns = field(default_factory=dict)
+    in_working_days: Array | np.bool_ = np.False_
 
     @property
     def idle(self) -> list[str]:
@@ -302,6 +304,7 @@ def read_table(
         texts={name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},
         headers={name: sheet.header[k] for name, k in positions.items()},
         formatted={sheet.header[k]: cells for k, cells in sheet.formatted.items()},
+        in_working_days=values.in_working_days,
         integers=values.integers,
     )
 

@@ -63,6 +63,11 @@ def weekdays_named(text: str) -> tuple[int, ...]:
     return tuple(sorted(days)) or EVERY_DAY
 
 
+def has_date(text: str) -> bool:
+    """Whether a `text` holds a date, among any other words."""
+    return bool(_DATE.search(text))
+
+
 def closures_named(text: str, order: str | None) -> Closures:
     """Those in a `text`, which may also name weekdays. `order` is that of a date's parts."""
     parts = _DATE.split(text)

@@ -20,7 +20,7 @@ from perishlot.data.values.decimal_marks import decimal_mark
 from perishlot.data.values.price_lists import read_breaks, take_list_prices
 from perishlot.data.values.units import Unit
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, WORKING_DAY, Input
 from perishlot.formulations.inputs.scenarios import is_set, repeated, representative_value
 from perishlot.formulations.inputs.validation import out_of_domain, shown
 
@@ -37,7 +37,7 @@ class ColumnValues:
     `integers` marks the ranges of whole numbers, and `defaulted` the cells that a default filled.
     `percentages` says of each column headed as a
     percentage whether its bare numbers were divided by 100. `unconverted` has the days in each
-    assumed unit that met no time_unit.
+    assumed unit that met no time_unit. `in_working_days` marks the lead times that are given so.
     """
 
     columns: Columns = field(default_factory=dict)
@@ -47,6 +47,7 @@ class ColumnValues:
     defaulted: Columns = field(default_factory=dict)
     percentages: dict[str, bool] = field(default_factory=dict)
     unconverted: dict[str, float] = field(default_factory=dict)
+    in_working_days: Array | np.bool_ = np.False_
 
     def warn_of_unconverted(self) -> None:
         """Notes the columns whose unit could not be converted for want of a time_unit."""
@@ -147,6 +148,8 @@ def _store_numbers(declared: Input, numbers: Numbers, column: Array, values: Col
     name = declared.name
     if name == "demand_rate":
         _take_time_unit(numbers, values)
+    if declared.takes_working_days:
+        values.in_working_days = numbers.days[:, 0] == WORKING_DAY
     ends, refused = _in_row_units(declared, numbers, values)
     is_integer = is_set(ends[:, 1])
     is_integer[is_integer] = [is_integer_choice(cell) for cell in column[is_integer]]

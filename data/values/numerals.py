@@ -4,8 +4,15 @@ import re
 from typing import NamedTuple
 
 from perishlot.data.values.trade_terms import likely_meaning
-from perishlot.data.values.units import COUNTS, CURRENCY_CODES, CURRENCY_SIGNS, TIME_WORDS, Unit
-from perishlot.formulations.definitions.declarations import DAYS_IN, Input
+from perishlot.data.values.units import (
+    COUNTS,
+    CURRENCY_CODES,
+    CURRENCY_SIGNS,
+    TIME_WORDS,
+    WORKING_DAYS,
+    Unit,
+)
+from perishlot.formulations.definitions.declarations import DAYS_IN, WORKING_DAY, Input
 
 NUMERAL = re.compile(r"(?:\d(?:[\d.,]|[\s'’](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][-+−]?\d+)?")
 _GAP = re.compile(r"[\s'’]")
@@ -73,6 +80,8 @@ def _time_unit(text: str) -> Unit:
     text = text.casefold().rstrip(".")
     if text in ("", "unit", "units", "/unit", "per unit", "each", "/order", "per order"):
         return Unit()
+    if WORKING_DAYS.fullmatch(text):
+        return Unit(WORKING_DAY, 1)
     rate = _RATE.fullmatch("/year" if text in ("p.a", "pa") else text)
     word, power = (rate[1], -2 if rate[2] else -1) if rate else (text, 1)
     if word not in TIME_WORDS:

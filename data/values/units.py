@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, Input
+from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, WORKING_DAY, Input
 
 CURRENCY_SIGNS = "$€£¥₹₩₽₺₪₫₱฿￥"
 CURRENCY_CODES = (
@@ -30,6 +30,8 @@ TIME_WORDS = {
 _DAYS = {word: DAYS_IN[unit] for word, unit in TIME_WORDS.items()}
 _DAYS |= dict.fromkeys(("hour", "hours", "hr", "hrs", "h"), 1 / 24)
 _DAYS |= dict.fromkeys(("quarter", "quarters"), DAYS_IN["year"] / 4)
+_DAYS |= dict.fromkeys(("workday", "workdays"), WORKING_DAY)
+WORKING_DAYS = re.compile(r"(?<![a-z])(?:work(?:ing)?|business)[ _-]?(days?)(?![a-z])")
 _ADJECTIVES = {
     "hourly": "hour",
     "daily": "day",
@@ -67,6 +69,8 @@ class Unit(NamedTuple):
         """Whether a `declared` input can have this unit's time."""
         if not self.days:
             return True
+        if self.days == WORKING_DAY and not declared.takes_working_days:
+            return False
         if declared.time_power == -0.5:
             # A spread is written like a rate, as in 500/week, but converts by the square root.
             return self.power in (0, -1)
@@ -99,7 +103,8 @@ class Unit(NamedTuple):
 def tokens(text: str) -> list[str]:
     """The words, numbers and signs of a `text`, in lower case."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("²", "^2")
-    return _TOKEN.findall(re.sub(r"\bp\.\s?a\b|\bpa\b", " per year", text.casefold()))
+    text = WORKING_DAYS.sub(r"work\1", text.casefold())
+    return _TOKEN.findall(re.sub(r"\bp\.\s?a\b|\bpa\b", " per year", text))
 
 
 def _time_at(words: Sequence[str], position: int) -> tuple[float, int]:

@@ -38,7 +38,8 @@ class Goods:
 
     Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity,
     and 1 for those in whole units, although no such item `has_packs`. One that `is_inactive` is
-    never ordered. The plan chooses nothing for the `pinned_days`, whose lines are in `lots`.
+    never ordered. The plan chooses nothing for the `pinned_days`, whose lines are in `lots`. If
+    the lead time is a `working_lead` of so many working days, `lead` is only its usual length.
 
     `safety` is derived from what is `random` about the demand. Where the service level calls for
     less than the mean, so does `demand`, and the mean is the `expected_demand`. `carry_over` has,
@@ -70,6 +71,7 @@ class Goods:
     pinned_days: tuple[int, ...] = ()
     expected_demand: Array | None = None
     most_unsold: float = 0.0
+    working_lead: int = 0
 
     @property
     def days(self) -> int:

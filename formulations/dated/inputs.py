@@ -14,6 +14,11 @@ class _LevelOrBest(Input):
     named_values: ClassVar[Mapping[str, float]] = {"best": BEST_LEVEL}
 
 
+class _LeadTime(Input):
+    takes_working_days: ClassVar[bool] = True
+
+
+LEAD_TIME = _LeadTime(**vars(INPUTS["lead_time"]))
 SERVICE_LEVEL = _LevelOrBest(**vars(INPUTS["service_level"]))
 # Any table of a plan may have these beside `name`.
 KEY_INPUTS = named(
@@ -35,11 +40,19 @@ PLAN_INPUTS = named(
 )
 # Version 1 of the plan's files lacks these, so there a column of such a name is the user's own.
 LATER_PLAN_INPUTS = ("picking", "expiry_date", *KEY_INPUTS)
-LATER_SUPPLIER_INPUTS = ("lead_time", "time_unit", "location", "order_days", "closed")
+LATER_SUPPLIER_INPUTS = (
+    "lead_time",
+    "time_unit",
+    "location",
+    "order_days",
+    "closed",
+    "first_delivery",
+)
 SUPPLIER_INPUTS = named(
     {
         "supplier": PLAN_INPUTS["supplier"],
         "delivery_days": Input("weekdays, such as Mon Wed Fri", domain="text", default=""),
+        "first_delivery": Input("the date from which those days count", domain="text", default=""),
         "order_days": Input("weekdays on which it takes orders", domain="text", default=""),
         "closed": Input("dates and ranges without orders or deliveries", domain="text", default=""),
         "ordering_cost": Input("cost of each day with a delivery", is_money=True),
@@ -47,7 +60,7 @@ SUPPLIER_INPUTS = named(
         "free_delivery_over": Input(
             "value from which ordering_cost is waived", is_money=True, default=math.inf
         ),
-        "lead_time": INPUTS["lead_time"],
+        "lead_time": LEAD_TIME,
         "time_unit": INPUTS["time_unit"],
         "location": KEY_INPUTS["location"],
     }

@@ -12,7 +12,15 @@ from perishlot.formulations.dated.goods import Goods
 
 # A whole extra order may be needed for as little as this share of a day's demand.
 _SMALL_SHARE = 0.02
-_BY_DAY = ("delivers", "fee", "least_value", "free_from", "takes_orders", "is_committed")
+_BY_DAY = (
+    "delivers",
+    "fee",
+    "least_value",
+    "free_from",
+    "takes_orders",
+    "is_committed",
+    "is_working",
+)
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,8 @@ class Supplier:
     """Its terms by day. The `fee` is waived from a value of `free_from`, which may be infinite.
 
     The values are those of new lines. On a day that `is_committed`, a delivery comes even without
-    any, so the fee is due and new lines must reach the `least_value`.
+    any, so the fee is due and new lines must reach the `least_value`. Its days of delivery repeat
+    after a `period` of about so many days.
     """
 
     name: str
@@ -31,6 +40,8 @@ class Supplier:
     free_from: Array
     takes_orders: Array
     is_committed: Array
+    is_working: Array
+    period: int
 
     @property
     def days(self) -> int:
@@ -66,13 +77,16 @@ class Supplier:
         """By day of delivery, the last day on which the `goods` can be ordered, or −1 if none."""
         days = np.arange(self.days)
         last_order_day = np.maximum.accumulate(np.where(self.takes_orders, days, -1))
-        return np.where(days >= goods.lead, last_order_day[(days - goods.lead).clip(0)], -1)
+        latest = days - goods.lead
+        if goods.working_lead:
+            worked = np.cumsum(self.is_working)
+            latest = np.searchsorted(worked, worked - goods.working_lead, side="right") - 1
+        return np.where(latest >= 0, last_order_day[latest.clip(0)], -1)
 
     def open_days(self, goods: Goods) -> Array:
         """For each day, whether a new delivery of the `goods` can come."""
-        is_on_offer = bool(goods.offers) and not goods.is_inactive and self.takes_orders.any()
-        is_open = self.delivers & is_on_offer
-        is_open[: goods.lead + int(self.takes_orders.argmax())] = False
+        is_on_offer = bool(goods.offers) and not goods.is_inactive
+        is_open = self.delivers & is_on_offer & (self.order_days(goods) >= 0)
         is_open[list(goods.pinned_days)] = False
         return np.asarray(is_open)
 

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Literal
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
+# The calendar days for each working day, on average. As a unit, it stands for working days.
+WORKING_DAY = 7 / 5
 NUMBER_DOMAINS = ("nonnegative", "positive", "any", "share", "chance", "count")
 Domain = Literal[
     "nonnegative", "positive", "any", "share", "chance", "count", "word", "breaks", "text"
@@ -59,6 +61,8 @@ class Input:
     name: str = ""
     # Words that a cell may hold in place of a number, and the numbers that stand for them.
     named_values: ClassVar[Mapping[str, float]] = {}
+    # Only a plan has the calendar that it takes to count working days.
+    takes_working_days: ClassVar[bool] = False
 
     @property
     def is_number(self) -> bool:

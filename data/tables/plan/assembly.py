@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from perishlot.data.display import first_few
+from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.locations import at_location
 from perishlot.data.tables.dated.sales_history import Sales
@@ -58,6 +59,15 @@ class PlanInputs:
     past_forecasts: tuple[Array, Array] | None = None
 
 
+def _question_of_first_date(terms: SupplierTerms) -> SettingsError:
+    return SettingsError(
+        f"suppliers table: {shown(terms.name)} delivers every {terms.delivery_days.weeks} weeks, "
+        "so it needs a first date; give one in a column first_delivery, or write its days like "
+        "'every other Fri from 2027-03-05' or '2nd Fri of the month'",
+        Settings(defaults={"first_delivery": "DATE"}),
+    )
+
+
 def terms_by_item(
     items: PlanItems, table: Sequence[SupplierTerms] | None, strays: list[str]
 ) -> list[SupplierTerms]:
@@ -90,6 +100,8 @@ def terms_by_item(
         own.append(terms._replace(location=location if items.has_locations else ""))
         if terms.problem:
             items.problems[row].append(terms.problem)
+        elif terms.delivery_days.lacks_first_date:
+            raise _question_of_first_date(terms)
     if without_terms:
         note(
             f"{first_few(list(without_terms))}: no terms for this location in the suppliers table, "
@@ -98,6 +110,10 @@ def terms_by_item(
     leads = np.array([terms.lead_time for terms in own], float) / items.scenarios.unit_days()
     is_default = is_set(leads) & ~items.values["has_own_lead_time"]
     items.values["lead_time"] = np.where(is_default, leads, items.scenarios.column("lead_time"))
+    in_working_days = np.array([terms.in_working_days for terms in own], bool)
+    items.values["in_working_days"] = np.where(
+        is_default, in_working_days, items.values["in_working_days"]
+    )
     return own
 
 
@@ -110,6 +126,7 @@ def _largest(goods: Goods) -> float:
 def _goods(
     items: PlanItems, days: int, demand: Mapping[int, Array], stock: Mapping[int, list[StockRow]]
 ) -> Iterator[tuple[int, Goods]]:
+    leads = items.lead_days()
     for row, model, p in list(items.usable()):
         rate = p.demand_rate / DAYS_IN[p.time_unit]
         if np.isnan(rate) and row not in demand:
@@ -119,6 +136,8 @@ def _goods(
             continue
         daily = np.nan_to_num(demand.get(row, np.full(days, np.nan)), nan=np.nan_to_num(rate))
         goods = goods_of(items.scenarios.names[row], model, p, daily, stock.get(row, ()))
+        if items.values["in_working_days"][row]:
+            goods = replace(goods, working_lead=int(leads[row]))
         if row in items.deviations:
             is_counted = not (row in items.sold_by_measure or goods.pack % 1)
             doubt = items.level_doubts.get(row, LevelDoubt())
@@ -155,6 +174,8 @@ def _supplier(terms: SupplierTerms, goods: Sequence[Goods], start: int, days: in
         free_from=free_from,
         takes_orders=terms.takes_orders_on(dates),
         is_committed=np.zeros(days, bool),
+        is_working=terms.works_on(dates),
+        period=terms.delivery_days.period,
     )
 
 

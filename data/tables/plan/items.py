@@ -25,13 +25,19 @@ from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import (
     LATER_PLAN_INPUTS,
+    LEAD_TIME,
     PLAN_INPUTS,
     SERVICE_LEVEL,
     USED_BY_PLANS,
 )
 from perishlot.formulations.dated.picking import NOT_A_PICKING, picking_named
 from perishlot.formulations.dated.random_demand import LevelDoubt
-from perishlot.formulations.definitions.declarations import HORIZON_INPUTS, INPUTS, YIELDING_INPUTS
+from perishlot.formulations.definitions.declarations import (
+    HORIZON_INPUTS,
+    INPUTS,
+    WORKING_DAY,
+    YIELDING_INPUTS,
+)
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
@@ -77,6 +83,11 @@ class PlanItems:
     def days_in(self, lengths: Array) -> Array:
         """Some `lengths` of time, each in its row's unit, as days that are rounded up."""
         return np.asarray(np.ceil(lengths * self.scenarios.unit_days() * (1 - ROUNDING)))
+
+    def lead_days(self) -> Array:
+        """By row, the lead time in whole days, which are working days where it is given so."""
+        each = np.where(self.values["in_working_days"], WORKING_DAY, 1)
+        return np.nan_to_num(self.days_in(self.values["lead_time"] / each))
 
     def life(self) -> Array:
         """By row, the days on which a delivery can be sold. Infinite if it is not known."""
@@ -249,6 +260,8 @@ def read_plan_items(
     declared = scenario_columns(catalogue) | PLAN_INPUTS
     if declared["service_level"] == INPUTS["service_level"]:
         declared["service_level"] = SERVICE_LEVEL
+    if declared["lead_time"] == INPUTS["lead_time"]:
+        declared["lead_time"] = LEAD_TIME
     lacking = partial(_lacking, needs_demand)
     table = read_table(
         source,
@@ -277,6 +290,7 @@ def read_plan_items(
     own_choices = {name: ranges for name, ranges in table.choices.items() if name in PLAN_INPUTS}
     is_defaulted = table.defaulted.get("lead_time", np.False_)
     own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted
+    own["in_working_days"] = np.broadcast_to(table.in_working_days, count)
     keys = keys_of(table, items.names, options.settings)
     problems = defaultdict(list)
     faults = _faults(items, keys, own, own_choices)

@@ -12,23 +12,29 @@ from perishlot.data.tables.plan.suppliers import SupplierTerms
 from perishlot.formulations.dated.inputs import MOST_DAYS, MOST_TIED_ITEM_DAYS
 
 
-def _deliveries(terms: SupplierTerms, start: int, lead: int) -> tuple[int, int] | None:
+def _deliveries(
+    terms: SupplierTerms, start: int, lead: int, in_working_days: bool
+) -> tuple[int, int] | None:
     """The last delivery that must be ordered at the `start`, if any, and the one that follows."""
     dates = start + np.arange(MOST_DAYS)
     order_days = np.flatnonzero(terms.takes_orders_on(dates))
     if order_days[:1].tolist() != [0]:
         return None
-    by_next_order = lead + [*order_days[1:], MOST_DAYS][0]
+    counted = np.cumsum(terms.works_on(dates) | (not in_working_days))
+    next_order = [*order_days[1:], MOST_DAYS - 1][0]
+    earliest, by_next_order = (
+        max(day, np.searchsorted(counted, counted[day] + lead)) for day in (0, next_order)
+    )
     days = np.flatnonzero(terms.delivers_on(dates))
-    due = days[(days >= lead) & (days < by_next_order)]
+    due = days[(days >= earliest) & (days < by_next_order)]
     return (int(due[-1]), int([*days[days >= by_next_order], MOST_DAYS][0])) if len(due) else None
 
 
 def _days_needed(items: PlanItems, terms: Sequence[SupplierTerms], start: int) -> dict[int, int]:
     """By row of each item that is ordered today, the days that this order has to cover."""
-    leads = np.nan_to_num(items.days_in(items.values["lead_time"])).clip(0, MOST_DAYS).astype(int)
-    keys = list(zip(terms, leads.tolist(), strict=True))
-    deliveries = {key: _deliveries(key[0], start, key[1]) for key in set(keys)}
+    leads = items.lead_days().clip(0, MOST_DAYS).astype(int)
+    keys = list(zip(terms, leads.tolist(), items.values["in_working_days"].tolist(), strict=True))
+    deliveries = {key: _deliveries(key[0], start, *key[1:]) for key in set(keys)}
     return {
         row: int(min(days[1], days[0] + life))
         for row, (key, life) in enumerate(zip(keys, items.life().tolist(), strict=True))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,6 +68,17 @@ def _open_orders(
     return rows, [*filter(None, folders)]
 
 
+def _with_own_defaults(options: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
+    """The options for the items and for the suppliers. Only `first_delivery` is the suppliers'."""
+    defaults = dict(options.settings.defaults)
+    theirs = {name: defaults.pop(name) for name in {"first_delivery"} & defaults.keys()}
+    beside = options.beside("suppliers")
+    return (
+        replace(options, settings=replace(options.settings, defaults=defaults)),
+        replace(beside, settings=replace(beside.settings, defaults=theirs)),
+    )
+
+
 def read_plan_tables(
     sources: PlanSources, options: ReadOptions, catalogue: Catalogue
 ) -> PlanTables:
@@ -80,7 +91,8 @@ def read_plan_tables(
         raise ValueError("only the sales make an item inactive, so relist needs the sales")
     options = options.shared()
     needs_demand = sources.demand is None and sources.sales is None
-    items = read_plan_items(sources.items, options, catalogue, needs_demand)
+    of_items, of_suppliers = _with_own_defaults(options)
+    items = read_plan_items(sources.items, of_items, catalogue, needs_demand)
     dated = {}
     terms = None
     if sources.sales is not None:
@@ -99,7 +111,7 @@ def read_plan_tables(
     of_good_rows = (rows.keys.locations[rows.problems == ""] for rows in dated.values())
     locations = locations_in([items.keys.locations, *of_good_rows])
     if sources.suppliers is not None:
-        terms = read_terms(sources.suppliers, options.beside("suppliers"), locations)
+        terms = read_terms(sources.suppliers, of_suppliers, locations)
         locations = locations or locations_in([[its_terms.location for its_terms in terms]])
     happenings = read_happenings(sources.holidays, sources.events, options)
     options.check_all_used()

@@ -1,6 +1,6 @@
 """The suppliers table: on which days each one delivers, and on what terms."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,32 +18,36 @@ from perishlot.data.tables.dated.quantities import Sources, each_once
 from perishlot.data.tables.key_columns import keys_of
 from perishlot.data.tables.names import code_key, name_key
 from perishlot.data.tables.reader import Table, read_table
-from perishlot.data.values.calendars import EVERY_DAY, Closures, closures_named, weekdays_named
-from perishlot.data.values.cells import as_text
-from perishlot.data.values.dates import weekdays
+from perishlot.data.values.calendars import EVERY_DAY, Closures, closures_named
 from perishlot.data.values.numerals import CellError
+from perishlot.data.values.schedules import Schedule, one_date, schedule_named
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.inputs import LATER_SUPPLIER_INPUTS, SUPPLIER_INPUTS
 from perishlot.formulations.definitions.declarations import DAYS_IN
 from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
 from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
 
-_NEVER_CLOSED = Closures()
+_DAILY, _NEVER_CLOSED = Schedule(), Closures()
+_MONDAY_TO_FRIDAY = Schedule(EVERY_DAY[:5])
 
 
 class SupplierTerms(NamedTuple):
-    """`lead_time` is in days. `problem` says why its row cannot be used."""
+    """`problem` says why its row cannot be used.
+
+    `lead_time` is in calendar days, which are an average if it is given `in_working_days`.
+    """
 
     name: str
-    weekdays: tuple[int, ...] = EVERY_DAY
+    delivery_days: Schedule = _DAILY
     ordering_cost: float = 0.0
     min_order_value: float = 0.0
     free_delivery_over: float = np.inf
     lead_time: float | None = None
     location: str = ""
     problem: str = ""
-    order_days: tuple[int, ...] = EVERY_DAY
+    order_days: Schedule = _DAILY
     closed: Closures = _NEVER_CLOSED
+    in_working_days: bool = False
 
     @property
     def title(self) -> str:
@@ -51,11 +55,15 @@ class SupplierTerms(NamedTuple):
 
     def delivers_on(self, days: Array) -> Array:
         """Whether it delivers on each of some `days`, which are ordinals."""
-        return np.asarray(np.isin(weekdays(days), self.weekdays) & ~self.closed.include(days))
+        return np.asarray(self.delivery_days.include(days) & ~self.closed.include(days))
 
     def takes_orders_on(self, days: Array) -> Array:
         """Whether it takes orders on each of some `days`, which are ordinals."""
-        return np.asarray(np.isin(weekdays(days), self.order_days) & ~self.closed.include(days))
+        return np.asarray(self.order_days.include(days) & ~self.closed.include(days))
+
+    def works_on(self, days: Array) -> Array:
+        """Whether each of some `days`, which are ordinals, counts as a working day."""
+        return np.asarray(_MONDAY_TO_FRIDAY.include(days) & ~self.closed.include(days))
 
 
 def _lacking(present: Collection[str]) -> Settings:
@@ -83,16 +91,27 @@ def _note_unused(table: Table) -> None:
             note(f"deliveries are planned on the dates in {shown(header)} too; or pass {cure}")
 
 
+def _order_days(text: str, order: str | None) -> Schedule:
+    if (schedule := schedule_named(text, order)).lacks_first_date:
+        raise CellError("needs a first date, as in every other Wed from 2027-03-03")
+    return schedule
+
+
 def _calendars(table: Table, options: ReadOptions, faults: Faults) -> list[dict[str, Any]]:
-    """By row, its order days and closures. A cell that cannot be read joins the `faults`."""
-    readers: dict[str, Callable[[str], Any]] = {
-        "order_days": weekdays_named,
-        "closed": partial(closures_named, order=options.dates),
-    }
+    """By row, its days of delivery, of ordering and of closure. Bad cells join the `faults`."""
     calendars: list[dict[str, Any]] = [{} for _ in table.places]
-    for name, read in readers.items():
-        for row, days in table.parsed(name, read, faults).items():
+    for name, read in (("order_days", _order_days), ("closed", closures_named)):
+        for row, days in table.parsed(name, partial(read, order=options.dates), faults).items():
             calendars[row][name] = days
+    first_dates = table.parsed("first_delivery", partial(one_date, order=options.dates), faults)
+    for row, text in enumerate(table.texts_of("delivery_days")):
+        try:
+            schedule = schedule_named(text, options.dates)
+            if schedule.lacks_first_date and row in first_dates:
+                schedule = schedule.starting(first_dates[row])
+            calendars[row]["delivery_days"] = schedule
+        except CellError as error:
+            faults.setdefault(row, []).append(Fault("delivery_days", shown(text), str(error)))
     return calendars
 
 
@@ -119,6 +138,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
         table.values["lead_time"] = table.values["lead_time"] * unit_days
     faults = table.faults()
     calendars = _calendars(table, options, faults)
+    in_working_days = np.broadcast_to(table.in_working_days, len(names))
     all_terms = []
     for name, values in table.values.items():
         breaches = list(out_of_domain(SUPPLIER_INPUTS[name], values))
@@ -132,11 +152,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
             key: float(column[row]) for key, column in table.values.items() if is_set(column)[row]
         }
         terms = SupplierTerms(name, location=places[row])._replace(**amounts | calendars[row])
-        text = as_text(table.texts["delivery_days"][row]) if "delivery_days" in table.texts else ""
-        try:
-            terms = terms._replace(weekdays=weekdays_named(text))
-        except CellError as error:
-            faults.setdefault(row, []).append(Fault("delivery_days", shown(text), str(error)))
+        terms = terms._replace(in_working_days=bool(in_working_days[row]))
         if not name:
             faults.setdefault(row, []).append(Fault("supplier", "", "is missing"))
         place = f"suppliers table, {table.place_word} {table.places[row]}"
