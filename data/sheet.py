@@ -99,7 +99,8 @@ class Sheet:
     `assumes_point` says that 1.300 is 1.3 unless another number shows otherwise. `formatted` has,
     by position, the columns of a workbook with their number formats. The headers in `kept` are
     known to be the user's own. `merged_copies` has, by position, the places whose cell is that of a
-    merged cell above.
+    merged cell above. If it was made from a wide table, `spread` has what each of those columns
+    held, which is nothing for the column of a date.
     """
 
     header: list[str]
@@ -112,6 +113,7 @@ class Sheet:
     formatted: dict[int, Array] = field(default_factory=dict)
     kept: Collection[str] = ()
     merged_copies: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    spread: Mapping[str, str] = field(default_factory=dict)
 
     def shown_cells(self, position: int) -> Array:
         """The column at a `position`, with any number formats that a workbook gave it."""

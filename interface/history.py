@@ -32,6 +32,7 @@ from perishlot.data.headers.column_contents import open_to_reading
 from perishlot.data.settings import settings_from
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.events import read_happenings
+from perishlot.data.tables.dated.item_units import in_item_units, uniform_items
 from perishlot.data.tables.dated.locations import shown_keys, titles_of
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import Sales, items_in, read_sales, sales_of
@@ -84,6 +85,7 @@ def demand_tables(
     if events is not None:
         options.check_all_used()
     items = items_in(rows)
+    rows = in_item_units({"sales": rows}, uniform_items(items, options.settings))["sales"]
     history = sales_of(items, rows, happenings)
     demand = demand_from(history, items, first)
     rates = demand_table(items, demand)

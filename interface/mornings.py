@@ -22,6 +22,7 @@ from perishlot.data.tables.dated.quantities import joined, note_overlap
 from perishlot.data.tables.dated.sales_history import Sales
 from perishlot.data.tables.names import name_key
 from perishlot.data.tables.plan.assembly import PlanInputs
+from perishlot.data.tables.plan.demand_and_stock import last_day_on_sale
 from perishlot.data.tables.plan.items import PlanItems
 from perishlot.data.tables.plan.order_folder import KIND, OrderFolder
 from perishlot.data.tables.plan.order_lines import Stock, add_open_orders, add_pins, next_delivery
@@ -99,13 +100,14 @@ def _open_lines_of(folder: OrderFolder, options: ReadOptions, day: int) -> list[
 
 def _hold(stock: Stock, items: PlanItems, outlook: Outlook, day: int, days: int) -> None:
     """Today's lines that the user has changed are pins, whatever else is pinned for their days."""
-    held_lots: dict[tuple[int, int], list[tuple[float, int | None]]] = defaultdict(list)
+    held_lots: dict[tuple[int, int], list[tuple[float, float | None]]] = defaultdict(list)
+    days_off_sale = items.days_off_sale()
     for line in outlook.held:
         date, quantity = line.coming
         for row in outlook.rows[line.item]:
             held_lots[row, line.planned_for - day] += []
             if not line.is_called_off and date >= day:
-                last_day = line.expiry_date - day if line.expiry_date else None
+                last_day = last_day_on_sale(line.expiry_date, days_off_sale[row], day)
                 held_lots[row, date - day].append((quantity, last_day))
     for (row, arrival), lots in held_lots.items():
         if arrival < days:

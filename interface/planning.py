@@ -77,6 +77,7 @@ def read_plan_inputs(
     with notes_kept() as notes:
         tables = read_plan_tables(sources, options, catalogue_of(models))
         items, dated = tables.items, tables.dated
+        items.discontinue(first)
         terms = terms_by_item(items, tables.terms, strays)
         days = days_to_plan(items, terms, first, days, may_lengthen=sources.folder is not None)
         stock = stock_by_item(items, dated.get("stock"), first, days, strays)

@@ -11,8 +11,10 @@ from perishlot.data.headers.column_contents import open_to_reading
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
 from perishlot.data.tables.dated.events import Happenings
+from perishlot.data.tables.dated.item_units import in_item_units, uniform_items
 from perishlot.data.tables.dated.locations import locations_in
 from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.dated.row_units import item_unit_column
 from perishlot.data.tables.dated.sales_history import Sales, read_sales, sales_of
 from perishlot.data.tables.key_columns import keys_among
 from perishlot.data.tables.plan.items import PlanItems
@@ -93,6 +95,10 @@ def load_with_sales(
             f"an item with no location gets the sales of {first_few(places)} together; to order "
             "for each on its own, give it a row for each location, or use `perishlot plan`"
         )
+    counted = uniform_items(keys, Settings())._replace(pack_sizes=items.column("pack_size"))
+    if (rows.units != "").any() and (units := item_unit_column(items.extras, options.settings)):
+        counted, used[units.header] = counted._replace(units=units.cells), "unit"
+    rows = in_item_units({"sales": rows}, counted)["sales"]
     items = replace(items, joined_on=tuple(used))
     history = sales_of(keys, rows, Happenings(), open_to_reading(items.extras, options.settings))
     return _with_demand(items, demand_from(history, keys))
@@ -110,7 +116,8 @@ def plan_demand(items: PlanItems, sales: Sales, start: int, days: int) -> dict[i
     has_rate = is_set(items.values["demand_rate"])
     has_forecast = is_set(demand.sd)
     for row, reason in _without_demand(scenarios.names, has_rate, demand).items():
-        items.leave_out(row, Fault("", "", reason))
+        if row not in items.discontinued:
+            items.leave_out(row, Fault("", "", reason))
     for row in np.flatnonzero(demand.statuses == "inactive").tolist():
         items.inactive_since[row] = int(demand.last_sale[row])
     items.sold_whole.update(np.flatnonzero(has_forecast & sales.in_whole_units).tolist())

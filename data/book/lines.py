@@ -170,6 +170,8 @@ def as_rows(lines: Sequence[Line]) -> DatedRows:
         quantities=quantities,
         last_days=np.array([line.expiry_date for line in lines], int),
         deviations=np.full(count, np.nan),
+        units=repeated("", count),
+        removal_days=np.zeros(count, int),
         problems=repeated("", count),
         files=repeated("order book, line", count),
         lines=np.array([f"L{line.id}" for line in lines], object),

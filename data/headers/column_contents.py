@@ -14,6 +14,7 @@ from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.inputs.validation import shown
 
 _CELLS_SAMPLED = 200
+_AMOUNT = re.compile(r"(choose .*|[A-Z]{3} |[A-Z]{1,2}\$)?\W*\d", re.IGNORECASE)
 EXPIRY_WORDS = (
     r"\bexp( ?date| ?dt)?\b|\bexpir|\b(bb|bbd|bbe|ubd|sled|mhd|dlc|dluo|tht)\b|\bbest ?(before|by)"
     r"|\b(use|sell|good|valid|display|keep) ?(by|before|until|till|to|thru|through)\b"
@@ -48,9 +49,16 @@ def sampled(cells: Array) -> list[Any]:
 
 
 def holds_numbers(cells: Array) -> bool:
-    """Whether most of the filled `cells` are numbers."""
+    """Whether at least half of the filled `cells` are numbers."""
     texts = list(map(as_text, sampled(cells)))
-    return sum(bool(NUMERAL.fullmatch(text)) for text in texts) > len(texts) / 2
+    return sum(bool(NUMERAL.fullmatch(text)) for text in texts) >= len(texts) / 2 > 0
+
+
+def holds_amounts(cells: Array) -> bool:
+    """Whether at least half of the filled `cells` are numbers, with or without a unit."""
+    texts = list(map(as_text, sampled(cells)))
+    are_amounts = (_AMOUNT.match(text) and not holds_dates(np.array([text])) for text in texts)
+    return 2 * sum(map(bool, are_amounts)) >= len(texts)
 
 
 def holds_dates(cells: Array, or_numbers: bool = False) -> bool:

@@ -117,8 +117,21 @@ class _Matcher:
         is_anchored = bool(exact & set(vocabulary.words.anchors))
         matching.is_native = is_anchored and not matching.was_refused
 
+    def fits(self, k: int, name: str) -> bool:
+        """Whether the cells of column `k` could be the input with this `name`."""
+        # It needs pandas, which a clean file does without.
+        from perishlot.data.headers.column_contents import holds_amounts, holds_dates, sampled
+
+        cells = self.sheet.columns[k]
+        if not sampled(cells):
+            return True
+        if name.endswith("date"):
+            return holds_dates(cells, or_numbers=True)
+        return holds_amounts(cells) or not self.vocabulary.declared[name].is_number
+
     def doubt(self, k: int, names: Collection[str], cause: str, offered: bool = True) -> None:
         header = self.sheet.header[k]
+        offered = offered and all(self.fits(k, name) for name in names)
         choices = [*(names if offered else ()), ""]
         options = [Settings({header: name}).as_options() for name in choices]
         if self.matching.is_native or set(names) <= set(self.vocabulary.later):
@@ -140,6 +153,8 @@ class _Matcher:
             if meaning and meaning.basis in (Basis.EXACT, Basis.PLAIN):
                 claims[meaning.names[0]].append((meaning.rank, k))
         for name, ranked in claims.items():
+            if len(ranked) > 1:
+                ranked = [(rank, k) for rank, k in ranked if self.fits(k, name)] or ranked
             best = [k for rank, k in ranked if rank == min(ranked)[0]]
             if name in self.matching.inputs:
                 continue
@@ -159,19 +174,21 @@ class _Matcher:
         present = {*self.matching.inputs, *self.matching.adopted, *self.matching.suggested.values()}
         settled = present | set(self.defaults)
         settled |= {rival for name, rival in vocabulary.words.rivals.items() if name in settled}
+        # Many a word is only a letter away from `unit` or `code`.
+        long_names = [name for name in vocabulary.later if len(name) > len("code")]
         for k, meaning in self.open.items():
             header = self.sheet.header[k]
             if meaning is None:
                 if meant := near_miss(header, vocabulary.original, present):
                     self.doubt(k, [meant], f"is not an input (did you mean {meant}?)")
-                elif (close := near_miss(header, vocabulary.later, ())) and close not in present:
+                elif (close := near_miss(header, long_names, ())) and close not in present:
                     self.doubt(k, [close], "its name differs a little from that of the input")
             elif meaning.names[0] in settled:
                 continue
             elif meaning.basis is Basis.UNCONVERTIBLE:
                 cause = f"has a unit that cannot be converted for {meaning.names[0]}"
                 self.doubt(k, meaning.names[:1], cause, offered=False)
-            elif meaning.basis is Basis.DOUBTFUL:
+            elif meaning.basis is Basis.DOUBTFUL and self.fits(k, meaning.names[0]):
                 other = "" if len(meaning.names) > 1 else " or something else"
                 self.doubt(k, meaning.names, f"may mean {' or '.join(meaning.names)}{other}")
 

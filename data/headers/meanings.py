@@ -116,8 +116,11 @@ class Vocabulary:
         for length in range(len(words), 0, -1):
             for start in range(len(words) - length + 1):
                 phrase = "".join(words[start : start + length])
-                if phrase in self._phrases:
-                    yield phrase, *unit_of([*words[:start], *words[start + length :]])
+                others = [*words[:start], *words[start + length :]]
+                # `In Qty` is what came in, and `in` introduces no unit there.
+                is_inflow = others[-1:] == ["in"] or words[:start] == ["in"]
+                if phrase in self._phrases and not is_inflow:
+                    yield phrase, *unit_of(others)
 
     def _with_unit(self, phrase: str, unit: Unit) -> Meaning:
         meaning = self._phrases[phrase]
@@ -133,7 +136,8 @@ class Vocabulary:
 
     def _read(self, header: str) -> Meaning | None:
         if name := input_named(header, self.declared):
-            return Meaning((name,), Basis.EXACT)
+            unit = Unit(1.0, is_assumed=True) if spelling(name) in IN_DAYS else Unit()
+            return Meaning((name,), Basis.EXACT, unit if name in self.later else Unit())
         words = tokens(header)
         for phrase, unit, others in self._readings(words if len(words) <= _MOST_WORDS else []):
             names = self._phrases[phrase].names

@@ -32,7 +32,14 @@ CODES = (
     "part no, plu, ean, gtin, upc, barcode, code"
 )
 # ERP fields that hold days without saying so.
-IN_DAYS = ("delay", "expirationtime", "deliveryleadtime")
+IN_DAYS: tuple[str, ...] = (
+    "delay",
+    "expirationtime",
+    "deliveryleadtime",
+    "removaltime",
+    "daysoffsale",
+)
+IN_DAYS += ("daysoffsalebeforeexpiry", "removaldays")
 # Odoo's `delay` is a lead time only among Odoo's other fields.
 ODOO_FIELDS = (
     *("minqty", "qtymultiple", "expirationtime", "standardprice", "listprice", "defaultcode"),
@@ -105,6 +112,18 @@ _ON_HAND = (
     "in stock, qty available, actual qty"
 )
 _QUANTITIES = "qty, units, number of units, pieces, pcs"
+_ORDERED = "order qty, order quantity, qty ordered, quantity ordered, stock qty"
+_AVAILABLE = "available quantity, available qty, free qty, free stock"
+_PACKS = ("packs", "cases", "boxes", "cartons", "crates", "trays")
+_IN_PACKS: tuple[str, ...] = (
+    "number of {}",
+    "no of {}",
+    "qty {}",
+    "quantity {}",
+    "qty in {}",
+    "quantity in {}",
+)
+_IN_PACKS += ("{} on hand", "{} ordered", "{} sold")
 _DATES = "day, datetime, timestamp, period, week, month, week starting, week commencing"
 _OTHER_DATES = (
     "created at, created, created on, week ending, week ended, month ending, period ending, "
@@ -116,6 +135,8 @@ PLAN_WORDS = SCENARIO_WORDS._replace(
         **SCENARIO_WORDS.plain,
         "supplier": _SUPPLIERS,
         "on_hand": _ON_HAND,
+        "removal_time": "removal, off sale before expiry, days off sale, days off sale before "
+        "expiry, removal days",
         "safety_stock": "buffer stock, safety qty",
         "storage_limit": "storage capacity, shelf capacity",
     },
@@ -150,7 +171,10 @@ def _dated(quantities: str, dates: str, doubtful: str, **others: str) -> HeaderW
     names = ", ".join(dict.fromkeys(names.split(", ")))
     plain = {"name": names, "quantity": f"{_QUANTITIES}, {quantities}", "date": dates}
     doubts = dict.fromkeys(doubtful.split(", "), ("quantity",))
-    last_resort = {"quantity": "order qty, order quantity, qty ordered, quantity ordered"}
+    in_packs = [form.format(packs) for form in _IN_PACKS for packs in _PACKS]
+    # In a table of sales, a column headed Boxes may be an item.
+    in_packs += _PACKS if "expiry_date" in others else ()
+    last_resort = {"quantity": ", ".join([_ORDERED, _AVAILABLE, *in_packs])}
     last_resort |= {} if "expiry_date" in others else {"date": _OTHER_DATES}
     return HeaderWords(plain | others, doubts, (), {}, last_resort)
 
@@ -173,7 +197,8 @@ DATED_WORDS = {
         "amount, sales, value",
     ),
     "stock": _dated(
-        f"on hand, stock, {_ON_HAND}",
+        f"on hand, stock, {_ON_HAND}, balance qty, balance quantity, bal qty, closing qty, "
+        "closing quantity, closing stock, stock qty, stock quantity",
         "received, received date, date received, receipt date, arrived, arrival date, "
         "delivered, delivery date, in date, incoming date",
         "amount, count",

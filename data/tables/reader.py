@@ -41,7 +41,8 @@ class Table:
     has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
     the header of each input. `integers` marks the choices that must be whole numbers.
     `formatted` has, by header, the cells of a workbook's columns whose format shows a unit.
-    `in_working_days` marks the rows whose lead time is given so.
+    `in_working_days` marks the rows whose lead time is given so. `sheet` is the raw table, and
+    `decimal` any mark that the user stated.
     """
 
     names: Array | None
@@ -50,16 +51,24 @@ class Table:
     extras: Columns
     misread: Misread
     broken: dict[int, str]
-    places: Array
-    place_word: str
+    sheet: Sheet
+    decimal: str | None = None
     adopted: dict[str, str] = field(default_factory=dict)
     defaulted: Columns = field(default_factory=dict)
     advice: SettingsError | None = None
     texts: Columns = field(default_factory=dict)
-    headers: Mapping[str, str] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict)
     integers: Columns = field(default_factory=dict)
     formatted: Columns = field(default_factory=dict)
     in_working_days: Array | np.bool_ = np.False_
+
+    @property
+    def places(self) -> Array:
+        return self.sheet.places
+
+    @property
+    def place_word(self) -> str:
+        return self.sheet.place_word
 
     @property
     def idle(self) -> list[str]:
@@ -296,8 +305,8 @@ def read_table(
         extras=extras,
         misread=values.misread,
         broken=sheet.broken | {row: cause for row, cause in earlier if cause},
-        places=sheet.places,
-        place_word=sheet.place_word,
+        sheet=sheet,
+        decimal=options.decimal,
         adopted={sheet.header[k]: name for name, k in matching.adopted.items()},
         defaulted=values.defaulted,
         advice=advice,
@@ -320,7 +329,6 @@ def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) ->
         {},
         values.misread,
         {},
-        sheet.places,
-        sheet.place_word,
+        sheet,
         integers=values.integers,
     )

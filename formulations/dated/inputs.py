@@ -38,6 +38,16 @@ PLAN_INPUTS = named(
         **KEY_INPUTS,
     }
 )
+RESERVED_QUANTITY = Input("the part of the stock that is not free", domain="text", default="")
+# These are settled as the items are read. They give way to a user's model with such an input.
+ITEM_DETAILS = named(
+    {
+        "unit": Input("the unit in which the item is counted", domain="text", default=""),
+        "status": Input("whether it is discontinued or blocked", domain="text", default=""),
+        "removal_time": Input("time off sale before expiry", time_power=1),
+        "reserved_quantity": RESERVED_QUANTITY,
+    }
+)
 # Version 1 of the plan's files lacks these, so there a column of such a name is the user's own.
 LATER_PLAN_INPUTS = ("picking", "expiry_date", *KEY_INPUTS)
 LATER_SUPPLIER_INPUTS = (

@@ -108,12 +108,14 @@ def problems_of(
     """Those of the `plans` for some `plan_inputs`, by date. `ledgers` are by the items' titles."""
     titles, start = plan_inputs.items.scenarios.names, plan_inputs.start
     problems = [problem for pair in ledgers.values() for problem in _of_item(*pair)]
-    for row, last_sale in plan_inputs.items.inactive_since.items():
+    items = plan_inputs.items
+    for row, last_sale in (items.inactive_since | dict.fromkeys(items.discontinued, start)).items():
         if titles[row] in ledgers:
             goods, ledger = ledgers[titles[row]]
             in_stock = ledger.morning_stock[0]
-            money = in_stock * waste_of(goods)
-            problems.append(Problem(goods.name, last_sale - start, "inactive", in_stock, money))
+            money, reason = in_stock * waste_of(goods), items.discontinued.get(row, "")
+            day = last_sale - start
+            problems.append(Problem(goods.name, day, "inactive", in_stock, money, reason))
     for line in plan_inputs.overdue:
         title, expected = titles[line.item], iso(start + line.expected)
         money = line.quantity * margin_of(ledgers[title][0]) if title in ledgers else 0
@@ -131,6 +133,8 @@ def _spans(dates: pd.Series) -> str:
 
 
 def _sentence(problem: str, amount: float, dates: pd.Series, detail: str) -> str:
+    if problem == "inactive" and detail:
+        return f"inactive and not ordered, as its {detail}"
     whole = round(amount)
     units = {0: "less than 1 unit", 1: "1 unit"}.get(whole, f"{whole:,} units")
     verbs = {plural: singular if whole <= 1 else plural for plural, singular in _VERBS.items()}

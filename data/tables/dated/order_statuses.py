@@ -9,8 +9,8 @@ from perishlot.data.headers.column_contents import distinct_texts, holds_dates, 
 from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import Sheet, note
-from perishlot.data.tables.dated.unused_columns import undecided_columns
 from perishlot.data.tables.dated.voids import yes_or_no
+from perishlot.data.tables.found_columns import undecided_columns
 from perishlot.data.tables.reader import Table
 from perishlot.data.values.dates import is_date
 from perishlot.formulations.aliases import Array, Columns

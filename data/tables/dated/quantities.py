@@ -24,23 +24,26 @@ from perishlot.data.tables.dated.order_statuses import (
     with_delivery_as_date,
 )
 from perishlot.data.tables.dated.product_groups import GROUP, group_column
-from perishlot.data.tables.dated.sales_marks import MARKS, marks_in, release_marks
-from perishlot.data.tables.dated.stock_dates import settle_stock_dates
+from perishlot.data.tables.dated.quantity_columns import ask_about_rivals, take_off_reserved
+from perishlot.data.tables.dated.row_units import UNIT_INPUTS, units_and_factors
+from perishlot.data.tables.dated.sales_marks import MARKS, marks_in
+from perishlot.data.tables.dated.stock_dates import read_removal_days, settle_stock_dates
 from perishlot.data.tables.dated.unused_columns import (
     ask_about_splits,
     ask_for_missing,
     item_names,
-    undecided_columns,
+    names_without_header,
     unused_texts,
 )
 from perishlot.data.tables.dated.voids import void_lines
 from perishlot.data.tables.dated.wide_tables import one_row_for_each_quantity
+from perishlot.data.tables.found_columns import release, undecided_columns
 from perishlot.data.tables.key_columns import ItemKeys, keys_of
 from perishlot.data.tables.reader import Table, read_table
 from perishlot.data.tables.scenario_files import TOTAL
 from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.dated.inputs import KEY_INPUTS
+from perishlot.formulations.dated.inputs import KEY_INPUTS, RESERVED_QUANTITY
 from perishlot.formulations.definitions.declarations import Input, named
 from perishlot.formulations.inputs.scenarios import Fault, Faults, is_set, repeated
 from perishlot.formulations.inputs.validation import fault_message, out_of_domain, shown
@@ -48,7 +51,8 @@ from perishlot.formulations.inputs.validation import fault_message, out_of_domai
 Sources: TypeAlias = "Source | Sequence[Source]"
 
 _DATE = Input("the day", domain="text", default="")
-_LATER = KEY_INPUTS | {"void": Input("marks a line that does not count", domain="text", default="")}
+_LATER = KEY_INPUTS | UNIT_INPUTS
+_LATER |= {"void": Input("marks a line that does not count", domain="text", default="")}
 _COLUMNS = {
     "demand": {"date": _DATE, "quantity": Input("units wanted")},
     "stock": {"date": _DATE, "quantity": Input("units left", domain="any"), "expiry_date": _DATE},
@@ -60,6 +64,7 @@ _COLUMNS = {
 }
 # A column that is named like one of these is read only if it holds such values.
 _IF_VALID = {
+    "stock": {"removal_date": _DATE, "reserved_quantity": RESERVED_QUANTITY},
     "demand": {"demand_sd": Input("standard deviation of the quantity", default=np.nan)},
     "sales": {name: Input("marks some days", domain="text", default="") for name in MARKS},
     "open orders": {
@@ -80,6 +85,9 @@ _NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
 class DatedRows:
     """Days are ordinals, and 0 where there is none. A row's period has `lengths` days.
 
+    An empty one of the `units` is the item's own. A lot's `removal_days` are its last on sale,
+    whatever its expiry.
+
     `problems` has a message for each row that cannot be used, and is empty for the others. A row is
     at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
     `own` has, by header, the cells of the columns that are neither a key nor one of those fields.
@@ -92,6 +100,8 @@ class DatedRows:
     quantities: Array
     last_days: Array
     deviations: Array
+    units: Array
+    removal_days: Array
     problems: Array
     files: Array
     lines: Array
@@ -111,7 +121,17 @@ class DatedRows:
         return replace(self, keys=self.keys.take(rows), own=own, **columns)
 
 
-_BY_ROW = ("days", "lengths", "quantities", "last_days", "deviations", "problems", "files", "lines")
+_BY_ROW: tuple[str, ...] = (
+    "days",
+    "lengths",
+    "quantities",
+    "last_days",
+    "deviations",
+    "problems",
+    "files",
+    "lines",
+)
+_BY_ROW += ("units", "removal_days")
 
 
 def _mark(faults: Faults, rows: Array, name: str, cause: str, cells: Array | None = None) -> None:
@@ -162,14 +182,19 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     settings = options.settings
     faults = table.faults()
     count = len(table.places)
-    if kind == "sales":
-        release_marks(table)
+    release(table, (*MARKS, *UNIT_INPUTS, "removal_date"))
+    ask_about_rivals(table, kind, settings)
     if kind == "open orders":
         take_open_quantities(table)
     if kind == "receipts" and "received_quantity" in table.values:
         table.values["quantity"] = table.values["received_quantity"]
+    if table.names is None:
+        table = replace(table, names=names_without_header(table, kind, settings))
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
+    removal_days = np.zeros(count, int)
     if kind == "stock":
+        take_off_reserved(table, "quantity", settings, faults)
+        removal_days = read_removal_days(table, options, faults)
         settle_stock_dates(table, settings)
     days, lengths, last_days = read_date_columns(table, options, faults)
     assert table.names is not None
@@ -177,6 +202,8 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     keys = keys_of(table, names, settings)
     keys = replace(keys, names=np.where(names == "", keys.code, names))
     quantities, is_skipped = _quantities(table, kind, faults)
+    units, factors = units_and_factors(table, settings, faults)
+    quantities *= factors
     is_skipped |= void_lines(table, kind, quantities, settings)
     own = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
     if kind == "sales":
@@ -204,7 +231,9 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)
     rows = DatedRows(
         *(keys, days, lengths, quantities, last_days),
-        deviations=table.values.get("demand_sd", np.full(count, np.nan)),
+        deviations=table.values.get("demand_sd", np.full(count, np.nan)) * factors,
+        units=units,
+        removal_days=removal_days,
         problems=problems,
         files=repeated(file, count),
         lines=table.places,

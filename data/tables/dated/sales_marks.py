@@ -15,8 +15,9 @@ from perishlot.data.headers.column_contents import (
 from perishlot.data.headers.matching import pass_over
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
-from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS, undecided_columns
+from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS
 from perishlot.data.tables.dated.voids import NO, yes_or_no
+from perishlot.data.tables.found_columns import undecided_columns
 from perishlot.data.tables.key_columns import ItemKeys
 from perishlot.data.tables.reader import Table
 from perishlot.formulations.aliases import Array, Columns
@@ -54,13 +55,6 @@ def _event_names(header: str, cells: Array) -> Array | None:
 def _is_of_whole_days(names: Array, keys: ItemKeys, days: Array) -> bool:
     lines = pd.Series(names != "").groupby([keys.names, keys.code, keys.locations, days]).mean()
     return bool((lines[lines > 0] < 1).sum() <= _MOST_MIXED * (lines > 0).sum())
-
-
-def release_marks(table: Table) -> None:
-    """A column of a sales `table` that only bears a mark's name is judged like any other."""
-    for name in MARKS:
-        if header := table.header_of(name):
-            del table.adopted[header], table.texts[name]
 
 
 def _closing_stock_headers(table: Table, settings: Settings) -> list[str]:

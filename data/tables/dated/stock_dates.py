@@ -3,6 +3,12 @@
 Each is read if its header's words and its cells agree on what it is. Otherwise the user is asked.
 """
 
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from perishlot.data.files.sources import ReadOptions
 from perishlot.data.headers.column_contents import (
     EXPIRY_WORDS,
     holds_dates,
@@ -12,17 +18,22 @@ from perishlot.data.headers.column_contents import (
 )
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
-from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS, undecided_columns
+from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS
+from perishlot.data.tables.found_columns import adopt, columns_for, undecided_columns
 from perishlot.data.tables.reader import Table
 from perishlot.data.values.cells import as_text
+from perishlot.data.values.dates import NEVER, is_date
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.inputs.scenarios import Faults, repeated
 from perishlot.formulations.inputs.validation import shown
 
+_REMOVAL = r"^(removal|remove|pull|off sale|withdrawal)( (date|on|by|after))?$"
 _ARRIVAL = r"receiv|receipt|arriv|deliver|\beta\b|expected|incoming|goods in"
 # The dates of the paperwork, which tell nothing about the goods.
 _PAPERWORK = (
     r"count|updat|modif|chang|print|export|report|check|\bas (of|at)\b|snapshot|\border|creat"
-    r"|\blast\b|review|audit|inventory|stock ?take|invoice"
+    r"|\blast\b|review|audit|inventory|stock ?take|invoice|alert"
 )
 _MADE = r"produc|manufact|\bmfg|pack|made|baked|harvest"
 
@@ -51,6 +62,26 @@ def adopt_expiry_date(table: Table, settings: Settings, may_ask: bool = True) ->
     if len(dated) > 1:
         raise question(dated[0], f"is one of {len(dated)} that may be expiry_date", "expiry_date")
     _adopt(table, dated[0], "expiry_date")
+
+
+def read_removal_days(table: Table, options: ReadOptions, faults: Faults) -> Array:
+    """By row of a stock `table`, the last day before its lot is taken off sale, or 0.
+
+    It is read with the `options`. A cell that is no date joins the `faults`.
+    """
+    fits = partial(holds_dates, or_numbers=True)
+    for column in columns_for(table, "removal_date", _REMOVAL, options.settings, fits):
+        adopt(table, column)
+        # The table's other dates may show whether the day or the month comes first.
+        others = table.texts.get("expiry_date", repeated("", len(table.places)))
+        others = np.array([cell if is_date(cell) else "" for cell in others.tolist()], object)
+        both = replace(table, texts={"date": others, "expiry_date": column.cells})
+        misread: Faults = {}
+        days = read_date_columns(both, options, misread)[2]
+        for row, row_faults in misread.items():
+            faults.setdefault(row, []).append(row_faults[-1]._replace(column="removal_date"))
+        return np.where(days == NEVER, 0, days)
+    return np.zeros(len(table.places), int)
 
 
 def _may_be_compact_dates(header: str, cells: Array) -> bool:

@@ -32,7 +32,8 @@ def without_stray_quantities(rows: DatedRows) -> DatedRows:
     if not (rows.quantities[sales] >= _SHORTEST_CODE).any():
         return rows
     is_stray = np.zeros(len(rows.days), bool)
-    for positions in pd.Series(sales).groupby(rows.keys.names[sales]).indices.values():
+    alike = pd.Series(sales).groupby([rows.keys.names[sales], rows.units[sales]])
+    for positions in alike.indices.values():
         lines = sales[positions]
         is_stray[lines[_strays_among(rows.quantities[lines], rows.days[lines])]] = True
     if not is_stray.any():

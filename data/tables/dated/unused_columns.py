@@ -10,7 +10,6 @@ from perishlot.data.headers.column_contents import (
     distinct_texts,
     holds_dates,
     holds_numbers,
-    open_to_reading,
     question,
     sampled,
     says,
@@ -19,21 +18,31 @@ from perishlot.data.headers.spelling import squashed
 from perishlot.data.headers.synonyms import DATED_WORDS
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import note
+from perishlot.data.tables.found_columns import Column, adopt, undecided_columns
 from perishlot.data.tables.key_columns import LOCATION_WORDS, ItemKeys, is_location_header
 from perishlot.data.tables.reader import Table
 from perishlot.data.values.cells import as_text
 from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.formulations.inputs.validation import shown
 
 NUMBERING_WORDS = r"\b(id|no|nr|num|number|ref|code|sku|ean|lot|batch)\b"
-_OF_THE_TILL = (
+TILL_WORDS = (
     r"receipt|transaction|ticket|invoice|order|price|cost|total|tax|revenue|discount|value|hour"
-    r"|time|year|month|week|day|till|register|table|customer|cashier"
+    r"|time|year|month|week|day|till|register|table|customer|cashier|money|paid|card|cash"
 )
+_NOT_A_COUNT = r"\b(size|factor|per|rate|percent|opening|in|out|reserved|min|max|weight|days)\b"
+_OF_PEOPLE = (
+    r"customer|client|cashier|user|staff|employee|server|supplier|vendor"
+    r"|card|pay|categ|group"
+)
+_OF_THE_DAY = r"day|week|month|holiday|promo|event|weather|note|comment|\bunits?\b|\buom\b"
+# The name of the item in a table that has only one, and no column for it.
+SOLE_ITEM = "the item"
 _A_QUANTITY = r"sold|qty|quant|units|pieces|menge|anzahl"
 # Sales may be split in these ways, and simply add up.
 _ADDS_UP = (
-    rf"{_OF_THE_TILL}|pay|tender|channel|shift|period|employee|server|staff|type|status|source"
+    rf"{TILL_WORDS}|pay|tender|channel|shift|period|employee|server|staff|type|status|source"
     r"|dining|promo|amount|sales|note|comment|batch|lot\b|method|client"
 )
 _A_VARIANT = rf"{NUMBERING_WORDS}|variant|variation|size"
@@ -46,24 +55,60 @@ _RECURRING_SHARE = 0.2
 _SPLIT_SHARE = 0.25
 
 
-def undecided_columns(table: Table, settings: Settings) -> Columns:
-    """Those that hold anything, and on which the user has not decided."""
-    idle = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
-    return {header: cells for header, cells in idle.items() if sampled(cells)}
-
-
 def _likely_quantities(unused: Columns) -> list[str]:
     likely = []
     for header, cells in unused.items():
-        is_other = says(header, f"{NUMBERING_WORDS}|{_OF_THE_TILL}") and not says(
-            header, _A_QUANTITY
-        )
-        if holds_numbers(cells) and not is_other:
+        is_other = says(header, f"{NUMBERING_WORDS}|{TILL_WORDS}") and not says(header, _A_QUANTITY)
+        if holds_numbers(cells) and not (is_other or says(header, _NOT_A_COUNT)):
             numbers = pd.to_numeric(pd.Series(sampled(cells)), errors="coerce")
             is_running_number = numbers.is_monotonic_increasing and numbers.nunique() > 2
             if not is_running_number:
                 likely.append(header)
     return likely
+
+
+def _likely_names(unused: Columns) -> list[str]:
+    """The columns of words that could name items, with the likeliest first."""
+    worded = [
+        header
+        for header, cells in unused.items()
+        if not (holds_dates(cells) or holds_numbers(cells) or is_location_header(header))
+        and not says(header, f"{_OF_PEOPLE}|{_OF_THE_DAY}")
+    ]
+    return sorted(
+        worded,
+        key=lambda header: (
+            not says(header, r"\bname\b"),
+            says(header, _ADDS_UP),
+            -len(set(sampled(unused[header]))),
+        ),
+    )
+
+
+def names_without_header(table: Table, kind: str, settings: Settings) -> Array | None:
+    """The items of a `table` of some `kind` with no known header for them, if they are plain.
+
+    A header such as `drink_name` is, unless the `settings` keep it. Sales may also be of one item.
+    """
+    unused = undecided_columns(table, settings)
+    named = [header for header in _likely_names(unused) if says(header, r"\w name$")]
+    if len(named) == 1 and not says(named[0], _ADDS_UP):
+        adopt(table, Column("name", named[0], unused[named[0]]))
+        texts, positions = distinct_texts(unused[named[0]])
+        return np.asarray(texts[positions])
+    may_name_items = any(
+        says(header, NUMBERING_WORDS) or not (holds_numbers(cells) or says(header, _OF_THE_DAY))
+        for header, cells in unused.items()
+        if not is_location_header(header)
+    )
+    has_both = "date" in table.texts and "quantity" in table.values
+    if kind not in ("sales", "demand") or not has_both or may_name_items or "code" in table.texts:
+        return None
+    # A column of numbers may be what tells the lines of one day apart.
+    has_repeats = len(distinct_texts(table.texts["date"])[0]) < len(table.places)
+    if has_repeats and any(map(holds_numbers, unused.values())):
+        return None
+    return repeated(SOLE_ITEM, len(table.places))
 
 
 def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -> None:
@@ -74,20 +119,20 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
     present = {*table.texts, *table.values, *(["name"] if table.names is not None else [])}
     unused = undecided_columns(table, settings)
     dated = [header for header, cells in unused.items() if holds_dates(cells)]
-    worded = [
-        header for header in unused if header not in dated and not holds_numbers(unused[header])
-    ]
     likely = {
-        "name": sorted(worded, key=lambda header: -len(set(sampled(unused[header])))),
+        "name": _likely_names(unused),
         "date": dated,
         "quantity": _likely_quantities(unused),
     }
     wanted = (*needed, "quantity") if likely["quantity"] else needed
     if not (missing := [name for name in likely if name in wanted and name not in present]):
         return
-    suggested = {next(iter(likely[name]), f"{name.upper()}_HEADER"): name for name in missing}
+    rivals = likely["quantity"] if "quantity" in missing and likely["quantity"][1:] else []
+    sure = likely | ({"quantity": []} if rivals else {})
+    suggested = {next(iter(sure[name]), f"{name.upper()}_HEADER"): name for name in missing}
     cause = f"no column gives {', '.join(missing)}"
     cause += f"; the other headers are {', '.join(map(shown, table.idle))}" if table.idle else ""
+    cause += f"; the quantity could be {' or '.join(map(shown, rivals))}" if rivals else ""
     if missing == ["quantity"] and "quantity" not in needed:
         keeping = Settings(dict.fromkeys(likely["quantity"], "")).as_options()
         cause += f"; if each line is one unit, pass {keeping}"

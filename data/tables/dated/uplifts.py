@@ -9,7 +9,7 @@ from perishlot.data.headers.column_contents import says
 from perishlot.data.headers.spelling import squashed
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import note
-from perishlot.data.tables.dated.unused_columns import undecided_columns
+from perishlot.data.tables.found_columns import undecided_columns
 from perishlot.data.tables.reader import Table
 from perishlot.data.values.cells import NO_VALUE, as_text
 from perishlot.formulations.aliases import Array

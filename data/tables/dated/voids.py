@@ -23,7 +23,7 @@ _VOID = r"void(ed)?|cancell?ed|cancel|deleted|storno|storniert|annulée?"
 _VOID_HEADER = rf"\b(is)?({_VOID}|cancell?ation)\b"
 # Such a line may or may not count, and only the user knows.
 _DOUBTFUL = r"refund(ed)?|return(ed)?|blocked|quarantined?|damaged|on hold|rejected|recalled"
-_YES = ("true", "yes", "y", "1", "-1", "x", "t", "ja", "oui", "si", "sí", "wahr")
+YES = ("true", "yes", "y", "1", "-1", "x", "t", "ja", "oui", "si", "sí", "wahr")
 NO = (*NO_VALUE, "false", "no", "n", "0", "f", "nein", "non", "falsch")
 # A status has few values. With more, a word such as `cancelled` is part of someone's remarks.
 _MOST_STATUSES = 30
@@ -37,7 +37,7 @@ def _flags(header: str, cells: Array, is_stated: bool) -> Array | None:
     """By row, whether a column that stands for voids marks it, or None if that cannot be told."""
     distinct, positions = distinct_texts(cells)
     texts = [text.casefold() for text in distinct]
-    is_marked = np.isin(texts, _YES) | _are(texts, f"{_VOID}|{_DOUBTFUL}")
+    is_marked = np.isin(texts, YES) | _are(texts, f"{_VOID}|{_DOUBTFUL}")
     is_clear = np.isin(texts, NO)
     if (is_marked | is_clear).all() or _are(texts, f"{_VOID}|{_DOUBTFUL}").any():
         return np.asarray(is_marked[positions])
@@ -66,7 +66,7 @@ def yes_or_no(cells: Array) -> Array | None:
     """By row, whether the `cells` say yes, or None unless each says yes, no or nothing."""
     distinct, positions = distinct_texts(cells)
     texts = [text.casefold() for text in distinct]
-    return np.asarray(np.isin(texts, _YES)[positions]) if set(texts) <= {*_YES, *NO} else None
+    return np.asarray(np.isin(texts, YES)[positions]) if set(texts) <= {*YES, *NO} else None
 
 
 def _is_flag_on(cells: Array, rows: Array) -> bool:

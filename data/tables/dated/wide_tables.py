@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.display import first_few
-from perishlot.data.headers.column_contents import holds_numbers, sampled, says
+from perishlot.data.headers.column_contents import distinct_texts, holds_numbers, sampled, says
 from perishlot.data.headers.matching import is_unnamed
 from perishlot.data.headers.meanings import Basis, Vocabulary
 from perishlot.data.sheet import Sheet, note
+from perishlot.data.tables.dated.row_units import UNIT_INPUTS
 from perishlot.data.tables.dated.sales_marks import MARK_WORDS, MARKS
+from perishlot.data.tables.dated.unused_columns import NUMBERING_WORDS, TILL_WORDS
+from perishlot.data.tables.dated.voids import yes_or_no
 from perishlot.data.tables.key_columns import is_location_header
 from perishlot.data.values.cells import as_text
 from perishlot.data.values.dates import is_date, month_number
@@ -27,7 +30,17 @@ _CLOCK = re.compile(r"\d:\d\d")
 _ABOUT_THE_DAY = (
     r"^((is|of|the|iso|fiscal|calendar|public|school|bank|no|nr|num|number|name|max|min|avg|mean|c"
     r"|year|yr|quarter|qtr|month|week|wk|day|weekday|weekend|dow|hour|time|season|holiday|closed"
-    r"|open|promo|promotion|event|weather|temp|temperature|rain|notes?|comments?|remarks?)( |$))+$"
+    r"|open|promo|promotion|event|weather|temp|temperature|rain|notes?|comments?|remarks?"
+    r"|total|average|sun|dur|duration|hours|h|mm|cm|f|deg|wind|speed|snow|cloud|cover|air|rel"
+    r"|pressure|press|sea|level|uv|index|footfall|visitors|customers|covers)( |$))+$"
+    r"|\b(humid|precip|temperature|rainfall|snowfall|windspeed|dew ?point)"
+)
+# A column of marks for one item, such as PROMO_rolls, and its quantities beside it.
+_ITEM_PROMOTION = re.compile(
+    r"(?:promo|promotion|offer)[ _:-]+(.+)|(.+?)[ _:-]+promo(?:tion)?", re.I
+)
+_QUANTITY_WORD = re.compile(
+    r"^(qty|quantity|sales|sold|units)[ _:-]+|[ _-]+(qty|sales|sold)$", re.I
 )
 _NUMBERED = re.compile(r"(w|wk|week|m|month)[ _-]*(\d{1,3})", re.IGNORECASE)
 _MONTH = re.compile(r"([a-z]{3,9})(?:[ '_-]+(\d\d))?", re.IGNORECASE)
@@ -54,6 +67,10 @@ def _stacked(sheet: Sheet, kept: dict[int, str], spread: dict[int, str], label: 
             row * width + k: cause for row, cause in sheet.broken.items() for k in range(width)
         },
         formatted={},
+        spread={
+            sheet.header[k]: "" if label == "date" else f"the quantity of {text}"
+            for k, text in spread.items()
+        },
     )
 
 
@@ -130,6 +147,27 @@ def _repeats_the_date(cells: Array, dates: Array) -> bool:
     return is_telling and any((numbers == part).all() for part in parts)
 
 
+def _promotions(sheet: Sheet, columns: dict[int, str]) -> dict[int, int]:
+    """By the position of an item's column, that of the one which marks its promotions."""
+    items = {_QUANTITY_WORD.sub("", header).casefold(): k for k, header in columns.items()}
+    pairs = {}
+    for k, header in enumerate(sheet.header):
+        match = _ITEM_PROMOTION.fullmatch(header)
+        name = (match[1] or match[2]).casefold() if match else None
+        if name in items and yes_or_no(sheet.columns[k]) is not None:
+            pairs[items[name]] = k
+    return pairs
+
+
+def _are_receipts(sheet: Sheet, items: dict[int, str]) -> bool:
+    """Whether rows that share a time are receipts, each of which leaves some of the items out."""
+    return len(items) > 1 and all(
+        not says(header, f"{NUMBERING_WORDS}|{TILL_WORDS}")
+        and {"", "0"} & set(distinct_texts(sheet.columns[k])[0])
+        for k, header in items.items()
+    )
+
+
 def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
     """With a column for each item, if the sheet has that shape."""
     kept = {date: sheet.header[date]}
@@ -154,13 +192,43 @@ def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
             is_always_filled = all(map(as_text, cells[:_ROWS_SAMPLED]))
             if is_always_filled:
                 texts.append(header)
+    promotions = _promotions(sheet, items)
+    items = {k: header for k, header in items.items() if k not in promotions.values()}
     rows = list(zip(*(sheet.columns[k].tolist() for k in kept), strict=True))
     # Till lines under unknown headers also have a date, some words and some numbers.
     clocks = {match[0] for cell in sampled(dates) if (match := _CLOCK.search(str(cell)))}
     may_be_lines = texts and (len(items) == 1 or len(clocks) > 1)
-    if not items or len(set(rows)) < len(rows) or may_be_lines:
+    has_repeats = len(set(rows)) < len(rows) and not _are_receipts(sheet, items)
+    if not items or has_repeats or may_be_lines:
         return sheet
-    return _stacked(sheet, kept | marks, items, "name")
+    if not promotions:
+        return _stacked(sheet, kept | marks, items, "name")
+    return _with_promotions(sheet, kept | marks, items, promotions)
+
+
+def _with_promotions(
+    sheet: Sheet, kept: dict[int, str], items: dict[int, str], promotions: dict[int, int]
+) -> Sheet:
+    """As `_stacked`, for `items` of which some have their own column of `promotions`."""
+    header = ["" if k in promotions.values() else text for k, text in enumerate(sheet.header)]
+    names = {k: _QUANTITY_WORD.sub("", text) for k, text in items.items()}
+    stacked = _stacked(replace(sheet, header=header), kept, names, "name")
+    never = np.zeros(len(sheet.places), object)
+    flags = [
+        sheet.columns[promotions[k]].astype(object) if k in promotions else never for k in items
+    ]
+    # As its code, the whole header still finds an item of that name.
+    codes = np.tile(np.array(list(items.values()), object), len(sheet.places))
+    read_as = {
+        sheet.header[mark]: f"the promotions of {names[k]}" for k, mark in promotions.items()
+    }
+    note(f"read {first_few([f'{shown(header)} as {name}' for header, name in read_as.items()])}")
+    return replace(
+        stacked,
+        header=[*stacked.header, "promotion", "code"],
+        columns=[*stacked.columns, np.column_stack(flags).ravel(), codes],
+        spread={**stacked.spread, **read_as},
+    )
 
 
 def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
@@ -182,7 +250,7 @@ def one_row_for_each_quantity(kind: str, sheet: Sheet, vocabulary: Vocabulary) -
                 if not (is_figure or is_unnamed(header)):
                     kept.setdefault(k, header)
             return _stacked(sheet, kept, periods, "date")
-    if kind in _BY_PERIOD and positions.keys() - {"location", *MARKS} == {"date"}:
+    if kind in _BY_PERIOD and positions.keys() - {"location", *MARKS, *UNIT_INPUTS} == {"date"}:
         return _by_item(sheet, vocabulary, positions["date"])
     quantities = [positions["quantity"]] if "quantity" in positions else []
     return _counted_once(sheet, quantities, positions.get("name"))

@@ -25,6 +25,7 @@ from perishlot.formulations.dated.conversion import (
 )
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.inputs import MOST_TIED_ITEM_DAYS
+from perishlot.formulations.dated.ledger import ledger_without_orders
 from perishlot.formulations.dated.random_demand import LevelDoubt, RandomDemand
 from perishlot.formulations.dated.supplier import Supplier
 from perishlot.formulations.definitions.declarations import DAYS_IN
@@ -123,13 +124,20 @@ def _largest(goods: Goods) -> float:
     return float(max(*quantities, *goods.rates, *(tier.price for tier in goods.tiers)))
 
 
+def _never_ordered(goods: Goods) -> Goods:
+    """The `goods` sell what there is of them, and the rest of their demand is no shortage."""
+    steady = RandomDemand(0 * goods.safety, np.nan)
+    goods = replace(goods, is_inactive=True, safety=0 * goods.safety, random=steady)
+    return replace(goods, demand=goods.demand - ledger_without_orders(goods).unmet)
+
+
 def _goods(
     items: PlanItems, days: int, demand: Mapping[int, Array], stock: Mapping[int, list[StockRow]]
 ) -> Iterator[tuple[int, Goods]]:
     leads = items.lead_days()
     for row, model, p in list(items.usable()):
         rate = p.demand_rate / DAYS_IN[p.time_unit]
-        if np.isnan(rate) and row not in demand:
+        if np.isnan(rate) and row not in demand and row not in items.discontinued:
             items.leave_out(
                 row, Fault("demand_rate", "", "is missing, and no table gives its demand")
             )
@@ -153,9 +161,8 @@ def _goods(
         elif _largest(goods) > _LARGEST_FIGURE:
             cause = f"has a figure above {_LARGEST_FIGURE:.0e}; use larger units"
         else:
-            if row in items.inactive_since:
-                steady = RandomDemand(0 * goods.safety, np.nan)
-                goods = replace(goods, is_inactive=True, safety=0 * goods.safety, random=steady)
+            if row in items.inactive_since or row in items.discontinued:
+                goods = _never_ordered(goods)
             yield row, in_whole_units(goods) if row in items.sold_whole else goods
             continue
         items.leave_out(row, Fault("", "", cause))

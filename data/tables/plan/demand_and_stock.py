@@ -87,8 +87,14 @@ def demand_by_item(
     return {item: demand[item] for item in listed.tolist()}
 
 
-def _last_day(ordinal: int, start: int) -> float | None:
-    return math.inf if ordinal == NEVER else int(ordinal) - start if ordinal else None
+def last_day_on_sale(expiry: int, days_off_sale: float, start: int) -> float | None:
+    """In days from the `start`, for a lot that is taken off so many `days_off_sale` early.
+
+    Its `expiry` is an ordinal, or 0 if it is not known, which gives None.
+    """
+    if not expiry:
+        return None
+    return math.inf if expiry == NEVER else int(expiry) - int(days_off_sale) - start
 
 
 def lots_in(
@@ -107,11 +113,15 @@ def lots_in(
     """
     good, owners = rows_and_items(items, rows, kind, strays)
     labels = next((cells for name, cells in rows.own.items() if says(name, _LOT_NUMBER)), None)
+    days_off_sale = items.days_off_sale()
     for row, item in zip(good.tolist(), owners.tolist(), strict=True):
+        last_day = last_day_on_sale(rows.last_days[row], days_off_sale[item], start)
+        if removal := int(rows.removal_days[row]):
+            last_day = min(removal, int(rows.last_days[row]) or NEVER) - start
         lot = StockRow(
             quantity=float(rows.quantities[row]),
             arrival=int(rows.days[row]) - start if rows.days[row] else None,
-            last_day=_last_day(rows.last_days[row], start),
+            last_day=last_day,
             origin=Origin(origins[row]),
             label="" if labels is None else as_text(labels[row]),
         )
@@ -144,7 +154,8 @@ def stock_by_item(
     if twice := [item for item in on_hand if item in stock]:
         names = first_few(list(items.scenarios.names[twice]))
         note(f"{names}: on_hand and the rows of the stock table both count")
+    days_off_sale = items.days_off_sale()
     for item in on_hand:
-        last_day = _last_day(items.values["expiry_date"][item], start)
+        last_day = last_day_on_sale(items.values["expiry_date"][item], days_off_sale[item], start)
         stock[item].append(StockRow(float(items.values["on_hand"][item]), None, last_day))
     return stock

@@ -13,10 +13,12 @@ from perishlot.data.headers.synonyms import PLAN_WORDS
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.date_columns import read_date_columns
+from perishlot.data.tables.dated.item_units import CountedItems
 from perishlot.data.tables.dated.locations import at_each_location, titles_of
 from perishlot.data.tables.dated.stock_dates import adopt_expiry_date
 from perishlot.data.tables.key_columns import ItemKeys, keys_of
 from perishlot.data.tables.names import code_key
+from perishlot.data.tables.plan.item_details import read_details
 from perishlot.data.tables.reader import Table, default_for, read_table
 from perishlot.data.tables.scenario_files import NEEDS_A_UNIT, scenario_columns, scenarios_in
 from perishlot.data.values.cells import as_text
@@ -24,6 +26,7 @@ from perishlot.data.values.numerals import CellError
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.dated.costs import ROUNDING
 from perishlot.formulations.dated.inputs import (
+    ITEM_DETAILS,
     LATER_PLAN_INPUTS,
     LEAD_TIME,
     PLAN_INPUTS,
@@ -59,7 +62,7 @@ class PlanItems:
     The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
     `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole` or
     `sold_by_measure` or `forecast_from_sales`, the last sale if it is inactive, and its forecast's
-    standard `deviations` and `level_doubts`.
+    standard `deviations` and `level_doubts`. For a row that is `discontinued`, it has what says so.
     """
 
     scenarios: Scenarios
@@ -75,10 +78,24 @@ class PlanItems:
     level_doubts: dict[int, LevelDoubt] = field(default_factory=dict)
     sold_by_measure: set[int] = field(default_factory=set)
     forecast_from_sales: set[int] = field(default_factory=set)
+    discontinued: dict[int, str] = field(default_factory=dict)
 
     @cached_property
     def has_locations(self) -> bool:
         return len(set(self.keys.locations)) > 1
+
+    @property
+    def counted(self) -> CountedItems:
+        return CountedItems(self.keys, self.values["unit"], self.scenarios.column("pack_size"))
+
+    def discontinue(self, day: int) -> None:
+        """Marks the rows that are no longer ordered on this `day`."""
+        for row in np.flatnonzero(self.values["stop_day"] <= day).tolist():
+            self.discontinued[row] = self.values["stop_reason"][row]
+
+    def days_off_sale(self) -> Array:
+        """By row, how many days before its expiry date a lot is last on sale."""
+        return np.nan_to_num(self.days_in(self.values["removal_time"]))
 
     def days_in(self, lengths: Array) -> Array:
         """Some `lengths` of time, each in its row's unit, as days that are rounded up."""
@@ -257,7 +274,8 @@ def read_plan_items(
 
     If the table `needs_demand`, no other table gives any.
     """
-    declared = scenario_columns(catalogue) | PLAN_INPUTS
+    details = {name: each for name, each in ITEM_DETAILS.items() if name not in catalogue.inputs}
+    declared = scenario_columns(catalogue) | PLAN_INPUTS | details
     if declared["service_level"] == INPUTS["service_level"]:
         declared["service_level"] = SERVICE_LEVEL
     if declared["lead_time"] == INPUTS["lead_time"]:
@@ -269,7 +287,7 @@ def read_plan_items(
         options,
         PLAN_WORDS,
         lacking,
-        (*LATER_PLAN_INPUTS, *set(YIELDING_INPUTS).intersection(catalogue.later_inputs)),
+        (*LATER_PLAN_INPUTS, *details, *set(YIELDING_INPUTS).intersection(catalogue.later_inputs)),
         unwanted=partial(_not_inputs, catalogue),
     )
     count = len(table.places)
@@ -279,8 +297,10 @@ def read_plan_items(
         if count and not is_set(table.values.get("time_unit", repeated("", count))).any():
             cause = f"a plan {NEEDS_A_UNIT}"
             raise SettingsError(cause, Settings(defaults={"time_unit": "UNIT"}))
+        detail_faults: Faults = {}
+        own = read_details(table, details, options, detail_faults)
     numbers = ("demand_rate", *_PLAN_NUMBERS)
-    own = {name: table.values.get(name, np.full(count, np.nan)) for name in numbers}
+    own |= {name: table.values.get(name, np.full(count, np.nan)) for name in numbers}
     # Demand may come from another table, or be 0, which the cycle models would refuse.
     rate = np.where(np.nan_to_num(own["demand_rate"]) == 0, 1.0, own["demand_rate"])
     with_demand = table.values | {"demand_rate": rate}
@@ -297,11 +317,12 @@ def read_plan_items(
     with errors_named_after(source):
         own["expiry_date"] = _expiry_dates(table, own["on_hand"], options, faults)
     own["picking"] = _pickings(table, options, faults)
+    for row, row_faults in detail_faults.items():
+        faults.setdefault(row, []).extend(row_faults)
     for row, row_faults in faults.items():
         problems[row].append(fault_message(f"{items.place_word} {items.places[row]}", row_faults))
-    adopted = {
-        header: name for header, name in items.adopted.items() if name not in LATER_PLAN_INPUTS
-    }
-    later = {header: name for header, name in table.adopted.items() if name in LATER_PLAN_INPUTS}
+    still_own = (*LATER_PLAN_INPUTS, *details)
+    adopted = {header: name for header, name in items.adopted.items() if name not in still_own}
+    later = {header: name for header, name in table.adopted.items() if name in still_own}
     items = replace(items, adopted=adopted, joined_on=tuple(later))
     return PlanItems(items, own, table.texts_of("supplier"), problems, keys, np.zeros(count, bool))

@@ -38,7 +38,7 @@ def _days_needed(items: PlanItems, terms: Sequence[SupplierTerms], start: int) -
     return {
         row: int(min(days[1], days[0] + life))
         for row, (key, life) in enumerate(zip(keys, items.life().tolist(), strict=True))
-        if row not in items.problems and (days := deliveries[key])
+        if row not in items.problems and row not in items.discontinued and (days := deliveries[key])
     }
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.tables.dated.events import Happenings, read_happenings
+from perishlot.data.tables.dated.item_units import in_item_units
 from perishlot.data.tables.dated.locations import ask_about_keys, check_locations, locations_in
 from perishlot.data.tables.dated.quantities import DatedRows, Sources, each_once, read_dated
 from perishlot.data.tables.dated.sales_history import read_sales
@@ -117,4 +118,5 @@ def read_plan_tables(
     options.check_all_used()
     ask_about_keys(items.keys, dated, locations)
     check_locations(items.keys, dated, locations)
+    dated = in_item_units(dated, items.counted)
     return PlanTables(items.at_locations(locations), dated, terms, folders, happenings)

@@ -12,7 +12,9 @@ from perishlot.data.files.sources import ReadOptions
 from perishlot.data.files.writing import Tabular, check_destination
 from perishlot.data.settings import Settings
 from perishlot.data.sheet import TableError
+from perishlot.data.tables.dated.item_units import in_item_units, uniform_items
 from perishlot.data.tables.dated.quantities import read_dated
+from perishlot.data.tables.joins import distinct_keys
 from perishlot.data.tables.plan.order_folder import OrderFolder
 from perishlot.data.values.dates import iso
 
@@ -57,6 +59,9 @@ def run(arguments: Namespace) -> int:
         *forms, Settings(dict(arguments.column)), arguments.dates, arguments.time_zone
     )
     receipts = arguments.received and read_dated(arguments.received, options, "receipts")
+    if receipts:
+        items = uniform_items(distinct_keys(receipts.keys)[0], options.settings)
+        receipts = in_item_units({"receipts": receipts}, items)["receipts"]
     with looking_at(folder, options) as book:
         table = open_orders_table(book)
         if arguments.undo:
