@@ -1,24 +1,41 @@
 """What the user says about an export: which column is which input, and what it leaves out."""
 
-import json
 import os
+import re
 import shlex
-import tomllib
+import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from perishlot.data.saved_call import read_call
+from perishlot.data.column_record import Layouts
 from perishlot.data.sheet import TableError
+
+
+def _quoted(word: str) -> str:
+    """Double quotes serve in every shell, unless the word has a sign that one of them expands."""
+    if re.fullmatch(r"[\w@%+=:./-]+", word):
+        return word
+    if not re.search(r'["$`!\\]', word):
+        return f'"{word}"'
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
+
+
+def command_line(words: Sequence[str]) -> str:
+    """Some `words` as they are typed in a shell."""
+    return " ".join(map(_quoted, words))
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`columns` gives an input for each header, or "" to keep it as the user's own."""
+    """`columns` gives an input for each header, or "" to keep it as the user's own.
+
+    `seen` has the columns that the tables had when the settings were saved.
+    """
 
     columns: Mapping[str, str | None] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    seen: Layouts = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for what, pairs in (("columns", self.columns), ("defaults", self.defaults)):
@@ -29,29 +46,21 @@ class Settings:
                 raise TableError(f"the column {header!r} must be given an input, not {name!r}")
 
     def __or__(self, later: "Settings") -> "Settings":
-        return Settings({**self.columns, **later.columns}, {**self.defaults, **later.defaults})
+        return Settings(
+            {**self.columns, **later.columns},
+            {**self.defaults, **later.defaults},
+            {**self.seen, **later.seen},
+        )
 
     def as_options(self) -> str:
         """As they are typed on the command line."""
         options = [("--column", f"{header}={name}") for header, name in self.columns.items()]
         options += [("--set", f"{name}={value}") for name, value in self.defaults.items()]
-        return " ".join(map(shlex.join, options))
+        return " ".join(map(command_line, options))
 
     def as_keywords(self) -> str:
         """As they are typed in Python."""
         return ", ".join(f"{what}={pairs!r}" for what, pairs in vars(self).items() if pairs)
-
-    def as_toml(self, call: Mapping[str, Any]) -> str:
-        """As the text of a settings file, with a `call` of `plan`, if that has anything."""
-        lines = []
-        for what, pairs in (({"plan": call} if call else {}) | vars(self)).items():
-            lines.append(f"[{what}]")
-            for key, value in pairs.items():
-                # JSON's strings, numbers and lists are also TOML's.
-                name, text = (json.dumps(part, ensure_ascii=False) for part in (key, value))
-                lines.append(f"{key if what == 'plan' else name} = {text}")
-            lines.append("")
-        return "\n".join(lines)
 
 
 class SettingsError(TableError):
@@ -69,35 +78,27 @@ class SettingsError(TableError):
         return f"{self.cause}\nin Python, pass {self.suggested.as_keywords()}"
 
 
-def for_command_line(error: Exception, arguments: Sequence[str]) -> str:
-    """The text of an `error`. Suggested settings are added to the `arguments` that were typed."""
+class ChangedColumnsError(SettingsError):
+    """A table whose columns are not those that the settings have seen."""
+
+    def __str__(self) -> str:
+        stating = f", or pass {self.suggested.as_keywords()}" * bool(self.suggested.columns)
+        return f"{self.cause}\nsave the settings again, or change their table [seen]{stating}"
+
+
+def for_command_line(error: Exception, arguments: Sequence[str], saved: str | None = None) -> str:
+    """The text of an `error`. Suggested settings are added to the `arguments` that were typed.
+
+    Any settings of those were read from the file `saved`.
+    """
+    if isinstance(error, ChangedColumnsError) and saved:
+        check = ["--check"] * (arguments[0] == "plan")
+        command = command_line([*arguments, *check, "--save-settings", saved])
+        cures = [f"to accept the columns as they are read now, run: perishlot {command}"]
+        if error.suggested.columns:
+            cures.insert(0, f"to say what is new for this run, pass {error.suggested.as_options()}")
+        return "\n".join([error.cause, *cures])
     if not isinstance(error, SettingsError):
         return str(error)
-    command = f"perishlot {shlex.join(arguments)} {error.suggested.as_options()}"
+    command = f"perishlot {command_line(arguments)} {error.suggested.as_options()}"
     return f"{error.cause}\nif that is what you mean, fill in any capitals and run: {command}"
-
-
-def read_settings(path: str | os.PathLike[str]) -> tuple[Settings, dict[str, Any]]:
-    """Those in the file at `path`, and the call of `plan` that it holds."""
-    try:
-        tables = tomllib.loads(Path(path).read_text("utf-8-sig"))
-        call = read_call(tables.pop("plan", {}), Path(path).parent)
-        for name in tables.keys() - {"columns", "defaults"}:
-            raise TableError(f"has {name!r}, but may have only [columns], [defaults] and [plan]")
-        return Settings(**tables), call
-    except OSError as error:
-        raise TableError(f"{path}: cannot be read: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise TableError(f"{path}: is not a TOML file in UTF-8: {error}") from None
-    except TableError as error:
-        raise TableError(f"{path}: {error}") from None
-
-
-def settings_from(
-    path: str | os.PathLike[str] | None,
-    columns: Mapping[str, str | None] | None,
-    defaults: Mapping[str, Any] | None,
-) -> Settings:
-    """Those of a file, overruled by the others."""
-    saved = read_settings(path)[0] if path else Settings()
-    return saved | Settings(columns or {}, defaults or {})

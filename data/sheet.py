@@ -99,8 +99,8 @@ class Sheet:
     `assumes_point` says that 1.300 is 1.3 unless another number shows otherwise. `formatted` has,
     by position, the columns of a workbook with their number formats. The headers in `kept` are
     known to be the user's own. `merged_copies` has, by position, the places whose cell is that of a
-    merged cell above. If it was made from a wide table, `spread` has what each of those columns
-    held, which is nothing for the column of a date.
+    merged cell above. If it was given another shape, `spread` has what each column that went
+    held, which is nothing for a wide table's column of a date.
     """
 
     header: list[str]

@@ -13,7 +13,8 @@ from perishlot.analysis.demand.for_items import load_with_sales
 from perishlot.analysis.input_warnings import issue_warnings, with_warnings
 from perishlot.analysis.sensitivity import DEFAULT_CHANGES, sensitivity_of
 from perishlot.data.files.sources import ReadOptions, Source
-from perishlot.data.settings import Settings, settings_from
+from perishlot.data.settings import Settings
+from perishlot.data.settings_file import settings_from
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.scenario_files import load_scenarios, scenario_frame
 from perishlot.formulations.aliases import Columns

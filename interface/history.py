@@ -29,7 +29,7 @@ from perishlot.analysis.demand.estimates import (
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.headers.column_contents import open_to_reading
-from perishlot.data.settings import settings_from
+from perishlot.data.settings_file import settings_from
 from perishlot.data.sheet import TableError, note
 from perishlot.data.tables.dated.events import read_happenings
 from perishlot.data.tables.dated.item_units import in_item_units, uniform_items

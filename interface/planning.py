@@ -18,7 +18,8 @@ from perishlot.analysis.demand.for_items import plan_demand
 from perishlot.data.display import first_few
 from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.headers.column_contents import open_to_reading
-from perishlot.data.settings import Settings, read_settings, settings_from
+from perishlot.data.settings import Settings
+from perishlot.data.settings_file import read_settings, settings_from
 from perishlot.data.sheet import TableWarning, note, notes_kept
 from perishlot.data.tables.dated.quantities import Sources
 from perishlot.data.tables.dated.sales_history import sales_of
@@ -96,7 +97,12 @@ def read_plan_inputs(
         plan_inputs = plan_inputs_of(items, first, days, demand, stock, terms, strays)
     forecasts = consulted.past_forecasts if consulted else None
     plan_inputs = replace(
-        plan_inputs, sales=sales, notes=notes, overdue=overdue, past_forecasts=forecasts
+        plan_inputs,
+        sales=sales,
+        notes=notes,
+        overdue=overdue,
+        past_forecasts=forecasts,
+        records=options.records,
     )
     return plan_inputs, consulted
 

@@ -118,6 +118,13 @@ def shop_orders(shop, monkeypatch):
 
 
 @pytest.fixture
+def shop_exports(shop, monkeypatch):
+    """As `shop`, among the files in `faults/exports`."""
+    monkeypatch.chdir(FAULTS.with_name("exports"))
+    return shop
+
+
+@pytest.fixture
 def saved(tmp_path):
     def save(content, name="items.csv"):
         path = tmp_path / name

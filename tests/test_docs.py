@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from support import PUBLIC, ROOT
 
 import perishlot
-from perishlot.data.settings import read_settings
+from perishlot.data.settings_file import read_settings
 from perishlot.formulations.models import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -1,5 +1,6 @@
 """A user's own open orders, which take the place of the book's open lines."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -19,6 +20,13 @@ def _identity(line: Line, rows: dict[Item, list[int]]) -> tuple[Any, ...]:
     return (*(rows[line.item] or spelled), line.delivery_date)
 
 
+def _take_nearest(lines: list[Line], quantity: float) -> Line:
+    """Removes the one that is nearest to a `quantity` from `lines` that are sorted by theirs."""
+    above = bisect_left(lines, quantity, key=lambda line: line.quantity)
+    neighbours = range(max(above - 1, 0), min(above + 1, len(lines)))
+    return lines.pop(min(neighbours, key=lambda k: abs(lines[k].quantity - quantity)))
+
+
 def _enter(
     book: OrderBook, day: int, given_lines: Sequence[Line], rows: dict[Item, list[int]]
 ) -> tuple[set[int], list[Line]]:
@@ -27,11 +35,12 @@ def _enter(
     for line in book.lines_that_are(State.OPEN, State.DELIVERED, State.RECEIVED):
         if line.planned_on != day:
             twins[_identity(line, rows)].append(line)
+    for alike in twins.values():
+        alike.sort(key=lambda line: line.quantity)
     ids, new = set(), []
     for given in given_lines:
         if alike := twins[_identity(given, rows)]:
-            line = min(alike, key=lambda line: abs(line.quantity - given.quantity))
-            alike.remove(line)
+            line = _take_nearest(alike, given.quantity)
             news = {"quantity": given.quantity, "own": given.own, "expiry_date": given.expiry_date}
             news["order_number"] = given.order_number or line.order_number
             book.change(line, _GIVEN, day, **news)

@@ -61,7 +61,7 @@ def with_whole_keys(line: Line, place: str) -> Line:
 
 
 def _rows(path: Path, options: ReadOptions, editions: Editions) -> list[_Row]:
-    table = read_dated(path, options, KIND, is_named=True)
+    table = read_dated(path, options.for_own_files(), KIND, is_named=True)
     lines = lines_in(table, options.dates)
     keys = [key_in(as_text(cell)) for cell in table.own.get(LINE_KEY, [""] * len(lines))]
     names = {edition or editions.in_folder for line_id, edition in keys if line_id}

@@ -13,6 +13,7 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 
+from perishlot.data.column_record import FileRecord
 from perishlot.data.files.delimited import read_delimited
 from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.headers.spelling import input_named
@@ -32,10 +33,11 @@ KEPT = "perishlot_kept"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a table: the command line's options of the same names, and two more.
+    """How to read a table: the command line's options of the same names, and a few more.
 
     Where several tables share the settings, `used` gathers the headers that some table has. A
-    workbook's `likely_sheet` is read if it has one of that name.
+    workbook's `likely_sheet` is read if it has one of that name. `records` gathers how each
+    table was read. A run that `accepts_changes` does not ask about columns that are new or gone.
     """
 
     sheet: str | int | None = None
@@ -46,6 +48,8 @@ class ReadOptions:
     time_zone: str | None = None
     used: set[str] | None = None
     likely_sheet: str = ""
+    records: list[FileRecord] = field(default_factory=list)
+    accepts_changes: bool = False
 
     def __post_init__(self) -> None:
         if self.time_zone is not None:
@@ -59,13 +63,22 @@ class ReadOptions:
 
     def beside(self, kind: str) -> ReadOptions:
         """For a table beside the items, to which their sheet and defaults do not apply."""
-        settings = Settings(self.settings.columns)
+        settings = replace(self.settings, defaults={})
         return replace(self, sheet=None, settings=settings, likely_sheet=kind)
+
+    def for_own_files(self) -> ReadOptions:
+        """For the files that perishlot keeps itself, whose columns are nobody's to confirm."""
+        return replace(self, settings=replace(self.settings, seen={}), records=[])
+
+    def may_lack(self, header: str) -> bool:
+        """Whether a setting for this `header` may find no column, as that is known to be gone."""
+        layouts = (layout for each in self.settings.seen.values() for layout in each)
+        return self.accepts_changes and any(header.strip() in layout for layout in layouts)
 
     def check_all_used(self) -> None:
         """Refuses a setting for a column that none of the tables had."""
         for header, name in self.settings.columns.items():
-            if str(header).strip() not in (self.used or ()):
+            if str(header).strip() not in (self.used or ()) and not self.may_lack(str(header)):
                 raise TableError(f"no table has a column {header!r} that can be read as {name!r}")
 
 
@@ -118,6 +131,11 @@ def remember_places(frame: pd.DataFrame, word: str, places: Array) -> None:
     jumps = np.flatnonzero(np.diff(places, prepend=0) != 1)
     steps = np.diff(places, prepend=0)[jumps]
     frame.attrs[_PLACES] = json.dumps([word, _fingerprint(frame), jumps.tolist(), steps.tolist()])
+
+
+def is_read_already(source: Source) -> bool:
+    """Whether a `source` is what `read_scenarios` has made of a file."""
+    return is_frame(source) and _PLACES in source.attrs
 
 
 def _places(frame: pd.DataFrame) -> tuple[str, Array]:

@@ -16,6 +16,7 @@ from perishlot.data.headers.spelling import input_named
 from perishlot.data.headers.synonyms import HeaderWords
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import LONGEST_CELL, Sheet, TableError, sheet_of_keywords
+from perishlot.data.tables.recording import check_columns, recorded
 from perishlot.data.values.cells import NO_VALUE, Misread, as_text
 from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues, read_values
 from perishlot.data.values.numerals import CellError
@@ -198,11 +199,11 @@ def _opened(
     vocabulary = Vocabulary(declared, words, later, stated)
     with errors_named_after(source):
         sheet = open_sheet(source, vocabulary, options)
+    present = set(map(vocabulary.stated_as, sheet.header))
+    for key in vocabulary.stated.keys() - present:
+        if options.used is not None or options.may_lack(key):
+            del vocabulary.stated[key]
     if options.used is not None:
-        present = set(map(vocabulary.stated_as, sheet.header))
-        vocabulary.stated = {
-            key: meaning for key, meaning in vocabulary.stated.items() if key in present
-        }
         options.used.update(vocabulary.stated)
     return sheet, vocabulary
 
@@ -223,6 +224,7 @@ def _texts(cells: Array, default: Any) -> Array:
 
 def read_table(
     source: Source,
+    kind: str,
     declared: Mapping[str, Input],
     options: ReadOptions,
     words: HeaderWords,
@@ -233,7 +235,7 @@ def read_table(
     may_be_empty: bool = False,
     unwanted: Callable[[Collection[str]], Collection[str]] | None = None,
 ) -> Table:
-    """The `declared` inputs in a `source`, read with the `options`.
+    """The `declared` inputs in a `source`, which is a `kind` of table, read with the `options`.
 
     `words` are the synonyms of their headers. `lacking` says which inputs a table still needs, and
     how to supply them. If the table `must_be_complete`, a lack is an error, and otherwise the
@@ -255,12 +257,14 @@ def read_table(
     textual = {name for name, declaration in declared.items() if declaration.domain == "text"}
     with errors_named_after(source):
         _check_cell_lengths(sheet)
-        if reshape:
-            before = sheet.header
-            sheet = reshape(sheet, vocabulary)
-            for header in set(before) - set(sheet.header):
-                vocabulary.stated.pop(vocabulary.stated_as(header) or "", None)
+        raw, sheet = sheet, reshape(sheet, vocabulary) if reshape else sheet
+        record = recorded(source, kind, raw, sheet, options)
+        check_columns(record, vocabulary, options)
+        for header in set(raw.header) - set(sheet.header):
+            vocabulary.stated.pop(vocabulary.stated_as(header) or "", None)
         matching = match_columns(sheet, vocabulary, defaults)
+        record.inputs |= {sheet.header[k]: name for name, k in matching.inputs.items()}
+        record.adopted = {sheet.header[k]: name for name, k in matching.adopted.items()}
         present = {*matching.inputs, *matching.adopted}
         found_inputs = present - {"name"}
         missing = lacking({*present, *defaults, *matching.suggested.values()})
@@ -274,13 +278,13 @@ def read_table(
             raise TableError("has a header but no rows")
 
         def read(positions: Mapping[str, int]) -> ColumnValues:
-            raw = {
+            cells = {
                 name: sheet.shown_cells(k) if declared[name].is_number else sheet.columns[k]
                 for name, k in positions.items()
                 if name not in ("name", *textual)
             }
             filling = {name: value for name, value in defaults.items() if name not in textual}
-            return read_values(sheet, raw, declared, options.decimal, units, filling)
+            return read_values(sheet, cells, declared, options.decimal, units, filling)
 
         values = read_adopting(sheet, matching, vocabulary, read)
     note_readings(sheet, matching, vocabulary.declared, units, values)
@@ -298,6 +302,9 @@ def read_table(
     texts |= {name: sheet.columns[k] for name, k in positions.items() if name in textual}
     if (k := positions.get("name")) is not None:
         names = np.array([as_text(name) for name in sheet.columns[k].tolist()], object)
+    adopted = {sheet.header[k]: name for name, k in matching.adopted.items()}
+    record.adopted = adopted
+    record.remarks = {name: unit.time_text(declared[name]) for name, unit in units.items()}
     return Table(
         names=names,
         values=values.columns,
@@ -307,7 +314,7 @@ def read_table(
         broken=sheet.broken | {row: cause for row, cause in earlier if cause},
         sheet=sheet,
         decimal=options.decimal,
-        adopted={sheet.header[k]: name for name, k in matching.adopted.items()},
+        adopted=adopted,
         defaulted=values.defaulted,
         advice=advice,
         texts={name: _texts(cells, defaults.get(name)) for name, cells in texts.items()},

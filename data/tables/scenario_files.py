@@ -138,6 +138,7 @@ def _read(
     columns = scenario_columns(catalogue)
     return read_table(
         source,
+        "items",
         columns,
         options,
         SCENARIO_WORDS,

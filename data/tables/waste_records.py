@@ -47,7 +47,7 @@ def _lacking(present: Collection[str]) -> Settings:
 
 def read_waste_records(source: Source, options: ReadOptions) -> WasteRecords:
     """The records in a `source`, read with the `options`."""
-    table = read_table(source, _COLUMNS, options, WASTE_WORDS, _lacking)
+    table = read_table(source, "waste", _COLUMNS, options, WASTE_WORDS, _lacking)
     rows = len(table.places)
     with errors_named_after(source):
         if table.advice and not {"age", "spoiled"} <= table.values.keys():

@@ -1,6 +1,7 @@
 """An item of the cycle models, in the days of a plan."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -74,6 +75,15 @@ def _lot(row: StockRow, life: float) -> Lot:
     return Lot(arrival, row.quantity, last_day, row.origin, row.label)
 
 
+def _merged(stock: Sequence[StockRow]) -> list[StockRow]:
+    """Rows that differ only in their quantity are one lot. Lots on order need no labels."""
+    totals: dict[StockRow, float] = defaultdict(float)
+    for row in stock:
+        label = row.label if row.origin <= Origin.EXPECTED else ""
+        totals[row._replace(quantity=0.0, label=label)] += row.quantity
+    return [row._replace(quantity=quantity) for row, quantity in totals.items()]
+
+
 def _random(p: Params, days: int) -> RandomDemand:
     level = p.service_level if math.isnan(p.safety_stock) else math.nan
     sd = np.full(days, p.demand_sd / math.sqrt(DAYS_IN[p.time_unit]))
@@ -105,7 +115,7 @@ def goods_of(name: str, model: Model, p: Params, demand: Array, stock: Sequence[
     """
     days = len(demand)
     life = whole_days(p.shelf_life - arrival_age(p), p)
-    lots = sorted((_lot(row, life) for row in stock), key=lambda lot: lot.arrival)
+    lots = sorted((_lot(row, life) for row in _merged(stock)), key=lambda lot: lot.arrival)
     lots = [lot for lot in lots if lot.arrival < days and lot.quantity]
     oldest = days - min([0, *(lot.arrival for lot in lots)])
     if p.shortages != "none":

@@ -50,7 +50,7 @@ def _status_of(arguments: argparse.Namespace) -> int:
     except (ValueError, ChildProcessError) as error:
         from perishlot.data.settings import for_command_line
 
-        _say(for_command_line(error, arguments.typed))
+        _say(for_command_line(error, arguments.typed, getattr(arguments, "settings", None)))
         return UNUSABLE
     except KeyboardInterrupt:
         _say("interrupted")

@@ -6,14 +6,17 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from perishlot.cli.output import summarised, warn, wrapped
+from perishlot.data.column_record import layouts_of
 from perishlot.data.files.sources import ReadOptions
 from perishlot.data.files.writing import Tabular, check_destination, replacing
 from perishlot.data.saved_call import as_saved
-from perishlot.data.settings import for_command_line, read_settings, settings_from
+from perishlot.data.settings import Settings, for_command_line
+from perishlot.data.settings_file import read_settings, settings_from, settings_text
 from perishlot.data.tables.scenario_files import load_scenarios
 from perishlot.formulations.inputs.scenarios import Faults, Scenarios
 from perishlot.own_models import catalogue_of
@@ -31,8 +34,11 @@ def read_options(arguments: Namespace) -> ReadOptions:
             raise ValueError(f"{arguments.save_settings}: end the name in .toml")
     settings = settings_from(arguments.settings, dict(arguments.column), dict(arguments.set))
     dates, zone = (getattr(arguments, name, None) for name in ("dates", "time_zone"))
+    # Saving the settings again confirms the columns, but never in a run that sends orders.
+    is_confirming = bool(arguments.save_settings) and not getattr(arguments, "send", None)
     return ReadOptions(
-        arguments.sheet, arguments.decimal, arguments.encoding, settings, dates, zone
+        *(arguments.sheet, arguments.decimal, arguments.encoding, settings, dates, zone),
+        accepts_changes=is_confirming or getattr(arguments, "check", False),
     )
 
 
@@ -47,8 +53,18 @@ def save_settings(
     if arguments.save_settings:
         if call is None:
             call = read_settings(arguments.settings)[1] if arguments.settings else {}
-        with replacing(arguments.save_settings) as file:
-            file.write(options.settings.as_toml(as_saved(call, arguments.save_settings.parent)))
+        path, layouts = arguments.save_settings, layouts_of(options.records)
+        headers = {header for record in options.records for header in record.samples}
+        columns = {
+            header: name
+            for header, name in options.settings.columns.items()
+            if header in headers or not options.may_lack(header)
+        }
+        settings = replace(options.settings, columns=columns) | Settings(seen=layouts)
+        earlier = path if path.exists() else arguments.settings
+        text = settings_text(settings, as_saved(call, path.parent), earlier)
+        with replacing(path) as file:
+            file.write(text)
 
 
 def scenarios_named(arguments: Namespace) -> Scenarios:

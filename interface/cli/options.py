@@ -41,6 +41,11 @@ def _pair(split: Callable[[str, str], tuple[str, str, str]], text: str) -> tuple
     return key.strip(), value.strip()
 
 
+def column(text: str) -> tuple[str, str]:
+    """The header and the input in a `text` such as Cost=unit_cost."""
+    return _pair(str.rpartition, text)
+
+
 def add_file_forms(parser: ArgumentParser) -> None:
     """Gives a `parser` the sheet, the decimal mark, the encoding and the columns' meanings."""
     add = parser.add_argument
@@ -52,7 +57,7 @@ def add_file_forms(parser: ArgumentParser) -> None:
     add(
         "--column",
         metavar="HEADER=INPUT",
-        type=partial(_pair, str.rpartition),
+        type=column,
         action="append",
         default=[],
         help="read this column as that input, or with no input as your own; may be repeated",

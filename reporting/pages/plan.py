@@ -1,7 +1,9 @@
 """A dated plan as one HTML page: today's order, what needs attention, all orders, and stock."""
 
+import os
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from markupsafe import Markup
 
@@ -9,6 +11,8 @@ from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.data.values.dates import as_dates
 from perishlot.reporting.pages.rendering import inline_svg, page
 from perishlot.reporting.plan.attention import SHOWN_AT_FIRST, attention_lines
+from perishlot.reporting.plan.check import columns_table, items_table
+from perishlot.reporting.plan.notes import left_out_lines
 from perishlot.reporting.plan.tables import Plan
 from perishlot.reporting.plan.workbook import todays_lines
 from perishlot.reporting.plots.forecast import draw_forecast
@@ -23,6 +27,20 @@ def _pictures(plan: Plan, plan_inputs: PlanInputs, name: str, key: str) -> list[
     if plan_inputs.sales and item in plan_inputs.items.deviations:
         drawings.append(partial(draw_forecast, goods, plan_inputs.sales, item, plan.start))
     return [inline_svg(draw, f"{key}-{number}") for number, draw in enumerate(drawings)]
+
+
+def _readings(plan_inputs: PlanInputs, chosen: Sequence[str] | None) -> dict[str, Any]:
+    return {
+        "columns": columns_table(plan_inputs.records),
+        "checked": items_table(plan_inputs, chosen),
+        "file_name": os.path.basename,
+    }
+
+
+def check_page(plan_inputs: PlanInputs, chosen: Sequence[str] | None) -> Iterator[str]:
+    """The page of how the `plan_inputs` were read, with the `chosen` items or else a few."""
+    notes = [*left_out_lines(plan_inputs), *plan_inputs.notes]
+    return page("check.html", notes=notes, **_readings(plan_inputs, chosen))
 
 
 def plan_page(
@@ -67,4 +85,5 @@ def plan_page(
         has_packs=plan.orders["packs"].notna().any(),
         anchors={name: f"item-{k}" for k, name in enumerate(pictured)},
         pictures=[_pictures(plan, plan_inputs, name, f"p{k}") for k, name in enumerate(pictured)],
+        **_readings(plan_inputs, chosen),
     )

@@ -46,6 +46,8 @@ _COLUMNS = named(
     | KEY_INPUTS
 )
 _MOST_DAYS = 3660
+# Of one table. Each day of each line counts.
+MOST_EVENT_DAYS = 1_000_000
 
 
 class Event(NamedTuple):
@@ -139,19 +141,22 @@ class Happenings(NamedTuple):
             if any(places):
                 unknown = "locations in the events table that no item has"
                 note_missing(unknown, rows.keys.locations, list(items.locations))
+            bounds = np.searchsorted(joined, np.arange(len(rows.texts) + 1))
+            events = {text: event_named(text) for text in set(rows.texts)}
             for row, text in enumerate(rows.texts):
                 place = code_key(rows.keys.locations[row])
-                its_items = owners[joined == row]
+                its_items = owners[bounds[row] : bounds[row + 1]]
                 if not rows.keys.names[row]:
                     its_items = (places == place) | (places == "") | (not place)
                 for day in range(rows.firsts[row], rows.lasts[row] + 1):
-                    calendar.add(event_named(text), day, its_items, rows.uplifts[row])
+                    calendar.add(events[text], day, its_items, rows.uplifts[row])
         return calendar
 
 
 def _rows_in(source: Source, options: ReadOptions) -> EventRows:
     table = read_table(
         source,
+        "events",
         _COLUMNS,
         options,
         EVENT_WORDS,
@@ -190,6 +195,11 @@ def _rows_in(source: Source, options: ReadOptions) -> EventRows:
                 faults.setdefault(row, [Fault(name, "", cause)])
         if faults:
             raise TableError(fault_message(place(min(faults)), faults[min(faults)]))
+        if (total := int((lasts - firsts + 1).sum())) > MOST_EVENT_DAYS:
+            raise TableError(
+                f"its events have {total:,} days in all, and the limit is {MOST_EVENT_DAYS:,}; "
+                "leave out the oldest, or write an event for all items as one line with no name"
+            )
     uplifts = uplifts_in(table, options.settings)
     if table.idle:
         note(f"in the events table, not used: {', '.join(table.idle)}")

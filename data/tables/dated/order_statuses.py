@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from perishlot.data.column_record import NOT_USED
 from perishlot.data.headers.column_contents import distinct_texts, holds_dates, says, words_of
 from perishlot.data.headers.meanings import Vocabulary
 from perishlot.data.settings import Settings
@@ -45,7 +46,8 @@ def with_delivery_as_date(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
     plain = [header for header in dated if words_of(header) == "date"]
     renamed = dict.fromkeys(plain, "order_date") if len(dated) > len(plain) else {}
     renamed["delivery_date"] = "date"
-    return replace(sheet, header=[renamed.get(header, header) for header in sheet.header])
+    headers = [renamed.get(header, header) for header in sheet.header]
+    return replace(sheet, header=headers, spread=renamed)
 
 
 def are_on_order(own: Columns, count: int) -> Array:
@@ -97,4 +99,4 @@ def closed_lines(table: Table, settings: Settings) -> Array:
 
 def adopt_our_columns(table: Table) -> None:
     """Keeps out of the notes those columns of a `table` of order lines that `plan` writes."""
-    table.adopted.update({header: header for header in table.idle if says(header, _OUR_COLUMNS)})
+    table.adopted.update({header: NOT_USED for header in table.idle if says(header, _OUR_COLUMNS)})

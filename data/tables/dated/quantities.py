@@ -74,6 +74,7 @@ _IF_VALID = {
     "receipts": {"received_quantity": Input("units that came", default=np.nan)},
 }
 _ORDER_LINES = ("open orders", "receipts", "pins")
+MOST_ORDER_LINES = 200_000
 _NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
     "stock": ("quantity",),
     "receipts": ("quantity",),
@@ -321,6 +322,7 @@ def read_dated(
     for number, source in enumerate(listed, 1):
         table = read_table(
             source,
+            kind,
             named(_COLUMNS[kind] | later),
             options,
             DATED_WORDS[kind],
@@ -334,6 +336,12 @@ def read_dated(
         )
         with errors_named_after(source):
             tables.append(_rows_of(table, kind, label, options))
+    count = sum(len(table.days) for table in tables)
+    if kind in _ORDER_LINES and count > MOST_ORDER_LINES:
+        raise TableError(
+            f"the {kind} have {count:,} lines that count, and the limit is {MOST_ORDER_LINES:,}; "
+            "leave out those of other shops or suppliers"
+        )
     if len(tables) == 1:
         return tables[0]
     rows = joined(tables)

@@ -67,7 +67,8 @@ def _stacked(sheet: Sheet, kept: dict[int, str], spread: dict[int, str], label: 
             row * width + k: cause for row, cause in sheet.broken.items() for k in range(width)
         },
         formatted={},
-        spread={
+        spread={sheet.header[k]: text for k, text in kept.items() if text != sheet.header[k]}
+        | {
             sheet.header[k]: "" if label == "date" else f"the quantity of {text}"
             for k, text in spread.items()
         },

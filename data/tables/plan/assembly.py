@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from perishlot.data.column_record import FileRecord
 from perishlot.data.display import first_few
 from perishlot.data.settings import Settings, SettingsError
 from perishlot.data.sheet import TableError, note
@@ -44,7 +45,7 @@ class PlanInputs:
     `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
     the reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were
     read. `past_forecasts` are the means and standard deviations in an order book, by item and by
-    day up to the eve of the start.
+    day up to the eve of the start. `records` are those of the files.
     """
 
     start: int
@@ -58,6 +59,7 @@ class PlanInputs:
     overdue: Sequence[Overdue] = ()
     sales: Sales | None = None
     past_forecasts: tuple[Array, Array] | None = None
+    records: Sequence[FileRecord] = ()
 
 
 def _question_of_first_date(terms: SupplierTerms) -> SettingsError:

@@ -283,6 +283,7 @@ def read_plan_items(
     lacking = partial(_lacking, needs_demand)
     table = read_table(
         source,
+        "items",
         declared,
         options,
         PLAN_WORDS,
@@ -307,6 +308,9 @@ def read_plan_items(
     values = {name: column for name, column in with_demand.items() if name not in PLAN_INPUTS}
     choices = {name: ranges for name, ranges in table.choices.items() if name not in PLAN_INPUTS}
     items = _without_unused(scenarios_in(replace(table, values=values, choices=choices), catalogue))
+    unused = values.keys() - items.given.keys() - {"model"}
+    for record in options.records[-1:]:
+        record.remarks |= dict.fromkeys(unused, "(which a plan does not use)")
     own_choices = {name: ranges for name, ranges in table.choices.items() if name in PLAN_INPUTS}
     is_defaulted = table.defaulted.get("lead_time", np.False_)
     own["has_own_lead_time"] = is_set(items.column("lead_time")) & ~is_defaulted

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +66,14 @@ def add_open_orders(
         )
     origins = np.where(promises_more(rows), Origin.PART_ORDERED, Origin.ORDERED)
     twice = dict[str, None]()
+    expected = {
+        (item, lot.arrival, lot.quantity)
+        for item, lots in stock.items()
+        for lot in lots
+        if lot.origin is Origin.EXPECTED
+    }
     for item, lot in lots_in(items, rows, KIND, origins, start, days, strays):
-        if any(other.origin is Origin.EXPECTED and other[:2] == lot[:2] for other in stock[item]):
+        if (item, lot.arrival, lot.quantity) in expected:
             twice[items.scenarios.names[item]] = None
         stock[item].append(lot)
     if twice:
@@ -85,10 +92,11 @@ def reschedule_overdue(stock: Stock, terms: Sequence[SupplierTerms], start: int)
     `terms` are by item. The result lists the lines that are overdue.
     """
     overdue = []
+    delivery_of = cache(partial(next_delivery, start=start))
     for item, lots in stock.items():
         for position, lot in enumerate(lots):
             if lot.origin in _ORDERED and (lot.arrival is None or lot.arrival < 0):
-                expected = next_delivery(terms[item], start)
+                expected = delivery_of(terms[item])
                 # It travels with that day's delivery, but was not ordered for it.
                 lots[position] = lot._replace(arrival=expected, origin=Origin.LATE)
                 if lot.arrival is not None and lot.quantity:

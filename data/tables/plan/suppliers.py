@@ -78,6 +78,7 @@ def _locations(table: Table, names: Array, options: ReadOptions, known: list[str
         is_shared = len(set(map(name_key, names))) < len(names)
     if (header := table.header_of("location")) and not is_shared:
         pass_over(header, "location", "no other table has these locations")
+        del table.adopted[header]
         return repeated("", len(names))
     return locations
 
@@ -119,6 +120,7 @@ def _terms_in(source: Source, options: ReadOptions, locations: list[str]) -> lis
     options = replace(options, settings=options.settings | Settings(defaults={"time_unit": "day"}))
     table = read_table(
         source,
+        "suppliers",
         SUPPLIER_INPUTS,
         options,
         SUPPLIER_WORDS,

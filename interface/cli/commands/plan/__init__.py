@@ -30,6 +30,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="keep the order book there, and write today's order for each supplier",
     )
     parser.add_argument(
+        "--check",
+        action="store_true",
+        help="plan nothing, and show how each column is read and what follows for a few items",
+    )
+    # Scripts may use this abbreviation, which --check would make ambiguous.
+    parser.add_argument("--c", dest="column", type=options.column, action="append", help=SUPPRESS)
+    parser.add_argument(
         "--relist", metavar="NAME", action="append", help="order an inactive item again"
     )
     parser.add_argument(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
+from perishlot.cli.commands.plan.check import show_columns_so_far, write_check
 from perishlot.cli.commands.plan.saved_call import complete, for_tomorrow
 from perishlot.cli.commands.plan.standard_error import Note, few_lines, held_back
 from perishlot.cli.common import (
@@ -30,6 +32,7 @@ from perishlot.cli.output import (
 from perishlot.data.display import first_few
 from perishlot.data.files.order_sheets import BESIDE_TODAY
 from perishlot.data.files.writing import replacing
+from perishlot.data.sheet import TableError
 from perishlot.data.tables.plan.assembly import PlanInputs
 from perishlot.mornings import send_orders
 from perishlot.planning import prepared_in_time, read_plan_inputs, solve_plan, sources_in
@@ -138,6 +141,25 @@ def _levels_lines(plan: Plan) -> list[str]:
     return [f"the best service levels are: {first_few(levels)}"] if levels else []
 
 
+def _check(arguments: Namespace, call: dict[str, Any], output: Output | None) -> int:
+    options = read_options(arguments)
+    try:
+        plan_inputs, _ = read_plan_inputs(
+            sources_in(call), arguments.start, arguments.days, options, arguments.models
+        )
+    except TableError:
+        if output and output.format == "table":
+            show_columns_so_far(options)
+        raise
+    items = plan_inputs.items
+    check_pictures(arguments, [*items.scenarios.names, *items.keys.names])
+    save_settings(arguments, options, for_tomorrow(call))
+    write_check(arguments, output, plan_inputs)
+    left_out = left_out_lines(plan_inputs)
+    warn([*first_lines(left_out, "the plan's --view suppliers"), "nothing is planned or sent"])
+    return int(bool(left_out))
+
+
 def run(arguments: Namespace) -> int:
     """Runs the command with its parsed `arguments`, and gives the exit status."""
     call = complete(arguments)
@@ -146,6 +168,8 @@ def run(arguments: Namespace) -> int:
     output = None if is_page else Output(arguments)
     if is_page:
         check_output(arguments)
+    if arguments.check:
+        return _check(arguments, call, output)
     options = read_options(arguments)
     with held_back() as held:
         plan_inputs, consulted = read_plan_inputs(

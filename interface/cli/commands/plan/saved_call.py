@@ -22,6 +22,9 @@ def complete(arguments: Namespace) -> dict[str, Any]:
     if "items" not in call:
         raise ValueError("name the FILE of items, or give --settings with items under [plan]")
     vars(arguments).update(_DEFAULTS | call, file=call["items"])
+    if arguments.check:
+        # The saved output is the plan's, which a check must not replace.
+        arguments.output, arguments.format = typed["output"], typed["format"]
     arguments.output = arguments.output and Path(arguments.output)
     arguments.sheet = None if arguments.sheet is None else str(arguments.sheet)
     return call
