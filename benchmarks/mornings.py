@@ -150,6 +150,30 @@ def within_a_time_limit(items=1000, seconds=10):
     print(f"{items:,} items at their best levels take {share:.2f} times a limit of {seconds} s")
 
 
+def with_many_lines(fewer=2000, items=20):
+    rng = np.random.default_rng(0)
+    names = [f"item {k}" for k in range(items)]
+    sales = sales_of(**{name: rng.poisson(10, 90) for name in names})
+    call = {"sales": sales, "start": date_of(90), "days": 7, "workers": 1}
+
+    def seconds(table, count):
+        days = (
+            90 + rng.integers(0, 7, count)
+            if table == "open_orders"
+            else rng.integers(97, size=count)
+        )
+        lines = pd.DataFrame({"name": rng.choice(names, count), "date": list(map(date_of, days))})
+        lines = lines.assign(**{"quantity": 1} if table == "open_orders" else {"event": "fair"})
+        started = time.perf_counter()
+        perishlot.plan_orders(day_fresh(names), **call, **{table: lines})
+        return time.perf_counter() - started
+
+    for table in ("open_orders", "events"):
+        seconds(table, 10)
+        ratio = seconds(table, 10 * fewer) / seconds(table, fewer)
+        print(f"{10 * fewer:,} lines of {table} take {ratio:.1f} times as long as {fewer:,}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     closed_loop("steady demand", growth=1)
@@ -158,3 +182,4 @@ if __name__ == "__main__":
     for count in (20, 300):
         with_a_long_book(count)
     within_a_time_limit()
+    with_many_lines()

@@ -128,8 +128,8 @@ def ask_for_missing(table: Table, needed: tuple[str, ...], settings: Settings) -
     if not (missing := [name for name in likely if name in wanted and name not in present]):
         return
     rivals = likely["quantity"] if "quantity" in missing and likely["quantity"][1:] else []
-    sure = likely | ({"quantity": []} if rivals else {})
-    suggested = {next(iter(sure[name]), f"{name.upper()}_HEADER"): name for name in missing}
+    sure = {name: headers for name, headers in likely.items() if headers is not rivals}
+    suggested = {next(iter(sure.get(name, ())), f"{name.upper()}_HEADER"): name for name in missing}
     cause = f"no column gives {', '.join(missing)}"
     cause += f"; the other headers are {', '.join(map(shown, table.idle))}" if table.idle else ""
     cause += f"; the quantity could be {' or '.join(map(shown, rivals))}" if rivals else ""

@@ -23,8 +23,8 @@ _VOID = r"void(ed)?|cancell?ed|cancel|deleted|storno|storniert|annulée?"
 _VOID_HEADER = rf"\b(is)?({_VOID}|cancell?ation)\b"
 # Such a line may or may not count, and only the user knows.
 _DOUBTFUL = r"refund(ed)?|return(ed)?|blocked|quarantined?|damaged|on hold|rejected|recalled"
-YES = ("true", "yes", "y", "1", "-1", "x", "t", "ja", "oui", "si", "sí", "wahr")
-NO = (*NO_VALUE, "false", "no", "n", "0", "f", "nein", "non", "falsch")
+YES = ("true", "yes", "y", "1", "1.0", "-1", "x", "t", "ja", "oui", "si", "sí", "wahr")
+NO = (*NO_VALUE, "false", "no", "n", "0", "0.0", "f", "nein", "non", "falsch")
 # A status has few values. With more, a word such as `cancelled` is part of someone's remarks.
 _MOST_STATUSES = 30
 
