@@ -14,7 +14,7 @@ _PATHS = ("items", *TABLES, "output", "send")
 _REPEATED = (*TABLES, "item")
 CHOICES = {
     "view": ("orders", "today", "days", "suppliers", "attention"),
-    "format": ("table", "csv", "json"),
+    "format": ("table", "csv", "json", "latex"),
     "decimal": ("point", "comma"),
     "dates": ("day-first", "month-first", "year-first"),
 }

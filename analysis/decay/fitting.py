@@ -84,4 +84,6 @@ def fit_table(source: Source, options: ReadOptions, confidence: float) -> pd.Dat
     for warning, names in places.items():
         warnings.warn(f"{first_few(names)}: {warning}", SlipWarning, stacklevel=3)
     arrival = [_ON_ARRIVAL] if any(_ON_ARRIVAL in fit for fit in fits) else []
-    return pd.DataFrame(fits, columns=[*_COLUMNS[:-1], *arrival, "message"])
+    table = pd.DataFrame(fits, columns=[*_COLUMNS[:-1], *arrival, "message"])
+    table.attrs["confidence"] = confidence
+    return table

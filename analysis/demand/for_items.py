@@ -67,6 +67,9 @@ def _with_demand(items: Scenarios, demand: Demand) -> Scenarios:
     for name, values in forecasts.items():
         takers = [key for key, model in items.catalogue.models.items() if name in model.inputs]
         is_filled = has_forecast & np.isin(items.models, takers)
+        for row in np.flatnonzero(is_filled & items.varies()).tolist():
+            if name in items.uncertain[row].inputs:
+                faults[row] = [Fault(name, "", "cannot be uncertain, as the sales give it")]
         given[name] = np.where(is_filled, values, items.column(name))
         extras[f"sales_{name}"] = np.where(is_filled, values, np.nan)
         adopted[f"sales_{name}"] = name

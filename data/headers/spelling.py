@@ -40,6 +40,8 @@ def input_named(header: str, known: Collection[str]) -> str | None:
     # In "interest_earned_rate %" the sign changes what the numbers mean.
     if "%" in header:
         return None
+    if header in known:  # two inputs may differ only in case
+        return header
     wanted = squashed(header)
     return next((name for name in known if spelling(name) == wanted), None)
 

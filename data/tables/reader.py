@@ -20,6 +20,7 @@ from perishlot.data.tables.recording import check_columns, recorded
 from perishlot.data.values.cells import NO_VALUE, Misread, as_text
 from perishlot.data.values.columns import NEEDS_TIME_UNIT, ColumnValues, read_values
 from perishlot.data.values.numerals import CellError
+from perishlot.data.values.uncertain_cells import read_uncertain_values
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.declarations import Input
 from perishlot.formulations.inputs.scenarios import Fault, Faults, repeated
@@ -43,7 +44,8 @@ class Table:
     the header of each input. `integers` marks the choices that must be whole numbers.
     `formatted` has, by header, the cells of a workbook's columns whose format shows a unit.
     `in_working_days` marks the rows whose lead time is given so. `sheet` is the raw table, and
-    `decimal` any mark that the user stated.
+    `decimal` any mark that the user stated. `uncertain` has the fuzzy and random cells, by name
+    and row.
     """
 
     names: Array | None
@@ -62,6 +64,7 @@ class Table:
     integers: Columns = field(default_factory=dict)
     formatted: Columns = field(default_factory=dict)
     in_working_days: Array | np.bool_ = np.False_
+    uncertain: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
 
     @property
     def places(self) -> Array:
@@ -234,6 +237,7 @@ def read_table(
     reshape: Callable[[Sheet, Vocabulary], Sheet] | None = None,
     may_be_empty: bool = False,
     unwanted: Callable[[Collection[str]], Collection[str]] | None = None,
+    may_be_uncertain: bool = False,
 ) -> Table:
     """The `declared` inputs in a `source`, which is a `kind` of table, read with the `options`.
 
@@ -244,7 +248,8 @@ def read_table(
     A column for one of the `later` inputs stays the user's own, and may also be adopted. `reshape`
     changes the raw sheet before its headers are matched. A table with no rows is refused, unless it
     `may_be_empty`. From the models that the table names, `unwanted` gives the inputs that none of
-    them has and whose columns are therefore the user's own.
+    them has and whose columns are therefore the user's own. Only a table that `may_be_uncertain`
+    can have fuzzy or random cells.
     """
     defaults = _defaults(options.settings.defaults, declared)
     sheet, vocabulary = _opened(source, declared, options, words, later)
@@ -284,7 +289,8 @@ def read_table(
                 if name not in ("name", *textual)
             }
             filling = {name: value for name, value in defaults.items() if name not in textual}
-            return read_values(sheet, cells, declared, options.decimal, units, filling)
+            reading = read_uncertain_values if may_be_uncertain else read_values
+            return reading(sheet, cells, declared, options.decimal, units, filling)
 
         values = read_adopting(sheet, matching, vocabulary, read)
     note_readings(sheet, matching, vocabulary.declared, units, values)
@@ -321,6 +327,7 @@ def read_table(
         headers={name: sheet.header[k] for name, k in positions.items()},
         formatted={sheet.header[k]: cells for k, cells in sheet.formatted.items()},
         in_working_days=values.in_working_days,
+        uncertain=values.uncertain,
         integers=values.integers,
     )
 
@@ -328,7 +335,7 @@ def read_table(
 def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) -> Table:
     """Python keywords as a table of one row, so that they follow the same rules as a file."""
     sheet = sheet_of_keywords(keywords)
-    values = read_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
+    values = read_uncertain_values(sheet, dict(zip(keywords, sheet.columns, strict=True)), declared)
     return Table(
         None,
         values.columns,
@@ -338,4 +345,5 @@ def read_keywords(keywords: Mapping[str, Any], declared: Mapping[str, Input]) ->
         {},
         sheet,
         integers=values.integers,
+        uncertain=values.uncertain,
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import resources
 from io import BytesIO
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,8 +22,15 @@ from perishlot.data.tables.reader import READ_ERROR, Table, read_table
 from perishlot.formulations.aliases import Array
 from perishlot.formulations.definitions.declarations import Input, named, word
 from perishlot.formulations.inputs.catalogue import BUILT_IN, Catalogue
-from perishlot.formulations.inputs.scenarios import Scenarios, blank, is_set, repeated
+from perishlot.formulations.inputs.scenarios import (
+    Scenarios,
+    blank,
+    is_set,
+    repeated,
+    uncertainties,
+)
 from perishlot.formulations.models import DEFAULT_MODEL
+from perishlot.formulations.uncertain.measures import DEFUZZIFY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +62,9 @@ def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
     """The items of a `table`, which may name the models of the `catalogue`."""
     count, given = len(table.places), dict(table.values)
     models = given.pop("model", repeated("", count))
+    rules = repeated("", count)
+    if "defuzzify" not in catalogue.inputs:
+        rules = given.pop("defuzzify", rules)
     names = repeated("", count) if table.names is None else table.names.copy()
     unnamed = names == ""
     names[unnamed] = [f"{table.place_word} {place}" for place in table.places[unnamed]]
@@ -76,6 +86,7 @@ def scenarios_in(table: Table, catalogue: Catalogue) -> Scenarios:
         table.adopted,
         table.advice,
         integers=table.integers,
+        uncertain=uncertainties(table.uncertain, rules),
     )
     return _within_models(items, table)
 
@@ -105,6 +116,8 @@ def _within_models(items: Scenarios, table: Table) -> Scenarios:
         items.given[name] = np.where(
             is_stray, blank(items.catalogue.inputs[name], len(items)), items.given[name]
         )
+        for row in (row for row in items.uncertain if is_stray[row]):
+            items.uncertain[row] = items.uncertain[row].without(name)
         if name in items.choices:
             items.choices[name] = np.where(is_stray[:, None], np.nan, items.choices[name])
         if name in headers and headers[name] not in adopted:
@@ -135,7 +148,8 @@ def _read(
     must_be_complete: bool,
     needs_demand: bool = True,
 ) -> Table:
-    columns = scenario_columns(catalogue)
+    weighing = {name: each for name, each in DEFUZZIFY.items() if name not in catalogue.inputs}
+    columns = scenario_columns(catalogue) | weighing
     return read_table(
         source,
         "items",
@@ -143,9 +157,10 @@ def _read(
         options,
         SCENARIO_WORDS,
         partial(_lacking, needs_demand),
-        catalogue.later_inputs,
+        [*catalogue.later_inputs, *weighing],
         must_be_complete,
         unwanted=catalogue.inputs_unless_named,
+        may_be_uncertain=True,
     )
 
 
@@ -181,7 +196,9 @@ def scenario_frame(
         if column.dtype == object:
             column = np.array([text or None for text in column], object)
         chosen = np.flatnonzero(is_set(table.choices[name][:, 0])) if name in table.choices else ()
-        texts = {int(row): str(scenarios.cell(name, int(row))) for row in chosen}
+        texts: dict[int, Any] = {int(row): str(scenarios.cell(name, int(row))) for row in chosen}
+        for row, value in table.uncertain.get(name, {}).items():
+            texts[row] = value
         texts |= table.misread.get(name, {})
         if texts:
             column = column.astype(object)
@@ -189,6 +206,8 @@ def scenario_frame(
                 column[row] = cell
             column = pd.Series(column, dtype=object)
         columns[name] = column
+    if "defuzzify" in table.defaulted and "defuzzify" not in table.extras:
+        columns["defuzzify"] = table.values["defuzzify"]
     if table.broken:
         columns[READ_ERROR] = np.array([table.broken.get(row) for row in range(len(scenarios))])
     # A later input keeps its own header. Under any other name, its column stays as it was typed.

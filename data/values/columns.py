@@ -38,6 +38,7 @@ class ColumnValues:
     `percentages` says of each column headed as a
     percentage whether its bare numbers were divided by 100. `unconverted` has the days in each
     assumed unit that met no time_unit. `in_working_days` marks the lead times that are given so.
+    `uncertain` has the fuzzy and random cells by name and row, and `columns` their central values.
     """
 
     columns: Columns = field(default_factory=dict)
@@ -48,6 +49,7 @@ class ColumnValues:
     percentages: dict[str, bool] = field(default_factory=dict)
     unconverted: dict[str, float] = field(default_factory=dict)
     in_working_days: Array | np.bool_ = np.False_
+    uncertain: dict[str, dict[int, Any]] = field(default_factory=dict)
 
     def warn_of_unconverted(self) -> None:
         """Notes the columns whose unit could not be converted for want of a time_unit."""

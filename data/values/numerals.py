@@ -119,6 +119,10 @@ def parse_quantity(text: str, declared: Input, decimal: str) -> Quantity:
     """The number and the unit in a `text` for a `declared` input, with this `decimal` mark."""
     if text.startswith("#"):
         raise CellError("is a spreadsheet error, not a number")
+    if "~" in text[1:]:
+        raise CellError(
+            "is fuzzy, and only the inputs of `solve` can be; a dated plan needs a number"
+        )
     if text.startswith("="):
         raise CellError("is a formula, not a number")
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus

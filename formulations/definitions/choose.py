@@ -8,6 +8,8 @@ from numbers import Real
 
 # Among a row's figures, this marks the value of a chosen input or of a decision.
 CHOSEN = "chosen_"
+# And this marks a quantity that a model's equations have named.
+NAMED = "named:"
 # Among its inputs, these mark the value at which a figure is held, and the 0/1 that says it is.
 GIVEN, IS_GIVEN = "given:", "is_given:"
 

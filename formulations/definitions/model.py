@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
@@ -117,3 +117,12 @@ def _unpacked(packed: bytes) -> Model:
     import cloudpickle
 
     return Model(**cloudpickle.loads(packed))
+
+
+def symbols_of(models: Iterable[Model]) -> dict[str, str]:
+    """By name, the symbol of each input on which all these `models` that take it agree."""
+    symbols = dict[str, set[str]]()
+    for model in models:
+        for name, declared in model.inputs.items():
+            symbols.setdefault(name, set()).add(declared.symbol)
+    return {name: own.pop() for name, own in symbols.items() if len(own) == 1 and "" not in own}

@@ -73,8 +73,12 @@ class Catalogue:
                 raise model.own.error("its name clashes with that of another model")
             models[model.name] = model
             for name, declared in model.inputs.items():
+                alike = (
+                    known for known in inputs.values() if spelling(known.name) == spelling(name)
+                )
+                # The model's own A is no twin of its a.
                 twin = next(
-                    (known for known in inputs.values() if spelling(known.name) == spelling(name)),
+                    (each for each in alike if each.name == name or each.name not in model.inputs),
                     declared,
                 )
                 if name in YIELDING_INPUTS and not model.is_own_input(name):

@@ -1,7 +1,7 @@
 """A user's functions, tried once on a small cycle: their mistakes, and the inputs they read."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import ScalarBlock
+from pyomo.core.expr import UnaryFunctionExpression
 
-from perishlot.formulations.aliases import Params
+from perishlot.formulations.aliases import Expr, Params
 from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES, Layout
 from perishlot.formulations.cycle.blocks.template import build_template
 from perishlot.formulations.cycle.costs import OWN_TERM, TOTALS
@@ -28,6 +29,7 @@ from perishlot.formulations.definitions.declarations import (
     spelling,
 )
 from perishlot.formulations.definitions.define import model_key
+from perishlot.formulations.definitions.expressions import nodes_of
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.definitions.own_functions import ModelError
 from perishlot.formulations.models import LATER_MODELS, MODELS
@@ -84,7 +86,10 @@ def _name_clashes(model: Model) -> Iterator[str]:
     seen = {spelling(name): name for name in ("name", "model", *INPUTS)}
     seen = {key: name for key, name in seen.items() if name not in YIELDING_INPUTS}
     for name in filter(model.is_own_input, model.inputs):
-        if other := seen.get(spelling(name)):
+        other = seen.get(spelling(name), "")
+        # A header that is spelled exactly as one of two such inputs means that one.
+        differs_in_case = model.is_own_input(other) and other.casefold() == name.casefold()
+        if other and not differs_in_case:
             yield f"the input {name} clashes with {other}, as a file's header could mean either"
         seen[spelling(name)] = name
         if name in (*_COLUMNS, *_ATTRIBUTES) or hasattr(ScalarBlock, name):
@@ -102,15 +107,37 @@ def _fixed_faults(model: Model) -> Iterator[str]:
         yield f"required has {name}, which the model does not take"
 
 
+def _refuse_rounding(model: Model, expressions: Iterable[Expr], inputs: Iterable[Expr]) -> None:
+    """Rounding a decision makes steps that no search can follow. Rounding `inputs` does no harm."""
+    known = set(map(id, inputs))
+    for node in nodes_of(*expressions):
+        if isinstance(node, UnaryFunctionExpression) and node.getname() in ("ceil", "floor"):
+            variables = (
+                each
+                for each in nodes_of(node)
+                if hasattr(each, "is_variable_type") and each.is_variable_type()
+            )
+            if not known.issuperset(map(id, variables)):
+                raise model.own.error(
+                    f"{node.getname()} makes steps that the search cannot follow; use an integer "
+                    'decision, such as trucks = cycle.decision("trucks", 1, 20, integer=True) with '
+                    "cycle.require(cycle.Q <= p.load * trucks), or Choose(1, 20, integer=True)"
+                )
+
+
 def _figures(trial: Model) -> list[str]:
     """The names of those that a model gives. Equations are tried under each word that they read."""
     if not trial.own.equations:
-        return list(build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures)
+        figures = build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures
+        _refuse_rounding(trial, figures.values(), inputs=())
+        return list(figures)
     worded: list[tuple[str, Any]] = [
         (name, word) for name, declared in trial.inputs.items() for word in declared.words
     ]
     worded += [(name, 2) for name, declared in trial.inputs.items() if declared.is_count]
-    names = list(system_of(Variant(trial)).figures)
+    system = system_of(Variant(trial))
+    _refuse_rounding(trial, system.expressions, system.inputs.values())
+    names = list(system.figures)
     for word in worded:
         with suppress(ModelError):  # it is reported for the rows that have this word
             names += system_of(Variant(trial, (word,))).figures

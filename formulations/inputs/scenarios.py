@@ -11,9 +11,11 @@ import numpy as np
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.declarations import DAYS_IN, INPUTS, LIMITS, Input
-from perishlot.formulations.definitions.model import Model
+from perishlot.formulations.definitions.model import Model, symbols_of
 from perishlot.formulations.inputs.catalogue import Catalogue
 from perishlot.formulations.inputs.rows import INTEGER, Rows
+from perishlot.formulations.uncertain.fuzzy import central_value, is_uncertain
+from perishlot.formulations.uncertain.measures import Uncertainty
 
 
 class Fault(NamedTuple):
@@ -71,7 +73,8 @@ class Scenarios:
     range in `choices`, as in `Rows`, and the end that is further from 0 in `given`. `adopted` names
     the input that each of some `extras` also serves as. `advice` says how to supply inputs that the
     whole table lacks. `joined_on` names the `extras` that a plan or a match with sales also reads.
-    `integers` marks the choices that must be whole numbers.
+    `integers` marks the choices that must be whole numbers. `uncertain` has, by row, what is
+    uncertain in it; `given` then has the central values.
     """
 
     catalogue: Catalogue
@@ -87,6 +90,7 @@ class Scenarios:
     advice: ValueError | None = None
     joined_on: tuple[str, ...] = ()
     integers: Columns = field(default_factory=dict)
+    uncertain: dict[int, Uncertainty] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -103,6 +107,17 @@ class Scenarios:
         """The days in each row's time unit, or NaN."""
         return np.array([DAYS_IN.get(unit, np.nan) for unit in self.column("time_unit")])
 
+    def symbols(self) -> dict[str, str]:
+        """By name, the symbols of the inputs in the models that the rows name."""
+        named = set(self.models)
+        return symbols_of(each for name, each in self.catalogue.models.items() if name in named)
+
+    def varies(self) -> Array:
+        """For each row, whether it has more than one outcome."""
+        varies = np.zeros(len(self), bool)
+        varies[[row for row, each in self.uncertain.items() if each.varying]] = True
+        return varies
+
     def cell(self, name: str, row: int) -> Any:
         """The value or the range of the input with this `name` in one `row`."""
         if name in self.choices and not np.isnan(self.choices[name][row, 0]):
@@ -113,17 +128,18 @@ class Scenarios:
 
     def take(self, index: Array) -> Scenarios:
         """The items at the positions `index`."""
-        misread = enumerate(index.tolist()) if self.misread else ()
+        places = list(enumerate(index.tolist())) if self.misread or self.uncertain else []
         return replace(
             self,
             names=self.names[index],
             models=self.models[index],
             given={name: column[index] for name, column in self.given.items()},
             places=self.places[index],
-            misread={new: self.misread[old] for new, old in misread if old in self.misread},
+            misread={new: self.misread[old] for new, old in places if old in self.misread},
             extras={name: column[index] for name, column in self.extras.items()},
             choices={name: ranges[index] for name, ranges in self.choices.items()},
             integers={name: column[index] for name, column in self.integers.items()},
+            uncertain={new: self.uncertain[old] for new, old in places if old in self.uncertain},
         )
 
     def rows(self, index: Array) -> Rows:
@@ -149,6 +165,17 @@ class Scenarios:
                 yield index
 
 
+def uncertainties(inputs: Mapping[str, Mapping[int, Any]], rules: Array) -> dict[int, Uncertainty]:
+    """By row, from the uncertain `inputs` by name and row, and the rows' `rules` for fuzzy ones."""
+    return {
+        row: Uncertainty(
+            {name: by_row[row] for name, by_row in inputs.items() if row in by_row},
+            rule=rules[row] or Uncertainty.rule,
+        )
+        for row in sorted({row for by_row in inputs.values() for row in by_row})
+    }
+
+
 def scenarios_from(model: Model, items: Sequence[Mapping[str, Any]]) -> Scenarios:
     """Items of one model, from the values of the inputs that each one sets."""
     catalogue = Catalogue.around(model)
@@ -161,6 +188,7 @@ def scenarios_from(model: Model, items: Sequence[Mapping[str, Any]]) -> Scenario
     integers: Columns = {}
     for row, item in enumerate(items):
         for name, value in item.items():
+            value = central_value(value) if is_uncertain(value) else value
             if isinstance(value, Choose):
                 ranges = choices.setdefault(name, np.full((len(items), 2), np.nan))
                 ranges[row] = value.low, value.high

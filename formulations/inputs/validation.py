@@ -1,6 +1,7 @@
 """What makes an item invalid, checked for a whole table at once."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,7 +13,10 @@ from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.choices import MOST_CHOICES, can_be_chosen, narrowed
 from perishlot.formulations.inputs.horizon_rules import horizon_breaches
 from perishlot.formulations.inputs.scenarios import Fault, Faults, Scenarios, is_set, repeated
+from perishlot.formulations.inputs.uncertain_rules import uncertainty_faults
 from perishlot.formulations.inputs.value_rules import Breach, value_breaches
+from perishlot.formulations.uncertain.fuzzy import is_distribution
+from perishlot.formulations.uncertain.measures import Outcomes
 
 _REPLACED_BY = {
     "demand_curve": ("demand_rate",),
@@ -223,7 +227,35 @@ def find_faults(scenarios: Scenarios) -> Faults:
                     note(
                         int(index[position]), Fault(name, shown(items.cell(name, position)), cause)
                     )
+    for row in np.flatnonzero(scenarios.varies()).tolist():
+        if row not in faults and (own := _uncertain_faults(scenarios.take(np.array([row])))):
+            faults[row] = own
     return faults
+
+
+def outcome_fault(item: Scenarios, outcomes: Outcomes) -> Fault | None:
+    """The first fault that one `item` has in some of its `outcomes`."""
+    copies = replace(item.take(np.zeros(outcomes.size, int)), uncertain={})
+    faults = find_faults(replace(copies, given=copies.given | outcomes.values))
+    if not faults:
+        return None
+    first = min(faults)
+    where = ", ".join(f"{name} = {column[first]:.6g}" for name, column in outcomes.values.items())
+    return Fault("", "", f"in the outcome with {where}: {faults[first][0]}")
+
+
+def _uncertain_faults(item: Scenarios) -> list[Fault]:
+    uncertainty = item.uncertain[0]
+    if faults := list(uncertainty_faults(item.catalogue.models[item.models[0]], item)):
+        return faults
+    # The rule that checks the roughest reaches further, and is always needed.
+    outcomes = uncertainty.outcomes(1) or uncertainty.outcomes(0)
+    if not (outcomes and (fault := outcome_fault(item, outcomes))):
+        return []
+    if any(map(is_distribution, uncertainty.inputs.values())):
+        cure = "use a distribution that keeps to valid values, such as truncnorm or lognorm"
+        fault = fault._replace(cause=f"{fault.cause}; {cure}")
+    return [fault]
 
 
 def fault_message(place: str, faults: list[Fault]) -> str:

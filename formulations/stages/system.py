@@ -281,6 +281,14 @@ class System:
             *(point.time for point in self.conditions.points),
         ]
 
+    @property
+    def expressions(self) -> list[Expr]:
+        """All that it evaluates."""
+        return [
+            *self._policy_expressions(),
+            *(each for stage in self.stages for each in stage.curves),
+        ]
+
     def _add_integrals_in_use(self) -> None:
         """One that nothing uses is left out, and with it any cases that its conditions make."""
         waiting = list(self._cycle.integrals)

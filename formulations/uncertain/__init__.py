@@ -1,0 +1,1 @@
+"""Inputs that are fuzzy or random, as weighted outcomes that one policy meets. Read `measures`."""
