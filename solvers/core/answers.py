@@ -12,6 +12,7 @@ import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.cycle.blocks.layouts import FIGURES
+from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
 from perishlot.formulations.inputs.rows import Rows
@@ -19,6 +20,9 @@ from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.core.grouping import concatenated, taken
 
 NUMBERS = ("T", "t1", "stock_time", "charged_cost", *FIGURES)
+# An answer for uncertain inputs also has these: its outcomes, and what the best policy for the
+# central values costs in them.
+OUTCOMES, CENTRAL_COST = "outcomes", "central_cost"
 
 
 class Reason(Enum):
@@ -75,6 +79,11 @@ def numbers_of(rows: Rows) -> tuple[str, ...]:
 
         own = own_figures(rows)
     return (*NUMBERS, *own, *(CHOSEN + name for name in rows.choices))
+
+
+def magnitudes(answers: Columns) -> Array:
+    """For each of some `answers`, the sum of its terms' sizes."""
+    return np.asarray(np.abs([answers[name] for name in term_names(answers)]).sum(axis=0))
 
 
 def no_answers(rows: Rows, count: int) -> Columns:

@@ -19,6 +19,7 @@ from perishlot.formulations.inputs.scenarios import repeated
 from perishlot.solvers.core.answers import Answers, Reason, no_answers
 from perishlot.solvers.core.curves.following import FOLLOWED_WAVES, followed
 from perishlot.solvers.core.grouping import taken
+from perishlot.solvers.core.policies import Freedom, PolicyCosts
 from perishlot.solvers.engines import cycle
 from perishlot.solvers.engines.whole_choices import solve_in_whole_numbers
 
@@ -149,6 +150,24 @@ def evaluate_rows(rows: Rows, policies: Columns) -> Columns:
     fill("cycle", np.flatnonzero(~needs_stages(rows)))
     fill("stages", np.flatnonzero(np.isnan(answers["cost"]) & rows.model.is_users))
     return answers
+
+
+def freedoms(row: Rows, cycle: float) -> list[Freedom]:
+    """What the policies of one `row` consist of, judged at a `cycle` of a usual length."""
+    if not row.model.own.equations:
+        return [Freedom(() if row.p.shortages[0] == "none" else ("t1",))]
+    from perishlot.solvers.engines import stages
+
+    return stages.freedoms(row, cycle)
+
+
+def policy_costs(rows: Rows, freedom: Freedom, is_staged: bool) -> PolicyCosts:
+    """For some `rows` and policies with this `freedom`, by the stages if it `is_staged`."""
+    if not is_staged:
+        return cycle.CycleCosts(rows)
+    from perishlot.solvers.engines import stages
+
+    return stages.StagedCosts(rows, freedom)
 
 
 def level_curves(row: Rows, answer: Columns) -> tuple[Array, Columns]:

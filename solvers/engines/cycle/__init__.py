@@ -8,8 +8,10 @@ proofs and blocks its local optima, and the workers the layouts that their rows 
 from perishlot.solvers.engines.cycle.driver import local_optima, solve_rows, solve_rows_from
 from perishlot.solvers.engines.cycle.expansion import with_settled_layouts
 from perishlot.solvers.engines.cycle.given_policies import evaluate_rows, level_curves, stock_level
+from perishlot.solvers.engines.cycle.policy_costs import CycleCosts
 
 __all__ = [
+    "CycleCosts",
     "evaluate_rows",
     "level_curves",
     "local_optima",

@@ -11,13 +11,12 @@ from functools import partial
 import numpy as np
 
 from perishlot.formulations.aliases import Array, Columns
-from perishlot.formulations.cycle.costs import term_names
 from perishlot.formulations.cycle.scales import cycle_limits
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
-from perishlot.solvers.core.answers import Answers, Reason, Verdict, judge, numbers_of
+from perishlot.solvers.core.answers import Answers, Reason, Verdict, judge, magnitudes, numbers_of
 from perishlot.solvers.core.curves.following import (
     FOLLOWED_WAVES,
     MOST_WAVES_IN_RANGE,
@@ -168,7 +167,7 @@ def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) ->
     within, _, open_ends = narrowed(rows)
     choices, values = choices_on_every_scale(within, level, density)
     best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)
-    magnitude = sum(np.abs(best[name]) for name in term_names(best))
+    magnitude = magnitudes(best)
     falls_short = ~(best["charged_cost"] <= choices.cost + VALUE_AGREEMENT * magnitude)
     is_judged = np.isfinite(choices.cost) & np.isin(best["status"], ("optimal", "infeasible"))
     is_doubtful = is_judged & (falls_short | ~choices.settled)

@@ -13,13 +13,29 @@ from perishlot.solvers.engines.stages.blocks import (
     staged_doubts,
     with_ranges,
 )
+from perishlot.solvers.engines.stages.derivatives import derivatives_at, named_values
 from perishlot.solvers.engines.stages.driver import solve_rows
-from perishlot.solvers.engines.stages.given_policies import evaluate_rows, level_curves, stock_level
+from perishlot.solvers.engines.stages.given_policies import (
+    best_policy,
+    evaluate_rows,
+    freedoms,
+    level_curves,
+    stock_level,
+)
+from perishlot.solvers.engines.stages.nearest import Breach, nearest_policy
+from perishlot.solvers.engines.stages.policy_costs import StagedCosts
 
 __all__ = [
+    "Breach",
+    "StagedCosts",
+    "best_policy",
     "cases_alone",
+    "derivatives_at",
     "evaluate_rows",
+    "freedoms",
     "level_curves",
+    "named_values",
+    "nearest_policy",
     "problem_of",
     "restart",
     "solve_rows",

@@ -25,9 +25,13 @@ from perishlot.solvers.engines.stages.verdicts import (
 )
 
 
-def problems_of(rows: Rows) -> Iterator[tuple[int, Problem]]:
-    """The position and the problem of each of the `rows`, which all choose the same inputs."""
-    for variant, positions in variants(rows):
+def problems_of(rows: Rows, with_names: bool = False) -> Iterator[tuple[int, Problem]]:
+    """The position and the problem of each of the `rows`, which all choose the same inputs.
+
+    `with_names` is as in `System`.
+    """
+    for plain, positions in variants(rows):
+        variant = plain._replace(with_names=with_names)
         kernels = kernels_of(system_of(variant), tuple(rows.choices))
         columns = input_values(variant, rows.take(positions))
         for k, row in enumerate(positions.tolist()):

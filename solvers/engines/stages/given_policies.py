@@ -13,14 +13,16 @@ from perishlot.formulations.definitions.choose import GIVEN
 from perishlot.formulations.inputs.rows import NO_LIMITS, Rows
 from perishlot.solvers.bridge.ipopt.run import SOLVER_LOCK
 from perishlot.solvers.core.answers import Reason, Verdict, judge, no_answers
+from perishlot.solvers.core.policies import Freedom
 from perishlot.solvers.engines.stages.driver import problems_of, solve_rows
+from perishlot.solvers.engines.stages.freedom import coordinates, freedoms_of
 from perishlot.solvers.engines.stages.integration.kernels import Integrated
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.search import searched
 
 
-def _with_policy(rows: Rows, policies: Columns) -> Rows:
-    """Where a surplus may be discarded and no order is given, the buying terms decide it."""
+def with_policy(rows: Rows, policies: Columns) -> Rows:
+    """The `rows` held to their `policies`. With a surplus and no Q, the buying terms decide it."""
     cycle, t1, order = policies["T"], policies["t1"], policies["Q"]
     discards = rows.p.leftovers == "discard"
     limits: dict[str, Array | float] = dict(NO_LIMITS)
@@ -32,7 +34,7 @@ def _with_policy(rows: Rows, policies: Columns) -> Rows:
 
 def evaluate_rows(rows: Rows, policies: Columns) -> Columns:
     """The figures of some `rows` under their `policies`, as `routing.Engine` describes."""
-    best = solve_rows(_with_policy(rows, policies)).best
+    best = solve_rows(with_policy(rows, policies)).best
     answers, is_solved = no_answers(rows, len(rows)), best["status"] == "optimal"
     for name, column in answers.items():
         column[is_solved] = best[name][is_solved]
@@ -44,6 +46,23 @@ def _optima(rows: Rows) -> Iterator[tuple[int, Problem, Policies]]:
     for row, problem in problems_of(rows):
         if best := searched(problem, every_case=False).best:
             yield row, problem, best.optimum.policy
+
+
+def freedoms(row: Rows, cycle: float) -> list[Freedom]:
+    """What the policies of one `row` consist of, judged at a `cycle` of a usual length."""
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        _, problem = next(problems_of(row.with_values(cycle_length=np.nan)))
+        return freedoms_of(problem, cycle)
+
+
+def best_policy(row: Rows) -> dict[str, float]:
+    """By name, all that the best policy of one `row` could set, or nothing if there is none."""
+    with SOLVER_LOCK, np.errstate(all="ignore"):
+        for _, problem, policy in _optima(row):
+            factors = coordinates(problem.kernels.shooting)
+            unknowns = policy.unknowns[0] ** problem.powers
+            return {name: float(each @ unknowns) for name, each in factors.items()}
+    return {}
 
 
 def _curves(problem: Problem, policy: Policies, integrated: Integrated) -> Array:
@@ -76,7 +95,7 @@ def stock_level(rows: Rows, policies: Columns, t: Array) -> Array:
     """As `routing.stock_level`, for some `rows` under their `policies` at the times `t`."""
     levels = np.full(len(rows), np.nan)
     with SOLVER_LOCK, np.errstate(all="ignore"):
-        for row, problem, policy in _optima(_with_policy(rows, policies)):
+        for row, problem, policy in _optima(with_policy(rows, policies)):
             problem.use_cuts(np.union1d(problem.cuts, t[row]))
             moments = _curves(problem, policy, problem.integrated(policy))
             net = _net_stock(rows, row, moments, policies["t1"][row], policies["T"][row])

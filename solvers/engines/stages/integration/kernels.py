@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from perishlot.formulations.aliases import Array
+from perishlot.formulations.aliases import Array, Columns
+from perishlot.formulations.definitions.choose import NAMED
 from perishlot.formulations.definitions.expressions import fractional_exponents
 from perishlot.formulations.stages.mesh import Mesh
 from perishlot.formulations.stages.system import System
 from perishlot.solvers.bridge.evaluators.vectorised import Vectorised
 from perishlot.solvers.core.curves.narrow_features import bends_in
 from perishlot.solvers.core.curves.waves import has_waves
-from perishlot.solvers.engines.stages.integration.shooting import Constraint, Shooting
+from perishlot.solvers.engines.stages.integration.shooting import Constraint, Shooting, Trace
 
 SEARCH_MESHES = (Mesh(3, 3), Mesh(8, 4, 3), Mesh(20, 4, 4))
 SOLVE_MESHES = (Mesh(4, 6), Mesh(10, 7, 3), Mesh(32, 7, 4))
@@ -60,6 +61,13 @@ class _OnePoint:
         return results
 
 
+def _expanded(trace: Trace, output: Any) -> tuple[list[Any], Any]:
+    """Scalar symbols for the point and the parameters of a `trace`, and its `output` in those."""
+    function = casadi.Function("output", [trace.point, trace.parameters], [output])
+    inputs = [casadi.SX.sym("x", function.numel_in(k)) for k in range(2)]
+    return inputs, function.expand()(*inputs)
+
+
 def _later_floors(constraints: list[Constraint]) -> list[tuple[list[int], list[int]]]:
     """For each level that moves in several stages: its floors in one, and those in later ones."""
     floors: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -92,6 +100,8 @@ class Kernels:
         expressions += [floor for stage in system.stages for floor in stage.floors]
         self.expressions_with_waves = [each for each in expressions if has_waves([each])]
         self._slopes: dict[Mesh, tuple[_OnePoint, Vectorised]] = {}
+        self._values: dict[Mesh, Vectorised] = {}
+        self._figures: dict[Mesh, Vectorised] = {}
         self._policies: dict[tuple[Mesh, bool], _OnePoint] = {}
         self.nlps: dict[Mesh, Any] = {}
 
@@ -100,16 +110,15 @@ class Kernels:
         """The powers to which the time is raised, which may make a rate infinite at its start."""
         return fractional_exponents(self.system.stated_curves, [self.system.time])
 
-    def slopes(self, mesh: Mesh, points: Array, parameters: Array) -> Array:
-        """For each of some `points` with these `parameters` on a `mesh`: its values and slopes.
+    def slopes(self, mesh: Mesh, points: Array, parameters: Array, row: Array) -> Array:
+        """For each of some `points` on a `mesh`: its values and slopes.
 
-        The slopes are those of the cost and of each constraint, by each unknown.
+        Each has its `row` of the `parameters`. The slopes are those of the cost and of each
+        constraint, by each unknown.
         """
         if mesh not in self._slopes:
             trace = self.shooting.traced(mesh)
-            function = casadi.Function("values", [trace.point, trace.parameters], [trace.values])
-            inputs = [casadi.SX.sym("x", function.numel_in(k)) for k in range(2)]
-            values = function.expand()(*inputs)
+            inputs, values = _expanded(trace, trace.values)
             varying = values[[0, *range(2, 2 + len(self.kinds))]]
             slopes = casadi.jacobian(varying, inputs[0][: self.shooting.size])
             outputs = [casadi.cse(casadi.densify(casadi.vertcat(values, casadi.vec(slopes.T))))]
@@ -119,8 +128,34 @@ class Kernels:
             )
         for_one, for_many = self._slopes[mesh]
         if len(points) == 1:
-            return for_one(points[0], parameters)[0]
-        return for_many(points, parameters[None], np.zeros(len(points), int))
+            return for_one(points[0], parameters[row[0]])[0]
+        return for_many(points, parameters, row)
+
+    def values(self, mesh: Mesh, points: Array, parameters: Array, row: Array) -> Array:
+        """As `slopes` with this `mesh`, `points`, `parameters` and `row`, but only the values."""
+        if mesh not in self._values:
+            trace = self.shooting.traced(mesh)
+            inputs, values = _expanded(trace, trace.values)
+            self._values[mesh] = Vectorised.from_expressions(inputs, [values])
+        return self._values[mesh](points, parameters, row)
+
+    def figures(self, mesh: Mesh, points: Array, parameters: Array, row: Array) -> Columns:
+        """As `values` with this `mesh`, `points`, `parameters` and `row`, the system's figures.
+
+        They include what it has named, and `max_stock`.
+        """
+        system = self.system
+        if mesh not in self._figures:
+            trace = self.shooting.traced(mesh)
+            levels = casadi.hcat([*trace.first_levels, *(path[1:, :] for path in trace.paths)])
+            stocks = levels.T @ casadi.DM([float(level.is_stock) for level in system.levels])
+            parts = [trace.figures, trace.named, *[stocks] * ("max_stock" not in system.figures)]
+            inputs, figures = _expanded(trace, casadi.vcat(parts))
+            self._figures[mesh] = Vectorised.from_expressions(inputs, [figures])
+        outputs = self._figures[mesh](points, parameters, row)
+        names = [*system.figures, *(NAMED + name for name in system.names)]
+        peaks = np.fmax.reduce(outputs[:, len(names) :], axis=1, initial=0)
+        return {"max_stock": peaks} | dict(zip(names, outputs.T, strict=False))
 
     def integrated(self, mesh: Mesh, point: Array, parameters: Array, is_check: bool) -> Integrated:
         """A `point` with these `parameters` on a `mesh`, which `is_check` or not."""

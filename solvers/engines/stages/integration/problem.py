@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,15 @@ NEARLY_FEASIBLE = 2e-3
 _VANISHED = 0.02
 # An unknown at 0 is given the scale that changes something by this share.
 _LEAST_SCALE = 0.03
+
+
+def crowding(exponents: Sequence[Array | float], mesh: Mesh) -> Array:
+    """The k for which t = u^k makes the roughest of the `exponents` of t whole, for a `mesh`."""
+    orders = [np.where((each > -1) & (each % 1 > 0), 1 + each, np.inf) for each in exponents]
+    roughest = reduce(np.minimum, orders, np.array(np.inf))
+    with np.errstate(invalid="ignore"):
+        power = np.ceil(min(mesh.nodes / 2, 3) * roughest) / roughest
+    return np.where(roughest < np.inf, power, 1.0)
 
 
 class Policies(NamedTuple):
@@ -336,14 +345,9 @@ class Problem:
             cuts = self.cuts[: mesh.cuts]
             known = [self.values[name] for name in self.kernels.shooting.known]
             spare = np.zeros(mesh.cuts - len(cuts))
-            self._parameters[mesh] = np.array([*known, self._crowding(mesh), *spare, *cuts])
+            power = crowding(list(map(self._least, self.kernels.time_exponents)), mesh)
+            self._parameters[mesh] = np.array([*known, power, *spare, *cuts])
         return self._parameters[mesh]
-
-    def _crowding(self, mesh: Mesh) -> float:
-        """The power k for which t = u^k turns the roughest power of t into a polynomial in u."""
-        exponents = map(self._least, self.kernels.time_exponents)
-        orders = [1 + each for each in exponents if each > -1 and each % 1]
-        return math.ceil(min(mesh.nodes / 2, 3) * min(orders)) / min(orders) if orders else 1.0
 
     def cycle_lengths(self, unknowns: Array) -> Array:
         """T, for each row of `unknowns`."""
@@ -358,11 +362,15 @@ class Problem:
 
     def linearised(self, policies: Policies) -> Linearised:
         """Some `policies` on the mesh of the search."""
-        mesh, count = self.fitted(self.mesh), len(self.kernels.kinds)
-        points = np.concatenate(policies, axis=1)
-        outputs = self.kernels.slopes(mesh, points, self.parameters(mesh))
+        mesh, points = self.fitted(self.mesh), np.concatenate(policies, axis=1)
+        parameters, row = self.parameters(mesh)[None], np.zeros(len(points), int)
+        return self.from_outputs(policies, self.kernels.slopes(mesh, points, parameters, row))
+
+    def from_outputs(self, policies: Policies, outputs: Array) -> Linearised:
+        """Some `policies`, given the `outputs` of `Kernels.slopes` for them."""
+        count = len(self.kernels.kinds)
         bodies, weights = outputs[:, 2 : 2 + count], outputs[:, 2 + count : 2 + 2 * count]
-        slopes = outputs[:, 4 + 2 * count :].reshape(len(points), count + 1, len(self.lower))
+        slopes = outputs[:, 4 + 2 * count :].reshape(len(outputs), count + 1, len(self.lower))
         # A constraint that is lifted may be anything, even NaN.
         slopes[:, 1:][np.abs(weights) < 0.5] = 0
         cost, magnitude, amount, defect = outputs[:, [0, 1, 2 + 2 * count, 3 + 2 * count]].T

@@ -55,7 +55,7 @@ class _BranchlessTranslator(Translator):
         return super().combined(node, values)
 
 
-def _function_of(groups: Sequence[Sequence[Expr]], *outputs: Sequence[Expr]) -> Any:
+def function_of(groups: Sequence[Sequence[Expr]], *outputs: Sequence[Expr]) -> Any:
     """A CasADi function from a vector for each of the `groups` of symbols, to the `outputs`."""
     vectors = [casadi.SX.sym("x", len(group)) for group in groups]
     entries = {
@@ -157,7 +157,7 @@ class Shooting:
         """The numbers of the system's rows that are linear in the unknowns, without integrating."""
         system = self.system
         unknown = len(system.stages) + len(self.free)
-        function = _function_of([self._symbols], [row.body for row in system.rows])
+        function = function_of([self._symbols], [row.body for row in system.rows])
         symbols = casadi.SX.sym("x", len(self._symbols))
         is_curved = casadi.which_depends(function(symbols), symbols[:unknown], 2, True)
         return [
@@ -171,7 +171,7 @@ class Shooting:
         system, conditions = self.system, self.system.conditions
         moment = [system.time, conditions.anchor, conditions.elapsed]
         groups = [moment, system.levels, [point.passed for point in stage.points], self._symbols]
-        return _function_of(
+        return function_of(
             groups, [*stage.rates.values()], [*stage.integrands.values()], stage.floors
         )
 
@@ -244,8 +244,8 @@ class Trace:
 
     `values` has the cost, its magnitude, each constraint's body, each one's weight, the sum of the
     levels' sizes, and the defect: the share of the levels by which the Newton steps have failed.
-    `figures` and `results` are the system's. `paths` has for each stage a column for each node,
-    with its time and the levels.
+    `figures`, `named` and `results` are the system's. `paths` has for each stage a column for each
+    node, with its time and the levels.
     """
 
     def __init__(self, shooting: Shooting, mesh: Mesh, is_check: bool) -> None:
@@ -288,10 +288,11 @@ class Trace:
             ]
         )
         self.figures = self._value(list(system.figures.values()))
+        self.named = self._value(list(system.names.values()))
         self.results = self._value(system.results)
 
     def _value(self, expressions: Sequence[Expr]) -> Any:
-        function = _function_of([self._shooting._symbols], expressions)
+        function = function_of([self._shooting._symbols], expressions)
         return function(_column(self._policy.values()))
 
     def _whole(self, levels: Any) -> Any:
@@ -299,7 +300,7 @@ class Trace:
         system = self._shooting.system
         if not system.roots:
             return levels
-        whole = _function_of([system.levels, self._shooting._symbols], system.whole_levels)
+        whole = function_of([system.levels, self._shooting._symbols], system.whole_levels)
         return whole(levels, _column(self._policy.values()))
 
     def _panels(self, opens: Any, closes: Any, shares: list[Any]) -> Any:
