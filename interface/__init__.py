@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from perishlot.formulations.definitions.choose import Choose
     from perishlot.formulations.definitions.conditions import maximum, minimum, when
     from perishlot.formulations.definitions.declarations import Input
+    from perishlot.formulations.uncertain.fuzzy import Fuzzy
     from perishlot.history import backtest, forecast_demand
     from perishlot.items import (
         BacklogProfit,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
         TwoPrices,
         TwoWarehouses,
     )
+    from perishlot.latex import to_latex
     from perishlot.own_models import define_model
     from perishlot.planning import plan_model, plan_orders
     from perishlot.plots import (
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
         plot_objective,
         plot_plan,
         plot_stock,
+        plot_surface,
         plot_tornado,
     )
     from perishlot.solution import Solution
@@ -53,6 +56,7 @@ __all__ = [
     "CreditProfit",
     "DecliningMarket",
     "FullShelf",
+    "Fuzzy",
     "General",
     "ImperfectQuality",
     "Input",
@@ -80,16 +84,19 @@ __all__ = [
     "plot_objective",
     "plot_plan",
     "plot_stock",
+    "plot_surface",
     "plot_tornado",
     "read_scenarios",
     "sensitivity",
     "solve",
     "solve_table",
+    "to_latex",
     "when",
 ]
 
 _HOMES = {
     "Choose": "formulations.definitions.choose",
+    "Fuzzy": "formulations.uncertain.fuzzy",
     "Input": "formulations.definitions.declarations",
     "SlipWarning": "data.sheet",
     "Solution": "solution",
@@ -101,6 +108,7 @@ _HOMES = {
     "forecast_demand": "history",
     "plan_model": "planning",
     "plan_orders": "planning",
+    "to_latex": "latex",
 }
 
 

@@ -16,6 +16,7 @@ from perishlot.data.files.sources import ReadOptions, Source
 from perishlot.data.settings import Settings
 from perishlot.data.settings_file import settings_from
 from perishlot.data.tables.dated.quantities import Sources
+from perishlot.data.tables.outcome_tables import with_outcomes
 from perishlot.data.tables.scenario_files import load_scenarios, scenario_frame
 from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.costs import term_names
@@ -24,28 +25,60 @@ from perishlot.items import Item, scenario_of
 from perishlot.own_models import Models, catalogue_of
 from perishlot.progress import progress_bar
 from perishlot.solution import Solution
+from perishlot.solvers.core.answers import OUTCOMES
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE, PROOF_TIME
 from perishlot.solvers.tables.order_tables import order_columns, schedule_in
 from perishlot.solvers.tables.results import (
+    ANSWERED,
     result_columns,
     solve_scenarios,
 )
 from perishlot.solvers.tables.workers import working
 
 
-def solution_of(item: Item, answers: Columns, cases: pd.DataFrame) -> Solution:
-    """The one row of `answers` for an `item`, with the table of its `cases`."""
+def _outcomes_table(answers: Columns) -> pd.DataFrame:
+    weighed = answers[OUTCOMES][0]
+    if weighed is None:  # no input has any spread
+        inputs, figures = {"weight": np.ones(1)}, answers
+    else:
+        outcomes, count = weighed.outcomes, len(weighed.weights)
+        cuts = (
+            {} if outcomes.alphas is None else {"alpha": outcomes.alphas.repeat(outcomes.corners)}
+        )
+        inputs = cuts | {"weight": weighed.weights} | outcomes.values
+        shared = {name: answers[name].repeat(count) for name in ("status", "goal", "message")}
+        figures = {
+            name: column for name, column in weighed.figures.items() if name in answers
+        } | shared
+    columns = result_columns(figures)
+    left_out = ("status", "goal", "message", "central_objective", *inputs)
+    return pd.DataFrame(inputs | {name: columns[name] for name in columns if name not in left_out})
+
+
+def solution_of(scenario: Scenarios, answers: Columns, cases: pd.DataFrame) -> Solution:
+    """The one row of `answers` for a `scenario`, with the table of its `cases`."""
     row = {name: column.tolist()[0] for name, column in result_columns(answers).items()}
-    row |= {"name": item.name, "model": item.model}
+    row |= {"name": scenario.names[0], "model": scenario.models[0]}
     solution = Solution.from_row(row, term_names(answers).values(), cases)
-    if not schedule_in(answers, 0):
-        return solution
-    lead_time = np.array([item.inputs.get("lead_time", np.nan)])
-    orders = pd.DataFrame(order_columns(answers, np.ones(1, bool), lead_time))
-    return replace(solution, orders=orders.drop(columns=["row", "goal", "message"]))
+    if OUTCOMES in answers and solution.status in ANSWERED:
+        solution = replace(solution, outcomes=_outcomes_table(answers))
+    if schedule_in(answers, 0):
+        orders = pd.DataFrame(
+            order_columns(answers, np.ones(1, bool), scenario.column("lead_time"))
+        )
+        solution = replace(solution, orders=orders.drop(columns=["row", "goal", "message"]))
+    vars(solution)["_origin"] = scenario, answers
+    return solution
 
 
-def solve(item: Item, *, prove: bool = False, time_limit: float = PROOF_TIME) -> Solution:
+def solve(
+    item: Item,
+    *,
+    prove: bool = False,
+    time_limit: float = PROOF_TIME,
+    outcomes: "Source | None" = None,
+    criterion: str = "mean",
+) -> Solution:
     """The best policy of one item, over all its cases.
 
     The policy is the cycle length T, the time t1 at which stock runs out or arrives, and the order
@@ -60,6 +93,11 @@ def solve(item: Item, *, prove: bool = False, time_limit: float = PROOF_TIME) ->
         `proved_to`.
     time_limit : float, default 30
         The seconds that the proof may take.
+    outcomes : path, open file or DataFrame, optional
+        A row for each outcome that the one policy may meet, with the values of some
+        inputs and an optional `weight`. Or else the result of `fit_deterioration`.
+    criterion : {"mean", "worst"}, default "mean"
+        What counts among the `outcomes`: their weighted mean, or the worst.
 
     Returns
     -------
@@ -89,15 +127,16 @@ def solve(item: Item, *, prove: bool = False, time_limit: float = PROOF_TIME) ->
     >>> perishlot.solve(tea, prove=True).proved
     True
     """
+    scenario = with_outcomes(scenario_of(item), outcomes, criterion, ReadOptions())
     with working(1) as workers:
         results = solve_scenarios(
-            scenario_of(item), workers, every_case=True, proof_time=time_limit if prove else None
+            scenario, workers, every_case=True, proof_time=time_limit if prove else None
         )
     if results.best["status"][0] == "invalid":
         raise ValueError(results.best["message"][0])
     results = with_warnings(results)
     issue_warnings(results)
-    return solution_of(item, results.best, pd.DataFrame(results.case_columns()))
+    return solution_of(scenario, results.best, pd.DataFrame(results.case_columns()))
 
 
 def read_scenarios(
@@ -167,6 +206,9 @@ def solve_table(
     orders: bool = False,
     prove: bool = False,
     time_limit: float = PROOF_TIME,
+    outcomes: "Source | None" = None,
+    criterion: str = "mean",
+    show: Iterable[str] = (),
     sales: "Sources | None" = None,
     dates: str | None = None,
     time_zone: str | None = None,
@@ -200,6 +242,12 @@ def solve_table(
         `proved_to`.
     time_limit : float, default 30
         The seconds that the proof of each row may take.
+    outcomes : path, open file or DataFrame, optional
+        As for `solve`. A row with an item's `name` is for that item alone.
+    criterion : {"mean", "worst"}, default "mean"
+        What counts among the `outcomes`: their weighted mean, or the worst.
+    show : list of str, optional
+        Quantities that the models' equations have `named`, each for a column of its own.
     sales : table or list of tables, optional
         Sales history, from which each item's demand is then forecast.
     dates : {"day-first", "month-first", "year-first"}, optional
@@ -243,6 +291,7 @@ def solve_table(
         settings=settings_from(settings, columns, defaults), dates=dates, time_zone=time_zone
     )
     scenarios = load_with_sales(table, sales, options, catalogue_of(models))
+    scenarios = with_outcomes(scenarios, outcomes, criterion, options)
     with progress_bar() as progress, working(workers, executor, progress) as pool:
         solved = with_warnings(
             solve_scenarios(
@@ -257,7 +306,12 @@ def solve_table(
     issue_warnings(solved)
     if orders:
         return pd.DataFrame(solved.order_columns())
+    if wanted := [show] if isinstance(show, str) else list(show):
+        from perishlot.analysis.at_policy import named_columns
+
+        solved.best.update(named_columns(scenarios, solved.best, wanted))
     results = solved.table()
+    results.attrs.update({"shown": wanted} if wanted else {})
     if isinstance(table, pd.DataFrame) and not set(table.index.names) & set(results.columns):
         results.index = table.index
     return results
@@ -277,12 +331,14 @@ def sensitivity(
     changes: Sequence[float] = DEFAULT_CHANGES,
     *,
     values: Mapping[str, Sequence[float]] | Sequence[float] | None = None,
+    together: bool = False,
+    workers: int | None = None,
     models: Models = None,
     columns: Mapping[str, str | None] | None = None,
     defaults: Mapping[str, Any] | None = None,
     settings: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Solves an item again with one input moved at a time.
+    """Solves an item again with one input moved at a time, or two together.
 
     Parameters
     ----------
@@ -296,6 +352,11 @@ def sensitivity(
     values : dict or list, optional
         Values to try in place of the changes: a list for each input, as in
         {"holding_cost": [1, 2, 4]}, or one list for all the `parameters`.
+    together : bool, default False
+        Move two parameters together, for a two-way table. There is then a row for each
+        pair of moves, with `second_parameter`, `second_change_percent` and `second_value`.
+    workers : int, optional
+        The number of processes. By default, a large job uses all cores.
     models : class, path or list of them, optional
         Your own models: what `define_model` returns, or files that call it.
     columns : dict, optional
@@ -326,8 +387,12 @@ def sensitivity(
     [-10.0, 10.0]
     """
     scenarios = _scenarios(item, models, settings_from(settings, columns, defaults))
-    with progress_bar() as progress, working(progress=progress) as pool:
-        return sensitivity_of(scenarios, pool, parameters, changes, values, warns=True).table
+    with progress_bar() as progress, working(workers, progress=progress) as pool:
+        table = sensitivity_of(
+            scenarios, pool, parameters, changes, values, warns=True, together=together
+        ).table
+    table.attrs["symbols"] = scenarios.symbols()
+    return table
 
 
 def fit_deterioration(

@@ -18,8 +18,17 @@ from perishlot.formulations.aliases import Columns
 from perishlot.formulations.definitions.choose import Choose
 from perishlot.formulations.definitions.model import Model
 from perishlot.formulations.inputs.catalogue import Catalogue
-from perishlot.formulations.inputs.scenarios import Fault, Scenarios, is_set, scenarios_from
+from perishlot.formulations.inputs.scenarios import (
+    Fault,
+    Scenarios,
+    is_set,
+    repeated,
+    scenarios_from,
+    uncertainties,
+)
 from perishlot.formulations.inputs.validation import fault_message, find_faults
+from perishlot.formulations.uncertain.fuzzy import is_uncertain
+from perishlot.formulations.uncertain.measures import DEFUZZIFY
 from perishlot.item_help import item_docstring
 
 _FUNCTIONS = ("demand_curve", "cumulative_hazard", "extra_cost", "backlog_curve")
@@ -47,8 +56,9 @@ class Item:
     ----------
     name : str, optional
         What results and messages call the item. By default, the name of its model.
-    **inputs : float, str, Choose or Pyomo expression
-        Its inputs, named as the columns of a table.
+    **inputs : float, str, Choose, Fuzzy, SciPy distribution or Pyomo expression
+        Its inputs, named as the columns of a table. With fuzzy ones, `defuzzify` may be
+        "signed_distance", which is the default, "graded_mean" or "worst".
 
     Raises
     ------
@@ -107,7 +117,7 @@ class Item:
 
     def _read(self, keywords: Mapping[str, Any]) -> list[Fault]:
         """Takes the inputs' values, and gives their faults."""
-        table = read_keywords(keywords, Catalogue.around(self._definition).inputs)
+        table = read_keywords(keywords, {**DEFUZZIFY, **Catalogue.around(self._definition).inputs})
         given = {
             key: column.tolist()[0] for key, column in table.values.items() if is_set(column)[0]
         }
@@ -115,6 +125,7 @@ class Item:
             key: Choose(ends[0, 0].item(), ends[0, 1].item(), key in table.integers)
             for key, ends in table.choices.items()
         }
+        given |= {key: by_row[0] for key, by_row in table.uncertain.items()}
         vars(self).update(_given=given)
         scenarios = self._scenarios()
         scenarios.misread.update(table.faults())
@@ -125,7 +136,7 @@ class Item:
             if key in self._functions:
                 if not callable(value):
                     raise ValueError(f"{key} must be a function, not {value!r}")
-            elif key not in Catalogue.around(self._definition).inputs:
+            elif key not in (*DEFUZZIFY, *Catalogue.around(self._definition).inputs):
                 known = [*self._definition.inputs, *self._functions]
                 raise ValueError(_unknown_input(key, self._definition, known))
 
@@ -138,9 +149,12 @@ class Item:
         )
 
     def _scenarios(self) -> Scenarios:
-        scenarios = scenarios_from(self._model(), [self._given])
+        model, given = self._model(), dict(self._given)
+        rule = "" if "defuzzify" in model.inputs else given.pop("defuzzify", "")
+        scenarios = scenarios_from(model, [given])
         scenarios.names[0] = self.name
-        return scenarios
+        uncertain = {name: {0: value} for name, value in given.items() if is_uncertain(value)}
+        return replace(scenarios, uncertain=uncertainties(uncertain, repeated(rule, 1)))
 
     @property
     def inputs(self) -> Mapping[str, Any]:
@@ -224,6 +238,7 @@ class Item:
 
         if nodes is not None and (not isinstance(nodes, int) or not 2 <= nodes <= 200):
             raise ValueError(f"nodes must be a whole number from 2 to 200, not {nodes!r}")
+        _refuse_uncertain(self, "a block")
         model = self._model()
         own = {key: value for key, value in self._given.items() if key in model.inputs}
         # A block is thousands of small objects, and none is garbage.
@@ -316,8 +331,19 @@ class Item:
         return f"{type(self).__name__}({', '.join(pairs)})"
 
 
-def scenario_of(item: Item) -> Scenarios:
-    """The item as a table of one row, for the functions that solve it alone."""
+def _refuse_uncertain(item: Item, what: str) -> None:
+    if names := [name for name, value in item._given.items() if is_uncertain(value)]:
+        raise ValueError(
+            f"{what} needs certain inputs, but {names[0]} is not; give it one value with "
+            "item.replace"
+        )
+
+
+def scenario_of(item: Item, certain_for: str = "") -> Scenarios:
+    """The `item` as a table of one row, for the functions that solve it alone.
+
+    `certain_for` names what it is for, if that cannot take fuzzy or random inputs.
+    """
     if not isinstance(item, Item):
         raise ValueError(
             f"expected an item such as perishlot.General(...), not {type(item).__name__}"
@@ -327,6 +353,8 @@ def scenario_of(item: Item) -> Scenarios:
             f"{', '.join(item._linked)} belongs to a Pyomo model; add item.block() to that model "
             "and solve it with SolverFactory('perishlot')"
         )
+    if certain_for:
+        _refuse_uncertain(item, certain_for)
     return item._scenarios()
 
 
@@ -342,7 +370,7 @@ _kept_curve = lru_cache(maxsize=256)(_traced_curve)
 
 def curve_of(item: Item, name: str, low: float, high: float, tolerance: float) -> Columns:
     """The columns of `cost_curve` for an `item`, `name`, `low`, `high` and `tolerance`."""
-    model = scenario_of(item).catalogue.models[item.model]
+    model = scenario_of(item, "a cost curve").catalogue.models[item.model]
     if name not in model.inputs:
         raise ValueError(_unknown_input(name, model, model.inputs))
     if not model.inputs[name].is_number or model.inputs[name].is_count:

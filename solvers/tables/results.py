@@ -15,11 +15,11 @@ from perishlot.formulations.cycle.blocks.layouts import FEATURE_FIGURES
 from perishlot.formulations.cycle.costs import TOTALS, term_names
 from perishlot.formulations.cycle.features import features_of
 from perishlot.formulations.cycle.safety import SAFETY_FIGURES
-from perishlot.formulations.definitions.choose import CHOSEN
+from perishlot.formulations.definitions.choose import CHOSEN, NAMED
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT, SCHEDULE
 from perishlot.formulations.inputs.scenarios import Faults, Inactive, Scenarios, repeated
 from perishlot.formulations.inputs.validation import fault_message, find_faults
-from perishlot.solvers.core.answers import NUMBERS, numbers_of
+from perishlot.solvers.core.answers import CENTRAL_COST, NUMBERS, OUTCOMES, in_row_order, numbers_of
 from perishlot.solvers.core.grouping import taken
 from perishlot.solvers.core.tolerances import GAP_TOLERANCE, check_gap
 from perishlot.solvers.tables.leftover_hints import offer_leftovers
@@ -27,6 +27,7 @@ from perishlot.solvers.tables.limits.allocation import LIMITS, allocate
 from perishlot.solvers.tables.order_tables import order_columns
 from perishlot.solvers.tables.proving import add_proofs, check_proof_time
 from perishlot.solvers.tables.reordering import reordering
+from perishlot.solvers.tables.uncertain_rows import add_uncertain_figures, uncertain_answers
 from perishlot.solvers.tables.workers import Batch, Workers
 
 if TYPE_CHECKING:
@@ -136,6 +137,13 @@ def result_columns(answers: Columns) -> Columns:
     columns |= {
         name: figure(answers[name]) for name in answers if name.startswith((CHOSEN, *LIMITS, "gap"))
     }
+    for key in (key for key in answers if key.startswith(NAMED)):
+        name = key.removeprefix(NAMED)
+        columns[f"named_{name}" if name in (*columns, "name", "model", "message") else name] = (
+            figure(answers[key])
+        )
+    if CENTRAL_COST in answers:
+        columns["central_objective"] = figure(sign * answers[CENTRAL_COST])
     if "proved" in answers:
         columns["bound"] = sign * answers["least_cost"]
         columns |= {name: answers[name] for name in ("proved", "proved_to")}
@@ -247,6 +255,11 @@ def solve_scenarios(
                 f"{name} is written as equations, so it cannot share a space or a budget; "
                 "put its block in a Pyomo model with that limit"
             )
+    varies = scenarios.varies()
+    if varies.any() and (proof_time is not None or (limits < np.inf).any()):
+        what = "a shared space or budget" if proof_time is None else "a proof"
+        name = scenarios.names[varies.argmax()]
+        raise ValueError(f"{what} cannot be combined with uncertain inputs, which {name} has")
     count, faults = len(scenarios), find_faults(scenarios)
     best = {name: np.full(count, np.nan) for name in (*NUMBERS, "reorder_point")}
     best |= {name: repeated("", count) for name in ("case", "goal", "message")}
@@ -269,12 +282,23 @@ def solve_scenarios(
                 "`perishlot plan` gives dated orders with a storage limit"
             )
         best |= {ORDER_COUNT: np.full(count, np.nan), SCHEDULE: repeated("", count)}
-    answers = workers.solve(parts, every_case)
+    certain = list(_parts(scenarios, valid & ~varies)) if varies.any() else parts
+    answers = workers.solve(certain, every_case)
     _log_routes(scenarios, answers.best)
     _store(best, answers.best)
+    if scenarios.uncertain:
+        best |= {CENTRAL_COST: np.full(count, np.nan), OUTCOMES: repeated(None, count)}
+    if len(uncertain := np.flatnonzero(valid & varies)):
+        for_all = uncertain_answers(scenarios, uncertain, workers)
+        _store(best, for_all)
+        if every_case:  # the outcomes are in different cases, so no case has an optimum of its own
+            one_case = {name: for_all[name] for name in for_all.keys() - {OUTCOMES}}
+            answers = answers._replace(
+                cases=in_row_order([*filter(None, [answers.cases]), one_case])
+            )
     if proof_time is not None:
         add_proofs(parts, best, answers.cases, workers, proof_time)
-    offer_leftovers(parts, best, workers)
+    offer_leftovers(certain, best, workers)
     summary = (
         _share_limits(scenarios, best, limits, workers, gap) if (limits < np.inf).any() else {}
     )
@@ -288,7 +312,9 @@ def solve_scenarios(
     for index, rows in parts:
         best["goal"][index] = rows.p.goal
         policy = {name: best[name][index] for name in ("t1", "Q", "backlog")}
-        policy["T"] = np.where(answered[index], best["T"][index], np.nan)
+        policy["T"] = np.where((answered & ~varies)[index], best["T"][index], np.nan)
         for name, values in reordering(rows.as_chosen(taken(chosen, index)), policy).items():
             best.setdefault(name, np.full(count, np.nan))[index] = values
+    if scenarios.uncertain:
+        add_uncertain_figures(scenarios, best, answered)
     return Results(scenarios, faults, best, answers.cases, summary)
