@@ -12,19 +12,39 @@ from perishlot.data.display import readable
 from perishlot.formulations.aliases import Array, Columns, Params
 from perishlot.formulations.cycle.buying import order_limits
 from perishlot.formulations.cycle.scales import cycle_limits
-from perishlot.formulations.definitions.choose import GIVEN
+from perishlot.formulations.definitions.choose import CHOSEN, GIVEN
 from perishlot.formulations.inputs.choices import narrowed
 from perishlot.formulations.inputs.rows import Rows, inputs_of
 from perishlot.formulations.inputs.scenarios import Scenarios, is_set
 from perishlot.solvers.core.grouping import taken
-from perishlot.solvers.engines.routing import evaluate_rows, level_curves, needs_stages, solve_rows
+from perishlot.solvers.core.policies import Range
+from perishlot.solvers.engines.routing import (
+    evaluate_rows,
+    freedoms,
+    level_curves,
+    needs_stages,
+    solve_rows,
+)
 from perishlot.solvers.tables.order_tables import schedule_in
 from perishlot.solvers.tables.results import Results, result_columns, solve_scenarios
 from perishlot.solvers.tables.workers import working
 
+# A decision is drawn between these multiples of its optimum.
+SPAN = (0.4, 1.8)
 _CURVE_POINTS = 160
 # Each point of a model that is solved as stages takes a search of its own.
 _CURVE_POINTS_OF_STAGES = 24
+
+
+def values_around(best: float, ends: Range, count: int) -> Array:
+    """Up to so many (`count`) values of a decision between its `ends`, around the `best` one."""
+    low, high = sorted(best * factor for factor in SPAN)
+    if ends.is_integer:
+        low, high = min(low, best - 2), max(high, best + 2)
+    elif not best:
+        low, high = ends[:2] if np.isfinite(ends.high - ends.low) else (-1, 1)
+    values = np.linspace(max(low, ends.low), min(high, ends.high), count)
+    return np.unique(values.round()) if ends.is_integer else values
 
 
 @dataclass(frozen=True)
@@ -58,6 +78,16 @@ class Explanation:
         return bool(needs_stages(self.choosing)[0])
 
     @property
+    def best_decisions(self) -> dict[str, float]:
+        """By name, the chosen inputs, and the decisions and the stages' ends of any equations."""
+        figures = vars(self.best).items()
+        return {
+            name.removeprefix(CHOSEN): value
+            for name, value in figures
+            if name.startswith(CHOSEN) and np.isfinite(value)
+        }
+
+    @property
     def _points(self) -> int:
         return _CURVE_POINTS_OF_STAGES if self.has_conditions else _CURVE_POINTS
 
@@ -66,12 +96,14 @@ class Explanation:
         return level_curves(self.rows, self.answer)
 
     def objective_curve(self, against: str) -> tuple[Array, Array, Array]:
-        """Values of T, t1 or a chosen input, and the objective and case at each.
+        """Values of the decision that it is `against`, and the objective and case at each.
 
         Against T, t1 is optimised again at each point. Against t1, T stays at its optimum.
         """
         if against in self.choosing.choices:
             return self._choice_curve(against)
+        if against not in ("T", "t1"):
+            return self._decision_curve(against)
         best = self.best
         own = self.cases[against].dropna().to_numpy()
         if against == "t1":
@@ -104,6 +136,21 @@ class Explanation:
         if within.is_integer(name)[0]:
             x = np.unique(x.round().clip(np.ceil(low), np.floor(high)))
         return self._optima(x, within.take(np.zeros(len(x), int)).with_chosen({name: x}))
+
+    def _decision_curve(self, name: str) -> tuple[Array, Array, Array]:
+        """All else is optimised again at each value, apart from any chosen inputs."""
+        ranges = (each.others.get(CHOSEN + name) for each in freedoms(self.rows, self.best.T))
+        ends = next(filter(None, ranges), Range(0, np.inf))
+        best = self.best_decisions[name]
+        x = np.union1d(
+            values_around(
+                best,
+                ends if best or ends.high < np.inf else Range(ends.low, self.best.T),
+                self._points,
+            ),
+            best,
+        )
+        return self._optima(x, self.copies(len(x)).with_values(**{GIVEN + CHOSEN + name: x}))
 
     def _versus_equal_cycles(self) -> str:
         if self.p.equal_cycles == "yes":

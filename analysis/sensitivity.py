@@ -1,4 +1,4 @@
-"""Every item solved again with one input moved at a time, all in one batch."""
+"""Every item solved again with one input moved at a time, or two together, all in one batch."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.analysis.input_warnings import issue_warnings, with_warnings
-from perishlot.formulations.aliases import Array
+from perishlot.formulations.aliases import Array, Columns
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.definitions.declarations import COSTLESS
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
@@ -19,6 +19,7 @@ from perishlot.solvers.tables.results import Results, result_columns, solve_scen
 from perishlot.solvers.tables.workers import Workers
 
 DEFAULT_CHANGES = (-40.0, -20.0, 20.0, 40.0)
+_MOVE, _SECOND = ("parameter", "change_percent", "value"), "second_"
 
 ParameterValues = Mapping[str, Sequence[float]] | Sequence[float] | None
 
@@ -97,13 +98,27 @@ def _percent(moved: Array, base: Array) -> Array:
     return np.where(np.isfinite(change), change, np.nan)
 
 
-def _move_price_breaks(batch: Scenarios, moves: Mapping[str, Array]) -> None:
-    """A supplier's whole list moves with its first price."""
-    breaks = batch.column("price_breaks")
-    cost = batch.column("unit_cost")
-    for row in np.flatnonzero((moves["parameter"] == "unit_cost") & is_set(breaks) & (cost > 0)):
-        factor = float(moves["value"][row] / cost[row])
+def _pairs(first: Columns, second: Columns) -> Columns:
+    """Each of the `first` moves with each of the `second` that is of the same row."""
+    positions = (pd.DataFrame({"row": moves["row"]}).reset_index() for moves in (first, second))
+    pairs = pd.merge(*positions, on="row").sort_values(["index_x", "index_y"])
+    others = taken(second, pairs["index_y"].to_numpy())
+    return taken(first, pairs["index_x"].to_numpy()) | {_SECOND + key: others[key] for key in _MOVE}
+
+
+def _apply(batch: Scenarios, parameters: Array, values: Array, names: Iterable[str]) -> None:
+    """Gives each row of a `batch` one of the `values` for its entry of the `parameters`."""
+    # A supplier's whole list moves with its first price.
+    breaks, cost = batch.column("price_breaks"), batch.column("unit_cost")
+    for row in np.flatnonzero((parameters == "unit_cost") & is_set(breaks) & (cost > 0)):
+        factor = float(values[row] / cost[row])
         breaks[row] = tuple((quantity, price * factor) for quantity, price in breaks[row])
+    for position, uncertainty in batch.uncertain.items():
+        batch.uncertain[position] = uncertainty.moved(parameters[position], values[position])
+    for name in names:
+        batch.given[name] = np.where(parameters == name, values, batch.column(name))
+        if name in batch.choices:
+            batch.choices[name][parameters == name] = np.nan
 
 
 class Sensitivity(NamedTuple):
@@ -123,12 +138,13 @@ def sensitivity_of(
     announce: Callable[[int], None] | None = None,
     *,
     warns: bool = False,
+    together: bool = False,
 ) -> Sensitivity:
     """The `scenarios` solved again by the `workers`, with each of the `parameters` moved.
 
-    `changes` and `values` are as in `perishlot.sensitivity`. An invalid item gets one row, which
-    says so. `announce` is told the number of solves. If it `warns`, it does so of the unmoved
-    items.
+    `changes`, `values` and `together` are as in `perishlot.sensitivity`. An invalid item gets one
+    row, which says so. `announce` is told the number of solves. If it `warns`, it does so of the
+    unmoved items.
     """
     count = len(scenarios)
     percents = _finite(changes, "changes")
@@ -136,23 +152,19 @@ def sensitivity_of(
     targets = _targets(scenarios, parameters, values)
     unmoved = {"row": np.arange(count), "parameter": repeated("", count)}
     unmoved |= dict.fromkeys(("change_percent", "value"), np.full(count, np.nan))
-    moves = concatenated(
-        [
-            unmoved,
-            *(
-                _moves(scenarios, name, target_values, percents, named)
-                for name, target_values in targets.items()
-            ),
-        ]
-    )
+    singles = [_moves(scenarios, name, own, percents, named) for name, own in targets.items()]
+    prefixes = ("", _SECOND) if together else ("",)
+    if together:
+        if not named or len(singles) != 2:
+            raise ValueError("to move inputs together, name just two parameters")
+        unmoved |= {_SECOND + key: unmoved[key] for key in _MOVE}
+        singles = [_pairs(*singles)]
+    moves = concatenated([unmoved, *singles])
     if announce:
         announce(len(moves["row"]))
     batch = replace(scenarios, extras={}).take(moves["row"])
-    _move_price_breaks(batch, moves)
-    for name in targets:
-        batch.given[name] = np.where(moves["parameter"] == name, moves["value"], batch.column(name))
-        if name in batch.choices:
-            batch.choices[name][moves["parameter"] == name] = np.nan
+    for prefix in prefixes:
+        _apply(batch, moves[prefix + "parameter"], moves[prefix + "value"], targets)
     # The unmoved items lead the batch, so its one validation is theirs too.
     results = solve_scenarios(batch, workers)
     best = results.best
@@ -161,9 +173,8 @@ def sensitivity_of(
         issue_warnings(with_warnings(Results(scenarios, {}, taken(best, np.arange(count)), {})))
     figures = result_columns(best)
 
-    columns = {"name": batch.names} | {
-        key: moves[key] for key in ("parameter", "change_percent", "value")
-    }
+    columns = {"name": batch.names}
+    columns |= {prefix + key: moves[prefix + key] for prefix in prefixes for key in _MOVE}
     columns |= {key: figures[key] for key in ("status", "case", "T", "t1", "Q", "objective")}
     for key in ("T", "Q", "objective"):
         columns[f"{key}_change_percent"] = _percent(figures[key], figures[key][moves["row"]])

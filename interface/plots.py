@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from perishlot.analysis.explanation import Explanation, explain
+from perishlot.analysis.surface import surface_of
 from perishlot.api import sensitivity
 from perishlot.data.display import first_few
 from perishlot.items import Item, scenario_of
@@ -13,6 +14,7 @@ from perishlot.reporting.plan.tables import Plan
 from perishlot.reporting.plots import cycle as plots
 from perishlot.reporting.plots.backtest import draw_waste_against_service
 from perishlot.reporting.plots.plan import draw_days
+from perishlot.reporting.plots.surface import draw_surface
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -24,7 +26,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _explained(item: Item) -> Explanation:
-    explanation = next(explain(scenario_of(item)))
+    explanation = next(explain(scenario_of(item, "this plot")))
     best: Any = explanation.best
     if best.status != "optimal":
         raise ValueError(
@@ -76,7 +78,8 @@ def plot_objective(item: Item, ax: Axes | None = None, *, against: str | None = 
     ax : Axes, optional
         The Matplotlib Axes to draw on. By default, those of a new figure.
     against : str, optional
-        "T", "t1" or a chosen input. By default T, or t1 if the cycle length is fixed.
+        "T", "t1", a chosen input, or a decision of a model written as equations. By
+        default T, or t1 if the cycle length is fixed.
         An item with a `horizon` is drawn against its "order_count".
 
     Returns
@@ -98,6 +101,49 @@ def plot_objective(item: Item, ax: Axes | None = None, *, against: str | None = 
     'cycle length T'
     """
     return plots.draw_objective(_explained(item), _axes(ax), against)
+
+
+def plot_surface(
+    item: Item, x: str | None = None, y: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draws contours of an item's cost or profit over two decisions.
+
+    It marks the optimum and the borders between the cases. Any other decision stays at its optimum,
+    and the end of any other stage at its share of T. Policies that are not possible stay white.
+
+    Parameters
+    ----------
+    item : Item
+        An item of any model that has at least two decisions.
+    x : str, optional
+        "T", "t1", a chosen input, or a decision of a model written as equations. By
+        default, the first of those.
+    y : str, optional
+        Another of them. By default, the next.
+    ax : Axes, optional
+        The Matplotlib Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the item has no optimum, or `x` and `y` are not two of its decisions.
+
+    Examples
+    --------
+    >>> import perishlot
+    >>> tea = perishlot.General(name="tea", demand_rate=300, ordering_cost=200,
+    ...                         holding_cost=3, shortages="end", backorder_cost=9)
+    >>> perishlot.plot_surface(tea).get_ylabel()
+    't1'
+    """
+    explanation = _explained(item)
+    surface = surface_of(explanation, x, y)
+    return draw_surface(explanation, surface, _axes(ax))
 
 
 def plot_breakdown(item: Item, ax: Axes | None = None) -> Axes:

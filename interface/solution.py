@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from perishlot.data.display import readable
+from perishlot.formulations.aliases import Columns
 from perishlot.formulations.cycle.cases import ONLY_CASE
 from perishlot.formulations.cycle.costs import TOTALS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
+from perishlot.formulations.inputs.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +84,12 @@ class Solution:
         Whether a proof has brought the bound within 1e-6 of the objective.
     proved_to : float
         The longest T that the proof covers, or NaN if it covers every T.
+    central_objective : float
+        For uncertain inputs: the objective, by the same measure, of the policy that is
+        best for their central values. Q, the totals and the terms are weighted means.
+    outcomes : DataFrame
+        For uncertain inputs, a row for each outcome: its inputs, its `weight`, its case
+        and its figures. Those of fuzzy inputs also have the `alpha` of their cut.
 
     Examples
     --------
@@ -115,6 +126,65 @@ class Solution:
     bound: float = math.nan
     proved: bool = False
     proved_to: float = math.nan
+    central_objective: float = math.nan
+    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _solved_row(self) -> tuple[Rows, Columns]:
+        if "_origin" not in vars(self):
+            raise ValueError("this needs the item, which a saved Solution lacks; solve it again")
+        scenario, answers = vars(self)["_origin"]
+        return scenario.rows(np.zeros(1, int)), answers
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An item's functions may not pickle, so only what has been worked out is kept."""
+        return {name: value for name, value in vars(self).items() if name != "_origin"}
+
+    @cached_property
+    def _second_order(self) -> dict[str, Any]:
+        from perishlot.analysis.at_policy import second_order
+
+        return second_order(*self._solved_row())._asdict()
+
+    def _derivative(self, name: str) -> Any:
+        if self.borders:
+            text = f"the policy lies on the border of a case, {' and '.join(self.borders)}"
+            warnings.warn(f"{self.name}: {text}, so the derivatives are one-sided", stacklevel=3)
+        derivative = self._second_order[name].copy()
+        derivative.attrs.update(binding=self.binding, borders=self.borders)
+        return derivative
+
+    @property
+    def gradient(self) -> pd.Series:
+        """The exact slopes of the objective by T, t1, the decisions and the chosen inputs.
+
+        They are 0 at an optimum, unless something is `binding`. Whole numbers stay as they are.
+        """
+        return self._derivative("gradient")
+
+    @property
+    def hessian(self) -> pd.DataFrame:
+        """The exact second derivatives of the objective, labelled as in `gradient`."""
+        return self._derivative("hessian")
+
+    @property
+    def binding(self) -> list[str]:
+        """The limits and the constraints that hold exactly at the policy."""
+        return list(self._second_order["binding"])
+
+    @property
+    def borders(self) -> list[str]:
+        """Those of the `binding` ones at which another case begins.
+
+        The derivatives are then one-sided: they are those of the case in which these hold.
+        """
+        return list(self._second_order["borders"])
+
+    @cached_property
+    def named(self) -> dict[str, float]:
+        """The value of all that the model's equations have `named`, if it has one for the cycle."""
+        from perishlot.analysis.at_policy import named_values
+
+        return named_values(*self._solved_row())
 
     def __getattr__(self, name: str) -> float:
         if name.startswith(CHOSEN) and name.removeprefix(CHOSEN) in self.chosen:
@@ -155,7 +225,7 @@ class Solution:
         200
         """
         # A term or a column of the user's own may have the name of a later field.
-        fields = cls.__dataclass_fields__.keys() - {"orders", ORDER_COUNT}
+        fields = cls.__dataclass_fields__.keys() - {"orders", "outcomes", ORDER_COUNT}
         proof = {"bound", "proved", "proved_to"}
         fields -= set() if all(name in row for name in proof) else proof
         plain = {name: row[name] for name in fields if name in row}
@@ -187,6 +257,7 @@ class Solution:
             f"{self.goal} per unit time": self.objective,
         } | {f"  {name}": amount for name, amount in self.breakdown.items()}
         figures |= {"bound": self.bound, "for every T up to": self.proved_to}
+        figures["for central values"] = self.central_objective
         return [(label, readable(amount)) for label, amount in figures.items() if readable(amount)]
 
     def __repr__(self) -> str:

@@ -77,6 +77,10 @@ def scenarios_named(arguments: Namespace) -> Scenarios:
         scenarios = load_with_sales(arguments.file, sales, options, catalogue)
     else:
         scenarios = load_scenarios(arguments.file, options, catalogue)
+    if hasattr(arguments, "criterion") and (arguments.outcomes or arguments.criterion != "mean"):
+        from perishlot.data.tables.outcome_tables import with_outcomes
+
+        scenarios = with_outcomes(scenarios, arguments.outcomes, arguments.criterion, options)
     save_settings(arguments, options)
     warn(own_columns_lines(scenarios))
     return scenarios

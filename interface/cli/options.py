@@ -93,8 +93,12 @@ def add_reading(parser: ArgumentParser, needs_file: bool = True) -> None:
 def add_writing(parser: ArgumentParser) -> None:
     """Gives a `parser` the format and the destination of its results."""
     add = parser.add_argument
-    add("--format", choices=("table", "csv", "json"), help="CSV and JSON carry full precision")
-    add("-o", "--output", metavar="OUT", type=Path, help="write a .csv, .json or .xlsx file")
+    add(
+        "--format",
+        choices=("table", "csv", "json", "latex"),
+        help="CSV and JSON carry full precision",
+    )
+    add("-o", "--output", metavar="OUT", type=Path, help="write a .csv, .json, .xlsx or .tex file")
     # Scripts may use abbreviations such as this, which later options would make ambiguous.
     add("--o", dest="output", type=Path, help=SUPPRESS)
 

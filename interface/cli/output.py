@@ -8,7 +8,7 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from perishlot.data.display import first_few, harmless, text_table
@@ -25,7 +25,7 @@ from perishlot.data.saved_call import TABLES
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+_SUFFIXES = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table", ".tex": "latex"}
 _MOST_NOTES = 30
 _DATE_COLUMNS = ("date", "order_date", "delivery_date", "first_date")
 
@@ -84,14 +84,20 @@ def _with_plain_dates(frame: Tabular) -> Tabular:
 
 def check_output(arguments: Namespace) -> None:
     """Refuses an output in the `arguments` that cannot be written, or is one of the inputs."""
-    for table in ("file", *TABLES):
+    for table in ("file", "outcomes", *TABLES):
         paths = getattr(arguments, table, None)
         for path in paths if isinstance(paths, list) else [paths]:
             check_destination(arguments.output, path)
 
 
 class Output:
-    """Checks the destination when it is made, before any work is done."""
+    """Checks the destination when it is made, before any work is done.
+
+    For LaTeX, a command may set the `symbols` of the inputs, and further columns that are `wanted`.
+    """
+
+    symbols: Mapping[str, str] = {}
+    wanted: Collection[str] = ()
 
     def __init__(self, arguments: Namespace, default: str = "table") -> None:
         self._path = arguments.output
@@ -103,7 +109,7 @@ class Output:
                 raise ValueError(
                     f"{self._path}: end the name in .csv, .json or .xlsx, or give --format"
                 )
-            if arguments.format and by_suffix not in (None, "table", arguments.format):
+            if arguments.format and by_suffix not in (None, "table", "latex", arguments.format):
                 raise ValueError(
                     f"{self._path}: the name does not match --format {arguments.format}"
                 )
@@ -129,6 +135,11 @@ class Output:
         def write_text(file: IO[str]) -> None:
             if self.format == "table":
                 print(for_people(frame), file=file)
+            elif self.format == "latex":
+                from perishlot.reporting.latex import for_a_paper, tabular
+
+                columns = {name: frame[name].tolist() for name in frame}
+                file.write(tabular(for_a_paper(columns, self.wanted), self.symbols))
             else:
                 (write_csv if self.format == "csv" else write_json)(frame, file)
 

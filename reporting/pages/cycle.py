@@ -58,10 +58,12 @@ def report_page(
     """The page in pieces. The `chosen` items are explained, or else the first `pictures`."""
     table = results.table()
     solved = (table["status"] == "optimal").to_numpy()
+    # An item with several outcomes has no one cycle to draw.
+    has_cycle = solved & ~results.scenarios.varies()
     explained = (
-        np.flatnonzero(solved & table["name"].isin(chosen))
+        np.flatnonzero(has_cycle & table["name"].isin(chosen))
         if chosen
-        else np.flatnonzero(solved)[:pictures]
+        else np.flatnonzero(has_cycle)[:pictures]
     )
     orders = order_list(results)
     needs_attention = ~solved

@@ -64,11 +64,13 @@ def label_axes(ax: Axes, name: str, title: str, x_label: str, y_label: str = "")
     return ax
 
 
-def _time_unit(item: Explanation) -> str:
+def time_unit(item: Explanation) -> str:
+    """That of an `item`, for the end of an axis's label."""
     return f" ({item.p.time_unit}s)" if item.p.time_unit else ""
 
 
-def _per_time(item: Explanation) -> str:
+def per_time(item: Explanation) -> str:
+    """The words for a rate in an `item`'s time unit."""
     return f"per {item.p.time_unit or 'unit time'}"
 
 
@@ -104,7 +106,7 @@ def _mark_horizon(item: Explanation, ax: Axes) -> Axes:
         if 0 < time < p.horizon:
             ax.axvline(time, color=colour, linestyle=dashes, linewidth=1.4, label=label)
     title = f"{item.best.case} over a horizon of {readable(p.horizon, 4)}"
-    return label_axes(ax, item.name, title, f"time{_time_unit(item)}", "units")
+    return label_axes(ax, item.name, title, f"time{time_unit(item)}", "units")
 
 
 def _draw_counts(item: Explanation, ax: Axes, against: str | None) -> Axes:
@@ -117,7 +119,7 @@ def _draw_counts(item: Explanation, ax: Axes, against: str | None) -> Axes:
     best = item.best
     ax.plot(best.order_count, best.objective, "*", color=INK, markersize=13, label="best")
     goal = item.p.goal
-    label_axes(ax, item.name, f"{goal} against orders", "orders", f"{goal} {_per_time(item)}")
+    label_axes(ax, item.name, f"{goal} against orders", "orders", f"{goal} {per_time(item)}")
     ax.set_xticks(counts)
     return ax
 
@@ -147,24 +149,24 @@ def draw_stock(item: Explanation, ax: Axes) -> Axes:
         )
     verb = "make" if p.production_rate < np.inf else "order"
     title = f"{verb} {readable(best.Q, 5)} every {readable(best.T, 3)}"
-    return label_axes(ax, item.name, title, f"time{_time_unit(item)}", "units")
+    return label_axes(ax, item.name, title, f"time{time_unit(item)}", "units")
 
 
 def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> Axes:
-    """The objective of an `item` `against` T, t1 or a chosen input, on `ax`."""
+    """The objective of an `item` `against` T, t1, a chosen input or a decision, on `ax`."""
     p, best = item.p, item.best
     if item.schedule:
         return _draw_counts(item, ax, against)
     has_shortage = p.shortages != "none" or best.t1 < best.T
     against = against or ("t1" if p.cycle_length > 0 and has_shortage else "T")
-    allowed = ["T", *(["t1"] if has_shortage else []), *item.choosing.choices]
+    allowed = ["T", *(["t1"] if has_shortage else []), *item.best_decisions]
     if against not in allowed:
         raise ValueError(
-            "against must be 'T', 't1' for an item with shortages, or an input that it chooses, "
-            f"not {against!r}"
+            "against must be 'T', 't1' for an item with shortages, an input that it chooses, or a "
+            f"decision of its equations; here that is {', '.join(allowed)}, and not {against!r}"
         )
     is_time = against in ("T", "t1")
-    star = getattr(best if is_time else p, against)
+    star = getattr(best, against) if is_time else item.best_decisions[against]
     x, objective, cases = item.objective_curve(against)
     # A steep wall would flatten the part that matters.
     loss = np.abs(objective - best.objective)
@@ -200,9 +202,9 @@ def draw_objective(item: Explanation, ax: Axes, against: str | None = None) -> A
         label="best",
         zorder=4,
     )
-    x_label = ("cycle length T" if against == "T" else against) + _time_unit(item) * is_time
+    x_label = ("cycle length T" if against == "T" else against) + time_unit(item) * is_time
     return label_axes(
-        ax, item.name, f"{p.goal} against {against}", x_label, f"{p.goal} {_per_time(item)}"
+        ax, item.name, f"{p.goal} against {against}", x_label, f"{p.goal} {per_time(item)}"
     )
 
 
@@ -221,7 +223,7 @@ def draw_breakdown(item: Explanation, ax: Axes) -> Axes:
             ax.bar_label(bars, [readable(size, 4) for size in sizes], padding=3, fontsize="small")
     ax.margins(x=0.2)
     title = f"{item.p.goal} {readable(item.best.objective)}"
-    return label_axes(ax, item.name, title, f"amount {_per_time(item)}")
+    return label_axes(ax, item.name, title, f"amount {per_time(item)}")
 
 
 def draw_tornado(table: pd.DataFrame, ax: Axes, figure: str = "objective") -> Axes:

@@ -20,6 +20,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the inputs to move (default: all that are set)",
     )
     parser.add_argument(
+        "--together",
+        action="store_true",
+        help="move two parameters together, in every pair of steps",
+    )
+    parser.add_argument(
         "--changes", metavar="X,Y", type=options.numbers, help="in percent (default: -40,-20,20,40)"
     )
     parser.add_argument(

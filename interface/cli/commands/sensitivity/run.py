@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> int:
             arguments.values,
             announce,
             warns=True,
+            together=arguments.together,
         )
 
     def changes_only(frame: pd.DataFrame) -> str:
@@ -56,6 +57,7 @@ def run(arguments: Namespace) -> int:
             "parameter",
             "change %",
             "value",
+            *(["second_parameter", "second_value"] if arguments.together else []),
             "status",
             "T",
             "Q",
@@ -68,6 +70,7 @@ def run(arguments: Namespace) -> int:
         ]
         return as_table(frame, shown, optional=["T", "objective", "Q"])
 
+    output.symbols = scenarios.symbols()
     output.write(table, changes_only)
     warn(fault_lines(scenarios, faults))
     advise(arguments, scenarios, table["status"])

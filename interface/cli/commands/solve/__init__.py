@@ -1,6 +1,7 @@
 """`perishlot solve`. Its arguments are here; read `run` next."""
 
-from argparse import ArgumentParser
+from argparse import SUPPRESS, ArgumentParser
+from pathlib import Path
 
 from perishlot.cli import options
 
@@ -20,6 +21,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     rows.add_argument(
         "--orders", action="store_true", help="show each order of the items that have a horizon"
     )
+    parser.add_argument(
+        "--outcomes", metavar="FILE", help="values of some inputs, with a weight; or a fit of decay"
+    )
+    parser.add_argument(
+        "--criterion", choices=("mean", "worst"), default="mean", help="what counts among those"
+    )
+    parser.add_argument(
+        "--show",
+        metavar="A,B",
+        type=options.names,
+        help="add what the models' equations have named",
+    )
+    # Scripts may use these abbreviations, which the options above would make ambiguous.
+    parser.add_argument("--sh", dest="sheet", help=SUPPRESS)
+    parser.add_argument("--ou", "--out", dest="output", type=Path, help=SUPPRESS)
     parser.add_argument("--prove", action="store_true", help="prove that no policy is better")
     parser.add_argument(
         "--time-limit",

@@ -67,7 +67,12 @@ def run(arguments: Namespace) -> int:
             time_limit if arguments.prove else None,
         )
     results = with_warnings(results)
+    if arguments.show:
+        from perishlot.analysis.at_policy import named_columns
+
+        results.best.update(named_columns(scenarios, results.best, arguments.show))
     table = results.columns()
+    output.symbols, output.wanted = scenarios.symbols(), arguments.show or ()
 
     def orders(columns: Columns) -> str:
         own = [name for name in own_columns(columns) if name not in scenarios.adopted]
@@ -84,8 +89,10 @@ def run(arguments: Namespace) -> int:
             *reorder,
             *(name for name in SAFETY_FIGURES if name in results.best),
             *(CHOSEN + name for name in scenarios.choices),
+            *(name for name in arguments.show or () if name in columns),
             "goal",
             "objective",
+            *(["central_objective"] if "central_objective" in columns else []),
             *(["bound", "proved", "proved_to"] if arguments.prove else []),
             *own,
         ]
