@@ -45,6 +45,7 @@ bench: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/against_release.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/horizon.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/uncertain.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/proofs.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/coupling.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/blocks.py
@@ -63,6 +64,7 @@ stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_stages.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_horizon.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stress_models.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stress_uncertain.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/without_safeguards.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/enumeration.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/other_solvers.py
