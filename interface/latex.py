@@ -45,7 +45,8 @@ def to_latex(
         The columns to print. By default, those of results that a page has room for, and
         all those of any other table.
     digits : int, default 5
-        The significant digits of the largest number in each column.
+        The significant digits of the largest number in each column. Far smaller ones get
+        up to two more decimals.
     models : class, path or list of them, optional
         Your own models, for the symbols of their inputs.
 

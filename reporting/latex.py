@@ -74,7 +74,7 @@ class _Writer:
         if name.endswith("change_percent"):
             changed = name.removesuffix("change_percent").rstrip("_")
             return (
-                f"change in {self.name(changed)} (\\%)"
+                f"$\\Delta$ {self.name(changed)} (\\%)"
                 if changed not in ("", "second")
                 else "change (\\%)"
             )
@@ -115,6 +115,10 @@ class _Writer:
             ]
         else:
             decimals = max(self._digits - 1 - math.floor(math.log10(largest or 1)), 0)
+            # Small numbers beside large ones keep three digits, if two more decimals will do.
+            smallest = min(filter(None, finite), default=1)
+            needed = min(self._digits, 3) - 1 - math.floor(math.log10(smallest))
+            decimals = min(max(decimals, needed), decimals + 2)
             # Values that were typed, such as 0.2, need no zeros after them.
             decimals = next(
                 count
@@ -172,6 +176,13 @@ def tabular(
     )
 
 
+def _headers_of_two_way_table(columns: Mapping[str, Sequence[Any]]) -> dict[str, str]:
+    """In such a table, each of the two `columns` of values is headed by its own input."""
+    if not len(columns.get("second_parameter", ())):
+        return {}
+    return {"value": columns["parameter"][0], "second_value": columns["second_parameter"][0]}
+
+
 def for_a_paper(
     columns: Mapping[str, Sequence[Any]], wanted: Collection[str] = ()
 ) -> dict[str, Sequence[Any]]:
@@ -184,6 +195,8 @@ def for_a_paper(
     is_sensitivity = "parameter" in columns
     moves = [name for name in columns if name.endswith(("parameter", "change_percent", "value"))]
     leading = moves[: moves.index("T_change_percent")] if is_sensitivity else []
+    renamed = _headers_of_two_way_table(columns)
+    leading = list(renamed) or leading
     names = list(columns)
     shown = [
         name
@@ -217,5 +230,5 @@ def for_a_paper(
         if is_idle and name in kept:
             kept.remove(name)
     goals = set(columns.get("goal", ())) - {""}
-    renamed = {"objective": goals.pop()} if len(goals) == 1 else {}
+    renamed |= {"objective": goals.pop()} if len(goals) == 1 else {}
     return {renamed.get(name, name): columns[name] for name in kept if name in columns}

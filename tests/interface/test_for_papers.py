@@ -121,7 +121,8 @@ def test_two_inputs_move_together(cli, saved):
         "--format",
         "latex",
     )[1]
-    assert out.count("& $a$ &") == 16
+    assert "holding cost & $a$ & $T$ & $Q$ & objective" in out
+    assert out.count(r"\\") == 1 + 16
 
 
 def test_what_a_model_has_named_is_shown_on_request(priced):
