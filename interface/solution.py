@@ -30,6 +30,11 @@ class Solution:
     The figures are NaN unless `status` is `optimal` or `evaluated`. Times and rates are in the
     item's own time unit.
 
+    Some attributes are worked out when you first ask for them. `gradient` and `hessian` are the
+    exact derivatives of the objective. `binding` lists the limits that hold exactly, and `borders`
+    those of them at which another case begins. `named` has the values of all that the model's
+    equations have named.
+
     Parameters
     ----------
     name : str
