@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.public_names import public
 
 MOST_BYTES = 500_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000
@@ -34,6 +35,7 @@ class RoutineNote(TableWarning):
     """A note that clean files get too, so that it may give way to more urgent lines."""
 
 
+@public
 class SlipWarning(TableWarning):
     """The category of warnings about input that is legal, but probably a mistake.
 

@@ -9,6 +9,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from perishlot.former_names import register_former_names
 from perishlot.registration import register_solvers
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
         plot_surface,
         plot_tornado,
     )
+    from perishlot.reporting.plan.tables import Plan
     from perishlot.solution import Solution
 
 __all__ = [
@@ -61,6 +63,7 @@ __all__ = [
     "ImperfectQuality",
     "Input",
     "MarkdownProfit",
+    "Plan",
     "SlipWarning",
     "Solution",
     "StagedProduction",
@@ -98,6 +101,7 @@ _HOMES = {
     "Choose": "formulations.definitions.choose",
     "Fuzzy": "formulations.uncertain.fuzzy",
     "Input": "formulations.definitions.declarations",
+    "Plan": "reporting.plan.tables",
     "SlipWarning": "data.sheet",
     "Solution": "solution",
     "cost_curve": "cost_curves",
@@ -125,3 +129,4 @@ def __dir__() -> list[str]:
 
 
 register_solvers()
+register_former_names()

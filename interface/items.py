@@ -27,6 +27,7 @@ from perishlot.formulations.inputs.scenarios import (
     uncertainties,
 )
 from perishlot.formulations.inputs.validation import fault_message, find_faults
+from perishlot.formulations.public_names import public
 from perishlot.formulations.uncertain.fuzzy import is_uncertain
 from perishlot.formulations.uncertain.measures import DEFUZZIFY
 from perishlot.item_help import item_docstring
@@ -390,53 +391,66 @@ def curve_of(item: Item, name: str, low: float, high: float, tolerance: float) -
 
 
 # The built-in classes get their docstrings from their models' files.
+@public
 class General(Item, definition=models.general.MODEL):
     _functions = _FUNCTIONS
 
 
+@public
 class DecliningMarket(Item, definition=models.declining_market.MODEL):
     pass
 
 
+@public
 class TrapezoidalDemand(Item, definition=models.trapezoidal_demand.MODEL):
     pass
 
 
+@public
 class CreditProfit(Item, definition=models.credit_profit.MODEL):
     pass
 
 
+@public
 class BacklogProfit(Item, definition=models.backlog_profit.MODEL):
     pass
 
 
+@public
 class MarkdownProfit(Item, definition=models.markdown_profit.MODEL):
     pass
 
 
+@public
 class TwoWarehouses(Item, definition=models.two_warehouses.MODEL):
     pass
 
 
+@public
 class TwoLevelCredit(Item, definition=models.two_level_credit.MODEL):
     pass
 
 
+@public
 class FullShelf(Item, definition=models.full_shelf.MODEL):
     pass
 
 
+@public
 class ImperfectQuality(Item, definition=models.imperfect_quality.MODEL):
     pass
 
 
+@public
 class StagedProduction(Item, definition=models.staged_production.MODEL):
     pass
 
 
+@public
 class TwoEchelons(Item, definition=models.two_echelons.MODEL):
     pass
 
 
+@public
 class TwoPrices(Item, definition=models.two_prices.MODEL):
     pass

@@ -21,8 +21,10 @@ from perishlot.formulations.cycle.costs import TOTALS
 from perishlot.formulations.definitions.choose import CHOSEN
 from perishlot.formulations.inputs.horizon_rules import ORDER_COUNT
 from perishlot.formulations.inputs.rows import Rows
+from perishlot.formulations.public_names import public, with_defaults
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A policy and its figures, as `solve` and `evaluate` give them.
@@ -143,6 +145,9 @@ class Solution:
     def __getstate__(self) -> dict[str, Any]:
         """An item's functions may not pickle, so only what has been worked out is kept."""
         return {name: value for name, value in vars(self).items() if name != "_origin"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_defaults(self, state))
 
     @cached_property
     def _second_order(self) -> dict[str, Any]:

@@ -44,7 +44,6 @@ PUBLIC = [
     "perishlot.items.Item.block",
     "perishlot.items.Item.linear_block",
     "perishlot.items.Item.replace",
-    "perishlot.reporting.plan.tables.Plan",
     "perishlot.solvers.embedded.plugins.CaseSolver",
     "perishlot.solvers.embedded.plugins.IpoptSolver",
     "perishlot.solvers.embedded.plugins.IpoptSolver.solve",

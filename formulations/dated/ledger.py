@@ -30,6 +30,10 @@ class Objectives(NamedTuple):
     cost: float
 
 
+# Pickled plans may have this name for it.
+Aims = Objectives
+
+
 class Movement(NamedTuple):
     """What happens to one lot on one day. `closing` is its stock before the night's waste."""
 

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+from perishlot.formulations.public_names import public
+
 # Among a row's figures, this marks the value of a chosen input or of a decision.
 CHOSEN = "chosen_"
 # And this marks a quantity that a model's equations have named.
@@ -14,6 +16,7 @@ NAMED = "named:"
 GIVEN, IS_GIVEN = "given:", "is_given:"
 
 
+@public
 @dataclass(frozen=True)
 class Choose:
     """An input whose best value is found along with the order.

@@ -3,8 +3,10 @@
 import numpy as np
 
 from perishlot.formulations.aliases import Expr
+from perishlot.formulations.public_names import public
 
 
+@public
 def when(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     """One value where a condition holds, and another where it does not.
 
@@ -48,6 +50,7 @@ def when(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     return Expr_ifExpression((condition, then, otherwise))
 
 
+@public
 def minimum(first: Expr, *others: Expr) -> Expr:
     """The least of some values, which may be Pyomo expressions.
 
@@ -81,6 +84,7 @@ def minimum(first: Expr, *others: Expr) -> Expr:
     return first
 
 
+@public
 def maximum(first: Expr, *others: Expr) -> Expr:
     """The greatest of some values, which may be Pyomo expressions.
 

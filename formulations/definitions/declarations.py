@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Literal
 
+from perishlot.formulations.public_names import public
+
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 # The calendar days for each working day, on average. As a unit, it stands for working days.
 WORKING_DAY = 7 / 5
@@ -16,6 +18,7 @@ Domain = Literal[
 MOST_COUNT = 50
 
 
+@public
 @dataclass(frozen=True)
 class Input:
     """The declaration of one input: a column of a table, which is also a Python keyword.

@@ -2,3 +2,6 @@
 
 `Scenarios` are items as they were given. Those that pass `validation` become `Rows`.
 """
+
+# Pickles from the release 9a2396f look for it here.
+from perishlot.formulations.definitions.declarations import Input as Input

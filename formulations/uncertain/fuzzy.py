@@ -8,8 +8,10 @@ from numbers import Real
 from typing import Any
 
 from perishlot.formulations.aliases import Array
+from perishlot.formulations.public_names import public
 
 
+@public
 @dataclass(frozen=True, init=False)
 class Fuzzy:
     """An input that is a triangular or a trapezoidal fuzzy number.

@@ -14,6 +14,8 @@ from perishlot.formulations.aliases import Array
 from perishlot.formulations.dated.goods import Goods
 from perishlot.formulations.dated.ledger import Ledger, delivered, deliveries, fees_of, ledger_of
 from perishlot.formulations.inputs.scenarios import Scenarios
+from perishlot.formulations.public_names import public, with_defaults
+from perishlot.reporting.plan import first_format
 from perishlot.reporting.plan.attention import problems_of
 from perishlot.reporting.plan.problems import Problem
 from perishlot.reporting.plan.reasons import forecast_for, reason_for
@@ -24,6 +26,7 @@ from perishlot.solvers.plans.schedule import SupplierPlan
 VIEWS = ("orders", "days", "suppliers", "attention")
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Plan:
     """A dated plan, as `plan_orders` gives it.
@@ -72,6 +75,10 @@ class Plan:
     titled: "Plan | None" = None
     today: pd.DataFrame = field(default_factory=pd.DataFrame)
     beside_today: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state if "today" in state else first_format.converted(state)
+        vars(self).update(with_defaults(self, state))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{view}: {len(getattr(self, view)):,} rows" for view in VIEWS)
