@@ -127,7 +127,8 @@ class _Matcher:
             return True
         if name.endswith("date"):
             return holds_dates(cells, or_numbers=True)
-        return holds_amounts(cells) or not self.vocabulary.declared[name].is_number
+        declared = self.vocabulary.declared.get(name)
+        return holds_amounts(cells) or not (declared and declared.is_number)
 
     def doubt(self, k: int, names: Collection[str], cause: str, offered: bool = True) -> None:
         header = self.sheet.header[k]
@@ -175,7 +176,11 @@ class _Matcher:
         settled = present | set(self.defaults)
         settled |= {rival for name, rival in vocabulary.words.rivals.items() if name in settled}
         # Many a word is only a letter away from `unit` or `code`.
-        long_names = [name for name in vocabulary.later if len(name) > len("code")]
+        long_names = [
+            name
+            for name in vocabulary.later
+            if len(name) > len("code") and name in vocabulary.declared
+        ]
         for k, meaning in self.open.items():
             header = self.sheet.header[k]
             if meaning is None:
