@@ -83,6 +83,9 @@ def _figures_of_equations(row: Rows, policy: Mapping[str, Any]) -> Columns:
         name: checked_number(name.removeprefix(CHOSEN), value, name == "T")
         for name, value in policy.items()
     }
+    cycle, t1 = given.get("T", np.inf), given.get("t1", 0.0)
+    if t1 > cycle and t1 - cycle > rounding_of(t1) + rounding_of(cycle):
+        raise ValueError(f"this policy is not possible: it misses t1 <= T by {t1 - cycle:.3g}")
     best = solve_rows(_held_to(row, given)).best
     if best["status"][0] in ("infeasible", "failed"):
         nearest = stages.nearest_policy(
@@ -95,7 +98,7 @@ def _figures_of_equations(row: Rows, policy: Mapping[str, Any]) -> Columns:
             return moved | {"message": repeated(_MOVED, 1)}
         if best["status"][0] == "infeasible":
             cause = best["message"][0].replace("cycle_length", "T")
-            if isinstance(nearest, stages.Breach) and nearest.by:
+            if isinstance(nearest, stages.Breach):
                 cause = f"it misses {nearest.text} by {nearest.by:.3g}"
             raise ValueError(f"this policy is not possible: {cause}")
     return best

@@ -105,13 +105,19 @@ def _with_order(row: Rows, path: Path, order: float, places: Array = _PLACES) ->
     )
 
 
-def _of_order_alone(row: Rows, order: float) -> Columns:
-    """Any t1 takes its best value, within the limits on time if it can."""
+def _of_order_alone(row: Rows, order: float) -> Columns | None:
+    """Any t1 takes its best value, within the limits on time if it can.
+
+    A fixed cycle stays fixed. If the order does not fit it, the result is None.
+    """
+    is_fixed = np.isfinite(row.p.cycle_length[0])
     fixed = {"min_order": order, "max_order": order, "pack_size": np.nan}
-    for lifted in ({}, NO_LIMITS | {"cycle_length": np.nan}):
+    for lifted in ({}, NO_LIMITS):
         best = solve_rows(row.with_values(**lifted | fixed)).best
         if best["status"][0] == "optimal":
             return best
+    if is_fixed:
+        return None
     raise ValueError(f"no cycle was found for Q = {order}: {best['message'][0]}")
 
 
@@ -139,8 +145,8 @@ def figures_of_cycle(row: Rows, cycle: Any, t1: Any, order: Any) -> Columns:
     """Those of one `row` under what is given of its `cycle` length, its `t1` and its `order`."""
     p = row.p
     order = None if order is None else checked_number("Q", order, is_positive=True)
-    if cycle is None and order is not None and t1 is None:
-        return _of_order_alone(row, order)
+    if cycle is None and t1 is None and order and (figures := _of_order_alone(row, order)):
+        return figures
     if cycle is None and (order is None or np.isfinite(p.cycle_length[0])):
         cycle = p.cycle_length[0]
     if cycle is None and p.shortages[0] == "none":

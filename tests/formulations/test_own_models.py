@@ -274,7 +274,7 @@ def test_commands_take_a_file_of_models(cli, tmp_path):
         ({"extra_cost": lambda cycle, p: cycle.stock_integral(math.exp)}, "pyomo.environ.exp"),
         ({"extra_cost": lambda cycle: 1}, "two arguments"),
         ({"extra_cost": lambda cycle, p: None}, "not a NoneType"),
-        ({"extra_cost": lambda cycle, p: pyo.floor(cycle.Q)}, "'floor' is not supported"),
+        ({"extra_cost": lambda cycle, p: pyo.floor(cycle.Q)}, "floor .* use an integer decision"),
         ({"extra_cost": 3}, "must be a function"),
         ({"terms": lambda cycle, p: cycle.held}, "dict of costs"),
         ({"terms": lambda cycle, p: {"held": cycle.held}}, "term held clashes"),

@@ -98,8 +98,10 @@ def test_equations_accept_a_rounded_policy_and_work_from_the_order(priced):
 def test_what_is_broken_is_named_with_its_miss(priced):
     with pytest.raises(ValueError, match=r"Q = 300 is less than the 360 .* by 60"):
         evaluate(SHORT, T=0.3, t1=0.2, Q=300)
-    with pytest.raises(ValueError, match=r"misses (stock\(0\) <= 500|stock\(T\) == 0) by 100"):
+    with pytest.raises(ValueError, match=r"misses stock\(0\) <= 500 by 100"):
         evaluate(priced, T=1, price=10)
+    with pytest.raises(ValueError, match=r"misses t1 <= T by 0\.2"):
+        evaluate(priced, T=0.3, t1=0.5, price=10)
 
 
 def test_two_inputs_move_together(cli, saved):

@@ -48,7 +48,7 @@ def given_rows(problem: Problem) -> dict[str, int]:
     }
 
 
-def _fitted(problem: Problem, start: Policies, sizes: Array, loss: str) -> tuple[Policies, Array]:
+def _fitted(problem: Problem, start: Policies, sizes: Array) -> tuple[Policies, Array]:
     """The policy near a `start` that least misses constraints of these `sizes`, and its misses."""
     is_equation = problem.kernels.kinds == EQUATION
 
@@ -68,7 +68,6 @@ def _fitted(problem: Problem, start: Policies, sizes: Array, loss: str) -> tuple
         bounds=(problem.lower, np.where(problem.is_amount, np.inf, problem.upper + 1e-12 * scales)),
         method="dogbox",
         x_scale=scales,
-        loss=loss,
         max_nfev=200,
     )
     return Policies(fit.x[None], start.cases), misses(fit.x)[0]
@@ -112,7 +111,7 @@ def nearest_policy(row: Rows, roundings: Mapping[str, float]) -> dict[str, float
         for start, sizes in _starts(problem):
             firm = sizes * (slack / sizes[positions]).min() / _FIRM
             firm[positions] = slack
-            optimum = settled(free, _fitted(problem, start, firm, "linear")[0])
+            optimum = settled(free, _fitted(problem, start, firm)[0])
             figures = figures_of(free, optimum)
             moved = np.array([figures[name] for name in given])
             # Least squares may move one figure further than sharing the move out evenly would.
@@ -121,13 +120,15 @@ def nearest_policy(row: Rows, roundings: Mapping[str, float]) -> dict[str, float
                 and (np.abs(moved - wanted) <= np.sqrt(len(given)) * slack).all()
             ):
                 possible.append((optimum.cost, moved.tolist()))
-            # Far beyond its scale, this loss is the sum of the misses, which spoils the fewest.
-            firm = sizes / _FIRM**2
+            # The given figures hold first, then the equations, and only then the limits.
+            firm = sizes / np.where(problem.kernels.kinds == EQUATION, _FIRM, 1)
             firm[positions] /= _FIRM
-            misses = _fitted(problem, start, firm, "soft_l1")[1]
+            misses = _fitted(problem, start, firm)[1]
             shares = np.abs(misses) / sizes
             shares[positions] = 0
-            breaches.append((shares.sum(), _breach(problem, start, int(shares.argmax()), misses)))
+            if shares.max() > _MESH_ERROR:
+                breach = _breach(problem, start, int(shares.argmax()), misses)
+                breaches.append((shares.sum(), breach))
     if possible:
         return dict(zip(given, min(possible)[1], strict=True))
     return min(breaches)[1] if breaches else None
