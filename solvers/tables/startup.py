@@ -40,13 +40,16 @@ def shut_down(pool: Any) -> None:
 
 
 def load_ipopt_quickly() -> None:
-    """Imports cyipopt without its optional SciPy interface, which would double the start-up."""
+    """Imports cyipopt without its optional SciPy interface, which would double the start-up.
+
+    If it is missing or broken, CasADi's IPOPT is used later.
+    """
     if "scipy" not in sys.modules and "pyomo" not in sys.modules:
         modules: dict[str, Any] = sys.modules
         modules["scipy"] = None  # Python's own way to make an import fail
         try:
             # NumPy turns Ctrl-C during its import into an ImportError, and is then unusable.
-            with interrupt_deferred(), suppress(ImportError):
+            with interrupt_deferred(), suppress(Exception):
                 import_module("cyipopt")
         finally:
             del modules["scipy"]

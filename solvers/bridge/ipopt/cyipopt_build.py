@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import cyipopt
 import numpy as np
+from cyipopt import Problem
 
 from perishlot.formulations.aliases import Array
 from perishlot.solvers.bridge.interrupts import interrupt_deferred
@@ -61,7 +61,7 @@ def solve(
     sizes = (len(start), len(constraints.lower))
     with interrupt_deferred() as deliver_interrupt:
         guarded = _Guarded(callbacks, deliver_interrupt)
-        problem = cyipopt.Problem(*sizes, guarded, *variables, *constraints)
+        problem = Problem(*sizes, guarded, *variables, *constraints)
         try:
             for name, value in options.items():
                 _set_option(problem, name, value)

@@ -151,7 +151,7 @@ def _plain(name: str, value: Any) -> str | int | float:
 def _build() -> Any:
     try:
         return import_module("perishlot.solvers.bridge.ipopt.cyipopt_build")
-    except ImportError:
+    except Exception:  # one that is broken, as by a newer NumPy, may raise anything
         return import_module("perishlot.solvers.bridge.ipopt.casadi_build")
 
 

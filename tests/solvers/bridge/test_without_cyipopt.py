@@ -24,6 +24,18 @@ def test_the_command_falls_back_and_says_so():
     assert done.stdout.count("optimal") == 6
 
 
+@pytest.mark.parametrize(
+    "source", ["raise ValueError('numpy.dtype size changed')", "raise OSError('no libipopt')", ""]
+)
+def test_a_broken_cyipopt_is_passed_over(source, tmp_path):
+    (tmp_path / "cyipopt.py").write_text(source)
+    script = ABSENT.replace(
+        "sys.modules['cyipopt'] = None", f"sys.path.insert(0, {str(tmp_path)!r})"
+    )
+    done = run_python("-c", script, "solve", ROOT / "data/samples/synthetic_groceries.csv")
+    assert done.stdout.count("optimal") == 6
+
+
 @pytest.mark.parametrize("name", ["five_models", "general", "buying_terms"])
 @pytest.mark.slow
 def test_reference(name):
