@@ -1,16 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
+TESTS ?= test
 BIN := $(VENV)/bin
 PACKAGES := analysis data formulations interface reporting solvers
 # Mypy needs the strict editable install, which links each file: a new file means a new install.
 FILES := $(sort $(shell find $(PACKAGES) -name "*.py" -o -name "*.csv" -o -name "*.html"))
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile \
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile $(PIP_OPTIONS) \
 	--config-settings editable_mode=strict --editable
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 # Compiling only the modules that get imported, once, is much faster than compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all lint docs format bench stress clean FORCE
+.PHONY: demo test test-slow test-all test-python test-lowest lint docs format bench stress clean FORCE
 
 demo: $(VENV)/installed
 	@$(BIN)/perishlot solve data/samples/papers.csv
@@ -23,6 +24,15 @@ test-slow: $(VENV)/dev-installed
 
 test-all: $(VENV)/dev-installed
 	$(PYTEST)
+
+# Each of these two has an environment of its own. TESTS=test-all runs every test.
+test-python:
+	$(MAKE) $(TESTS) VENV=$(VENV)-$$($(PYTHON) -c "import platform; print(platform.python_version())")
+
+test-lowest:
+	mkdir -p $(VENV)-lowest
+	$(PYTHON) .ci/lowest_versions.py > $(VENV)-lowest/constraints.txt
+	$(MAKE) $(TESTS) VENV=$(VENV)-lowest PIP_OPTIONS="--constraint $(VENV)-lowest/constraints.txt"
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check .
@@ -70,7 +80,7 @@ stress: $(VENV)/dev-installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/other_solvers.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-* build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -80,10 +90,10 @@ $(VENV)/files: FORCE | $(BIN)/python
 
 $(VENV)/installed: pyproject.toml $(VENV)/files
 	@echo "Installing perishlot into $(VENV)" >&2
-	@$(INSTALL) .
+	@$(INSTALL) ".[cyipopt]"
 	@touch $@
 
 $(VENV)/dev-installed: pyproject.toml $(VENV)/files
 	@echo "Installing perishlot and its test tools into $(VENV)" >&2
-	@$(INSTALL) ".[dev]"
+	@$(INSTALL) ".[cyipopt,dev]"
 	@touch $@ $(VENV)/installed

@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from perishlot.reporting.plan.tables import Plan
     from perishlot.solution import Solution
 
+__version__ = "1.0.0"
+
 __all__ = [
     "BacklogProfit",
     "Choose",

@@ -12,11 +12,10 @@ _MAY_START_WITH_A_MINUS = ("--changes", "--values", "--time-zone", "--timezone")
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
+        from perishlot import __version__
         from perishlot.solvers.bridge.ipopt.run import ipopt_in_use
 
-        print(f"perishlot {version('perishlot')}\n{ipopt_in_use()}")
+        print(f"perishlot {__version__}\n{ipopt_in_use()}")
         parser.exit()
 
 
