@@ -81,7 +81,7 @@ def test_the_inputs_table_matches_the_declarations():
 
 
 def test_the_reference_lists_every_public_name_and_column():
-    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/names-and-columns.md").read_text(encoding="utf-8")
     columns = perishlot.solve_table(ROOT / "data/samples/papers.csv").columns
     assert [
         name for name in (*perishlot.__all__, *columns) if not re.search(rf"`{name}[`(]", text)
@@ -90,7 +90,7 @@ def test_the_reference_lists_every_public_name_and_column():
 
 
 def test_the_walks_through_the_code_name_real_files():
-    text = (ROOT / "docs/developing.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/internals/developing.md").read_text(encoding="utf-8")
     steps = re.findall(r"^( *)(\S+\.py) ", "".join(blocks(text, "text")), re.MULTILINE)
     assert len(steps) > 30
     folder_at_depth = {}

@@ -208,7 +208,7 @@ def test_the_hull_of_a_block_has_its_optimum(name):
 
 
 def driver_of_the_manual():
-    page = (ROOT / "docs/nlp-of-a-paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/models/nlp-of-a-paper.md").read_text(encoding="utf-8")
     sources = (example.source for example in doctest.DocTestParser().get_examples(page))
     names = {"pyo": pyo}
     exec(next(source for source in sources if source.startswith("def solve_by_cases")), names)
