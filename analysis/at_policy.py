@@ -22,7 +22,7 @@ _JUST_ABOVE_ZERO = 1e-9
 
 
 class SecondOrder(NamedTuple):
-    """As the attributes of `Solution` with these names."""
+    """The derivatives at a policy, and what binds there. `Solution` describes each field."""
 
     gradient: pd.Series
     hessian: pd.DataFrame

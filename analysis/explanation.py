@@ -207,7 +207,7 @@ class Explanation:
 
 
 def explanations(results: Results, rows: Array) -> Iterator[Explanation]:
-    """For some valid rows. They are solved again only if the results lack their cases."""
+    """An explanation for each valid row. It is solved again only if the results lack its cases."""
     if len(rows) and not results.cases:
         yield from explain(results.scenarios.take(rows))
         return

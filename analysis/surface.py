@@ -62,7 +62,7 @@ def _names(known: list[str], wanted: tuple[str | None, str | None]) -> list[str]
 
 @np.errstate(all="ignore")
 def surface_of(item: Explanation, x: str | None, y: str | None) -> Surface:
-    """That of an `item` over the decisions `x` and `y`, or its first ones.
+    """The objective of an `item` over the decisions `x` and `y`, or over its first two.
 
     The others stay at their optimum, and the ends of other stages at their share of T.
     """

@@ -53,13 +53,13 @@ class Settings:
         )
 
     def as_options(self) -> str:
-        """As they are typed on the command line."""
+        """The settings as they are typed on the command line."""
         options = [("--column", f"{header}={name}") for header, name in self.columns.items()]
         options += [("--set", f"{name}={value}") for name, value in self.defaults.items()]
         return " ".join(map(command_line, options))
 
     def as_keywords(self) -> str:
-        """As they are typed in Python."""
+        """The settings as they are typed in Python."""
         return ", ".join(f"{what}={pairs!r}" for what, pairs in vars(self).items() if pairs)
 
 

@@ -48,7 +48,7 @@ def _layouts(table: Any) -> Layouts:
 
 
 def read_settings(path: str | os.PathLike[str]) -> tuple[Settings, dict[str, Any]]:
-    """Those in the file at `path`, and the call of `plan` that it holds."""
+    """The settings in the file at `path`, and the call of `plan` that it holds."""
     try:
         tables = tomllib.loads(_text_of(path))
         for name in tables.keys() - set(_TABLES):
@@ -70,7 +70,7 @@ def settings_from(
     columns: Mapping[str, str | None] | None,
     defaults: Mapping[str, Any] | None,
 ) -> Settings:
-    """Those of the file at any `path`, overruled by these `columns` and `defaults`."""
+    """The settings of the file at any `path`, overruled by these `columns` and `defaults`."""
     saved = read_settings(path)[0] if path else Settings()
     return saved | Settings(columns or {}, defaults or {})
 

@@ -56,7 +56,7 @@ def _outcomes_table(answers: Columns) -> pd.DataFrame:
 
 
 def solution_of(scenario: Scenarios, answers: Columns, cases: pd.DataFrame) -> Solution:
-    """The one row of `answers` for a `scenario`, with the table of its `cases`."""
+    """The Solution in the one row of `answers` for a `scenario`, with the table of its `cases`."""
     row = {name: column.tolist()[0] for name, column in result_columns(answers).items()}
     row |= {"name": scenario.names[0], "model": scenario.models[0]}
     solution = Solution.from_row(row, term_names(answers).values(), cases)

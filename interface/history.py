@@ -232,7 +232,7 @@ def backtest_tables(
     workers: Workers,
     progress: Progress | None,
 ) -> dict[float | None, pd.DataFrame]:
-    """Those of a `trial` for each of the `levels`, where None is each item's own.
+    """The tables of a `trial` for each of the `levels`, where None is each item's own.
 
     The `sources` are read with the `options` and `models`. The `workers` report their `progress`.
     """

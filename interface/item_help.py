@@ -44,7 +44,7 @@ def _input_entry(declared: Input, is_required: bool) -> str:
 
 
 def item_docstring(model: Model, functions: Sequence[str]) -> str:
-    """For the class of a `model`, whose items also take these `functions` as keywords.
+    """The docstring of a `model`'s class, which also takes these `functions` as keywords.
 
     Any example at the end of the model's description moves to the section for examples.
     """

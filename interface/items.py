@@ -142,7 +142,7 @@ class Item:
                 raise ValueError(_unknown_input(key, self._definition, known))
 
     def _model(self) -> Model:
-        """With the item's own functions it is a new model each time, as their state may change."""
+        """The item's model. With own functions it is new each time, as their state may change."""
         model = self._definition
         functions = {key: self._arguments[key] for key in self._functions if key in self._arguments}
         return (

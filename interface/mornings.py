@@ -52,7 +52,7 @@ class Consulted:
 
     @property
     def past_forecasts(self) -> tuple[Array, Array] | None:
-        """As `PlanInputs` has them."""
+        """The forecasts of earlier mornings, in the form that `PlanInputs` has."""
         if not self.record:
             return None
         return self.record.forecast[:, :-1], self.record.forecast_sd[:, :-1]
@@ -91,7 +91,7 @@ def _coming_today(stock: Stock, terms: Sequence[SupplierTerms], day: int) -> Arr
 
 
 def _open_lines_of(folder: OrderFolder, options: ReadOptions, day: int) -> list[Line]:
-    """Those of a folder that the plan does not send to, as lines that no book has yet."""
+    """The open lines of a folder that the plan does not send to. No book has them yet."""
     with looking_at(folder, options) as book:
         return [
             line.unentered() for _, line in sorted(book.lines.items()) if line.is_coming_on(day)

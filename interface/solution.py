@@ -183,7 +183,7 @@ class Solution:
 
     @property
     def borders(self) -> list[str]:
-        """Those of the `binding` ones at which another case begins.
+        """The `binding` constraints at which another case begins.
 
         The derivatives are then one-sided: they are those of the case in which these hold.
         """

@@ -54,7 +54,7 @@ def escaped(text: str) -> str:
 
 
 def _math(symbol: str) -> str | None:
-    """For a `symbol` such as mu1, Ie or alpha_r, or None if it is a plain word."""
+    """The LaTeX for a `symbol` such as mu1, Ie or alpha_r, or None if it is a plain word."""
     greek = "|".join((*_GREEK, *_CAPITALS))
     match = re.fullmatch(
         rf"\\?({greek}|[A-Za-z])(?:_\{{?([A-Za-z0-9]+)\}}?|([A-Za-z]?\d*))", symbol
@@ -70,7 +70,7 @@ class _Writer:
         self._symbols, self._digits = {**symbols, **_POLICY}, digits
 
     def name(self, name: str) -> str:
-        """That of a column or an input."""
+        """The `name` of a column or an input, as a symbol if it has one."""
         if name.endswith("change_percent"):
             changed = name.removesuffix("change_percent").rstrip("_")
             return (
@@ -101,7 +101,7 @@ class _Writer:
         )
 
     def numbers(self, values: Sequence[float]) -> list[str]:
-        """With the same decimals throughout, so that they line up."""
+        """Some `values` with the same decimals throughout, so that they line up."""
         finite = [abs(value) for value in values if math.isfinite(value)]
         largest = max(finite, default=0)
         if largest and not 1e-4 <= largest < 1e9:

@@ -24,7 +24,7 @@ def _digits(value: float) -> str:
 
 
 def duration(length: float, time_unit: str) -> str:
-    """In days, as a planner counts, until hours or years read better."""
+    """A duration in days, as a planner counts, unless hours or years read better."""
     if not math.isfinite(length):
         return ""
     amount, unit = length, "time unit"

@@ -109,7 +109,7 @@ def _first_delivery(goods: Goods, supplier: Supplier, is_ready: Array) -> int:
 def _accounts(
     replay: Replay, sales: Array, is_ready: Array, is_open: Array
 ) -> Iterator[dict[str, Any]]:
-    """For each item. It counts from the first day on which a delivery could have come."""
+    """Each item's account, from the first day on which a delivery could have come."""
     supplier = replay.supplier
     count = len(is_open)
     values = supplier.values(replay.ordered)

@@ -42,7 +42,7 @@ class Mornings:
         return np.asarray(means.T * self._forecaster.opening.on(dates))
 
     def forecast(self, day: int) -> Forecast:
-        """That on the morning of a `day`, which is NaN for an item that is not ready."""
+        """The forecast on the morning of a `day`. It is NaN for an item that is not ready."""
         forecaster, date = self._forecaster, self._first_day + day
         is_ready = (forecaster.periods >= FEWEST_DAYS) & (date >= self._start)
         is_ready &= date - forecaster.first_sale >= WARM_UP_DAYS
@@ -67,7 +67,7 @@ class Mornings:
         sales[seen] = np.column_stack([sales[seen, 1:], period.sold[seen]])
 
     def next_days(self, days: range) -> Days:
-        """Those that follow the last ones asked for, for a rule that sees all the real sales."""
+        """The next mornings' forecasts, for a rule that sees all the real sales."""
         forecasts = []
         for day in days:
             forecasts.append(self.forecast(day))

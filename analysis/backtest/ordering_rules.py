@@ -43,7 +43,7 @@ def is_due_today(goods: Goods, supplier: Supplier) -> Array:
 
 
 def _days_to_cover(goods: Goods, supplier: Supplier) -> slice | None:
-    """From the first delivery that is due today, up to the first that a later order can bring."""
+    """The days from the delivery that is ordered today, up to the next that can come."""
     is_due = is_due_today(goods, supplier)
     later = np.flatnonzero(supplier.open_days(goods) & ~is_due)
     return slice(int(is_due.argmax()), [*later, supplier.days][0]) if is_due.any() else None
@@ -94,7 +94,10 @@ def _filled_to_minimum(supplier: Supplier, orders: Array) -> Array:
 
 
 def _allowed(goods: Goods, wanted: float, orders: Array, day: int) -> float:
-    """At least what is `wanted`, in whole packs, unless a limit or the room on a `day` forbids."""
+    """An order of at least what is `wanted`, in whole packs.
+
+    It is smaller if a limit, or the room on that `day`, forbids so much.
+    """
     most = min(goods.offers[-1].highest, goods.rounded_down(room_for(goods, orders, day)))
     quantity = min(goods.rounded_up(max(wanted, goods.offers[0].lowest)), most)
     return quantity if quantity >= goods.offers[0].lowest else 0

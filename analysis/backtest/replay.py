@@ -43,7 +43,7 @@ class Days:
     forecasts: list[Forecast]
 
     def of_items(self, items: list[int]) -> Days:
-        """Those of the `items` at some positions."""
+        """The same record, for only the `items` at some positions."""
         return Days(self.sold[items], [forecast.of_items(items) for forecast in self.forecasts])
 
 

@@ -15,7 +15,10 @@ _GAP_MEMORY = 0.9
 
 
 class Activity:
-    """For `count` items, one open period at a time. `last_sale` is an ordinal, or 0."""
+    """Which of `count` items still sell, learned one open period at a time.
+
+    `last_sale` is an ordinal, or 0.
+    """
 
     def __init__(self, count: int) -> None:
         self.last_sale, self._last_wanted, self._silent_periods = np.zeros((3, count), int)

@@ -22,6 +22,6 @@ def accumulate(total: Array, memory: Array | float, term: Array, counts: Array) 
 
 
 def squared_errors(actual: Array, forecast: Array) -> Array:
-    """Those of a `forecast` of what was `actual`. One that is only rounding is 0."""
+    """The squared errors of a `forecast` of what was `actual`. Mere rounding counts as 0."""
     squares = (actual - forecast) ** 2
     return np.asarray(squares * (squares > 1e-20 * actual**2))

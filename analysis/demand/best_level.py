@@ -60,7 +60,10 @@ class _Rule(NamedTuple):
 
 
 def _rule_at_each_level(goods: Goods, supplier: Supplier, at_risk: Spans) -> _Rule:
-    """For `goods` whose weeks are all alike, with a `supplier` and these days `at_risk`."""
+    """The ordering rule at each level, for `goods` whose weeks are all alike.
+
+    They have this `supplier` and these days `at_risk`.
+    """
     demand, safety = cover(goods.random, goods.demand, at_risk, LEVELS[:, None])
     arrivals = np.flatnonzero(supplier.open_days(goods))
     from_empty: dict[int, Array] = {}
@@ -280,7 +283,7 @@ def _profits(
 
 
 def best_level(goods: Goods, supplier: Supplier) -> float:
-    """For some `goods` of a `supplier`, whose fee they share with its other goods."""
+    """The best service level for some `goods`, which bear a share of their `supplier`'s fee."""
     if not (goods.demand.any() and goods.demand.mean() < math.inf and len(goods.survival)):
         return 0.0
     fixed_cost = goods.rates.ordering + supplier.fee.max() / len(supplier.goods)

@@ -49,9 +49,10 @@ class Feature(NamedTuple):
 
 
 def _likeliest_effect(surprise: Array, noise: Array, variance: Array) -> Array:
-    """For sales that are `surprise` times their forecast, by Newton's method.
+    """The likeliest effect for sales that are `surprise` times their forecast.
 
-    The likelihood is Poisson's with this relative `noise`, and the prior has this `variance`.
+    It is found by Newton's method. The likelihood is Poisson's with this relative `noise`, and the
+    prior has this `variance`.
     """
     effect = np.log(np.maximum(surprise, 0.1)) * variance / (variance + noise)
     for _ in range(2):
@@ -62,7 +63,7 @@ def _likeliest_effect(surprise: Array, noise: Array, variance: Array) -> Array:
 
 
 class Effects:
-    """Those of the events in a `calendar` on `count` items."""
+    """The effects of the events in a `calendar` on `count` items."""
 
     def __init__(self, count: int, calendar: Calendar) -> None:
         self._count = count
@@ -80,7 +81,7 @@ class Effects:
         return np.asarray(self._calendar.has(HOLIDAY, day) & (not is_eve))
 
     def _features(self, day: int, pattern: Array) -> list[Feature]:
-        """Those of the events on and beside a `day`, for items with this weekday `pattern`."""
+        """The features of events on and beside a `day`, for items with this weekday `pattern`."""
         today, tomorrow, yesterday = (self._calendar.on(day + step) for step in (0, 1, -1))
         if not (today or tomorrow or yesterday):
             return []

@@ -47,7 +47,7 @@ class Demand:
     sales: Sales
 
     def on(self, start: int, days: int) -> Forecast:
-        """For some `days` from a `start`."""
+        """The estimate for some `days` from a `start`."""
         _note_new_events(self.sales, start, days)
         _note_events_while_closed(self.sales, self.forecaster, start, days)
         is_fitted = (self.statuses == "fitted")[:, None]

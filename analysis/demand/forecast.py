@@ -68,11 +68,11 @@ class Forecast(NamedTuple):
         return np.asarray(np.sqrt(self.sd**2 + wandered * self.mean**2))
 
     def doubt_of(self, item: int) -> LevelDoubt:
-        """That of the `item` at some position."""
+        """The doubt about the level of demand of the `item` at some position."""
         return LevelDoubt(*self.doubt[item].tolist())
 
     def of_items(self, items: list[int]) -> Forecast:
-        """That of the `items` at some positions."""
+        """The forecast of the `items` at some positions."""
         return Forecast(*(part[items] for part in self))
 
 
@@ -94,7 +94,10 @@ class _Plain(NamedTuple):
 
 
 def periods_of(sales: Sales) -> Iterator[Period]:
-    """Those in which any location of the `sales` was open. Daily sales give the closed days too."""
+    """The periods in which any location of the `sales` was open.
+
+    Daily sales include closed days.
+    """
     histories = sales.histories
     firsts = np.concatenate([history.first for history in histories])
     days, positions = np.unique(firsts, return_index=True)
@@ -128,7 +131,7 @@ def _demand_in(period: Period, mean: Array, variance: Array) -> tuple[Array, Arr
 
 
 class Forecaster:
-    """For the items of some `sales`, of which it has yet to observe any.
+    """Forecasts the items of some `sales`. It starts without having observed any.
 
     `periods` counts, for each item, the open periods from its first sale on.
     """
@@ -153,7 +156,7 @@ class Forecaster:
         self._last_period = range(sales.first_day - 1, sales.first_day)
 
     def _plain(self, days: Array, as_one_period: bool = False) -> _Plain:
-        """For each of some `days`, or for their mean if they count `as_one_period`."""
+        """The plain forecast for each of some `days`, or for all of them `as_one_period`."""
         levels = self._levels.under(self._pattern.factors)
         heights = self._season.heights(days)
         if as_one_period:
@@ -192,13 +195,16 @@ class Forecaster:
         )
 
     def usual_week(self, day: int) -> Forecast:
-        """For the week from a `day`, as if it had no events. A weekday that is closed has 0."""
+        """The forecast for the week from a `day`, without events. A closed weekday has 0."""
         days = day + np.arange(7)
         is_open = self.opening.weekdays()[:, weekdays(days)]
         return self._as_forecast(self._last_period.stop, self._plain(days), is_open, 0)
 
     def predict(self, first_day: int, count: int) -> Forecast:
-        """For a `count` of days from the `first_day`. A day that will be closed has 0."""
+        """The forecast for a `count` of days from the `first_day`.
+
+        A day that will be closed has 0.
+        """
         days = first_day + np.arange(count)
         factor, doubt = np.zeros((2, len(self.periods), count))
         for position, day in enumerate(days.tolist()):
@@ -230,7 +236,7 @@ class Forecaster:
         self._selling_periods += sells
 
     def _learn(self, period: Period, is_seen: Array) -> None:
-        """From a `period`, for each item that `is_seen` in it."""
+        """Learns from a `period`, for each item that `is_seen` in it."""
         day, length = period.day, period.length
         days = range(day, day + length)
         plain = _Plain(*(part[..., 0] for part in self._plain(np.array(days), as_one_period=True)))

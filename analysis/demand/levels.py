@@ -49,7 +49,7 @@ class Levels:
         return ratio(self._sums, np.einsum("iaw,iw->ia", self._weights, pattern))
 
     def shares(self) -> Array:
-        """Of each candidate in their blend, by the likelihood of its past errors in all items."""
+        """Each candidate's share in the blend, by the likelihood of its errors in all items."""
         least = self._misses.min(axis=1, keepdims=True)
         noise = ratio(least, self._counted[:, None])
         excess = ((self._misses - least) / np.maximum(2 * noise, 1e-100)) @ _MISS_SHARES
@@ -102,7 +102,7 @@ class Scatter:
         return np.asarray(mean + _SLOW_SHARE * slow_mean)
 
     def dispersion(self) -> Array:
-        """That multiple, by item."""
+        """By item, the variance of its demand as a multiple of the mean."""
         recent, usual = ratio(self._squares, self._sizes).T
         return np.asarray(usual + _RECENT_SHARE * expit(self._spells) * (recent - usual))
 

@@ -19,7 +19,10 @@ _DAYS_BETWEEN_UPDATES = 7
 
 
 def _position(day: int) -> int:
-    """That of a `day` in its month, from 0. A month's last day has the last, whatever its date."""
+    """The position of a `day` in its month, from 0.
+
+    A month's last day has the last, whatever its date.
+    """
     is_last = datetime.date.fromordinal(day + 1).day == 1
     return _DAYS - 1 if is_last else datetime.date.fromordinal(day).day - 1
 

@@ -83,7 +83,7 @@ def _surprise(sold: Array, mean: Array, dispersion: Array) -> Array:
 
 
 def _chance_of_none(mean: Array, dispersion: Array) -> Array:
-    """That a usual day of this `mean` and `dispersion` has no sale.
+    """The chance that a usual day of this `mean` and `dispersion` has no sale.
 
     Above a dispersion of 1 it is the negative binomial's, and below it falls with the scatter.
     """
@@ -148,7 +148,7 @@ class Gaps:
 
 
 class DayStates:
-    """For the items of some `sales`, one open period at a time."""
+    """Whether each day of some `sales` is usual, odd or in a gap, one open period at a time."""
 
     def __init__(self, sales: Sales) -> None:
         count = len(sales.is_listed)

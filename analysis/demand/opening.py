@@ -14,7 +14,7 @@ _SAME_HOLIDAY, _ANY_HOLIDAY = 2, 6
 
 
 class Opening:
-    """For items at these numbered `locations`, with the events of a `calendar`."""
+    """When the shop is open, for items at these `locations` and the events of a `calendar`."""
 
     def __init__(self, locations: Array, calendar: Calendar) -> None:
         self._locations = locations

@@ -136,7 +136,7 @@ class _Regression:
 
 
 class _Kinds:
-    """Those of the season of `count` items. `coefficients` are their blend, by item and profile."""
+    """The kinds of season of `count` items. `coefficients` are their blend, by item and profile."""
 
     def __init__(self, count: int) -> None:
         self.coefficients = np.zeros((count, _PROFILES))
@@ -168,7 +168,7 @@ class _Kinds:
 
 
 class Season:
-    """For items in these numbered `groups`, over some `days`."""
+    """The yearly season of items in these numbered `groups`, over some `days`."""
 
     def __init__(self, groups: Array, days: range) -> None:
         count, together = len(groups), 0 * groups

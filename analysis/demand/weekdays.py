@@ -77,7 +77,7 @@ class WeekdayPattern:
 
 
 class OpenWeekdays:
-    """Those of one location."""
+    """The weekdays on which one location is open."""
 
     def __init__(self) -> None:
         self._last_open = np.zeros(7, int)

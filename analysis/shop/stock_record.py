@@ -44,7 +44,7 @@ class StockRecord:
     known_from: Array
 
     def _part(self, items: Array, first: int) -> "StockRecord":
-        """That of some `items`, from the day at a `first` position on."""
+        """The stock record of some `items`, from the day at a `first` position on."""
         by_day = (self.on_hand, self.arrivals, self.sold, self.forecast, self.forecast_sd)
         on_hand, arrivals, sold, forecast, sd = (array[items, first:] for array in by_day)
         known_from = (self.known_from[items] - first).clip(0)

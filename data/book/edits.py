@@ -98,7 +98,7 @@ def _changes(written: Line, read: Line) -> dict[str, Any]:
 
 
 def _likeliest_rows(path: Path, options: ReadOptions, editions: Editions) -> list[_Row]:
-    """Under the decimal mark and the order of dates that leave the most cells as they were written.
+    """The rows under the decimal mark and order of dates that leave the most cells unchanged.
 
     The user's `options` are those of their own exports, so here they only settle a tie.
     """

@@ -95,7 +95,7 @@ class Line:
         return self.delivered_on, self.received
 
     def with_quantity(self, quantity: float) -> "Line":
-        """With another `quantity`, and with its packs and its value in proportion."""
+        """The line with another `quantity`, and with its packs and its value in proportion."""
         share = quantity / self.quantity if self.quantity else 1.0
         scaled = {
             name: without_noise(self.details[name] * share)

@@ -45,7 +45,7 @@ def _lines(path: Path, options: ReadOptions) -> list[Line]:
 
 
 def _sent_lines(path: Path, day: int) -> Iterator[Line]:
-    """Those in the file of an order of this `day`, each with the further cells of its row."""
+    """The lines in the file of an order of this `day`, each with its row's further cells."""
     with notes_dropped():
         lines = _lines(path, ReadOptions())
     texts = pd.read_csv(path, dtype=str, keep_default_na=False)

@@ -79,7 +79,7 @@ def _as_json(lines: Sequence[Line]) -> str:
 
 
 def edition_name(lines: Sequence[Line]) -> str:
-    """That of a file with these `lines`. The same lines always give the same file."""
+    """The edition's name of a file with these `lines`. The same lines always give the same file."""
     return hashlib.sha256(_as_json(lines).encode()).hexdigest()[:6]
 
 
@@ -99,7 +99,10 @@ def key_in(cell: str) -> tuple[int, str]:
 
 
 class Editions:
-    """Those in a `book`, from the oldest on. `in_folder` names the one last read or written."""
+    """The editions of the open orders in a `book`, from the oldest on.
+
+    `in_folder` names the one last read or written.
+    """
 
     def __init__(self, book: OrderBook) -> None:
         self._connection = book.connection

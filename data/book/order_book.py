@@ -112,7 +112,7 @@ class OrderBook:
         return self.lines[line_id]
 
     def lines_that_are(self, *states: State) -> list[Line]:
-        """Those in any of these `states`, in the order in which they were entered."""
+        """The lines in any of these `states`, in the order in which they were entered."""
         return [line for _, line in sorted(self.lines.items()) if line.state in states]
 
     def lines_by_order(self) -> dict[str, list[Line]]:

@@ -58,16 +58,16 @@ class ReadOptions:
             zone_named(self.time_zone)
 
     def shared(self) -> ReadOptions:
-        """For the items table of a call whose settings also apply to other tables."""
+        """The options for the items table of a call whose settings also apply to other tables."""
         return replace(self, used=set(), likely_sheet="items")
 
     def beside(self, kind: str) -> ReadOptions:
-        """For a table beside the items, to which their sheet and defaults do not apply."""
+        """The options for a table beside the items, without their sheet and defaults."""
         settings = replace(self.settings, defaults={})
         return replace(self, sheet=None, settings=settings, likely_sheet=kind)
 
     def for_own_files(self) -> ReadOptions:
-        """For the files that perishlot keeps itself, whose columns are nobody's to confirm."""
+        """The options for perishlot's own files, whose columns nobody needs to confirm."""
         return replace(self, settings=replace(self.settings, seen={}), records=[])
 
     def may_lack(self, header: str) -> bool:
@@ -167,7 +167,10 @@ def _frame_sheet(frame: pd.DataFrame, vocabulary: Vocabulary) -> Sheet:
 
 
 def is_frame(source: Source) -> TypeGuard[pd.DataFrame]:
-    """Without importing pandas, which would take as long as reading 20,000 rows."""
+    """Whether a `source` is a DataFrame.
+
+    It does not import pandas, which would take as long as reading 20,000 rows.
+    """
     return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
 
 

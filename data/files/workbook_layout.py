@@ -28,7 +28,7 @@ def awaits_calculation(raw: bytes) -> bool:
 
 
 class SheetLayout:
-    """That of the sheet with this `title`, in the workbook that openpyxl's `reader` has open.
+    """The layout of the sheet with this `title`, in the workbook that openpyxl's `reader` has open.
 
     Rows go by their number, and columns by their position. `copies` gathers, by column, the rows
     that got their cell from a merged one above.

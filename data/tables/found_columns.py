@@ -28,7 +28,7 @@ class Column(NamedTuple):
 
 
 def undecided_columns(table: Table, settings: Settings) -> Columns:
-    """Those of a `table` that hold anything, and on which the `settings` do not decide."""
+    """The columns of a `table` that hold anything, and on which the `settings` do not decide."""
     idle = open_to_reading({header: table.extras[header] for header in table.idle}, settings)
     return {header: cells for header, cells in idle.items() if sampled(cells)}
 

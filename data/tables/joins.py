@@ -60,7 +60,7 @@ class _Finder:
         self._comparable = [pair for pair in pairs if self._are_same_codes(*pair)]
 
     def _are_same_codes(self, theirs: str, ours: str) -> bool:
-        """Under different headers, codes must overlap, and agree with the names."""
+        """Whether codes under different headers overlap, and agree with the names."""
         if theirs == ours != "code":
             return True
         both = zip(self._rows.codes[theirs], self._rows.names, strict=True)
@@ -84,12 +84,12 @@ class _Finder:
         return next(filter(None, guesses), [])
 
     def _narrowed(self, items: list[int], is_preferred: Callable[[int], bool]) -> list[int]:
-        """In each location that has preferred items, only those."""
+        """Only the preferred items, in each location that has any."""
         narrow = {self._item_locations[item] for item in items if is_preferred(item)}
         return [k for k in items if is_preferred(k) or self._item_locations[k] not in narrow]
 
     def items_of(self, row: int) -> tuple[list[int], list[int]]:
-        """Those that a row belongs to, and those between which it cannot be told."""
+        """The items that a row belongs to, and those between which it cannot be told."""
         location = code_key(self._rows.locations[row])
         by_location = defaultdict(list)
         for item in self._anywhere(row):

@@ -56,7 +56,7 @@ class ItemKeys:
         return next(iter(self.codes.values()), repeated("", len(self.names)))
 
     def take(self, rows: Array) -> "ItemKeys":
-        """Those of some `rows`."""
+        """The keys of some `rows`."""
         codes = {header: codes[rows] for header, codes in self.codes.items()}
         return ItemKeys(self.names[rows], codes, self.locations[rows])
 
@@ -108,7 +108,10 @@ def keys_among(names: Array, own: Columns, settings: Settings) -> tuple[ItemKeys
 
 
 def keys_of(table: Table, names: Array, settings: Settings) -> ItemKeys:
-    """For a `table` with these `names`, read with these `settings`. It adopts the columns used."""
+    """The keys of a `table` with these `names`, read with these `settings`.
+
+    The columns that are used for them are adopted.
+    """
     # A column that only bears the input's name is judged below, like any of the user's own.
     stated = {name for name in ("code", "location") if name in table.texts}
     for name in list(stated):

@@ -85,7 +85,7 @@ class Table:
         return np.array([as_text(cell) for cell in cells.tolist()], object)
 
     def header_of(self, name: str) -> str:
-        """That of the user's own column which serves as the input with this `name`, if any."""
+        """The header of the user's own column that serves as the input with this `name`, if any."""
         return next((header for header, served in self.adopted.items() if served == name), "")
 
     def parsed(self, name: str, parse: Callable[[str], Any], faults: Faults) -> dict[int, Any]:

@@ -47,7 +47,7 @@ def _weekday(word: str) -> int:
 
 
 def weekdays_named(text: str) -> tuple[int, ...]:
-    """Those in a `text` such as Mon-Fri, with Monday as 0. An empty text means every day."""
+    """The weekdays in a `text` such as Mon-Fri, with Monday as 0. An empty text means every day."""
     days: set[int] = set()
     if text.count("-") > 1 and not re.search(r"[\s,;/]", text):  # Mon-Wed-Fri is a list
         text = text.replace("-", " ")
@@ -69,7 +69,10 @@ def has_date(text: str) -> bool:
 
 
 def closures_named(text: str, order: str | None) -> Closures:
-    """Those in a `text`, which may also name weekdays. `order` is that of a date's parts."""
+    """The closed dates in a `text`, which may also name weekdays.
+
+    `order` is that of a date's parts.
+    """
     parts = _DATE.split(text)
     dates, between = parts[1::2], parts[::2]
     try:

@@ -155,7 +155,7 @@ def is_date(cell: Any, or_never: bool = False) -> bool:
 
 
 def _distance_from_today(texts: list[str], order: str) -> float:
-    """In days, on average. A text that is no date in this order counts as a century."""
+    """The mean days from today. A text that is no date in this order counts as a century."""
     distances = []
     for text in texts:
         try:

@@ -26,7 +26,10 @@ def _has_comma(column: list[Any]) -> bool:
 
 
 def decimal_mark(sheet: Sheet, columns: Columns, stated: str | None) -> str:
-    """That of a `sheet`, unless the user has `stated` one. `columns` should hold numbers."""
+    """The decimal mark of a `sheet`, unless the user has `stated` one.
+
+    `columns` should hold numbers.
+    """
     if stated is not None:
         if stated not in _MARKS:
             raise TableError(f"decimal must be 'point' or 'comma', not {stated!r}")

@@ -64,7 +64,7 @@ class Measure(NamedTuple):
 
     @property
     def label(self) -> str:
-        """Its shortest name, for a message."""
+        """The unit's shortest name, for a message."""
         names = (words.split()[0] for words, size in _SIZES.items() if size == self[:2])
         return self.container or next(names, f"{self.size:g} {self.base}")
 

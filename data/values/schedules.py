@@ -111,7 +111,7 @@ def _repeating(text: str) -> Schedule:
 
 
 def schedule_named(text: str, order: str | None) -> Schedule:
-    """That in a `text` such as Mon-Fri, every other Fri from 2027-03-05, or a list of dates.
+    """The schedule in a `text` such as Mon-Fri, every other Fri from 2027-03-05, or some dates.
 
     `order` is that of a date's parts.
     """

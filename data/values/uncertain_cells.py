@@ -86,9 +86,10 @@ def read_uncertain_values(
     units: Mapping[str, Unit] | None = None,
     defaults: Mapping[str, Any] | None = None,
 ) -> ColumnValues:
-    """As `read_values` with the same `sheet`, `raw`, `declared`, `decimal`, `units` and `defaults`.
+    """The values of a column whose cells may be fuzzy or random.
 
-    Here a number may also be fuzzy or random. Each of its corners is read like any other cell.
+    The `sheet`, `raw`, `declared`, `decimal`, `units` and `defaults` are as for `read_values`. Here
+    a number may also be fuzzy or random. Each of its corners is read like any other cell.
     """
     raw, defaults, defaulted = dict(raw), dict(defaults or {}), {}
     for name in [name for name, value in defaults.items() if _is_uncertain(value)]:

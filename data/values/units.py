@@ -91,7 +91,7 @@ class Unit(NamedTuple):
         )
 
     def time_text(self, declared: Input) -> str:
-        """Its time in words, such as "per week" or "in days", as suits a `declared` input."""
+        """The time in words, such as "per week" or "in days", as suits a `declared` input."""
         if not self.days:
             return ""
         word = next((word for word, days in _DAYS.items() if days == self.days), "")

@@ -6,11 +6,14 @@ from perishlot.formulations.definitions.model import ARRIVAL_AGE
 
 
 def arrival_age(p: Params) -> Expr:
-    """That in the inputs `p`, or 0 if a user's model has an input of its own by that name."""
+    """The arrival age in the inputs `p`, or 0 if a user's model has its own input of that name."""
     return getattr(p, ARRIVAL_AGE)
 
 
 def decay_delay(p: Params) -> Expr:
-    """From the delivery to the start of decay, for the inputs `p`. Below 0, decay has begun."""
+    """The time from the delivery to the start of decay, for the inputs `p`.
+
+    Below 0, decay has begun.
+    """
     age = arrival_age(p)
     return p.fresh_period if is_zero(age) else p.fresh_period - age

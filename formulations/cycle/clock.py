@@ -148,7 +148,7 @@ class CaseClock(Clock):
         return abs(age) if is_zero(since.offset) or is_zero(age) else positive_part(age)
 
     def stock_pieces(self) -> list[Piece]:
-        """Those between the knots of the stock phase."""
+        """The pieces between the knots of the stock phase."""
         pieces = []
         delivery = self.timeline.stock.knots[0]
         for start, end, regime in self.timeline.stock.pieces():
@@ -161,7 +161,7 @@ class CaseClock(Clock):
         return pieces
 
     def shortage_pieces(self) -> list[ShortagePiece]:
-        """Those between the knots of the shortage."""
+        """The pieces between the knots of the shortage."""
         phase = self.timeline.shortage
         return [
             ShortagePiece(

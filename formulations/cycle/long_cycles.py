@@ -74,16 +74,17 @@ def _unit_costs(own: OwnFunctions, p: Params, spans: Array) -> _UnitCosts:
 
 
 def _last_root(square: Array, line: Array, constant: Array) -> Array:
-    """From which T on square·T² + line·T + constant is at least 0, or infinity."""
+    """The T from which square·T² + line·T + constant is at least 0, or infinity."""
     root = np.sqrt(np.maximum(line**2 - 4 * square * constant, 0))
     last = np.where(line > 0, -2 * constant / (line + root), (root - line) / (2 * square))
     return np.where((square > 0) | (square == 0) & (line > 0), last, np.inf)
 
 
 class LongCycles:
-    """For an item with the costs `own`, whose chosen inputs take their ends in these `corners`.
+    """Bounds on the cost of long cycles, for an item with the costs `own`.
 
-    Its cost must be linear in each chosen input, apart from the price's effect on demand.
+    Its chosen inputs take their ends in these `corners`. Its cost must be linear in each chosen
+    input, apart from the price's effect on demand.
     """
 
     @np.errstate(all="ignore")
@@ -133,7 +134,7 @@ class LongCycles:
 
     @np.errstate(all="ignore")
     def longest_stock_time(self, longest_cycle: float) -> float:
-        """That beyond which no cycle up to the `longest_cycle` beats the target, or infinity."""
+        """The stock time past which no cycle up to `longest_cycle` beats the target, or inf."""
         p, spans = self._p, self._spans
         # Demand rises and then falls, so over any stretch it is least at an end.
         latest = longest_cycle if p.shortages == "start" else np.minimum(spans[1:], longest_cycle)

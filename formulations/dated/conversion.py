@@ -28,7 +28,10 @@ _NEGLIGIBLE, _NO_DEMAND = 1e-7, 1e-12
 
 
 class StockRow(NamedTuple):
-    """Its days count from the start. `last_day` is the last on which it may be sold."""
+    """One row of stock, with days that count from the start.
+
+    `last_day` is the last on which it may be sold.
+    """
 
     quantity: float
     arrival: int | None = None

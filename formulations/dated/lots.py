@@ -29,7 +29,7 @@ class Origin(IntEnum):
 
 
 class Lot(NamedTuple):
-    """Its days count from the plan's start, so `arrival` is below 0 if it came before.
+    """Units that came together. Days count from the start, so an earlier `arrival` is below 0.
 
     `quantity` is what there is on its first morning in the plan. `last_day` is the last on which it
     may be sold, and is infinite if it never expires. `label` is the user's own lot number.

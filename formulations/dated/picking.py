@@ -34,7 +34,7 @@ class Picking(NamedTuple):
 
     @property
     def customers(self) -> list[Customers]:
-        """In the order in which they are served each day."""
+        """The kinds of customer, in the order in which they are served each day."""
         both = (
             Customers(self.freshest_share, _newest),
             Customers(1 - self.freshest_share, _first_to_expire),

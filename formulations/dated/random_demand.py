@@ -81,7 +81,10 @@ def variance_over(spans: Spans, random: RandomDemand, demand: Array) -> Array:
 
 
 def quantile(level: Array | float, mean: Array, variance: Array, is_counted: Array | bool) -> Array:
-    """At a `level`, of a forecast with this `mean` and `variance` that `is_counted` or not."""
+    """The quantile at a `level` of a forecast with this `mean` and `variance`.
+
+    A forecast that `is_counted` is of whole units.
+    """
     from scipy import special, stats
 
     level, mean, variance, is_counted = np.broadcast_arrays(level, mean, variance, is_counted)

@@ -44,7 +44,7 @@ def _less(amounts: Array, part: Array) -> Array:
 
 
 def settled_part(goods: Goods, supplier: Supplier) -> Settled:
-    """Of the `goods`, given the days on which their `supplier` can deliver."""
+    """The part of the `goods` that no order can change, given their `supplier`'s days."""
     ledger = ledger_without_orders(goods)
     open_lots = []
     delivery_days = np.flatnonzero(supplier.open_days(goods)).tolist()

@@ -25,11 +25,12 @@ _BY_DAY = (
 
 @dataclass(frozen=True)
 class Supplier:
-    """Its terms by day. The `fee` is waived from a value of `free_from`, which may be infinite.
+    """A supplier's terms by day.
 
-    The values are those of new lines. On a day that `is_committed`, a delivery comes even without
-    any, so the fee is due and new lines must reach the `least_value`. Its days of delivery repeat
-    after a `period` of about so many days.
+    The `fee` is waived from a value of `free_from`, which may be infinite. The values are those of
+    new lines. On a day that `is_committed`, a delivery comes even without any, so the fee is due
+    and new lines must reach the `least_value`. Its days of delivery repeat after a `period` of
+    about so many days.
     """
 
     name: str
@@ -52,11 +53,11 @@ class Supplier:
         return bool(self.fee.any() or self.least_value.any())
 
     def during(self, days: slice) -> Supplier:
-        """Its terms on some of its `days`. The goods stay as they are."""
+        """The supplier with its terms on only some `days`. The goods stay as they are."""
         return replace(self, **{name: getattr(self, name)[days] for name in _BY_DAY})
 
     def with_booked(self, value: Array, is_paid: Array) -> Supplier:
-        """Its terms for new lines, beside those of this `value` that are already booked.
+        """The supplier's terms for new lines, beside booked ones of this `value`.
 
         Both arrays are by day. The fee `is_paid` on the days of open orders.
         """

@@ -94,7 +94,7 @@ class Substitution:
 
 
 def degree_in(node: Expr, symbol: Expr) -> float:
-    """That of the expression `node` as a polynomial in a `symbol`, or infinity if it is none."""
+    """The degree of the expression `node` in a `symbol`, or infinity if it is no polynomial."""
     if is_leaf(node):
         return int(node is symbol)
     degrees = [degree_in(argument, symbol) for argument in node.args]
@@ -125,7 +125,7 @@ def as_when(node: Expr) -> Expr:
 
 
 def derivative(root: Expr, symbol: Expr) -> Expr:
-    """That of the expression `root` by a `symbol`, branch by branch."""
+    """The derivative of the expression `root` by a `symbol`, branch by branch."""
     from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
 
     for node in nodes_of(root):

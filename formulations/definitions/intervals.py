@@ -74,7 +74,7 @@ def _function(name: str, argument: Interval) -> Interval:
 
 
 def _is_below(first: Interval, second: Interval) -> Interval:
-    """From 0 to 1 where it is undecided."""
+    """The interval of a comparison, which is from 0 to 1 where it is undecided."""
     return 1.0 * (first[1] <= second[0]), 1.0 - (first[0] > second[1])
 
 

@@ -58,7 +58,7 @@ class Knots(NamedTuple):
 
 @dataclass(frozen=True)
 class TimePoints:
-    """Those of one item with the inputs `p`: its `dates`, `ages` and `waits`, each in order."""
+    """The time points of one item with the inputs `p`: its sorted `dates`, `ages` and `waits`."""
 
     p: Params
     dates: Array
@@ -67,7 +67,7 @@ class TimePoints:
 
     @classmethod
     def within_horizon(cls, p: Params, dates: Array, ages: Array, waits: Array) -> TimePoints:
-        """Those of the inputs `p`, with the `dates`, `ages` and `waits` of a user's curves."""
+        """The time points of the inputs `p`, with any `dates`, `ages` and `waits` of a user."""
 
         def within(*points: Array | float) -> Array:
             ordered = np.unique(np.hstack(points))
@@ -110,7 +110,7 @@ class TimePoints:
         return np.asarray(np.mean(self.bounds(cases), axis=0).T[:, :, None])
 
     def knots(self, cases: Array) -> tuple[Knots, Knots]:
-        """Those of the stock phase and of the shortage, in these `cases`."""
+        """The knots of the stock phase and of the shortage, in these `cases`."""
         start, delivery, end, stock_time, shortage_time = self._middles(cases)
 
         def phase(opens: Array, closes: Array, relative: Array, length: Array) -> Knots:

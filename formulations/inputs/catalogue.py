@@ -57,7 +57,7 @@ class Catalogue:
         return cls({model.name: model}, {**BUILT_IN.inputs, **model.inputs})
 
     def extended(self, added: Iterable[Model]) -> Catalogue:
-        """With the `added` models too. Names and inputs that clash are refused.
+        """The catalogue with the `added` models too. Names and inputs that clash are refused.
 
         Only a later built-in model or input gives way, since a user's model may be older than it.
         """
@@ -98,7 +98,7 @@ class Catalogue:
 
     @property
     def later_inputs(self) -> list[str]:
-        """Those that version 1 of the files lacks, unless a user's model has one as its own."""
+        """The inputs that version 1 of the files lacks, except those of a user's own model."""
         return [name for name in LATER_INPUTS if self.inputs.get(name) is INPUTS[name]]
 
     def inputs_unless_named(self, typed: Iterable[str]) -> set[str]:

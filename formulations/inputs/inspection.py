@@ -150,7 +150,7 @@ def _figures(trial: Model) -> list[str]:
 
 
 def _ignored_by_equations(model: Model, inputs: Collection[str], read: set[str]) -> list[str]:
-    """Those of a model's `inputs` that only the usual cycle acts on by itself."""
+    """The `inputs` of a model that only the usual cycle acts on by itself."""
     unread = {*LIMITS, *COSTLESS} - {*TIME_LIMITS, *COMMON_INPUTS, *read}
     unread |= {name for name in HORIZON_INPUTS if not model.is_own_input(name)}
     return [name for name in inputs if name in unread or name == "price_breaks"]

@@ -100,7 +100,10 @@ class Rows:
         return np.asarray(~np.isnan(self.choices[name][:, 0]) & is_whole)
 
     def with_chosen(self, values: Columns) -> Rows:
-        """With some chosen inputs fixed at these `values`. NaN leaves a row's value as it is."""
+        """The rows with some chosen inputs fixed at these `values`.
+
+        NaN leaves a row's value as it is.
+        """
         settled = {
             name: np.where(np.isnan(column), self.columns[name], column)
             for name, column in values.items()
@@ -110,7 +113,7 @@ class Rows:
         return replace(self, columns=self.columns | settled | stated, choices=left)
 
     def as_chosen(self, answers: Columns) -> Rows:
-        """With the chosen inputs at the values in the rows' `answers`."""
+        """The rows with the chosen inputs at the values in the rows' `answers`."""
         return self.with_chosen({name: answers[CHOSEN + name] for name in self.choices})
 
     def by_choices(self) -> Iterator[tuple[Array, Rows]]:
@@ -126,7 +129,7 @@ class Rows:
             yield index, replace(rows, choices=dict(compress(rows.choices.items(), flags)))
 
     def with_values(self, **values: Array | float | str) -> Rows:
-        """With other `values` of some inputs: one for all rows, or one for each."""
+        """The rows with other `values` of some inputs: one for all rows, or one for each."""
         changed = {name: np.full(len(self), value) for name, value in values.items()}
         return replace(self, columns=self.columns | changed)
 

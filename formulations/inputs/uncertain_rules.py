@@ -50,7 +50,7 @@ def _faults_of_kinds(uncertainty: Uncertainty) -> Iterator[Fault]:
 
 
 def uncertainty_faults(model: Model, item: Scenarios) -> Iterator[Fault]:
-    """Those of one `item` of a `model`, before its outcomes are looked at."""
+    """The faults of one `item` of a `model`, before its outcomes are looked at."""
     uncertainty = item.uncertain[0]
     yield from _faults_of_kinds(uncertainty)
     for name in uncertainty.varying:

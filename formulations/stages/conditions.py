@@ -261,7 +261,7 @@ class Conditions:
         return choose(self.switch(slope, ("", "")), passed, 1 - passed)
 
     def _fingerprint(self, root: Expr) -> float:
-        """Its value at fixed random numbers, which is the same for equal expressions."""
+        """An expression's value at fixed random numbers. Equal expressions share it."""
         leaves = [node for node in nodes_of(root) if is_leaf(node) and not isinstance(node, Real)]
         numbers = {
             id(leaf): self._probes.setdefault(id(leaf), self._random.uniform(0.1, 0.9))
@@ -294,7 +294,7 @@ class Conditions:
 
 
 def _slope_of(line: Expr, time: Expr) -> Expr:
-    """Of an expression that is linear in the time. It is a number wherever it can be."""
+    """The slope of an expression that is linear in the time, as a number where possible."""
     if not depends_on(line, [time]):
         return 0
     if line is time:

@@ -29,7 +29,10 @@ def _time_text(time: Expr) -> str:
 
 
 def _position(system: System, point: TimePoint, in_case: Callable[[Expr], Expr]) -> str:
-    """With {} for its time. It is empty for a point that has passed before the cycle starts."""
+    """A point's label, with {} for its time.
+
+    It is empty for a point that has passed before the cycle starts.
+    """
     time, position = "{}", ""
     for stage in system.stages:
         opens, closes = (text_of(end).lstrip("_") for end in (stage.opens, stage.closes))

@@ -78,7 +78,7 @@ def radau(nodes: int) -> tuple[list[float], list[list[float]]]:
 
 
 def collocation_rule(nodes: int, avoids_end: Expr) -> tuple[list[Expr], list[list[Expr]]]:
-    """As `radau` for so many `nodes`, but with Gauss's where `avoids_end` is 1."""
+    """Radau's rule with so many `nodes`, or Gauss's where `avoids_end` is 1."""
     if is_zero(avoids_end):
         return radau(nodes)
     positions, weights, matrix = gauss(nodes - 1)

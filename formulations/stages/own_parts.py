@@ -76,7 +76,7 @@ def _tested(expressions: list[Expr]) -> frozenset[str]:
 
 @lru_cache(maxsize=128)
 def own_parts(model: Model, words: tuple[tuple[str, str], ...] = ()) -> OwnParts:
-    """Those of a `model` under some `words`, which are (input, word) pairs."""
+    """The user's functions of a `model` under some `words`, which are (input, word) pairs."""
     time, own = symbol("cycle.time"), model.own
     inputs = {name: symbol(name) for name, declared in model.inputs.items() if declared.is_number}
     p = model.params(inputs | dict(words))

@@ -17,9 +17,10 @@ _NO_TEXT = ("", "")
 
 
 class StagePiece(NamedTuple):
-    """From `opens` to `closes`. `passed` has a 0/1 expression for each of the stage's points.
+    """A piece of a stage, from `opens` to `closes`.
 
-    `is_real` is 0 for a piece that only holds the place of a point outside the stage.
+    `passed` has a 0/1 expression for each of the stage's points. `is_real` is 0 for a piece that
+    only holds the place of a point outside the stage.
     """
 
     opens: Expr

@@ -110,7 +110,7 @@ def power_terms(cycle: StagedCycle) -> dict[tuple[int, int], list[Term]]:
 def roots_in(
     rates: Mapping[tuple[int, int], list[Term]], inputs: Mapping[int, Interval]
 ) -> tuple[Emptying, ...]:
-    """Those of the `rates` of `power_terms` that need a root, given one row's `inputs` by id."""
+    """The roots that the `rates` of `power_terms` need, given one row's `inputs` by id."""
     emptying = []
     for place, terms in rates.items():
         leaves = filter(is_leaf, nodes_of(*(part for term in terms for part in term)))

@@ -44,7 +44,7 @@ class Level(ScalarVar):  # type: ignore[misc]
         self.values_at: dict[str | int, Expr] = {0: symbol(f"{name}(0)")}
 
     def at(self, stage: str | int) -> Expr:
-        """Its value at the end of the `stage` with this name, or at the cycle's start for 0."""
+        """The level's value at the end of the `stage` with this name, or at the start for 0."""
         if not isinstance(stage, str) and not (isinstance(stage, int) and stage == 0):
             raise ValueError(f"{self.name}.at takes 0 or the name of a stage, not {stage}")
         if stage not in self.values_at:

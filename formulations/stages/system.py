@@ -228,7 +228,7 @@ class System:
 
     @property
     def charged_cost(self) -> Expr:
-        """With the dual prices of any shared limits on stock."""
+        """The cost with the dual prices of any shared limits on stock."""
         if "space_price" not in self.inputs:
             return self.cost
         space = self.inputs["space_price"] * self.inputs["unit_volume"]
@@ -290,7 +290,7 @@ class System:
         ]
 
     def _add_integrals_in_use(self) -> None:
-        """One that nothing uses is left out, and with it any cases that its conditions make."""
+        """Adds the integrals that something uses. An unused one would only add idle cases."""
         waiting = list(self._cycle.integrals)
         while True:
             curves = [curve for stage in self.stages for curve in stage.curves]

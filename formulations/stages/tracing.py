@@ -28,7 +28,10 @@ class Variant(NamedTuple):
 
 @lru_cache(maxsize=128)
 def system_of(variant: Variant) -> System:
-    """That of a `variant`. A mistake in the model's functions is a ModelError."""
+    """The system of equations of a `variant`.
+
+    A mistake in the model's functions is a ModelError.
+    """
     model, words, shape, emptying, with_names = variant
     counts = {name: 1 for name, declared in model.inputs.items() if declared.is_count}
     names = [name for name, each in model.inputs.items() if each.is_number and name not in counts]

@@ -83,11 +83,11 @@ class Scaled:
     factor: float
 
     def mean(self) -> float:
-        """Its mean."""
+        """The mean of the scaled distribution."""
         return float(self.factor * self.dist.mean())
 
     def std(self) -> float:
-        """Its standard deviation."""
+        """The standard deviation of the scaled distribution."""
         return float(self.factor * self.dist.std())
 
 

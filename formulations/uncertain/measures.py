@@ -112,11 +112,11 @@ class Uncertainty:
         return is_fuzzy and self.rule != "worst"
 
     def without(self, name: str) -> "Uncertainty":
-        """With the input of this `name` certain."""
+        """The uncertainty with the input of this `name` certain."""
         return replace(self, inputs={key: self.inputs[key] for key in self.inputs if key != name})
 
     def moved(self, name: str, value: float) -> "Uncertainty":
-        """With the input of this `name` scaled as a whole, so that it has this central `value`."""
+        """The uncertainty with the input of this `name` scaled to this central `value`."""
         if name not in self.inputs:
             return self
         inputs, central = dict(self.inputs), self.central[name]
@@ -139,7 +139,7 @@ class Uncertainty:
         return Outcomes(values, shares, len(sides), alphas)
 
     def outcomes(self, fineness: int) -> Outcomes | None:
-        """Those of one rule, from the roughest at a `fineness` of 0, or None past the finest."""
+        """The outcomes at this `fineness`, where 0 is the roughest. Past the finest it is None."""
         names = self.varying
         if self.tables:
             return self.tables[fineness] if fineness < len(self.tables) else None

@@ -31,7 +31,7 @@ _DATE_COLUMNS = ("date", "order_date", "delivery_date", "first_date")
 
 
 def width() -> int:
-    """That of the terminal, or 100 for a pipe or a file."""
+    """The width of the terminal, or 100 for a pipe or a file."""
     return shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100
 
 

@@ -142,7 +142,7 @@ def _path(row: Rows, cycle: float | None, t1: Any) -> tuple[Path, Array]:
 
 
 def figures_of_cycle(row: Rows, cycle: Any, t1: Any, order: Any) -> Columns:
-    """Those of one `row` under what is given of its `cycle` length, its `t1` and its `order`."""
+    """The figures of one `row`, from what is given of its `cycle` length, `t1` and `order`."""
     p = row.p
     order = None if order is None else checked_number("Q", order, is_positive=True)
     if cycle is None and t1 is None and order and (figures := _of_order_alone(row, order)):

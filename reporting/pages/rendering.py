@@ -49,7 +49,7 @@ def inline_svg(draw: Callable[[Axes], Axes], key: str) -> Markup:
 
 
 def _figure(value: float, number_format: str = "General") -> str:
-    """As the workbook shows it."""
+    """A figure as the workbook shows it."""
     return "" if np.isnan(value) else format(value, ",.2f" if "." in number_format else ",.12g")
 
 

@@ -105,7 +105,10 @@ def _below_minimum(plan: SupplierPlan, minimum: float) -> Iterator[Problem]:
 def problems_of(
     plan_inputs: PlanInputs, plans: list[SupplierPlan], ledgers: Mapping[str, tuple[Goods, Ledger]]
 ) -> list[Problem]:
-    """Those of the `plans` for some `plan_inputs`, by date. `ledgers` are by the items' titles."""
+    """The problems of the `plans` for some `plan_inputs`, by date.
+
+    `ledgers` are by the items' titles.
+    """
     titles, start = plan_inputs.items.scenarios.names, plan_inputs.start
     problems = [problem for pair in ledgers.values() for problem in _of_item(*pair)]
     items = plan_inputs.items
@@ -142,7 +145,7 @@ def _sentence(problem: str, amount: float, dates: pd.Series, detail: str) -> str
 
 
 def attention_lines(attention: pd.DataFrame) -> list[Attention]:
-    """For the rows of a titled plan's `attention`, with the most money at stake first.
+    """A line for each row of a titled plan's `attention`, with the most money at stake first.
 
     What rounds to no unit and to no money is left out.
     """

@@ -76,7 +76,10 @@ def _stock(goods: Goods, ledger: Ledger, day: int, start: int) -> str:
 
 
 def reason_for(goods: Goods, ledger: Ledger, day: int, start: int) -> str:
-    """For the line in the `ledger` of some `goods` that comes on a `day` from the `start`."""
+    """The reason for an order of some `goods` that comes on a `day` from the `start`.
+
+    The `ledger` has that order.
+    """
     parts = ["pinned"] if goods.pinned[day] else []
     return "; ".join(
         [*parts, _purpose(goods, ledger, day, start), _stock(goods, ledger, day, start)]

@@ -90,7 +90,7 @@ def _addressee(supplier: str, location: str) -> tuple[str, str]:
 
 
 def _new_order(book: OrderBook, line: Line, title: str, is_extra: bool) -> Order:
-    """Its number is one that no other order of the day is using, for another store or catalogue."""
+    """A new order, with a number that no other store or catalogue is using on that day."""
     day, location = line.order_date, line.item.location
     in_use = {line.sent_in for line in book.lines.values() if line.planned_on == day}
     in_use |= {number for number, order in book.orders.items() if order.is_placed}
@@ -127,7 +127,7 @@ class _Orders:
         }
 
     def number_for(self, line: Line, title: str) -> str:
-        """That of the order for a new `line`, whose supplier has this `title` in the plan."""
+        """The order number for a new `line`, whose supplier has this `title` in the plan."""
         addressee = _addressee(line.supplier, line.item.location)
         order = (
             self._by_addressee.get(addressee)

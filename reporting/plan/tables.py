@@ -93,7 +93,7 @@ def _frame(rows: list[Any], columns: str, start: int) -> pd.DataFrame:
 
 
 def _order_lines(plan: SupplierPlan, start: int) -> list[tuple[Any, ...]]:
-    """Those of one supplier, by day of delivery and then by day of order.
+    """The order lines of one supplier, by day of delivery and then by day of order.
 
     The first day's lines end in their reason.
     """

@@ -84,7 +84,10 @@ def _stale_sales(
 
 
 def past_problems(plan_inputs: PlanInputs, goods_of: Mapping[str, Goods]) -> Iterator[Problem]:
-    """Those in any daily sales of the `plan_inputs`. `goods_of` has the planned items by title."""
+    """The problems in any daily sales of the `plan_inputs`.
+
+    `goods_of` has the planned items by title.
+    """
     sales, start = plan_inputs.sales, plan_inputs.start
     if sales and sales.histories[0].is_daily:
         histories = (sales.before(start) if start < sales.end else sales).histories

@@ -11,7 +11,10 @@ from perishlot.reporting.plan.tables import Plan
 
 
 def todays_lines(plan: Plan) -> pd.DataFrame:
-    """Those of a `plan`, with the figures for people. A supplier's last line has its total."""
+    """Today's lines of a `plan`, with the figures for people.
+
+    A supplier's last line has its total.
+    """
     titled = (plan.titled or plan).today
     totals = titled.groupby("supplier")["value"].transform("sum")
     is_last = ~titled["supplier"].duplicated(keep="last")
@@ -21,7 +24,7 @@ def todays_lines(plan: Plan) -> pd.DataFrame:
 
 
 def sheets_for_people(plan: Plan, notes: list[str]) -> dict[str, Printed]:
-    """Those of a `plan`, by title. The `notes` on its inputs need attention too."""
+    """The sheets of a `plan`, by title. The `notes` on its inputs need attention too."""
     lines = [("", note, np.nan) for note in notes]
     lines += attention_lines((plan.titled or plan).attention)
     attention = pd.DataFrame(lines, columns=["Item", "What needs attention", "At stake"])

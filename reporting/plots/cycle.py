@@ -65,7 +65,7 @@ def label_axes(ax: Axes, name: str, title: str, x_label: str, y_label: str = "")
 
 
 def time_unit(item: Explanation) -> str:
-    """That of an `item`, for the end of an axis's label."""
+    """The time unit of an `item`, for the end of an axis's label."""
     return f" ({item.p.time_unit}s)" if item.p.time_unit else ""
 
 
@@ -110,7 +110,7 @@ def _mark_horizon(item: Explanation, ax: Axes) -> Axes:
 
 
 def _draw_counts(item: Explanation, ax: Axes, against: str | None) -> Axes:
-    """Over a horizon, each number of orders is a case."""
+    """Draws the best schedule for each number of orders, which are the cases of a horizon."""
     if against not in (None, "order_count"):
         raise ValueError(f"against must be 'order_count' over a horizon, not {against!r}")
     counts = item.cases["case"].str.split().str[0].astype(int)

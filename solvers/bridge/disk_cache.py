@@ -112,7 +112,7 @@ class DiskCache:
 
 
 def cache_for(sources: list[Path], *versions: str) -> DiskCache | None:
-    """For entries that these source files make, with libraries of these versions."""
+    """A cache for entries that these source files make, with libraries of these versions."""
     try:
         return DiskCache(digest(*(path.read_bytes() for path in sources), repr(versions).encode()))
     except OSError:  # an installation without its source

@@ -66,7 +66,7 @@ class IpoptSettings:
         return self.deadline - time.monotonic()
 
     def with_defaults(self, options: Mapping[str, Any]) -> Self:
-        """With these `options` too, where the user has not set them."""
+        """The settings with these `options` too, where the user has not set them."""
         return replace(self, options={**options, **self.options})
 
 

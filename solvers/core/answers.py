@@ -136,7 +136,7 @@ class Answers(NamedTuple):
         return Answers(*(each and taken(each, ~is_dropped[each["row"]]) for each in self))
 
     def renumbered(self, positions: Array) -> "Answers":
-        """With each row's number replaced by its entry in `positions`."""
+        """The answers with each row's number replaced by its entry in `positions`."""
         return Answers(*(each and each | {"row": positions[each["row"]]} for each in self))
 
     @staticmethod

@@ -47,7 +47,7 @@ class Costs(NamedTuple):
 
     @classmethod
     def unknown(cls, count: int) -> "Costs":
-        """For so many (`count`) policies that have not been costed."""
+        """Placeholders for so many (`count`) policies that have not been costed."""
         return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.inf))
 
 
@@ -58,7 +58,7 @@ class PolicyCosts(Protocol):
     """
 
     def costs(self, row: Array, policies: Columns, accuracy: int) -> Costs:
-        """Those of some `policies` by `row`, unchecked, at an `accuracy` below ACCURACIES."""
+        """The unchecked costs of some `policies` by `row`, at an `accuracy` below ACCURACIES."""
 
     def figures(self, row: Array, policies: Columns) -> Columns:
         """The figures and the `miss` of some `policies` by `row`, or NaN unless accurate."""

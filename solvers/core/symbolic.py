@@ -51,7 +51,7 @@ def _solved(outputs: list[Any], run: _Run | None) -> list[Any]:
 
 
 class Symbolic:
-    """Its methods give a function's inputs and outputs."""
+    """What states a function: its methods give the function's inputs and outputs."""
 
     def __init__(self, block: Any, positive_bases: bool) -> None:
         variables = [block.stock_time, block.shortage_time]

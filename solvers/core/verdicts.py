@@ -30,13 +30,13 @@ def winners(
 
 
 def unbounded(goal: str, how: str, cure: str) -> Verdict:
-    """For a row with this `goal`: `how` its objective keeps improving, and the `cure` for that."""
+    """The verdict for a `goal` that improves without end: `how` it does, and the `cure`."""
     trend = "profit keeps rising" if goal == "profit" else "cost keeps falling"
     return Verdict(Reason.IMPROVES_WITHOUT_END, f"{trend} {how}; {cure} would give an optimum")
 
 
 def unconfirmed(cycle: float, doubt: Verdict) -> Verdict:
-    """For a row that has failed, because of a `doubt` about its best `cycle` length."""
+    """The verdict `failed`, because of a `doubt` about the best `cycle` length."""
     message = f"the best policy found, at T = {cycle:.4g}, is not confirmed: {doubt.message}"
     return doubt._replace(message=message)
 

@@ -37,7 +37,7 @@ _POWERS: dict[Unit, tuple[int, int, int]] = {
 
 
 def nominal_value(expression: Expr) -> float:
-    """Its value at the variables' current values, or within their bounds where they have none."""
+    """An expression's value at the variables' values, or within their bounds if they have none."""
     unset = {id(v): starting_value(v) for v in identify_variables(expression) if v.value is None}
     return float(value(replace_expressions(expression, unset) if unset else expression))
 

@@ -159,7 +159,7 @@ class Combinations:
 
     @cached_property
     def _margins(self) -> tuple[PartialFunction, Array, Array]:
-        """Those of all options: their values and sizes, their options, and where blocks' end."""
+        """The margins of all options: values, sizes, their options, and where each block's end."""
         every = [option for options in self.options for option in options]
         margins = [margin for option in every for margin in option.case.margins]
         return (
@@ -361,7 +361,7 @@ class Combinations:
         """By block that orders but could be idle: the row of the `nlp` that is its steady demand.
 
         As demand fades to 0, the best cycle grows without end, and IPOPT would never converge. So
-        demand first gets a floor, and the case without demand stands for what lies below that.
+        demand first gets a floor. That is lifted unless the case without demand does better.
         """
         positions = {id(row): position for position, row in enumerate(nlp.constraints)}
         fading = {}

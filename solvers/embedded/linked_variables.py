@@ -72,7 +72,10 @@ def _linked_variables(items: list[Any], shared: list[Any]) -> tuple[list[Any], l
 
 
 def _value_at(share: Array, now: float, lower: float, upper: float) -> Array:
-    """From 0 to 1 over a variable's range: by equal ratios where that spans decades."""
+    """The value at a place from 0 to 1 in a variable's range.
+
+    A range that spans decades is divided by equal ratios.
+    """
     reach = _REACH * max(abs(now), 1)
     low = max(lower, now - _REACH * reach)
     high = min(upper, now + _REACH * reach)

@@ -173,7 +173,7 @@ class TranslatedModel:
         return {id(row) for item in self.items for row, _ in item.perishlot.as_built.rows}
 
     def users_rows(self, rows: list[Any]) -> list[Any]:
-        """Those among some `rows` that no block was built with."""
+        """The constraints among some `rows` that no block was built with."""
         return [row for row in rows if id(row) not in self._our_rows]
 
     def flag_of(self, disjunct: Any) -> int | None:
@@ -206,7 +206,7 @@ class TranslatedModel:
         }
 
     def linked_inputs(self, item: Any, x: Array) -> Array:
-        """Those of the block `item` at `x`, which is one point or many."""
+        """The linked inputs of the block `item` at `x`, which is one point or many."""
         return self._links[id(item)](x)
 
     def feeding(self, item: Any) -> list[int]:

@@ -162,7 +162,7 @@ def freedoms(row: Rows, cycle: float) -> list[Freedom]:
 
 
 def policy_costs(rows: Rows, freedom: Freedom, is_staged: bool) -> PolicyCosts:
-    """For some `rows` and policies with this `freedom`, by the stages if it `is_staged`."""
+    """What costs policies of this `freedom` for some `rows`: the stages if it `is_staged`."""
     if not is_staged:
         return cycle.CycleCosts(rows)
     from perishlot.solvers.engines import stages

@@ -151,7 +151,10 @@ class Decomposition:
         return float(constant + values.sum())
 
     def _move_prices(self, prices: Array, value: float, deadline: float) -> None:
-        """From prices whose Lagrangian has this value. They become None once settled."""
+        """Moves the dual prices on from those whose Lagrangian has this value.
+
+        They become None once settled.
+        """
         search = self.search
         self._prices = None
         self._relaxing_seconds = np.inf

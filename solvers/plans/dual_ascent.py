@@ -143,7 +143,7 @@ def _bound_at(rebate: float, supplier: Supplier, settled: list[Settled]) -> Quic
 
 
 def quick_bound(supplier: Supplier, settled: list[Settled]) -> QuickBound:
-    """For a `supplier`, given the `settled` part of each of its goods."""
+    """A bound on the cost of a `supplier`, given the `settled` part of each of its goods."""
     best = _bound_at(0.0, supplier, settled)
     if supplier.least_value.any():
         for rebate in _REBATES:

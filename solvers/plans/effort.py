@@ -13,7 +13,10 @@ _EVEN_DELIVERY_DAYS, _SLOWER_WITH_A_MINIMUM = 18, 3
 
 
 def seconds_to_build(goods: Goods, supplier: Supplier, with_picking: bool = False) -> float:
-    """For `goods` from a `supplier`, without their settled part, and `with_picking` or not."""
+    """The time to build a MILP for `goods` from a `supplier`, `with_picking` or not.
+
+    Their settled part is left out.
+    """
     # By day of delivery and day of sale.
     can_sell = (goods.new_left[supplier.open_days(goods), :-1] > 0) & (goods.demand > 0)
     sales = len(goods.offers) * np.count_nonzero(can_sell)
@@ -28,7 +31,7 @@ def seconds_to_build(goods: Goods, supplier: Supplier, with_picking: bool = Fals
 
 
 def seconds_to_relax(supplier: Supplier, goods: list[Goods]) -> float:
-    """For the linear relaxation of a `supplier` with these `goods`, once it is built."""
+    """The time to solve the built linear relaxation of a `supplier` with these `goods`."""
     building = sum(seconds_to_build(item, supplier) for item in goods)
     slower = _SLOWER_WITH_A_MINIMUM if supplier.least_value.any() else 1
     return building * slower * (int(supplier.delivers.sum()) / _EVEN_DELIVERY_DAYS) ** 2

@@ -59,7 +59,7 @@ class ItemProgram:
     is_exact: bool
 
     def held(self, most: Array) -> ItemBlock:
-        """With the `most` unmet demand and shortfall, where those are finite."""
+        """The program with the `most` unmet demand and shortfall, where those are finite."""
         program = self.part.program
         for objective in np.flatnonzero(np.isfinite(most)).tolist():
             factors = self.part.objectives[objective]

@@ -92,7 +92,7 @@ class MilpSearch:
         return power_of_two_near(cost / _SCALED_COST) if objective == COST else 1.0
 
     def seconds_to_build(self, items: Sequence[int]) -> float:
-        """For those of the `items` that have no program yet."""
+        """The time to build programs for those of the `items` that have none yet."""
         missing = (self.settled[k].rest for k in items if k not in self._items)
         return sum(seconds_to_build(goods, self.supplier) for goods in missing)
 
@@ -138,7 +138,7 @@ class MilpSearch:
         start: Array | None,
         **options: Any,
     ) -> HighsOutcome:
-        """As `LinearProgram.minimise`, for a `program` that has a point. Any failure is noted."""
+        """Minimises a `program` that is known to be feasible. Any failure is noted."""
         outcome = program.minimise(costs, deadline, start, **options)
         self.lacked_time |= time.time() >= deadline
         if outcome.failure or outcome.bound == np.inf:

@@ -12,9 +12,10 @@ from perishlot.solvers.proofs.enclosures import CENTRE, FIRST_SLOPE, HIGH, LOW, 
 
 
 class IntervalProgram(NamedTuple):
-    """Its slots hold its `inputs`, its `constants`, what lies between, and last its `outputs`.
+    """A program over intervals.
 
-    `steps` and `factors` are as in `enclosures.enclose`.
+    Its slots hold its `inputs`, its `constants`, what lies between, and last its `outputs`. `steps`
+    and `factors` are as in `enclosures.enclose`.
     """
 
     inputs: tuple[str, ...]
@@ -37,7 +38,7 @@ class IntervalProgram(NamedTuple):
         return out
 
     def packed(self) -> bytes:
-        """As bytes, for the cache."""
+        """The program as bytes, for the cache."""
         content = io.BytesIO()
         np.savez(content, *map(np.asarray, self))
         return content.getvalue()

@@ -11,7 +11,10 @@ from perishlot.solvers.engines.routing import stock_level
 
 
 def reorder_points(rows: Rows, best: Columns) -> Array:
-    """On hand − backlog + on order, one lead time before a delivery or the start of a run."""
+    """The stock position one lead time before a delivery, or before the start of a run.
+
+    That is on hand − backlog + on order.
+    """
     points = np.full(len(rows), np.nan)
     index = np.flatnonzero(
         np.isfinite(rows.p.lead_time + best["T"])

@@ -65,7 +65,7 @@ def is_staged(row: Rows, uncertainty: Uncertainty) -> bool:
 
 
 def mean_figures(row: Rows, policy: Columns, weighed: Weighed) -> dict[str, Any]:
-    """Those of one `row` under a `policy` that is `weighed`."""
+    """The mean figures of one `row` under a `policy` that is `weighed`."""
     figures: dict[str, Any] = {
         name: weighed.mean(name) for name in numbers_of(row) if name in weighed.figures
     }
@@ -78,7 +78,10 @@ def mean_figures(row: Rows, policy: Columns, weighed: Weighed) -> dict[str, Any]
 
 
 def _conclusions(row: Rows, uncertainty: Uncertainty) -> Iterator[tuple[Conclusion, float, float]]:
-    """Each with the cost of the central values' optimum: for those values, and in all outcomes."""
+    """A conclusion for each alternative of the model, with two costs of the central optimum.
+
+    The first is its cost at the central values, and the second over all outcomes.
+    """
     staged = is_staged(row, uncertainty)
     seeds = Seeds.for_row(row, uncertainty, staged)
     staged |= any(route != "cycle" for route in seeds.answers.best["route"])

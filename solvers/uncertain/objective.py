@@ -46,7 +46,7 @@ class Weighed(NamedTuple):
     weights: Array
 
     def mean(self, name: str) -> float:
-        """That of the figure with this `name`."""
+        """The weighted mean of the figure with this `name`."""
         return float(self.weights @ self.figures[name])
 
     @property
@@ -69,14 +69,17 @@ def outcome_rows(row: Rows, outcomes: Outcomes) -> Rows:
 
 
 def _weighed_costs(outcomes: Outcomes, costs: Costs) -> Costs:
-    """From `costs` by policy and outcome. A policy must be possible in every outcome."""
+    """Each policy's cost, from `costs` by policy and outcome.
+
+    It must be possible in every outcome.
+    """
     weights = outcomes.weights(costs.cost)
     cost, magnitude = ((weights * part).sum(axis=1) for part in costs[:2])
     return Costs(cost, magnitude, costs.miss.max(axis=1))
 
 
 class Objective:
-    """That of one `row` under its `uncertainty`, for policies with this `freedom`.
+    """The objective of one `row` under its `uncertainty`, for policies with this `freedom`.
 
     If it `is_staged`, the stages cost them.
     """
@@ -93,7 +96,7 @@ class Objective:
         self.widest = outcome_rows(row, widest)
 
     def outcomes(self, fineness: int) -> Outcomes | None:
-        """Those of this `fineness`, or None if there are none, or some are not valid."""
+        """The outcomes at this `fineness`, or None if there are none, or some are not valid."""
         if fineness not in self._rules:
             outcomes = self.uncertainty.outcomes(fineness)
             # The rougher ones have passed the item's own validation.
@@ -225,7 +228,7 @@ class Objective:
         return Costs(cost, magnitude, miss)
 
     def costs(self, policies: Columns, precision: Precision) -> Costs:
-        """Those of some `policies` at a `precision`. They are not checked."""
+        """The costs of some `policies` at a `precision`. They are not checked."""
         outcomes = self.outcomes(precision.fineness)
         count, step = (
             len(policies["T"]),

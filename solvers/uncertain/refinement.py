@@ -59,7 +59,7 @@ class _Retry(NamedTuple):
 
 
 def ranges_of(objective: Objective) -> dict[str, Range]:
-    """Those of an `objective`'s decisions, and of its chosen inputs as far as they are valid."""
+    """The ranges of an `objective`'s decisions, and the valid ranges of its chosen inputs."""
     ranges, row = dict(objective.freedom.others), objective.row
     for name, ends in narrowed(objective.widest).rows.choices.items() if row.choices else ():
         low, high = ends[:, 0].max(), ends[:, 1].min()
@@ -71,7 +71,7 @@ def ranges_of(objective: Objective) -> dict[str, Range]:
 
 
 class Refinement:
-    """For an `objective`, whose outcomes have these `seeds`."""
+    """Finds and checks the best policy for an `objective`, whose outcomes have these `seeds`."""
 
     def __init__(self, objective: Objective, seeds: Seeds) -> None:
         self._objective, self._seeds = objective, seeds

@@ -83,7 +83,10 @@ class _Descent:
 
 
 class Search:
-    """Over a `space` for an `objective` at some `precision`, whose waves have this `wavelength`."""
+    """A search of a `space` for the least `objective`, at some `precision`.
+
+    The model's shortest waves have this `wavelength`.
+    """
 
     def __init__(
         self, objective: Objective, space: Space, precision: Precision, wavelength: float
@@ -96,7 +99,7 @@ class Search:
         self._descents = 0
 
     def costs(self, points: Array) -> tuple[Array, Array]:
-        """Those at some `points`, with their penalties, and their magnitudes."""
+        """The costs at some `points`, with their penalties, and their magnitudes."""
         space = self._space
         cost, magnitude, miss = self._objective.costs(space.policies(points), self._precision)
         outside = ((points - points.clip(space.low, space.high)) ** 2).sum(axis=1)
@@ -157,7 +160,7 @@ class Search:
         return Optimum((snapped, point)[best], costs[best], magnitudes[best], optimum.has_settled)
 
     def _leaders(self, descents: list[_Descent]) -> list[_Descent]:
-        """Those of some `descents` that have not reached the place of a better one."""
+        """The `descents` that have not reached the place of a better one."""
         ranked = sorted(descents, key=lambda descent: descent.best.cost)
         if len(ranked) == 1:
             return ranked

@@ -46,7 +46,7 @@ class Seeds(NamedTuple):
 
     @classmethod
     def for_row(cls, row: Rows, uncertainty: Uncertainty, is_staged: bool) -> "Seeds":
-        """Those of one `row` under its `uncertainty`. There are fewer if it `is_staged`."""
+        """The seeds of one `row` under its `uncertainty`. There are fewer if it `is_staged`."""
         outcomes = uncertainty.outcomes(0)
         assert outcomes
         central = {name: np.array([uncertainty.central[name]]) for name in outcomes.values}
@@ -58,7 +58,7 @@ class Seeds(NamedTuple):
         return cls(values, rows, solve_rows(rows, every_case=True))
 
     def verdict(self) -> Verdict | None:
-        """That on all the outcomes together, if theirs decide it."""
+        """The verdict on all the outcomes together, if their own verdicts decide it."""
         best = self.answers.best
         for status in ("invalid", "infeasible", "failed"):
             # The central values need not be an outcome.

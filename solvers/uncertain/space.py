@@ -48,9 +48,10 @@ class _Scale(NamedTuple):
 
 
 class Space:
-    """For an `objective`, with T between two `cycles` and the other decisions in their `ranges`.
+    """The box of policies for an `objective`.
 
-    The `seeds` are policies that are the best for some outcome.
+    T lies between two `cycles`, and the other decisions in their `ranges`. The `seeds` are policies
+    that are the best for some outcome.
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class Space:
         return (longest if self._ends else np.minimum(longest, life)), life
 
     def policies(self, points: Array) -> Columns:
-        """Those at some `points`, or at the nearest in the box and within the limits on time."""
+        """The policies at some `points`, each first moved into the box and the limits on time."""
         points = points.clip(self.low, self.high)
         others = points[:, 1 + len(self._ends) :].T
         policies = {
@@ -101,7 +102,7 @@ class Space:
         return policies
 
     def points(self, policies: Columns) -> Array:
-        """Those of some `policies`."""
+        """The points in the box that stand for some `policies`."""
         cycle = policies["T"]
         if not len(cycle):
             return np.zeros((0, len(self.low)))

@@ -133,7 +133,7 @@ class Happenings(NamedTuple):
     tables: tuple[EventRows, ...] = ()
 
     def calendar_for(self, items: ItemKeys) -> Calendar:
-        """That of these `items`. An event without a name or a location is for all."""
+        """The calendar of these `items`. An event without a name or a location is for all."""
         calendar = Calendar(len(items.names), self.public)
         places = np.array([code_key(location) for location in items.locations], object)
         for rows in self.tables:

@@ -62,7 +62,7 @@ def _ask_for_unit(name: str, uses: list[_Use]) -> SettingsError:
 
 
 def _own_unit(name: str, uses: list[_Use], pack_size: float) -> Measure:
-    """That of an item which states none, as far as the `uses` of its rows show it."""
+    """The unit of an item which states none, as far as the `uses` of its rows show it."""
     of_demand = {use.measure for use in uses if use.kind in _OF_DEMAND}
     if len(of_demand) == 1 and of_demand != {Measure()}:
         return of_demand.pop()

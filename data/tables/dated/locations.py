@@ -67,7 +67,7 @@ def at_location(name: str, location: str) -> str:
 
 
 def titles_of(keys: ItemKeys) -> Array:
-    """For the items with these `keys`, names that tell them apart: "Milk (MK1) at Quay"."""
+    """Titles that tell apart the items with these `keys`, such as "Milk (MK1) at Quay"."""
     codes = Counter(name for name, _ in set(zip(keys.names, keys.code, strict=True)))
     has_several = len(set(keys.locations)) > 1
     titles = []

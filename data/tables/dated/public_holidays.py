@@ -73,7 +73,7 @@ def _renamings(last_year: _Names, this_year: _Names) -> dict[str, str]:
 
 
 class PublicHolidays:
-    """Those of a `region` such as FR or DE-BY."""
+    """The public holidays of a `region` such as FR or DE-BY."""
 
     def __init__(self, region: str) -> None:
         import holidays

@@ -116,7 +116,7 @@ class DatedRows:
         return f"{self.files[row]} {self.lines[row]}"
 
     def take(self, rows: Array) -> "DatedRows":
-        """Some of its `rows`."""
+        """The quantities of only some `rows`."""
         columns = {name: getattr(self, name)[rows] for name in _BY_ROW}
         own = {header: cells[rows] for header, cells in self.own.items()}
         return replace(self, keys=self.keys.take(rows), own=own, **columns)

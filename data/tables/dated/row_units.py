@@ -55,7 +55,7 @@ def _unit_texts(cells: Array) -> Array:
 
 
 def _unit_columns(own: Columns, *patterns: str) -> list[Column]:
-    """Those among some `own` columns, in the order of the `patterns` that their headers match."""
+    """The columns of units among some `own` ones, in the order of the `patterns` that match."""
     return [
         Column("unit", header, _unit_texts(cells))
         for pattern in patterns
@@ -65,7 +65,7 @@ def _unit_columns(own: Columns, *patterns: str) -> list[Column]:
 
 
 def item_unit_column(own: Columns, settings: Settings) -> Column | None:
-    """The one among the items' `own` columns that has their unit, unless the `settings` keep it.
+    """The column among the items' `own` that has their unit, unless the `settings` keep it.
 
     A unit of purchase or of sale need not be that in which they are counted.
     """

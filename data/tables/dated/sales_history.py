@@ -53,7 +53,7 @@ class History:
     is_daily: bool
 
     def before(self, day: int) -> History:
-        """Without the periods that reach this `day`."""
+        """The same without the periods that reach this `day`."""
         kept = self.first + self.lengths <= day
         first = self.first[kept]
         lengths = self.lengths[kept]
@@ -80,7 +80,7 @@ class Sales:
     groups: Array
 
     def before(self, day: int) -> Sales:
-        """Without the periods that reach this `day`. Their events are known ahead, and stay."""
+        """The sales before this `day`. Later events are known ahead, so they stay."""
         return replace(self, histories=[history.before(day) for history in self.histories])
 
     @property

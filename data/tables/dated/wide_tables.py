@@ -98,7 +98,10 @@ def _counted_once(sheet: Sheet, positions: list[int], name: int | None = None) -
 
 
 def _last_month(month: int, two_digit_year: str | None, today: datetime.date) -> int:
-    """In months since the year 0. With no year, it is the latest such month that has ended."""
+    """The last month, counted from the year 0.
+
+    With no year, it is the latest such month that has ended.
+    """
     month_of_year = (month - 1) % 12
     if two_digit_year:
         year = 2000 + int(two_digit_year)
@@ -170,7 +173,7 @@ def _are_receipts(sheet: Sheet, items: dict[int, str]) -> bool:
 
 
 def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
-    """With a column for each item, if the sheet has that shape."""
+    """The rows of a sheet that has a column for each item, if it has that shape."""
     kept = {date: sheet.header[date]}
     items, marks = {}, {}
     texts = []
@@ -210,7 +213,7 @@ def _by_item(sheet: Sheet, vocabulary: Vocabulary, date: int) -> Sheet:
 def _with_promotions(
     sheet: Sheet, kept: dict[int, str], items: dict[int, str], promotions: dict[int, int]
 ) -> Sheet:
-    """As `_stacked`, for `items` of which some have their own column of `promotions`."""
+    """A wide table's rows, for `items` of which some have their own column of `promotions`."""
     header = ["" if k in promotions.values() else text for k, text in enumerate(sheet.header)]
     names = {k: _QUANTITY_WORD.sub("", text) for k, text in items.items()}
     stacked = _stacked(replace(sheet, header=header), kept, names, "name")

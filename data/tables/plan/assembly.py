@@ -198,9 +198,10 @@ def plan_inputs_of(
     strays: list[str],
     at_once: int | None = None,
 ) -> PlanInputs:
-    """For some `days` from a `start`, of which `at_once` are planned together, if not all.
+    """The inputs of a plan of some `days` from a `start`.
 
-    `demand`, `stock` and `terms` are by row of the `items`. `strays` are bad rows of no item.
+    `at_once` of those days are planned together, if not all. `demand`, `stock` and `terms` are by
+    row of the `items`. `strays` are bad rows of no item.
     """
     at_once = at_once or days
     goods, left_out = defaultdict(list), defaultdict(list)

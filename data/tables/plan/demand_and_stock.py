@@ -88,7 +88,7 @@ def demand_by_item(
 
 
 def last_day_on_sale(expiry: int, days_off_sale: float, start: int) -> float | None:
-    """In days from the `start`, for a lot that is taken off so many `days_off_sale` early.
+    """The last day on sale, from the `start`, of a lot with so many `days_off_sale`.
 
     Its `expiry` is an ordinal, or 0 if it is not known, which gives None.
     """

@@ -119,7 +119,7 @@ class PlanItems:
         return np.where(days >= 1, days, np.inf)
 
     def at_locations(self, locations: list[str]) -> "PlanItems":
-        """With a row at each of the `locations` for every item that has none of its own."""
+        """The items, with a row at each of the `locations` for those that name none."""
         rows, keys = at_each_location(self.keys, locations)
         problems = {
             k: list(self.problems[row]) for k, row in enumerate(rows) if row in self.problems

@@ -43,7 +43,7 @@ class OrderFolder(NamedTuple):
 
 
 def order_number(day: int, supplier: str, *marks: str) -> str:
-    """That of the order of a `day` from a `supplier`, which is also the name of its files.
+    """The number of the order of a `day` from a `supplier`, which also names its files.
 
     Only plain letters and digits of the name are kept, so a checksum tells similar ones apart. The
     `marks` tell apart several orders of one day.

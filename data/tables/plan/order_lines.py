@@ -38,7 +38,10 @@ class Overdue(NamedTuple):
 
 
 def order_dates(rows: DatedRows, order: str | None = None) -> Array:
-    """Those of some `rows`, whose parts may have a known `order`. 0 where a line does not say."""
+    """The order dates of some `rows`, whose parts may have a known `order`.
+
+    It is 0 where a line does not say.
+    """
     header = next((name for name in rows.own if says(name, "^(order date|ordered on)$")), None)
     try:
         return read_periods(rows.own[header], order, str)[0] if header else 0 * rows.days

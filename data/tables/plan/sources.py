@@ -39,7 +39,7 @@ class PlanSources:
 
     @property
     def folder(self) -> OrderFolder | None:
-        """That to which the orders are sent, if any."""
+        """The folder to which the orders are sent, if any."""
         return None if self.send is None else OrderFolder(Path(self.send))
 
 

@@ -62,7 +62,7 @@ _INNER = {
 
 
 def default_bounds(start: Mapping[str, float], may_idle: bool) -> dict[str, Range]:
-    """Those of a block with this `start`. One that `may_idle` can order nothing."""
+    """The bounds of a block with this `start`. One that `may_idle` can order nothing."""
     longest = start["T"] * TIME_RANGE
     most = start["Q"] * AMOUNT_RANGE
     costliest = start["magnitude"] * AMOUNT_RANGE

@@ -60,7 +60,7 @@ def _params(block: Any, model: Model, given: Mapping[str, Any], used: list[str])
 
 
 def _structure(model: Model, p: Params, present: set[str]) -> Structure:
-    """That of a cycle in which the inputs that are `present` have values."""
+    """The structure of a cycle in which the inputs that are `present` have values."""
     if present & set(CREDIT) - set(model.inputs):
         present = present | {"credit_period"}
     points = tuple(point for point, name in POINTS.items() if name in present)

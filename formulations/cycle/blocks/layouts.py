@@ -49,7 +49,7 @@ class Layout(NamedTuple):
         return self.family == other.family and covering([self, other]) == self
 
     def shortened(self, most_pieces: int) -> "Layout":
-        """With no more than `most_pieces` in either phase."""
+        """The layout with no more than `most_pieces` in either phase."""
         return self._replace(
             stock_pieces=min(self.stock_pieces, most_pieces),
             shortage_pieces=min(self.shortage_pieces, most_pieces),

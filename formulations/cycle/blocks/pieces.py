@@ -73,7 +73,7 @@ def lengths_in(
 
 
 def total_length(spans: Iterable[Span], counts: Callable[[Regime], Expr] = lambda _: 1) -> Expr:
-    """That of the `spans` whose regime `counts`."""
+    """The total length of the `spans` whose regime `counts`."""
     return sum(span.length for span in spans if counts(span.regime))
 
 
@@ -100,7 +100,7 @@ class BlockClock(Clock):
         return [(number, span) for number, span in enumerate(self.spans) if span.phase == phase]
 
     def demand(self, piece: Piece | ShortagePiece, position: Expr) -> tuple[Expr, Expr]:
-        """As in `Clock`, for a `position` in a `piece`.
+        """The demand at a `position` in a `piece`.
 
         A fading piece of no length may lie long before μ2, where its demand would overflow.
         """

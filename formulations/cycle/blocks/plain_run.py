@@ -30,7 +30,7 @@ class _BoundedLevels(Levels):
     most: Expr
 
     def integral(self, weight: Weight | None, counts: Counts) -> Expr:
-        """As in `Levels`, with a `weight` and the pieces that `counts` marks."""
+        """The integral of the stock with a `weight`, over the pieces that `counts` marks."""
         least: Expr = 0
         most: Expr = 0
         for piece in self.clock.stock_pieces():
@@ -46,7 +46,7 @@ class PlainRun(Production):
     sliver = 0
 
     def levels(self, surplus: Expr = 0) -> Levels:
-        """As in `Production`, which has no `surplus`."""
+        """The stock levels of the run. Production has no `surplus`."""
         levels = super().levels()
         if self._clock.rule.anywhere is None:
             return levels

@@ -169,7 +169,7 @@ def build_template(layout: Layout, rule: Rule) -> Any:
 
 
 def build_profile(layout: Layout, rule: Rule) -> Any:
-    """The same variables, and as `figures` what the cycle holds at the time `at_time`."""
+    """A block's variables, and as `figures` what the cycle holds at the time `at_time`."""
     block = ConcreteModel()
     p, cycle = _open_cycle(block, layout, rule)
     block.figures = Expression(range(2), initialize=dict(enumerate(cycle.levels_at(p.at_time))))

@@ -7,7 +7,7 @@ of lot sizing. A lot of Q units that sells x(t) on day t, when the share s(t) of
 
 and x(t) ≤ demand(t)·delivers. That bound is far tighter than one on Q. Each price tier of a day is
 a lot of its own, for the same reason. Any lot may serve any day, so the block is a relaxation until
-`picking_milp.py` adds the item's picking rule.
+`picking_rules.py` adds the item's picking rule.
 
 The variables count in the block's `scale`, which is about a day's demand, so that the solver sees
 the same numbers in any unit. `order`, `morning_stock`, `closing_stock` and the objectives are in

@@ -121,7 +121,7 @@ def _power_of_two(integer: Lanes) -> Lanes:
 
 
 def exp(x: Lanes) -> Lanes:
-    """As 2^k·exp(r), with |r| ≤ ln 2 / 2 and Taylor's series for exp(r)."""
+    """The exponential, as 2^k·exp(r), with |r| ≤ ln 2 / 2 and Taylor's series for exp(r)."""
     x = x.where(">", _WIDEST_EXPONENT, _WIDEST_EXPONENT, x)
     x = x.where("<", -_WIDEST_EXPONENT, -_WIDEST_EXPONENT, x)
     k = _rounded(x * (1 / math.log(2)))
@@ -132,7 +132,10 @@ def exp(x: Lanes) -> Lanes:
 
 
 def log(x: Lanes) -> Lanes:
-    """As k·ln 2 + ln(1 + f), with √½ ≤ 1 + f < √2 and ln(1 + f) = 2·artanh(f / (2 + f))."""
+    """The logarithm, as k·ln 2 + ln(1 + f).
+
+    Here √½ ≤ 1 + f < √2, and ln(1 + f) = 2·artanh(f / (2 + f)).
+    """
     smallest = sys.float_info.min
     root = _bits_of(math.sqrt(0.5))
     normal = x.where("<", smallest, x * 2.0**_FRACTION_BITS, x)
@@ -149,7 +152,7 @@ def log(x: Lanes) -> Lanes:
 
 
 def power(base: Lanes, exponent: Lanes) -> Lanes:
-    """As exp(exponent·log|base|). A negative base needs a whole exponent."""
+    """A power, as exp(exponent·log|base|). A negative base needs a whole exponent."""
     size = exp(exponent * log(abs(base)))
     half = exponent * 0.5
     unless_even = exponent.where("==", _rounded(exponent), -size, math.nan)

@@ -50,7 +50,10 @@ class Vectorised:
 
     @classmethod
     def from_expressions(cls, inputs: list[Any], outputs: list[Any]) -> "Vectorised":
-        """For `outputs` that are CasADi expressions of the `inputs`. Nothing is cached."""
+        """An evaluator of `outputs` that are CasADi expressions of the `inputs`.
+
+        Nothing is cached.
+        """
         return cls(lambda: (inputs, outputs), CacheSection())
 
     @cached_property

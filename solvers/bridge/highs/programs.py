@@ -106,7 +106,7 @@ class LinearProgram:
     is_integer: Array
 
     def with_rows(self, factors: Any, upper: Array) -> LinearProgram:
-        """With factors·x ≤ upper too."""
+        """The program with factors·x ≤ upper too."""
         from scipy.sparse import csr_array, vstack
 
         return replace(

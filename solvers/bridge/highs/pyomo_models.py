@@ -20,7 +20,10 @@ class VariableColumns(NamedTuple):
     columns: int
 
     def point(self, values: Mapping[str, Mapping[Any, float]]) -> Array:
-        """From `values` by name and index. Those that the model has no variable for are unused."""
+        """A point from `values` by name and index.
+
+        Those that the model has no variable for are unused.
+        """
         x = np.append(np.zeros(self.columns - 1), 1.0)
         for name, columns in self.by_name.items():
             for index, value in values.get(name, {}).items():

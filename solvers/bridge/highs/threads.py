@@ -6,5 +6,8 @@ THREAD_NAME = "HiGHS"
 
 
 def highs_threads() -> list[threading.Thread]:
-    """Those that are still running. Once a plan is made, they were all left behind."""
+    """The threads of HiGHS that are still running.
+
+    Once a plan is made, they were all left behind.
+    """
     return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]

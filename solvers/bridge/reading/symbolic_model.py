@@ -83,7 +83,7 @@ class PartialFunction(NamedTuple):
     function: Any
 
     def __call__(self, x: Array) -> Array:
-        """Its outputs at `x`, which is one point or has a point in each line."""
+        """The function's outputs at `x`, which is one point or has a point in each line."""
         count = self.function.numel_out(0) if self.function else 0
         if not (count and x.size):
             return np.zeros((*x.shape[:-1], count))
@@ -190,7 +190,7 @@ class SymbolicModel:
         return PartialFunction(positions, casadi.Function("part", [casadi.vcat(symbols)], [column]))
 
     def bounds(self) -> Bounds:
-        """Those of the variables, by position."""
+        """The bounds of the variables, by position."""
         return bounds_of(self.variables)
 
     def current_values(self) -> Array:
@@ -221,5 +221,5 @@ def _range_of(part: Any) -> tuple[float, float]:
 
 
 def bounds_of(parts: list[Any]) -> Bounds:
-    """Those of some `parts`, which are variables or constraints. None becomes infinity."""
+    """The bounds of some `parts`, which are variables or constraints. None becomes infinity."""
     return Bounds(*np.array(list(map(_range_of, parts)), float).reshape(-1, 2).T.copy())

@@ -74,7 +74,7 @@ def could_win(costs: Array, magnitudes: Array, waves: float, best: Array | float
 
 
 def too_long_to_follow(reach: float) -> Verdict:
-    """For a row whose best cycle may be longer than the `reach` up to which it is followed."""
+    """The verdict for a row whose best cycle may be beyond the `reach` of the search."""
     return Verdict(
         Reason.TOO_LONG_TO_FOLLOW,
         f"its curves have more waves than can be followed after t = {reach:.4g}, and a longer "

@@ -184,7 +184,7 @@ class NarrowFeatures:
         return self._thinned(cuts[~is_at_pole])
 
     def _thinned(self, cuts: Array) -> Array:
-        """Without those that only led the way to a feature."""
+        """The cuts, without those that only led the way to a feature."""
         passes_without_change, first = 0, 1
         while passes_without_change < 2:
             inner = np.arange(first, len(cuts) - 1, 2)

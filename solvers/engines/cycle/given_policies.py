@@ -93,7 +93,7 @@ def evaluate_rows(rows: Rows, policies: Columns) -> Columns:
 
 
 def stock_level(rows: Rows, policies: Columns, t: Array) -> Array:
-    """As `routing.stock_level`, for some `rows` under their `policies` at the times `t`."""
+    """The stock of some `rows` under their `policies`, at the times `t`."""
     t1 = policies["t1"]
     levels = np.full((len(rows), 2), np.nan)
     with SOLVER_LOCK, np.errstate(all="ignore"):

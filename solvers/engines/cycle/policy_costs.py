@@ -44,7 +44,7 @@ class CycleCosts:
         return np.asarray(possible[(np.cumsum(counts) - counts)[:, None] + turns])
 
     def costs(self, row: Array, policies: Columns, accuracy: int) -> Costs:
-        """As `PolicyCosts.costs`, for these `policies` by `row` and at this `accuracy`."""
+        """The unchecked costs of these `policies` by `row`, at this `accuracy`."""
         problems, cycle = self._problems, policies["T"]
         t1 = policies.get("t1", cycle)
         stock_time = np.where((self._rows.p.shortages == "start")[row], cycle - t1, t1)
@@ -66,6 +66,6 @@ class CycleCosts:
         return costs
 
     def figures(self, row: Array, policies: Columns) -> Columns:
-        """As `PolicyCosts.figures`, for these `policies` by `row`."""
+        """The checked figures of these `policies` by `row`."""
         whole = {"t1": policies["T"], "Q": np.full(len(row), np.nan)} | policies
         return evaluate_rows(self._rows.take(row), whole) | {"miss": np.zeros(len(row))}

@@ -110,7 +110,10 @@ class Chain:
 
 
 class _Nlp:
-    """Its variables are the times' moves in their units, and then each cycle's excess."""
+    """The NLP of a schedule.
+
+    Its variables are the times' moves in their units, and then each cycle's excess.
+    """
 
     def __init__(self, chain: Chain, cases: Array | None, times: Array) -> None:
         self._chain, self._times = chain, times

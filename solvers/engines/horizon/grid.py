@@ -54,7 +54,7 @@ class Grid:
         near: Array | None = None,
         reach: float = 0,
     ) -> Grid:
-        """With those arcs from `first` to `last` of the `nodes` that `pricing` allows.
+        """The grid with the arcs from `first` to `last` of the `nodes` that `pricing` allows.
 
         `near` and `reach` are as in `Pricing.best`.
         """
@@ -144,7 +144,7 @@ class Grid:
             yield known[-1]
 
     def halved(self, pricing: Pricing, most_arcs: int, reach: float) -> Grid:
-        """With a node between each two, and the neighbours of the `most_arcs` best arcs.
+        """The grid with a node between each two, and the neighbours of its `most_arcs` best arcs.
 
         `pricing` tries the deliveries within `reach` of those of their parents.
         """

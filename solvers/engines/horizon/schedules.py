@@ -55,7 +55,7 @@ class Schedule:
         return cls(times, figures, level.check) if is_checked else None
 
     def summary(self, season: Season) -> dict[str, object]:
-        """Its answer as a row of a `season`.
+        """The schedule's answer as a row of a `season`.
 
         T, t1 and Q are the first cycle's, and totals and costs are those of the whole horizon.
         """

@@ -51,7 +51,10 @@ class Searched(NamedTuple):
 
     @property
     def best(self) -> Converged:
-        """On a tie, fewer orders win. If none is feasible, the one that misses least."""
+        """The best schedule.
+
+        On a tie, fewer orders win. If none is feasible, it is the one that misses least.
+        """
         schedules = [self.by_count[count] for count in sorted(self.by_count)]
         least = min(schedules, key=_ranking)
         ceiling = least.cost + TIE * least.magnitude

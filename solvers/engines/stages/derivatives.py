@@ -161,9 +161,9 @@ def _binding(problem: Problem, policy: Policies) -> Iterator[tuple[str, bool]]:
 
 
 def derivatives_at(row: Rows, figures: Mapping[str, float], inputs: Sequence[str]) -> Derivatives:
-    """Those of one `row`'s cost at the policy with these `figures`, and by some `inputs` too.
+    """The derivatives of one `row`'s cost at the policy with these `figures`.
 
-    Whole numbers stay as they are.
+    They are by the policy, and by some `inputs` too. Whole numbers stay as they are.
     """
     with SOLVER_LOCK, np.errstate(all="ignore"):
         problem, policy = _located(row, figures, with_names=False)

@@ -54,7 +54,7 @@ def _ranges(problem: Problem) -> dict[str, Range]:
 
 
 def free_names(problem: Problem, policy: Policies, is_held: Array | None = None) -> list[str]:
-    """Those that a `problem` leaves free near a `policy`, in their order of priority.
+    """The names that a `problem` leaves free near a `policy`, in their order of priority.
 
     By default, all its equations must hold. Otherwise it is the constraints that `is_held` marks.
     """
@@ -83,7 +83,7 @@ def free_names(problem: Problem, policy: Policies, is_held: Array | None = None)
 
 
 def freedoms_of(problem: Problem, cycle: float) -> list[Freedom]:
-    """Those of a `problem`'s alternatives, judged at a `cycle` of a usual length.
+    """What is free in each of a `problem`'s alternatives, judged at a `cycle` of a usual length.
 
     An alternative whose equations decide T itself has none.
     """

@@ -92,7 +92,7 @@ def _net_stock(rows: Rows, row: int, moments: Array, t1: float, cycle: float) ->
 
 
 def stock_level(rows: Rows, policies: Columns, t: Array) -> Array:
-    """As `routing.stock_level`, for some `rows` under their `policies` at the times `t`."""
+    """The stock of some `rows` under their `policies`, at the times `t`."""
     levels = np.full(len(rows), np.nan)
     with SOLVER_LOCK, np.errstate(all="ignore"):
         for row, problem, policy in _optima(with_policy(rows, policies)):

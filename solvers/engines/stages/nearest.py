@@ -90,7 +90,7 @@ def _starts(problem: Problem) -> Iterator[tuple[Policies, Array]]:
 
 
 def nearest_policy(row: Rows, roundings: Mapping[str, float]) -> dict[str, float] | Breach | None:
-    """For one `row` whose given figures are not possible, others within their `roundings`.
+    """A possible policy for one `row`, whose figures are within the `roundings` of the given ones.
 
     Failing that it is the constraint that they break most, or None if even that cannot be told.
     """

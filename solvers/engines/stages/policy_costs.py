@@ -231,7 +231,7 @@ class _Variant:
         )
 
     def figures(self, row: Array, solved: _Solved, accuracy: int) -> Columns:
-        """Those of the policies by `row` that were `solved` at this `accuracy`."""
+        """The figures of the policies by `row` that were `solved` at this `accuracy`."""
         cycle = self.problem.cycle_lengths(solved.policies.unknowns)
         problem = self.within(cycle)
         kernels, mesh = problem.kernels, problem.fitted(_MESHES[accuracy])
@@ -282,7 +282,7 @@ class StagedCosts:
         return [(self._variants[k], np.flatnonzero(numbers == k)) for k in np.unique(numbers)]
 
     def costs(self, row: Array, policies: Columns, accuracy: int) -> Costs:
-        """As `PolicyCosts.costs`, for these `policies` by `row` and at this `accuracy`."""
+        """The unchecked costs of these `policies` by `row`, at this `accuracy`."""
         costs = Costs.unknown(len(row))
         for variant, index in self._parts(row):
             own = self._position[row[index]], taken(policies, index)
@@ -293,7 +293,7 @@ class StagedCosts:
         return costs
 
     def figures(self, row: Array, policies: Columns) -> Columns:
-        """As `PolicyCosts.figures`, for these `policies` by `row`, with what is most `broken`."""
+        """The checked figures of these `policies` by `row`, with what is most `broken`."""
         answers = no_answers(self._rows, len(row))
         answers |= {"miss": np.full(len(row), np.nan), "broken": answers["case"].copy()}
         for variant, index in self._parts(row):

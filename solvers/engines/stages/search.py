@@ -85,13 +85,16 @@ class Outcome(NamedTuple):
 
 
 def _kind(problem: Problem, optimum: Optimum) -> tuple[float, ...]:
-    """Its case, and the nearest whole numbers."""
+    """What tells optima apart: the case, and the nearest whole numbers."""
     unknowns, cases = optimum.policy
     return (*cases[0], *unknowns[0, problem.is_integer].round())
 
 
 def _distinct(problem: Problem, optima: list[Optimum]) -> list[Optimum]:
-    """In order of cost. Optima of one case that cost the same, or are at one place, are one."""
+    """The distinct optima, in order of cost.
+
+    Two of one case that cost the same, or are at one place, count as one.
+    """
     optima = sorted(optima, key=lambda optimum: optimum.cost)
     if not optima:
         return []

@@ -26,7 +26,7 @@ _RULES = {"eoq_": ("EOQ", "EOQ with a reorder point"), "rule_": ("shop", "the sh
 
 
 def _titled(frame: pd.DataFrame) -> pd.DataFrame:
-    """With each item's code and location in its name, where those tell items apart."""
+    """The table with each item's code and location in its name, where those tell items apart."""
     names, codes, locations = (
         frame[header].to_numpy(object) if header in frame else repeated("", len(frame))
         for header in ("name", "code", "location")

@@ -14,7 +14,7 @@ _FEWEST_PROBLEMS = 3
 
 
 class Note(NamedTuple):
-    """Its `text`. One that `is_bare` is shown without the program's name."""
+    """A note with this `text`. One that `is_bare` is shown without the program's name."""
 
     text: str
     is_routine: bool = False

@@ -32,7 +32,7 @@ _LEAST_CURVATURE = 1e-6
 
 
 class Polished(NamedTuple):
-    """For the rows of a profile. One that stopped at the end of its reach has not `converged`.
+    """The polished rows of a profile. One that stopped at the end of its reach has not `converged`.
 
     An `idle` choice changes neither the cost nor any limit.
     """

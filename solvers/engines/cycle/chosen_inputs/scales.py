@@ -52,7 +52,10 @@ def _dips(rows: Rows, name: str, side: int, least: Array, level: Level) -> tuple
 
 
 def choices_on_every_scale(rows: Rows, level: Level, density: int) -> tuple[Choices, Columns]:
-    """As `best_choices` for the `rows`, a `level` and a `density`, and the values at its places."""
+    """The best choices of some `rows` at a `level` and a `density`, however small they are.
+
+    The result is that of `best_choices`, and the values at its places.
+    """
     choices = best_choices(rows, level, density)
     values = values_chosen(rows, choices)
     for name, side in ((name, side) for name in rows.choices for side in range(2)):

@@ -103,7 +103,7 @@ def _dot(first: Array, second: Array) -> Array:
 
 
 def _slopes(left: Samples, right: Samples) -> tuple[Array, Array]:
-    """At both ends of each gap, for a step from its left end to its right."""
+    """The slopes at both ends of each gap, for a step from its left end to its right."""
     step = right.coordinates - left.coordinates
     return _dot(left.gradient, step), _dot(right.gradient, step)
 

@@ -132,7 +132,10 @@ class Kernels:
         return for_many(points, parameters, row)
 
     def values(self, mesh: Mesh, points: Array, parameters: Array, row: Array) -> Array:
-        """As `slopes` with this `mesh`, `points`, `parameters` and `row`, but only the values."""
+        """The values at some `points`, without their slopes.
+
+        The `mesh`, `parameters` and `row` are as for `slopes`.
+        """
         if mesh not in self._values:
             trace = self.shooting.traced(mesh)
             inputs, values = _expanded(trace, trace.values)
@@ -140,9 +143,10 @@ class Kernels:
         return self._values[mesh](points, parameters, row)
 
     def figures(self, mesh: Mesh, points: Array, parameters: Array, row: Array) -> Columns:
-        """As `values` with this `mesh`, `points`, `parameters` and `row`, the system's figures.
+        """The system's figures at some `points`.
 
-        They include what it has named, and `max_stock`.
+        The `mesh`, `parameters` and `row` are as for `slopes`. They include what it has named, and
+        `max_stock`.
         """
         system = self.system
         if mesh not in self._figures:

@@ -28,7 +28,7 @@ _CLEAR_OF_ZERO = 0.01
 
 
 class Constraint(NamedTuple):
-    """Its `kind` and `text`, and the number of its `switch` or -1.
+    """A constraint's `kind` and `text`, and the number of its `switch` or -1.
 
     A `floor` is named by the number of its stage and its own. One that `is_level` counts in the
     units of the levels, and `level` is the number of the one that it keeps from going below 0.
