@@ -22,7 +22,7 @@ def blocks(text, kind):
     return re.findall(rf"^```{kind}\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_page(page, cli, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for folder in ("data", "examples"):
@@ -49,7 +49,7 @@ def test_page(page, cli, tmp_path, monkeypatch):
     for line in "".join(blocks(text, "sh")).splitlines():
         if line.startswith("perishlot"):
             assert cli(*line.split()[1:])[0] == 0
-    for target in re.findall(r"(?:^|`)make (\w+)", text, re.MULTILINE):
+    for target in re.findall(r"(?:^|`)make ([\w-]+)", text, re.MULTILINE):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
@@ -87,6 +87,11 @@ def test_the_reference_lists_every_public_name_and_column():
         name for name in (*perishlot.__all__, *columns) if not re.search(rf"`{name}[`(]", text)
     ] == []
     assert all(callable(getattr(perishlot, name)) for name in perishlot.__all__)
+
+
+def test_the_planners_first_file_is_shown_as_it_is():
+    text = (ROOT / "docs/tutorials/planner.md").read_text(encoding="utf-8")
+    assert blocks(text, "text")[0] == (ROOT / "examples/items.csv").read_text(encoding="utf-8")
 
 
 def test_the_walks_through_the_code_name_real_files():

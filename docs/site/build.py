@@ -18,8 +18,14 @@ from support import PUBLIC, ROOT
 LINKED_FOLDERS = ("data", "docs", "examples")
 
 
-def table_of_contents(caption, pages):
-    return "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}\n", *pages, "```\n"])
+def add_contents(page, pages):
+    with page.open("a", encoding="utf-8") as file:
+        file.write("\n".join(["\n```{toctree}", ":hidden:\n", *pages, "```\n"]))
+
+
+def listed_pages(text):
+    """Those that the first column of a table links to."""
+    return re.findall(r"^\| \[.*?\]\(([\w/-]+)\.md\)", text, re.MULTILINE)
 
 
 def api_page(path):
@@ -41,12 +47,18 @@ def write_sources(folder):
     api_pages = []
     for path in PUBLIC:
         if not any(is_member(path, owner) for owner in PUBLIC):
-            api_pages.append(f"api/{path}")
+            api_pages.append(path)
             (folder / f"api/{path}.rst").write_text(api_page(path), encoding="utf-8")
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    pages = re.findall(r"\]\((docs/[\w/-]+)\.md\)", readme.partition("## Documentation")[2])
-    contents = table_of_contents("Manual", pages) + table_of_contents("API reference", api_pages)
-    (folder / "index.md").write_text(readme + contents, encoding="utf-8")
+    links = "".join(f"- [{path.rpartition('.')[2]}]({path}.rst)\n" for path in api_pages)
+    (folder / "api/index.md").write_text(f"# API reference\n\n{links}", encoding="utf-8")
+    add_contents(folder / "api/index.md", api_pages)
+    for name in ("LICENSE", "CITATION.cff"):
+        shutil.copy(ROOT / name, folder)
+    home = shutil.copy(ROOT / "README.md", folder / "index.md")
+    groups = listed_pages(home.read_text(encoding="utf-8").partition("## Documentation")[2])
+    add_contents(home, [*groups, "api/index"])
+    for group in (folder / f"{name}.md" for name in groups):
+        add_contents(group, listed_pages(group.read_text(encoding="utf-8")))
 
 
 def main(site):
