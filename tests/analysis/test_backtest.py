@@ -124,7 +124,7 @@ def test_the_accounts_follow_the_picking_rule(picking, share, replays):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [slice(1, 5), more_seeds(slice(None))], ids=str)
+@pytest.mark.parametrize("rows", [slice(1, 3), more_seeds(slice(None))], ids=str)
 def test_the_best_level_nearly_earns_the_optimum(rows):
     """The benchmark has 10,000 days. In 1,000, the forecast is still learning for a good part."""
     table = shares_of_the_optimum(1000, rows=rows)

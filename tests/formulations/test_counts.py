@@ -19,9 +19,9 @@ def without_decay(count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [0, *map(more_seeds, (1, 2))])
+@pytest.mark.parametrize("first", [0, *map(more_seeds, range(1, 6))])
 def test_the_reference_set(first):
-    rows, expected = (table.iloc[first::3] for table in reference("two_echelons"))
+    rows, expected = (table.iloc[first::6] for table in reference("two_echelons"))
     results = perishlot.solve_table(rows, workers=1)
     assert results["chosen_shipments"].tolist() == expected["chosen_shipments"].tolist()
     for name, tolerance in (("objective", 1e-6), ("T", 1e-4), ("Q", 1e-4)):

@@ -8,7 +8,7 @@ from generators.items import random_item, unbalanced_item
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import cycle as oracle
-from support import cost_of
+from support import cost_of, more_seeds
 
 import perishlot
 from perishlot import General
@@ -154,7 +154,7 @@ def test_goyals_credit_model(credit, ordering):
         (2, 1770),
         (2026, 259),
         (2026, 1859),
-        (7, 1428),
+        more_seeds(7, 1428),
     ],
 )
 def test_hard_items_against_brute_force(seed, number):

@@ -106,7 +106,8 @@ def undo(shop):
 @pytest.mark.parametrize(
     ("task", "interrupted"),
     [
-        *((task, killed) for task in (morning_after_edits, undo)),
+        (undo, killed),
+        more_seeds(morning_after_edits, killed),
         *((task, failing) for task in (first_morning, rerun_that_withdraws_an_order)),
         *(more_seeds(task, failing) for task in (morning_after_edits, undo)),
         *(more_seeds(task, killed) for task in (first_morning, rerun_that_withdraws_an_order)),

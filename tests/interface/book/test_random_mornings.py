@@ -128,7 +128,7 @@ class Mornings(RuleBasedStateMachine):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("examples", [12, pytest.param(150, marks=pytest.mark.more_seeds)])
+@pytest.mark.parametrize("examples", [6, pytest.param(150, marks=pytest.mark.more_seeds)])
 def test_random_mornings_lose_and_double_no_order(examples):
     options = settings(max_examples=examples, stateful_step_count=15)
     run_state_machine_as_test(Mornings, settings=options)

@@ -47,9 +47,10 @@ def row_of(item):
     [
         ("papers", slice(None)),
         *((name, slice(0, 6)) for name in ("general", "two_optima", "buying_terms")),
-        *(slow(name, slice(None)) for name in SETS[1:]),
-        *(slow(name, slice(0, 10)) for name in ("market", "production")),
-        *(more_seeds(name, slice(10, None)) for name in ("market", "production")),
+        *(slow(name, slice(6, 30)) for name in SETS[1:]),
+        *(more_seeds(name, slice(None)) for name in SETS[1:]),
+        *(slow(name, slice(0, 5)) for name in ("market", "production")),
+        *(more_seeds(name, slice(5, None)) for name in ("market", "production")),
     ],
     ids=str,
 )
@@ -219,7 +220,8 @@ def test_a_call_that_makes_no_sense_is_refused(cli, options, message):
 
 
 @pytest.mark.slow
-def test_workers_prove_as_one_process_does():
-    table = reference("five_models")[0]
+@pytest.mark.parametrize("step", [4, more_seeds(1)])
+def test_workers_prove_as_one_process_does(step):
+    table = reference("five_models")[0][::step]
     alone, shared = (solve_table(table, prove=True, workers=count) for count in (1, 2))
     assert shared["bound"].tolist() == pytest.approx(alone["bound"].tolist(), rel=1e-9)

@@ -86,9 +86,9 @@ def test_rows_that_choose_a_price_beside_rows_that_do_not():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [0, *map(more_seeds, (1, 2, 3))])
+@pytest.mark.parametrize("first", [0, *map(more_seeds, range(1, 8))])
 def test_no_row_fails_and_no_other_cycle_length_improves_one(first):
-    best = perishlot.solve_table(TABLE.iloc[first::4])
+    best = perishlot.solve_table(TABLE.iloc[first::8])
     assert set(best["status"]) <= {"optimal", "unbounded", "infeasible"}
     best = best[best["status"] == "optimal"]
     priced = TABLE.loc[best.index].assign(

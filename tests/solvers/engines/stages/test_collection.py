@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from generators.staged_items import random_staged_item
 from oracles.stages import brute_force, figures_at, judged
-from support import STAGED, reference, slow_but, staged_example
+from support import STAGED, more_seeds, reference, slow_but, staged_example
 
 import perishlot
 from perishlot import Choose, evaluate, solve
@@ -26,8 +26,9 @@ def test_reference(model):
 
 
 @pytest.mark.slow
-def test_the_oracle_meets_the_reference():
-    rows, expected = reference("stages")
+@pytest.mark.parametrize("first", [0, *map(more_seeds, (1, 2, 3))])
+def test_the_oracle_meets_the_reference(first):
+    rows, expected = (table[first::4] for table in reference("stages"))
     for row, answer in zip(rows.to_dict("records"), expected.to_dict("records"), strict=True):
         item = {name: value for name, value in row.items() if value == value}
         best = brute_force(item, 0.7 * answer["T"])

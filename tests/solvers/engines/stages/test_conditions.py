@@ -159,7 +159,7 @@ def least_cost(demand, breaks, longest, ordering_cost=100):
         (lambda t, f: 1000 + 9e3 / (1 + ((t - 0.13) / 1e-3) ** 2), np.linspace(0.12, 0.14, 21)),
         (lambda t, f: 1000 + 400 * f.tanh((t - 0.1) * 3000), np.linspace(0.097, 0.103, 13)),
         (lambda t, f: maximum(600, 2000 - 3e4 * t**2), [(1400 / 3e4) ** 0.5]),
-        (
+        more_seeds(
             lambda t, f: when(f.sin(40 * t) >= 0.5, 1300, 800),
             [(k / 6 + 2 * n) * math.pi / 40 for k in (1, 5) for n in range(6)],
         ),

@@ -98,10 +98,10 @@ def reference_rows(name, count):
     ("name", "rows"),
     [
         ("general", slice(1)),
-        slow("general", slice(0, 20)),
-        slow("production", slice(0, 6)),
-        more_seeds("general", slice(20, 80)),
-        more_seeds("production", slice(6, 20)),
+        slow("general", slice(1, 8)),
+        slow("production", slice(0, 3)),
+        more_seeds("general", slice(8, 80)),
+        more_seeds("production", slice(3, 20)),
     ],
     ids=str,
 )
