@@ -220,8 +220,7 @@ def test_a_call_that_makes_no_sense_is_refused(cli, options, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("step", [4, more_seeds(1)])
-def test_workers_prove_as_one_process_does(step):
-    table = reference("five_models")[0][::step]
+def test_workers_prove_as_one_process_does():
+    table = reference("five_models")[0]
     alone, shared = (solve_table(table, prove=True, workers=count) for count in (1, 2))
     assert shared["bound"].tolist() == pytest.approx(alone["bound"].tolist(), rel=1e-9)
