@@ -226,6 +226,25 @@ def _share_limits(
     return summary
 
 
+def _refuse_what_does_not_combine(
+    scenarios: Scenarios, every_case: bool, is_shared: bool, is_proved: bool
+) -> None:
+    if is_shared and every_case:
+        raise ValueError("cases are compared for items alone; leave out the space and the budget")
+    if is_shared and is_proved:
+        raise ValueError("a proof is for an item alone; under a shared limit, see the gap")
+    for name in sorted(set(scenarios.models) & scenarios.catalogue.models.keys()):
+        if is_shared and scenarios.catalogue.models[name].own.equations:
+            raise ValueError(
+                f"{name} is written as equations, so it cannot share a space or a budget; "
+                "put its block in a Pyomo model with that limit"
+            )
+    if (is_shared or is_proved) and (varies := scenarios.varies()).any():
+        what = "a proof" if is_proved else "a shared space or budget"
+        name = scenarios.names[varies.argmax()]
+        raise ValueError(f"{what} cannot be combined with uncertain inputs, which {name} has")
+
+
 def solve_scenarios(
     scenarios: Scenarios,
     workers: Workers,
@@ -243,23 +262,11 @@ def solve_scenarios(
     """
     check_gap(gap)
     limits = _limit_values(space, budget)
-    if every_case and (limits < np.inf).any():
-        raise ValueError("cases are compared for items alone; leave out the space and the budget")
+    is_shared = bool((limits < np.inf).any())
     if proof_time is not None:
         check_proof_time(proof_time)
-        if (limits < np.inf).any():
-            raise ValueError("a proof is for an item alone; under a shared limit, see the gap")
-    for name in sorted(set(scenarios.models) & scenarios.catalogue.models.keys()):
-        if (limits < np.inf).any() and scenarios.catalogue.models[name].own.equations:
-            raise ValueError(
-                f"{name} is written as equations, so it cannot share a space or a budget; "
-                "put its block in a Pyomo model with that limit"
-            )
+    _refuse_what_does_not_combine(scenarios, every_case, is_shared, proof_time is not None)
     varies = scenarios.varies()
-    if varies.any() and (proof_time is not None or (limits < np.inf).any()):
-        what = "a shared space or budget" if proof_time is None else "a proof"
-        name = scenarios.names[varies.argmax()]
-        raise ValueError(f"{what} cannot be combined with uncertain inputs, which {name} has")
     count, faults = len(scenarios), find_faults(scenarios)
     best = {name: np.full(count, np.nan) for name in (*NUMBERS, "reorder_point")}
     best |= {name: repeated("", count) for name in ("case", "goal", "message")}
@@ -276,7 +283,7 @@ def solve_scenarios(
     best |= {name: np.full(count, np.nan) for _, rows in parts for name in numbers_of(rows)}
     best |= {CHOSEN + name: np.full(count, np.nan) for name in scenarios.choices}
     if any(rows.has_horizon.any() for _, rows in parts):
-        if (limits < np.inf).any():
+        if is_shared:
             raise ValueError(
                 "a horizon cannot be combined with a shared space or budget; "
                 "`perishlot plan` gives dated orders with a storage limit"
@@ -299,9 +306,7 @@ def solve_scenarios(
     if proof_time is not None:
         add_proofs(parts, best, answers.cases, workers, proof_time)
     offer_leftovers(certain, best, workers)
-    summary = (
-        _share_limits(scenarios, best, limits, workers, gap) if (limits < np.inf).any() else {}
-    )
+    summary = _share_limits(scenarios, best, limits, workers, gap) if is_shared else {}
     answered = np.isin(best["status"], ANSWERED)
     drop_unused_figures(best, parts)
     for row in inactive:
