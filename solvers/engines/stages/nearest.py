@@ -127,11 +127,18 @@ def nearest_policy(row: Rows, roundings: Mapping[str, float]) -> dict[str, float
             shares = np.abs(misses) / sizes
             shares[positions] = 0
             if shares.max() > _MESH_ERROR:
-                breach = _breach(problem, start, int(shares.argmax()), misses)
+                breach = _breach(problem, start, _to_blame(problem, shares), misses)
                 breaches.append((shares.sum(), breach))
     if possible:
         return dict(zip(given, min(possible)[1], strict=True))
     return min(breaches)[1] if breaches else None
+
+
+def _to_blame(problem: Problem, shares: Array) -> int:
+    """The position of the most missed constraint. A stated one comes before a level's floor."""
+    is_stated = np.array([each.floor is None for each in problem.kernels.shooting.constraints])
+    stated = shares * is_stated
+    return int((stated if stated.max() > _MESH_ERROR else shares).argmax())
 
 
 def _breach(problem: Problem, policy: Policies, position: int, misses: Array) -> Breach:
