@@ -79,17 +79,16 @@ def test_no_order_depends_on_later_sales(replays):
 
 
 @pytest.mark.slow
-def test_service_is_near_what_was_asked():
+@pytest.mark.parametrize("levels", [[0.9], more_seeds([0.9, 0.95])], ids=str)
+def test_service_is_near_what_was_asked(levels):
     rng, names = np.random.default_rng(1), [f"item {k}" for k in range(10)]
     sales = sales_of(**{name: rng.poisson(30 * np.resize(WEEK, 300)) for name in names})
     items = pd.DataFrame({"name": names, "shelf_life": [2, 3, 4, 6, 9] * 2})
     # Sold by weight. Whole units are rounded up, which only raises the service.
     weighed = sales.assign(quantity=sales["quantity"] / 4)
-    table = perishlot.backtest(items, weighed, levels=[0.9, 0.95], defaults=SAME, workers=1)
+    table = perishlot.backtest(items, weighed, levels=levels, defaults=SAME, workers=1)
     totals = table.groupby("service_level")[["days", "days_in_stock"]].sum()
-    assert (totals["days_in_stock"] / totals["days"]).tolist() == pytest.approx(
-        [0.9, 0.95], abs=0.04
-    )
+    assert (totals["days_in_stock"] / totals["days"]).tolist() == pytest.approx(levels, abs=0.04)
     assert table["service"].tolist() == pytest.approx(table["days_in_stock"] / table["days"])
 
 

@@ -108,8 +108,8 @@ def undo(shop):
     [
         (undo, killed),
         more_seeds(morning_after_edits, killed),
-        *((task, failing) for task in (first_morning, rerun_that_withdraws_an_order)),
-        *(more_seeds(task, failing) for task in (morning_after_edits, undo)),
+        (rerun_that_withdraws_an_order, failing),
+        *(more_seeds(task, failing) for task in (first_morning, morning_after_edits, undo)),
         *(more_seeds(task, killed) for task in (first_morning, rerun_that_withdraws_an_order)),
     ],
 )

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from generators.supply_chains import assortment, cost_at, least
+from support import more_seeds
 
 from perishlot import General
 
@@ -15,7 +16,7 @@ def ending(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [more_seeds(0), 1])
 def test_an_assortment_on_one_shelf_is_the_best(seed):
     model, enumerated = assortment(np.random.default_rng(seed))
     assert ending(model) == "locallyOptimal"

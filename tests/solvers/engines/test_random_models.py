@@ -10,10 +10,10 @@ from support import more_seeds, slow
 from perishlot import solve
 
 # Between them, those that CI runs have every law. Some were once wrong, or failed.
-QUICK, SLOW = (3, 4, 5, 20, 27), (1, 9, 33, 37, 67, 70)
+QUICK, SLOW = (3, 4, 5, 20, 27), (1, 9, 33, 37, 70)
 
 
-@pytest.mark.parametrize("seed", [*QUICK, *map(slow, SLOW), *map(more_seeds, range(40, 60))])
+@pytest.mark.parametrize("seed", [*QUICK, *map(slow, SLOW), *map(more_seeds, [*range(40, 60), 67])])
 def test_a_random_model_in_each_form(seed):
     recipe = random_recipe(seed)
     best = optimum(recipe)

@@ -75,7 +75,7 @@ def test_waves_need_no_limit_if_long_cycles_are_clearly_worse(model):
     assert solve(item).objective == pytest.approx(dense_costs(item, 9)[1].min(), rel=1e-7)
 
 
-@pytest.mark.parametrize("model", [Bought, slow(Staged)])
+@pytest.mark.parametrize("model", [Bought, more_seeds(Staged)])
 def test_a_best_cycle_beyond_the_waves_that_are_followed_is_not_called_optimal(model):
     """The best cycle is near 1.1, and has 400 waves."""
     best = solve(wavy(model, 256, 0.028, 400, 2.3, 4.78, 0.89, 365, 3.87))
@@ -185,7 +185,8 @@ def least_on_a_grid(item, nodes):
     ("ordering_cost", "phase", "more"),
     [
         (300, 1, {}),
-        *(slow(cost, phase, {}) for cost, phase in ((20, 0), (90, 2), (900, 4), (2500, 5))),
+        *(slow(cost, phase, {}) for cost, phase in ((20, 0), (2500, 5))),
+        *(more_seeds(cost, phase, {}) for cost, phase in ((90, 2), (900, 4))),
         more_seeds(300, 1, {"shortages": "start", "backorder_cost": 5}),
     ],
 )

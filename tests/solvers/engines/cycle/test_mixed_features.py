@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, more_seeds, slow_but
+from support import REFERENCE, more_seeds
 
 import perishlot
 from perishlot.data.files.sources import ReadOptions
@@ -39,7 +39,7 @@ def test_rows_with_and_without_breaks_or_leftovers_share_a_kernel():
     assert_as_if_alone(table, perishlot.solve_table(table))
 
 
-@pytest.mark.parametrize("name", slow_but(["two_optima", "mixed_features"], "two_optima"))
+@pytest.mark.parametrize("name", ["two_optima", more_seeds("mixed_features")])
 @np.errstate(all="ignore")
 def test_leaving_out_hopeless_starts_loses_no_optimum(name):
     table = pd.read_csv(REFERENCE / f"{name}.csv")
@@ -79,8 +79,9 @@ def test_the_scan_has_true_slopes_where_a_producing_case_ends():
 
 
 @pytest.mark.slow
-def test_rows_that_choose_a_price_beside_rows_that_do_not():
-    table = TABLE.groupby([CHOOSES, TABLE["production_rate"].isna()]).head(3)
+@pytest.mark.parametrize("count", [1, more_seeds(3)])
+def test_rows_that_choose_a_price_beside_rows_that_do_not(count):
+    table = TABLE.groupby([CHOOSES, TABLE["production_rate"].isna()]).head(count)
     with ThreadPoolExecutor(2) as executor:
         assert_as_if_alone(table, perishlot.solve_table(table, executor=executor))
 

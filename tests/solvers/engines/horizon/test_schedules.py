@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles.horizon import Item, brute_force, integrated, shortfall
 from scipy.integrate import quad
-from support import EOQ, REFERENCE, slow
+from support import EOQ, REFERENCE, more_seeds, slow
 
 import perishlot
 from perishlot import General, evaluate, solve, solve_table, when
@@ -126,7 +126,7 @@ def test_a_display_and_a_price_response():
     ("demand", "dates", "inputs"),
     [
         (lambda t, f: 400 + f.when(abs(t - 0.5) <= 0.1, 3000, 0), [0.4, 0.6], {}),
-        (
+        more_seeds(
             lambda t, f: f.when(t < 0.3, 0, 1500),
             [0.3],
             {"shortages": "start", "backorder_cost": 5, "deterioration_rate": 0.4},

@@ -108,7 +108,9 @@ def test_an_order_on_the_threshold_is_exactly_on_it():
             "in the stage that ends at T",
         ),
         ("two_level_credit", {"ordering_cost": 0, "credit_min_order": 0}, "as T shrinks to 0"),
-        ("staged_production", {"ordering_cost": 1e6}, "in the stage that ends at slow_end"),
+        more_seeds(
+            "staged_production", {"ordering_cost": 1e6}, "in the stage that ends at slow_end"
+        ),
         ("staged_production", {"backlog_share": 0, "lost_sale_cost": 3}, "ends at restart"),
         (
             "imperfect_quality",

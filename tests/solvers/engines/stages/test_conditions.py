@@ -223,8 +223,8 @@ def test_a_smooth_model_keeps_to_the_fast_search():
     [
         ("papers", slice(6)),
         ("two_optima", slice(26, 32)),
-        *((name, slice(8)) for name in SETS_OF_FEATURES),
-        *(more_seeds(name, slice(8, 32)) for name in SETS_OF_FEATURES),
+        *((name, slice(3)) for name in SETS_OF_FEATURES),
+        *(more_seeds(name, slice(3, 32)) for name in SETS_OF_FEATURES),
     ],
     ids=str,
 )
