@@ -1,7 +1,7 @@
 """The search over outcomes, against the engines and against a dense grid.
 
-Reference rows that are given a tiny spread must agree with their certain answers, although the two
-share no search. With a wide spread, no policy of a dense grid may be better.
+Reference rows that are given a tiny spread must agree with their certain answers. With
+a wide spread, no policy of a dense grid may be better.
 """
 
 import sys
