@@ -93,7 +93,8 @@ def _create(connection: sqlite3.Connection) -> None:
 @contextmanager
 def _connected(path: Path, database: Path | str) -> Iterator[sqlite3.Connection]:
     try:
-        with closing(sqlite3.connect(database, _WAIT_SECONDS, isolation_level=None)) as connection:
+        connection = sqlite3.connect(database, timeout=_WAIT_SECONDS, isolation_level=None)
+        with closing(connection):
             yield connection
     except sqlite3.Error as error:
         raise refusal(path, error) from None
