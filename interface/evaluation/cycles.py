@@ -90,19 +90,22 @@ def _with_order(row: Rows, path: Path, order: float, places: Array = _PLACES) ->
     """The cheapest policy on a `path` that needs just this `order`, or else the nearest to that."""
     row = row.with_values(leftovers="none")
 
-    def at(place: float) -> Columns:
+    def figures_at(place: float) -> Columns:
         return _figures(row, *path(np.array([place])))
+
+    def excess_at(place: float) -> float:
+        return float(figures_at(place)["Q"][0] - order)
 
     excess = _figures(row, *path(places))["Q"] - order
     if np.isnan(excess).all():
-        return at(places[0])
+        return figures_at(places[0])
     roots = [
-        at(brentq(lambda place: at(place)["Q"][0] - order, places[k], places[k + 1], xtol=1e-14))
+        figures_at(brentq(excess_at, places[k], places[k + 1], xtol=1e-14))
         for k in np.flatnonzero(excess[:-1] * excess[1:] <= 0)
     ]
-    return min(
-        roots, key=lambda root: root["cost"][0], default=at(places[np.nanargmin(np.abs(excess))])
-    )
+    if not roots:
+        return figures_at(places[np.nanargmin(np.abs(excess))])
+    return min(roots, key=lambda root: root["cost"][0])
 
 
 def _of_order_alone(row: Rows, order: float) -> Columns | None:

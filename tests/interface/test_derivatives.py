@@ -24,15 +24,19 @@ def reference_items(name, step):
 
 def finite_differences(item, best, names, share=2e-4):
     """The Hessian by central differences, or None if the points span several cases."""
-    at = np.array([best.chosen.get(name) or getattr(best, name) for name in names])
-    steps = share * at
+    optimum = np.array([best.chosen.get(name) or getattr(best, name) for name in names])
+    steps = share * optimum
     signs = list(product((1, -1), repeat=2))
     pairs = list(product(np.diag(steps), repeat=2))
-    points = np.array([at + i * first + j * second for first, second in pairs for i, j in signs])
+    points = np.array(
+        [optimum + i * first + j * second for first, second in pairs for i, j in signs]
+    )
     table = perishlot.evaluate(item, **dict(zip(names, points.T, strict=True)))
     if table["case"].nunique() > 1 or set(table["status"]) != {"evaluated"}:
         return None
-    sums = table["objective"].to_numpy().reshape(len(at), len(at), 4) @ np.prod(signs, axis=1)
+    sums = table["objective"].to_numpy().reshape(len(optimum), len(optimum), 4) @ np.prod(
+        signs, axis=1
+    )
     return sums / (4 * np.outer(steps, steps))
 
 
@@ -77,8 +81,10 @@ def test_the_hessian_agrees_with_finite_differences_inside_a_case(name, step):
         if (expected := finite_differences(item, best, names)) is not None:
             scale = np.sqrt(np.abs(np.outer(np.diag(expected), np.diag(expected))))
             assert (np.abs(best.hessian.to_numpy() - expected) <= 1e-3 * scale).all(), item.name
-            at = np.array([best.chosen.get(each) or getattr(best, each) for each in names])
-            assert (np.abs(best.gradient) <= 1e-4 * np.abs(np.diag(expected)) * at).all(), item.name
+            optimum = np.array([best.chosen.get(each) or getattr(best, each) for each in names])
+            assert (np.abs(best.gradient) <= 1e-4 * np.abs(np.diag(expected)) * optimum).all(), (
+                item.name
+            )
             compared += 1
     assert compared
 
