@@ -179,10 +179,8 @@ def _are_totals(table: Table, kind: str, keys: ItemKeys, faults: Faults) -> Arra
     return is_total
 
 
-def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> DatedRows:
-    settings = options.settings
-    faults = table.faults()
-    count = len(table.places)
+def _with_needed_columns(table: Table, kind: str, settings: Settings) -> Table:
+    """The `table` with its names and quantities settled. A column that it lacks is an error."""
     release(table, (*MARKS, *UNIT_INPUTS, "removal_date"))
     ask_about_rivals(table, kind, settings)
     if kind == "open orders":
@@ -192,16 +190,49 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
     if table.names is None:
         table = replace(table, names=names_without_header(table, kind, settings))
     ask_for_missing(table, ("name", *_NEEDED[kind]), settings)
+    return table
+
+
+def _item_keys(table: Table, kind: str, days: Array, settings: Settings) -> ItemKeys:
+    """Each row's keys. A row with no name goes by its code."""
+    assert table.names is not None
+    names = item_names(table, days, settings) if kind == "sales" else table.names
+    keys = keys_of(table, names, settings)
+    return replace(keys, names=np.where(names == "", keys.code, names))
+
+
+def _mark_wrong_dates(
+    table: Table, kind: str, dates: tuple[Array, Array, Array], faults: Faults
+) -> None:
+    """`dates` are the rows' days, the lengths of their periods, and their days of expiry."""
+    days, lengths, last_days = dates
+    if kind not in ("stock", "open orders", "receipts"):
+        _mark(faults, days == 0, "date", "is missing")
+    if kind not in ("demand", "sales"):
+        _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
+    _mark(faults, (last_days > 0) & (last_days < days), "expiry_date", "is before the date")
+
+
+def _messages(table: Table, file: str, faults: Faults) -> Array:
+    """The message of each row with `faults`, and an empty text for the others."""
+    messages = repeated("", len(table.places))
+    for row, row_faults in faults.items():
+        messages[row] = fault_message(f"{file} {table.places[row]}", row_faults)
+    return messages
+
+
+def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> DatedRows:
+    settings = options.settings
+    faults = table.faults()
+    count = len(table.places)
+    table = _with_needed_columns(table, kind, settings)
     removal_days = np.zeros(count, int)
     if kind == "stock":
         take_off_reserved(table, "quantity", settings, faults)
         removal_days = read_removal_days(table, options, faults)
         settle_stock_dates(table, settings)
     days, lengths, last_days = read_date_columns(table, options, faults)
-    assert table.names is not None
-    names = item_names(table, days, settings) if kind == "sales" else table.names
-    keys = keys_of(table, names, settings)
-    keys = replace(keys, names=np.where(names == "", keys.code, names))
+    keys = _item_keys(table, kind, days, settings)
     quantities, is_skipped = _quantities(table, kind, faults)
     units, factors = units_and_factors(table, settings, faults)
     quantities *= factors
@@ -213,29 +244,22 @@ def _rows_of(table: Table, kind: str, label: str, options: ReadOptions) -> Dated
         is_skipped |= closed_lines(table, settings)
     if kind in _ORDER_LINES:
         adopt_our_columns(table)
-    if kind not in ("stock", "open orders", "receipts"):
-        _mark(faults, days == 0, "date", "is missing")
     if kind in ("demand", "sales"):
         ask_about_splits(table, keys, days, settings)
-        if kind == "sales" and (groups := group_column(undecided_columns(table, settings))):
-            table.adopted[groups[0]], own[GROUP] = GROUP, groups[1]
-    else:
-        _mark(faults, lengths > 1, "date", "is not one day", table.texts.get("date"))
+    if kind == "sales" and (groups := group_column(undecided_columns(table, settings))):
+        table.adopted[groups[0]], own[GROUP] = GROUP, groups[1]
+    _mark_wrong_dates(table, kind, (days, lengths, last_days), faults)
     _mark(faults, keys.names == "", "name", "is missing")
-    _mark(faults, (last_days > 0) & (last_days < days), "expiry_date", "is before the date")
     if table.idle:
         note(f"in the {kind} table, not used: {', '.join(table.idle)}")
     is_skipped |= _are_totals(table, kind, keys, faults)
     file = f"{label}, {table.place_word}"
-    problems = repeated("", count)
-    for row, its_faults in faults.items():
-        problems[row] = fault_message(f"{file} {table.places[row]}", its_faults)
     rows = DatedRows(
         *(keys, days, lengths, quantities, last_days),
         deviations=table.values.get("demand_sd", np.full(count, np.nan)) * factors,
         units=units,
         removal_days=removal_days,
-        problems=problems,
+        problems=_messages(table, file, faults),
         files=repeated(file, count),
         lines=table.places,
         unused=unused_texts(table, settings),
