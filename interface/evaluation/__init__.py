@@ -99,7 +99,8 @@ def _figures_of_equations(row: Rows, policy: Mapping[str, Any]) -> Columns:
         if best["status"][0] == "infeasible":
             cause = best["message"][0].replace("cycle_length", "T")
             if isinstance(nearest, stages.Breach):
-                cause = f"it misses {nearest.text} by {nearest.by:.3g}"
+                amount = "" if nearest.by is None else f" by {nearest.by:.3g}"
+                cause = f"it misses {nearest.text}{amount}"
             raise ValueError(f"this policy is not possible: {cause}")
     return best
 

@@ -104,6 +104,20 @@ def test_what_is_broken_is_named_with_its_miss(priced):
         evaluate(priced, T=0.3, t1=0.5, price=10)
 
 
+def test_a_level_that_is_followed_by_its_root_is_named_without_a_miss():
+    def on_display(cycle, p):
+        stock = cycle.level("stock")
+        cycle.stage("T", {stock: -p.demand_rate * stock**0.5})
+        cycle.Q = stock.at(0)
+        return {"ordering": p.ordering_cost, "holding": p.holding_cost * cycle.integral(stock)}
+
+    model = perishlot.define_model("on_display", equations=on_display)
+    item = model(demand_rate=20, ordering_cost=100, holding_cost=2)
+    # These 100 units are gone at t = 1.
+    with pytest.raises(ValueError, match=r"misses 0 <= stock$"):
+        evaluate(item, T=2, Q=100)
+
+
 def test_two_inputs_move_together(cli, saved):
     table = perishlot.sensitivity(
         General(**EOQ), ["ordering_cost", "holding_cost"], [-50, 100], together=True, workers=1

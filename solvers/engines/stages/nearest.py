@@ -5,6 +5,7 @@ given figures may give way. In the second it is the other way round.
 """
 
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ _MESH_ERROR = 1e-5
 
 
 class Breach(NamedTuple):
-    """The `text` of a constraint, and `by` how much it is missed."""
+    """The `text` of a constraint, and `by` how much it is missed, if that can be told."""
 
     text: str
-    by: float
+    by: float | None
 
 
 def given_rows(problem: Problem) -> dict[str, int]:
@@ -131,7 +132,7 @@ def nearest_policy(row: Rows, roundings: Mapping[str, float]) -> dict[str, float
                 breaches.append((shares.sum(), breach))
     if possible:
         return dict(zip(given, min(possible)[1], strict=True))
-    return min(breaches)[1] if breaches else None
+    return min(breaches, key=itemgetter(0))[1] if breaches else None
 
 
 def _to_blame(problem: Problem, shares: Array) -> int:
@@ -142,9 +143,11 @@ def _to_blame(problem: Problem, shares: Array) -> int:
 
 
 def _breach(problem: Problem, policy: Policies, position: int, misses: Array) -> Breach:
-    _, text, switch, *_ = problem.kernels.shooting.constraints[position]
+    _, text, switch, _, is_level, _ = problem.kernels.shooting.constraints[position]
     if switch >= 0:
         text = problem.kernels.system.conditions.switches[switch].texts[
             int(policy.cases[0, switch])
         ]
-    return Breach(text, abs(float(misses[position])))
+    # The miss of a level's root is not in the units of that level.
+    may_be_root = is_level and bool(problem.kernels.system.roots)
+    return Breach(text, None if may_be_root else abs(float(misses[position])))
