@@ -49,10 +49,11 @@ def values_around(best: float, ends: Range, count: int) -> Array:
 
 @dataclass(frozen=True)
 class Explanation:
-    """`answer` is the solver's, `best` has the fields of its result row, and `p` the inputs.
+    """One solved item, with the curves and comparisons that explain its answer.
 
-    `rows` has the chosen inputs at their best values, and `choosing` leaves them open. Only an item
-    with a horizon has a `schedule`.
+    `answer` is the solver's, `best` has the fields of its result row, and `p` the inputs. `rows`
+    has the chosen inputs at their best values, and `choosing` leaves them open. Only an item with a
+    horizon has a `schedule`.
     """
 
     name: str
@@ -129,7 +130,7 @@ class Explanation:
         return x, objective, answers["case"]
 
     def _choice_curve(self, name: str) -> tuple[Array, Array, Array]:
-        """All else is optimised again at each value."""
+        """The objective against a chosen input, with all else optimised at each value."""
         within = narrowed(self.choosing).rows
         low, high = within.choices[name][0]
         x = np.union1d(np.linspace(low, high, self._points // 2), getattr(self.p, name))
@@ -138,7 +139,10 @@ class Explanation:
         return self._optima(x, within.take(np.zeros(len(x), int)).with_chosen({name: x}))
 
     def _decision_curve(self, name: str) -> tuple[Array, Array, Array]:
-        """All else is optimised again at each value, apart from any chosen inputs."""
+        """The objective against a decision, with the other decisions optimised at each value.
+
+        Any chosen inputs keep their best values.
+        """
         ranges = (each.others.get(CHOSEN + name) for each in freedoms(self.rows, self.best.T))
         ends = next(filter(None, ranges), Range(0, np.inf))
         best = self.best_decisions[name]

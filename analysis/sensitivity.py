@@ -122,7 +122,7 @@ def _apply(batch: Scenarios, parameters: Array, values: Array, names: Iterable[s
 
 
 class Sensitivity(NamedTuple):
-    """`items` gives the item of each row of the `table`, and `faults` are those of the items."""
+    """A sensitivity `table`, with the item of each row in `items`, and the items' `faults`."""
 
     table: pd.DataFrame
     items: Array

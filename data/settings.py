@@ -13,7 +13,10 @@ from perishlot.data.sheet import TableError
 
 
 def _quoted(word: str) -> str:
-    """Double quotes serve in every shell, unless the word has a sign that one of them expands."""
+    """A `word` quoted for the shell.
+
+    Double quotes serve in every shell, unless the word has a sign that one of them expands.
+    """
     if re.fullmatch(r"[\w@%+=:./-]+", word):
         return word
     if not re.search(r'["$`!\\]', word):
@@ -28,9 +31,10 @@ def command_line(words: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Settings:
-    """`columns` gives an input for each header, or "" to keep it as the user's own.
+    """The user's word on how their tables are to be read.
 
-    `seen` has the columns that the tables had when the settings were saved.
+    `columns` gives an input for each header, or "" to keep it as the user's own. `seen` has the
+    columns that the tables had when the settings were saved.
     """
 
     columns: Mapping[str, str | None] = field(default_factory=dict)

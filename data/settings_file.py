@@ -20,7 +20,10 @@ _ABOUT_SEEN = "The columns of each table. If they change, perishlot asks before 
 
 
 def _with_forward_slashes(text: str) -> str:
-    """In TOML's double quotes a backslash is an escape, which a pasted Windows path never means."""
+    """The `text` of a settings file, with / in place of the backslashes in its paths.
+
+    In TOML's double quotes a backslash is an escape, which a pasted Windows path never means.
+    """
 
     def mended(string: re.Match[str]) -> str:
         is_path = "\\" in _ESCAPE.sub("", string[0])
@@ -34,7 +37,10 @@ def _text_of(path: str | os.PathLike[str]) -> str:
 
 
 def _layouts(table: Any) -> Layouts:
-    """One layout is written as a list of headers, and several as a list of such lists."""
+    """The saved headers of each kind of table, from the `[seen]` table of a settings file.
+
+    One layout is written as a list of headers, and several as a list of such lists.
+    """
     if not isinstance(table, Mapping):
         raise TableError(f"seen must be a table, headed [seen], not {table!r}")
     layouts = {}

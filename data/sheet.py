@@ -96,13 +96,14 @@ class Unreadable(str):
 
 @dataclass(frozen=True)
 class Sheet:
-    """An empty cell is "" or NaN. `broken` gives the cause for each row that is out of shape.
+    """A table as it stands in its file: a header, and columns of raw cells.
 
+    An empty cell is "" or NaN. `broken` gives the cause for each row that is out of shape.
     `assumes_point` says that 1.300 is 1.3 unless another number shows otherwise. `formatted` has,
     by position, the columns of a workbook with their number formats. The headers in `kept` are
     known to be the user's own. `merged_copies` has, by position, the places whose cell is that of a
-    merged cell above. If it was given another shape, `spread` has what each column that went
-    held, which is nothing for a wide table's column of a date.
+    merged cell above. If it was given another shape, `spread` has what each column that went held,
+    which is nothing for a wide table's column of a date.
     """
 
     header: list[str]

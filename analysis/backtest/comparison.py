@@ -59,7 +59,7 @@ class Trial(NamedTuple):
 
     @property
     def rules(self) -> dict[str, OrderingRule]:
-        """By the prefix of their columns."""
+        """The rules that are compared, each under the prefix of its result columns."""
         rules: dict[str, OrderingRule] = {"": by_plan, "eoq_": by_reorder_point}
         if self.multiple is not None:
             rules[_SHOP_RULE] = partial(by_weekday_mean, self.multiple)
@@ -76,7 +76,7 @@ class _Run(NamedTuple):
 
 
 def _without_safety(supplier: Supplier) -> Supplier:
-    """A shop's rule has its own margin, and knows nothing of service levels."""
+    """The `supplier` without safety stock, as a shop's rule has a margin of its own."""
     goods = (
         replace(item, safety=0 * item.safety, random=RandomDemand(item.random.sd, math.nan))
         for item in supplier.goods
@@ -183,7 +183,7 @@ def _lived(
     """Each of the `runs` after all the days of the `sales`, with the mornings that it saw."""
 
     def view_of(run: _Run) -> tuple[Any, ...]:
-        """Runs with the same view share their forecasts."""
+        """A key that is equal for the runs that can share their forecasts."""
         return (run.prefix == _SHOP_RULE, *((run.prefix, run.level) if trial.as_shop else ()))
 
     views = {view: Mornings(sales, trial.start, view[0]) for view in set(map(view_of, runs))}

@@ -49,7 +49,7 @@ class Days:
 
 @dataclass
 class Replay:
-    """The `supplier` spans all days.
+    """The state of one replay: its `supplier` over all days, and what was ordered so far.
 
     `ordered` is by item and day of delivery, and `shelves` hold each item's stock this morning.
     `levels` has, for each item that asks for the best, its service level on each day of ordering.
@@ -101,7 +101,7 @@ class Replay:
         return min(max(ends), supplier.days)
 
     def _level(self, item: int, goods: Goods, supplier: Supplier) -> float:
-        """This morning's, for an `item` that is seen as these `goods` of a `supplier`."""
+        """This morning's service level of an `item`, seen as these `goods` of a `supplier`."""
         if not goods.random.is_chosen:
             return goods.random.level
         levels = self.levels.setdefault(item, [])

@@ -18,7 +18,10 @@ _LIKE_SAMPLES = 1.25
 
 
 def _inspection_counts(records: Records, fit: WeibullFit) -> str:
-    """Counts of spoiled and sound units at a few inspections, taken as exact ages of spoiling."""
+    """A warning if the records look like counts at inspections, and else an empty text.
+
+    The fit would take such counts as exact ages of spoiling.
+    """
     is_spoiled = np.isfinite(records.spoiled_by)
     if (records.sound < records.spoiled_by)[is_spoiled].any():
         return ""

@@ -42,7 +42,7 @@ class WeibullFit(NamedTuple):
 
 
 class NoFitError(ValueError):
-    """Why the records do not determine both parameters."""
+    """The records do not determine both parameters. The message says why."""
 
 
 def _check_enough(records: Records) -> None:

@@ -31,9 +31,10 @@ _ODD_CLOSURES = 0.15
 
 @dataclass(frozen=True)
 class Demand:
-    """By item: a usual `week`, and the `sd` of its open days. They are NaN without a forecast.
+    """The fitted demand of some items.
 
-    `reasons` say why an item's status is not `fitted`. `last_sale` is an ordinal.
+    By item, `week` is a usual week and `sd` is that of its open days. Both are NaN without a
+    forecast. `reasons` say why an item's status is not `fitted`. `last_sale` is an ordinal.
     """
 
     week: Array
@@ -73,7 +74,7 @@ def _note_new_events(sales: Sales, start: int, days: int) -> None:
 
 
 def _note_events_while_closed(sales: Sales, forecaster: Forecaster, start: int, days: int) -> None:
-    """Names the events of a single day that the shop is not expected to open for."""
+    """Warns of one-day events that fall on a day when the shop is usually closed."""
     calendar, missed = sales.calendar, []
     for day in range(start, start + days):
         others = {*calendar.on(day - 1), *calendar.on(day + 1)}

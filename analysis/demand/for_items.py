@@ -44,7 +44,10 @@ def _without_demand(names: Array, has_rate: Array, demand: Demand) -> dict[int, 
 
 
 def _with_demand(items: Scenarios, demand: Demand) -> Scenarios:
-    """A cycle runs through closed days too, so its demand is that of a calendar day."""
+    """The `items` with the rates of a fitted `demand` filled in.
+
+    A cycle runs through closed days too, so its demand is that of a calendar day.
+    """
     days = items.unit_days()
     has_forecast = is_set(demand.sd)
     if len(items) and not is_set(items.column("time_unit")).any():

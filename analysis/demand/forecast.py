@@ -42,7 +42,7 @@ _NEGLIGIBLE = 5e-4
 
 
 class Period(NamedTuple):
-    """Some `length` of days from a `day`. The arrays are by item."""
+    """The sales of one period, of some `length` in days from a `day`. The arrays are by item."""
 
     day: int
     length: int
@@ -63,7 +63,7 @@ class Forecast(NamedTuple):
 
     @property
     def sd_ahead(self) -> Array:
-        """By item and day, that of the error so many days ahead."""
+        """By item and day, the forecast's standard deviation, which grows with the days ahead."""
         wandered = self.doubt[:, 1:] * np.arange(self.mean.shape[1])
         return np.asarray(np.sqrt(self.sd**2 + wandered * self.mean**2))
 
@@ -178,7 +178,7 @@ class Forecaster:
     def _as_forecast(
         self, first_day: int, plain: _Plain, factor: Array, doubt: Array | float
     ) -> Forecast:
-        """From a `first_day` on, the `plain` one times a `factor` with this relative `doubt`."""
+        """The `plain` forecast from a `first_day` on, times a `factor` of this relative `doubt`."""
         length = len(self._last_period)
         noise = ratio(plain.variance.mean(axis=1), length * plain.mean.mean(axis=1) ** 2)
         today, each_period = self._levels.doubt(noise)
@@ -295,7 +295,7 @@ class Forecaster:
     def _learn_levels(
         self, days: range, plain: _Plain, rate: Array, weights: Array, weekday: Array
     ) -> None:
-        """From the `rate` of some `days` without events, which had this `plain` forecast.
+        """Updates the levels from the `rate` of some `days`, which had this `plain` forecast.
 
         The `weights` and the `weekday`'s factors are by item.
         """

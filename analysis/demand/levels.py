@@ -35,7 +35,10 @@ _SPREAD_BY_CHANCE = 15
 
 
 class Levels:
-    """Arrays of levels are by item and smoothing constant."""
+    """Each item's level of demand, smoothed with several constants.
+
+    Its arrays are by item and smoothing constant.
+    """
 
     def __init__(self, count: int) -> None:
         self._sums = np.zeros((count, len(SMOOTHING)))
@@ -69,7 +72,7 @@ class Levels:
         return noise * (shares @ constants), noise * (shares @ constants**2)
 
     def score(self, misses: Array, weights: Array) -> None:
-        """Takes in each candidate's squared error among the `misses`, with `weights` by item."""
+        """Records each candidate's squared error, from the `misses`, with `weights` by item."""
         accumulate(
             self._misses, _MISS_MEMORIES, (weights[:, None] * misses)[..., None], weights > 0
         )
@@ -114,7 +117,7 @@ class Scatter:
         return np.asarray(self.dispersion()[:, None] * own)
 
     def observe(self, weekday: int, squares: Array, size: Array, weights: Array) -> None:
-        """Takes in the `squares` of the errors on a `weekday` of some `size`, with `weights`."""
+        """Records the squared errors (`squares`) of a `weekday` of some `size`, with `weights`."""
         counts = weights > 0
         recent, usual = ratio(self._squares, self._sizes).T
         change = ratio(usual + _RECENT_SHARE * (recent - usual), usual, 1)

@@ -46,9 +46,10 @@ class Unusual(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """By item, the `mean` and `variance` of a day's forecast, and the slow level's `slow_mean`.
+    """What the forecast expects of one day, by item.
 
-    `factor` is what the weekday and any events make of a level.
+    That is its `mean` and `variance`, and the slow level's `slow_mean`. `factor` is what the
+    weekday and any events make of a level.
     """
 
     mean: Array
@@ -58,7 +59,7 @@ class Expected(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """By item: that a day is `odd`, and that it is `in_gap`."""
+    """By item, the chance that a day is `odd`, and the chance that it is `in_gap`."""
 
     odd: Array
     in_gap: Array
@@ -117,7 +118,10 @@ class Gaps:
         self._reached = np.zeros((count, _LONGEST_GAP + 1))
 
     def observe(self, sells: Array, is_silent: Array, chance_of_none: Array) -> None:
-        """Each item that is seen either `sells` or `is_silent`, as it has a `chance_of_none`."""
+        """Updates the chance of a gap, after a day on which each item `sells` or `is_silent`.
+
+        `chance_of_none` is the chance that it would sell nothing outside a gap.
+        """
         begins = max(self._reached[:, 0].sum() / (self._days_on_sale + _PRIOR_DAYS), _BEGINS)
         prior = self.in_gap * _GOES_ON + (1 - self.in_gap) * begins
         is_running = (self.length > 0) & (self.length < _LONGEST_GAP)

@@ -51,7 +51,7 @@ _KINDS = _SHARED, _NONE, _OWN = range(3)
 
 
 class Observed(NamedTuple):
-    """By item: the `rate` of sales in a period, and the `mean` and `variance` of its forecast.
+    """One period's `rate` of sales, with the `mean` and `variance` of its forecast, by item.
 
     All are as they would be without events. The `weights` are at most 1.
     """
@@ -203,7 +203,7 @@ class Season:
         return np.stack(profiles, axis=1)
 
     def changes(self, heights: Array) -> Array:
-        """The log of the change from each level's days to those with these `heights`.
+        """The log of the seasonal change from each level's days to days of these `heights`.
 
         The result is by item, profile, smoothing constant and day.
         """
@@ -212,7 +212,7 @@ class Season:
         return np.asarray(np.log(change.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)))
 
     def factors(self, changes: Array) -> Array:
-        """By item, smoothing constant and day, what is expected to recur of these `changes`."""
+        """By item, smoothing constant and day, the part of these `changes` that should recur."""
         factors = np.exp(np.einsum("ip,ipad->iad", self._kinds.coefficients, changes))
         return np.asarray(factors.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE))
 

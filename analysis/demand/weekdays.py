@@ -37,7 +37,7 @@ class WeekdayPattern:
         self.factors = np.ones((count, 7))
 
     def observe(self, day: int, sold: Array, is_seen: Array, weights: Array) -> None:
-        """What each item `sold` on a `day`, if it `is_seen`. The `weights` are at most 1."""
+        """Records what each item `sold` on a `day` if it `is_seen`, with `weights` of at most 1."""
         weekday = (day - 1) % 7
         self._last_days[weekday] = day
         self._last_sold[:, weekday], self._was_seen[:, weekday] = sold * is_seen, is_seen

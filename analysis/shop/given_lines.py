@@ -15,7 +15,10 @@ _GIVEN = "given as open orders"
 
 
 def _identity(line: Line, rows: dict[Item, list[int]]) -> tuple[Any, ...]:
-    """An ERP may call an item by another of its names than the book does."""
+    """A key by which a user's order line is matched with one in the book.
+
+    An ERP may call an item by another of its names than the book does.
+    """
     spelled = (name_key(line.item.name), code_key(line.item.code), code_key(line.item.location))
     return (*(rows[line.item] or spelled), line.delivery_date)
 
@@ -54,7 +57,7 @@ def _enter(
 
 
 def _mark_placed(book: OrderBook, day: int, new: list[Line], rows: dict[Item, list[int]]) -> None:
-    """An order of today that the user's own open orders have is theirs from now on."""
+    """Marks today's orders as placed, if the user's own open orders already have them."""
     ordered_today = {
         _identity(line, rows)
         for line in new

@@ -46,7 +46,7 @@ class Morning:
     given: Sequence[Line] | None = None
 
     def rows_of(self, items: Sequence[Item]) -> dict[Item, list[int]]:
-        """For each of some `items`, its rows among the morning's own. It may have none."""
+        """For each of some `items`, its rows in this morning's items table, if any."""
         distinct = list(dict.fromkeys(items))
         rows: dict[Item, list[int]] = {item: [] for item in distinct}
         joined, owners, _ = join(self.keys, as_keys(distinct))
@@ -141,7 +141,7 @@ def record_in(
 
 
 def _settle_missed(book: OrderBook, morning: Morning, outlook: Outlook, given: set[int]) -> None:
-    """A line that was due on a day without a morning has come, if the record bears that out.
+    """Marks lines as delivered that were due on a day with no run, if the record agrees.
 
     Where an item's own record cannot tell, the other lines of its delivery decide. A line that the
     user has just deleted may well have come too, which matters for the sold-out days.

@@ -28,8 +28,9 @@ class Due(NamedTuple):
 
 @dataclass(frozen=True)
 class StockRecord:
-    """The arrays are by item and by day from the `first_day` to today, and NaN where not known.
+    """The counts, deliveries and sales of some items.
 
+    The arrays are by item and by day from the `first_day` to today, and NaN where not known.
     `on_hand` was counted before the day's `arrivals`. The `forecast` was made on its own morning.
     By item: its `life` in days, and the day's position from which its arrivals are `known_from`.
     """

@@ -30,7 +30,10 @@ _CAUSE = "edited in open_orders.csv"
 
 
 class _Row(NamedTuple):
-    """A row at some `place` as a `line`. Its key names an `edition`, and what was `written`."""
+    """One row of the user's file, at some `place`, read as a `line`.
+
+    Its key names the `edition` that it came from, and the line as it was `written` there.
+    """
 
     place: str
     line: Line
@@ -127,7 +130,10 @@ def _likeliest_rows(path: Path, options: ReadOptions, editions: Editions) -> lis
 
 
 def _item_in(row: _Row, known: Mapping[tuple[str, str], list[Item]]) -> Item:
-    """A keyed row keeps its item, however its cells look, unless they name another `known` one."""
+    """The item that a `row` is about.
+
+    A row with a key keeps its item, unless its cells name another `known` one.
+    """
     if not row.written:
         return with_whole_keys(row.line, row.place).item
     written, read = row.written.item, row.line.item

@@ -98,7 +98,10 @@ def _write(path: Path, content: bytes | None) -> None:
 
 
 def _write_files(folder: OrderFolder, as_read: bytes | None) -> bool:
-    """False if `open_orders.csv` is no longer `as_read`, since the book may lack its changes."""
+    """Writes the `folder`'s files from its book, and says whether it could.
+
+    It cannot if `open_orders.csv` is no longer `as_read`, since the book may lack its changes.
+    """
     with database.transaction(folder.book) as connection:
         book = OrderBook(connection)
         for draft in (*folder.path.glob(f"{_DRAFT}-*"), *folder.path.glob(f"arriving/{_DRAFT}-*")):

@@ -34,7 +34,10 @@ def _mornings(folder: OrderFolder) -> Iterator[int]:
 
 
 def _lines(path: Path, options: ReadOptions) -> list[Line]:
-    """The file is as we wrote it, unless the user has saved it as their own exports are."""
+    """The order lines in the file at `path`.
+
+    It is read as we wrote it, or failing that with the `options` of the user's own exports.
+    """
     try:
         rows = read_dated(path, ReadOptions(dates=options.dates), KIND, is_named=True)
     except TableError:

@@ -79,7 +79,7 @@ def _as_json(lines: Sequence[Line]) -> str:
 
 
 def edition_name(lines: Sequence[Line]) -> str:
-    """The edition's name of a file with these `lines`. The same lines always give the same file."""
+    """A name for the edition that shows these `lines`. Equal lines get the same name."""
     return hashlib.sha256(_as_json(lines).encode()).hexdigest()[:6]
 
 
@@ -121,11 +121,11 @@ class Editions:
         }
 
     def keep(self, name: str, lines: Sequence[Line]) -> None:
-        """Writes to the open transaction that the edition of this `name` shows these `lines`."""
+        """Stores the `lines` of the edition with this `name`, and forgets the oldest editions."""
         self._query("REPLACE INTO editions (name, lines) VALUES (?, ?)", name, _as_json(lines))
         newest = "SELECT id FROM editions ORDER BY id DESC LIMIT ?"
         self._query(f"DELETE FROM editions WHERE id NOT IN ({newest})", _KEPT_EDITIONS)
 
     def set_in_folder(self, name: str) -> None:
-        """Writes to the open transaction that the folder has the edition of this `name`."""
+        """Records that the folder now holds the edition with this `name`."""
         self._query("UPDATE files SET edition = ?", name)

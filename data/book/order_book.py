@@ -50,7 +50,7 @@ class Count(NamedTuple):
 
 
 class Change(NamedTuple):
-    """The fields of a `line` that changed. A new line has no `before`.
+    """A change to the fields of a `line`, `before` and `after`. A new line has no `before`.
 
     Undoing the `morning` takes it back. That is 0 for what the user did.
     """

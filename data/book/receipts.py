@@ -23,7 +23,10 @@ _CAUSE = "received"
 
 
 def _items_by_row(book: OrderBook, rows: DatedRows) -> list[tuple[Item, ...]]:
-    """The book may know one item under several spellings, or with and without its code."""
+    """For each of the `rows` of receipts, the items in the `book` that it is about.
+
+    The book may know one item under several spellings, or with and without its code.
+    """
     items = list(book.items.values())
     joined, owners, _ = join(as_keys(items), rows.keys)
     by_row = defaultdict(list)
@@ -52,7 +55,10 @@ def _items_by_row(book: OrderBook, rows: DatedRows) -> list[tuple[Item, ...]]:
 
 
 def _lines_for(lines: list[Line], day: int) -> list[Line]:
-    """Of an item's `lines`, those of that `day`, or else those of the nearest delivery."""
+    """Those of an item's `lines` that a receipt on this `day` is for.
+
+    They are the lines of that day, or else those of the nearest delivery.
+    """
     if of_the_day := [line for line in lines if (line.delivered_on or line.delivery_date) == day]:
         return of_the_day
     waiting = [line for line in lines if line.received is None and line.order_date <= day]
@@ -64,7 +70,10 @@ def _lines_for(lines: list[Line], day: int) -> list[Line]:
 
 
 def _enter(book: OrderBook, lines: list[Line], day: int, quantity: float) -> Iterator[str]:
-    """The last of the `lines` takes what the others leave of the `quantity`."""
+    """Shares a received `quantity` among the `lines`, and yields a remark on each difference.
+
+    The last line takes what the others leave.
+    """
     for line in lines:
         share = quantity if line is lines[-1] else min(quantity, line.quantity)
         quantity -= share

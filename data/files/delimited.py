@@ -33,7 +33,7 @@ _BINARY = "is not a text table or an .xlsx workbook; save it as CSV or .xlsx"
 
 
 def _code_page(raw: bytes) -> str:
-    """Western European, unless whole words lie outside ASCII."""
+    """The likely code page of `raw` text: Western European, unless whole words are not ASCII."""
     words = re.findall(rb"[\x80-\xff]{3,}[^,;\t\r\n]*", raw[:1_000_000])
     if words:
         from charset_normalizer import from_bytes

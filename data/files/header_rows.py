@@ -13,7 +13,7 @@ _CONVINCING = 3
 
 
 def _texts(cells: Sequence[Any]) -> list[str]:
-    """The filled cells of a row that holds nothing but words, or else none."""
+    """The filled `cells` of a row, if all of them are words. Otherwise the list is empty."""
     filled = [cell for cell in cells if not isinstance(cell, str) or cell.strip()]
     worded = all(isinstance(cell, str) and not NUMERAL.fullmatch(cell.strip()) for cell in filled)
     return filled if worded else []

@@ -120,7 +120,10 @@ def _chosen_sheet(book: Any, wanted: str | int | None, vocabulary: Vocabulary) -
 
 
 def _with_formats_apart(sheet: Sheet) -> Sheet:
-    """The user's own columns pass through as the numbers that are stored."""
+    """The `sheet` with its stored numbers in the columns, and their formats kept beside them.
+
+    The user's own columns then pass through as they are stored.
+    """
     for k, column in enumerate(sheet.columns):
         if Formatted in set(map(type, column)):
             stored = [cell.stored if type(cell) is Formatted else cell for cell in column]
@@ -135,7 +138,10 @@ def _date_from_1904(cell: Any) -> Any:
 
 
 def _with_dates_from_1904(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
-    """A date that has lost its format is a bare number, which would be counted from 1900."""
+    """The `sheet` with the bare numbers in its columns of dates counted from 1904.
+
+    A date that has lost its format is a bare number, which would be counted from 1900.
+    """
     for k, header in enumerate(sheet.header):
         meaning = vocabulary.meaning(header)
         name = meaning.names[0] if meaning and meaning.names else ""

@@ -32,7 +32,7 @@ _ROWS_AT_ONCE = 10_000
 
 
 def _plain(column: pd.Series | Array) -> Array:
-    """Floats, or Python values with None for whatever is missing."""
+    """A `column` as floats, or else as Python values with None for whatever is missing."""
     if isinstance(column, np.ndarray):
         return (
             np.where(column != column, np.array(None), column) if column.dtype == object else column
@@ -76,7 +76,10 @@ def _csv_texts(column: Array) -> list[str]:
 
 
 def _csv_numbers(columns: list[Array]) -> list[str]:
-    """Row by row. orjson gives the shortest exact digits, as repr does, at ten times its speed."""
+    """The numeric `columns` as CSV text, with one string for each row.
+
+    orjson gives the shortest exact digits, as repr does, at ten times its speed.
+    """
     rows = orjson.dumps(np.column_stack(columns) + 0.0, option=orjson.OPT_SERIALIZE_NUMPY)
     return rows.translate(None, b"[null").decode()[:-2].split("],")
 

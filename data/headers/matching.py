@@ -72,7 +72,7 @@ def _meanings(sheet: Sheet, vocabulary: Vocabulary) -> list[Meaning | None]:
 
 
 def _named_inputs(sheet: Sheet, meanings: list[Meaning | None], later: Collection[str]) -> Matching:
-    """The columns that the user or an input's own name assigns. The user's word wins."""
+    """Matches the columns that the user has assigned, and then those named after an input."""
     matching = Matching(meanings)
     problems = []
     for basis in (Basis.STATED, Basis.EXACT):

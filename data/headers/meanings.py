@@ -35,7 +35,10 @@ class Basis(Enum):
 
 
 class Meaning(NamedTuple):
-    """`names` is empty for a column that the user keeps as their own. A lower `rank` wins."""
+    """What a header means: the `names` of the inputs that it may be, and any `unit`.
+
+    `names` is empty for a column that the user keeps as their own. A lower `rank` wins.
+    """
 
     names: tuple[str, ...]
     basis: Basis

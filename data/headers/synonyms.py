@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 
 class HeaderWords(NamedTuple):
-    """`plain` has the other names of each input, and `doubtful` the likely meanings of a header.
+    """The headers that are known for the inputs of one kind of table.
 
-    `anchors` are inputs of which every usable table has one. `rivals` say the same in two ways.
-    A name in `last_resort` counts only if no column has a plain one.
+    `plain` has the other names of each input, and `doubtful` the likely meanings of a header.
+    `anchors` are inputs of which every usable table has one. `rivals` say the same in two ways. A
+    name in `last_resort` counts only if no column has a plain one.
     """
 
     plain: Mapping[str, str]

@@ -42,9 +42,10 @@ _NO_PLACE = re.compile(r"yes|no|y|n|true|false|-?\d*[.,]\d+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class ItemKeys:
-    """By row. `codes` has each column of codes, by its squashed header, with the best first.
+    """What says which item each row is about: its name, its codes and its location.
 
-    A row with an empty location applies to all.
+    `codes` has each column of codes, by its squashed header, with the best first. A row with an
+    empty location applies to all.
     """
 
     names: Array

@@ -37,7 +37,10 @@ def _read(source: Source, items: Scenarios, options: ReadOptions) -> Table:
 
 
 def _rows_of(table: Table, items: Scenarios, item: int) -> Array:
-    """Where the table's names are labels of outcomes, and not those of items, all rows count."""
+    """The rows of a `table` of outcomes that belong to one `item`.
+
+    If its names are labels of outcomes, and not those of the `items`, that is all rows.
+    """
     names = [] if table.names is None else list(map(name_key, table.names))
     own = [row for row, name in enumerate(names) if name in (name_key(items.names[item]), "")]
     is_of_items = not set(names).isdisjoint(map(name_key, items.names))

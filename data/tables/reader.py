@@ -36,16 +36,16 @@ Lacking = Callable[[Collection[str]], Settings]
 
 @dataclass(frozen=True)
 class Table:
-    """`names` is None if there is no such column. `extras` are the user's own columns.
+    """A table that has been read: the values of its inputs, and what could not be read.
 
-    `adopted` gives, by header, the input that one of those also serves as. `defaulted` marks the
-    cells that a default filled. `advice` is for when rows fail for want of an input. `texts`
-    has the raw cells of the inputs that are neither numbers nor words of ours, and `headers` has
-    the header of each input. `integers` marks the choices that must be whole numbers.
-    `formatted` has, by header, the cells of a workbook's columns whose format shows a unit.
-    `in_working_days` marks the rows whose lead time is given so. `sheet` is the raw table, and
-    `decimal` any mark that the user stated. `uncertain` has the fuzzy and random cells, by name
-    and row.
+    `names` is None if there is no such column. `extras` are the user's own columns. `adopted`
+    gives, by header, the input that one of those also serves as. `defaulted` marks the cells that a
+    default filled. `advice` is for when rows fail for want of an input. `texts` has the raw cells
+    of the inputs that are neither numbers nor words of ours, and `headers` has the header of each
+    input. `integers` marks the choices that must be whole numbers. `formatted` has, by header, the
+    cells of a workbook's columns whose format shows a unit. `in_working_days` marks the rows whose
+    lead time is given so. `sheet` is the raw table, and `decimal` any mark that the user stated.
+    `uncertain` has the fuzzy and random cells, by name and row.
     """
 
     names: Array | None

@@ -30,7 +30,7 @@ _COLUMNS = named(
 
 @dataclass(frozen=True)
 class WasteRecords:
-    """`problems` holds a message for each row that cannot be used."""
+    """The rows of a table of waste. `problems` has a message for each that cannot be used."""
 
     names: Array
     sound: Array

@@ -26,7 +26,7 @@ _NOT_CLOSURES = "must hold dates and ranges, such as 2027-03-08, 2027-12-24 to 2
 
 
 class Closures(NamedTuple):
-    """`ranges` has the first and the last day of each, as ordinals."""
+    """When a supplier is closed: some `weekdays`, and `ranges` from one ordinal to another."""
 
     ranges: tuple[tuple[int, int], ...] = ()
     weekdays: tuple[int, ...] = ()

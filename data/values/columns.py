@@ -32,13 +32,14 @@ NEEDS_TIME_UNIT = (
 
 @dataclass
 class ColumnValues:
-    """`choices` has the two ends of each cell that is a range, and NaN for the others.
+    """The values that were read from a table's columns, by input.
 
-    `integers` marks the ranges of whole numbers, and `defaulted` the cells that a default filled.
-    `percentages` says of each column headed as a
-    percentage whether its bare numbers were divided by 100. `unconverted` has the days in each
-    assumed unit that met no time_unit. `in_working_days` marks the lead times that are given so.
-    `uncertain` has the fuzzy and random cells by name and row, and `columns` their central values.
+    `choices` has the two ends of each cell that is a range, and NaN for the others. `integers`
+    marks the ranges of whole numbers, and `defaulted` the cells that a default filled.
+    `percentages` says of each column headed as a percentage whether its bare numbers were divided
+    by 100. `unconverted` has the days in each assumed unit that met no time_unit. `in_working_days`
+    marks the lead times that are given so. `uncertain` has the fuzzy and random cells by name and
+    row, and `columns` their central values.
     """
 
     columns: Columns = field(default_factory=dict)
@@ -62,7 +63,10 @@ class ColumnValues:
 
 
 def _default(declared: Input, value: Any, decimal: str | None) -> Any:
-    """A default is read apart from the table, whose decimal mark and units need not be its own."""
+    """The `value` that the user gave as the default of a `declared` input, read and checked.
+
+    It is read apart from the table, whose decimal mark and units need not be its own.
+    """
     sheet = sheet_of_keywords({declared.name: value})
     column = sheet.columns[0]
     misread = dict[int, Unreadable]()
@@ -172,7 +176,10 @@ def _store_numbers(declared: Input, numbers: Numbers, column: Array, values: Col
 
 
 def _reading_order(declared: Input) -> int:
-    """Demand may give the time unit, and the unit of deterioration_rate depends on the shape."""
+    """A sort key for the order in which the inputs are read.
+
+    Demand may give the time unit, and the unit of deterioration_rate depends on the shape.
+    """
     if declared.words:
         return 0
     return 1 if declared.name == "demand_rate" else 3 if _is_weibull_rate(declared) else 2

@@ -143,7 +143,7 @@ def means_never(text: str) -> bool:
 
 
 def is_date(cell: Any, or_never: bool = False) -> bool:
-    """Whether a `cell` is one, in either order of day and month. `or_never` allows 9999-12-31."""
+    """Whether a `cell` is a date, with its day or month first. `or_never` allows 9999-12-31."""
     if or_never and means_never(_text(cell)):
         return True
     for order in ORDERS[:2]:
@@ -166,7 +166,10 @@ def _distance_from_today(texts: list[str], order: str) -> float:
 
 
 def _check_year_is_last(texts: list[str], place: Callable[[int], str]) -> None:
-    """`27-03-01` could be in 2001, but is refused, since 2027 is nearer."""
+    """Refuses dates that seem to begin with a year of two digits.
+
+    `27-03-01` could be in 2001, but is refused, since 2027 is nearer.
+    """
     unsure = [k for k, text in enumerate(texts) if _is_in_doubt(_parts(text))]
     doubted = [texts[k] for k in unsure]
     if doubted and all(_may_start_with_year(_parts(text)) for text in doubted):

@@ -49,7 +49,10 @@ class CellError(ValueError):
 
 
 class Quantity(NamedTuple):
-    """`days` is the length of the time unit that the cell carried, or 0. The rest is as in Unit."""
+    """The number in a cell, with its unit.
+
+    `days` is the length of the cell's time unit, or 0. The other fields are as in `Unit`.
+    """
 
     value: float
     days: float = 0.0

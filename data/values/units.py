@@ -50,8 +50,9 @@ _CODE_OF_SIGN = {"€": "eur", "£": "gbp", "₹": "inr", "rs": "inr"}
 
 
 class Unit(NamedTuple):
-    """`days` is the length of its time unit, or 0. `power` is 0 if it may be a rate or a duration.
+    """The unit of a column or a cell.
 
+    `days` is the length of its time unit, or 0. `power` is 0 if it may be a rate or a duration.
     `counted` is "unit" or "order", if the words say what is counted. A time unit that `is_assumed`
     was not typed by the user, so it does not insist on a `time_unit`.
     """

@@ -51,7 +51,10 @@ MOST_EVENT_DAYS = 1_000_000
 
 
 class Event(NamedTuple):
-    """Events of one `family` share what is learned of them. One without a `name` has only that."""
+    """A holiday, a promotion or the like. Events of one `family` share what is learned.
+
+    An event without a `name` has no effect of its own beyond its family's.
+    """
 
     family: str
     name: str = ""
@@ -117,7 +120,10 @@ class Calendar:
 
 
 class EventRows(NamedTuple):
-    """By row of a table. `firsts` and `lasts` are ordinals. An entry of `uplifts` may be NaN."""
+    """The rows of a table of events.
+
+    `firsts` and `lasts` are ordinals. An entry of `uplifts` may be NaN.
+    """
 
     keys: ItemKeys
     texts: Array

@@ -30,7 +30,10 @@ _DECIMALS = 9
 
 
 class CountedItems(NamedTuple):
-    """By item: its `units` as they are written, which may be empty, and any `pack_sizes`."""
+    """Some items, with the `units` that they are counted in and any `pack_sizes`.
+
+    The units are as the user wrote them, and may be empty.
+    """
 
     keys: ItemKeys
     units: Array
@@ -62,7 +65,7 @@ def _ask_for_unit(name: str, uses: list[_Use]) -> SettingsError:
 
 
 def _own_unit(name: str, uses: list[_Use], pack_size: float) -> Measure:
-    """The unit of an item which states none, as far as the `uses` of its rows show it."""
+    """The unit of an item that states none, judged from the `uses` of units in its rows."""
     of_demand = {use.measure for use in uses if use.kind in _OF_DEMAND}
     if len(of_demand) == 1 and of_demand != {Measure()}:
         return of_demand.pop()

@@ -84,10 +84,10 @@ _NEEDED = dict.fromkeys(_COLUMNS, ("date", "quantity")) | {
 
 @dataclass(frozen=True)
 class DatedRows:
-    """Days are ordinals, and 0 where there is none. A row's period has `lengths` days.
+    """The rows of a table of quantities by item and date.
 
-    An empty one of the `units` is the item's own. A lot's `removal_days` are its last on sale,
-    whatever its expiry.
+    Days are ordinals, and 0 where there is none. A row's period has `lengths` days. An empty one of
+    the `units` is the item's own. A lot's `removal_days` are its last on sale, whatever its expiry.
 
     `problems` has a message for each row that cannot be used, and is empty for the others. A row is
     at its entry of `lines` in its entry of `files`. `unused` has some values of each unused column.
@@ -204,7 +204,10 @@ def _item_keys(table: Table, kind: str, days: Array, settings: Settings) -> Item
 def _mark_wrong_dates(
     table: Table, kind: str, dates: tuple[Array, Array, Array], faults: Faults
 ) -> None:
-    """`dates` are the rows' days, the lengths of their periods, and their days of expiry."""
+    """Adds to the `faults` each date that is missing, too long or out of order.
+
+    `dates` are the rows' days, the lengths of their periods, and their days of expiry.
+    """
     days, lengths, last_days = dates
     if kind not in ("stock", "open orders", "receipts"):
         _mark(faults, days == 0, "date", "is missing")

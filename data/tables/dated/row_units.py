@@ -40,7 +40,7 @@ _OUR_FILES = ({"packs", "value"}, {"more_follows"}, {"book_line"})
 
 
 def _holds_units(header: str, cells: Array) -> bool:
-    """A column that is only headed Unit may be that of a business."""
+    """Whether a column holds units of measure. One that is headed Unit may hold business units."""
     texts = list(map(as_text, sampled(cells)))
     if not texts or holds_numbers(cells):
         return False
@@ -74,14 +74,14 @@ def item_unit_column(own: Columns, settings: Settings) -> Column | None:
 
 
 def _unit_in_header(header: str) -> str:
-    """Such as that of `Quantity (kg)` or `Number of packs`."""
+    """The unit that a `header` names, as in `Quantity (kg)`, or else an empty text."""
     words = [word for word in words_of(header).split() if word not in ("no", "units", "item")]
     units = [word for word in words if measure_named(word).is_known and word not in ("st", "u")]
     return units[0] if len(units) == 1 else ""
 
 
 def _factors(table: Table, are_packs: Array, settings: Settings, faults: Faults) -> Array:
-    """By row, what turns its quantity into the item's own units, or NaN."""
+    """By row, the factor that turns its quantity into the item's own units, or NaN."""
     factors = np.full(len(table.places), np.nan)
     everywhere = np.ones(len(factors), bool)
     for name, words, applies in (

@@ -65,7 +65,7 @@ class History:
 
 @dataclass(frozen=True)
 class Sales:
-    """The `histories` of some items, one for each location, and by item what is known of its rows.
+    """The sales of some items, with one of the `histories` for each location.
 
     `problems` has the reason for each item with a bad row. An item's sales are `in_whole_units` if
     each of its lines is. The `calendar` has the items' events, past and future, and `groups`
@@ -186,7 +186,10 @@ def _quiet_periods(rows: DatedRows, is_here: Array, is_good: Array) -> Array:
 def _history(
     rows: DatedRows, is_here: Array, lines: Array, owners: Array, items: Array, location: str
 ) -> History:
-    """The `lines` of the rows belong to the `owners`, which are positions among the `items`."""
+    """The sales history of one `location`, added up by item and open period.
+
+    The `lines` of the rows belong to the `owners`, which are positions among the `items`.
+    """
     is_good = rows.problems == ""
     end = int((rows.days + rows.lengths)[is_good].max())
     is_daily = bool((rows.lengths[is_good] == 1).all())

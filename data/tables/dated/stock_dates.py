@@ -85,7 +85,7 @@ def read_removal_days(table: Table, options: ReadOptions, faults: Faults) -> Arr
 
 
 def _may_be_compact_dates(header: str, cells: Array) -> bool:
-    """Such as 20270301. Lots are often numbered like that too."""
+    """Whether the `cells` may be dates such as 20270301, and not lot numbers."""
     return not says(header, NUMBERING_WORDS) and all(
         len(as_text(cell)) == 8 for cell in sampled(cells)
     )

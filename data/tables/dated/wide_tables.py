@@ -76,7 +76,7 @@ def _stacked(sheet: Sheet, kept: dict[int, str], spread: dict[int, str], label: 
 
 
 def _counted_once(sheet: Sheet, positions: list[int], name: int | None = None) -> Sheet:
-    """A quantity that is merged over several rows stays in the first of them alone."""
+    """The `sheet`, with each quantity that is merged over several rows only in the first."""
     columns = list(sheet.columns)
     formatted = dict(sheet.formatted)
     broken = dict(sheet.broken)

@@ -40,12 +40,13 @@ NEEDS_A_PRICE = "service_level = best needs a price or a lost_sale_cost, to weig
 
 @dataclass(frozen=True)
 class PlanInputs:
-    """`start` is an ordinal. Goods and suppliers go by their titles, such as "Kefir at Quay".
+    """All that a plan is made from.
 
-    `terms` has those of each supplier, and `left_out` each of its items that has a problem, with
-    the reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were
-    read. `past_forecasts` are the means and standard deviations in an order book, by item and by
-    day up to the eve of the start. `records` are those of the files.
+    `start` is an ordinal. Goods and suppliers go by their titles, such as "Kefir at Quay". `terms`
+    has those of each supplier, and `left_out` each of its items that has a problem, with the
+    reason. `strays` are bad rows that belong to no item, and `notes` tell how the tables were read.
+    `past_forecasts` are the means and standard deviations in an order book, by item and by day up
+    to the eve of the start. `records` are those of the files.
     """
 
     start: int
@@ -127,7 +128,10 @@ def _largest(goods: Goods) -> float:
 
 
 def _never_ordered(goods: Goods) -> Goods:
-    """The `goods` sell what there is of them, and the rest of their demand is no shortage."""
+    """The `goods` of an item that is no longer ordered.
+
+    They sell what stock there is, and the rest of their demand does not count as a shortage.
+    """
     steady = RandomDemand(0 * goods.safety, np.nan)
     goods = replace(goods, is_inactive=True, safety=0 * goods.safety, random=steady)
     return replace(goods, demand=goods.demand - ledger_without_orders(goods).unmet)

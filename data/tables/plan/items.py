@@ -56,13 +56,14 @@ _PLAN_NUMBERS = [name for name, declared in PLAN_INPUTS.items() if declared.is_n
 
 @dataclass(frozen=True)
 class PlanItems:
-    """`values` has the inputs of a plan, and `demand_rate` as it was given.
+    """The items of a plan, by row.
 
-    The names of the `scenarios` are titles that tell the rows apart, and `keys` has the plain ones.
-    The other tables fill in the rest, by row: the `problems` for which it is left out, whether it
-    `is_listed` in any of them, whether it is `not_carried` at its location or `sold_whole` or
-    `sold_by_measure` or `forecast_from_sales`, the last sale if it is inactive, and its forecast's
-    standard `deviations` and `level_doubts`. For a row that is `discontinued`, it has what says so.
+    `values` has the inputs of a plan, and `demand_rate` as it was given. The names of the
+    `scenarios` are titles that tell the rows apart, and `keys` has the plain ones. The other tables
+    fill in the rest, by row: the `problems` for which it is left out, whether it `is_listed` in any
+    of them, whether it is `not_carried` at its location or `sold_whole` or `sold_by_measure` or
+    `forecast_from_sales`, the last sale if it is inactive, and its forecast's standard `deviations`
+    and `level_doubts`. For a row that is `discontinued`, it has what says so.
     """
 
     scenarios: Scenarios
@@ -171,7 +172,10 @@ def _lacking(needs_demand: bool, present: Collection[str]) -> Settings:
 
 
 def _not_inputs(catalogue: Catalogue, typed_models: Iterable[str]) -> set[str]:
-    """A plan has its own days, so a column such as `horizon` stays the user's own."""
+    """The names of the columns that a plan does not read as inputs.
+
+    A plan has its own days, so a column such as `horizon` stays the user's own.
+    """
     required = {name for model in catalogue.models.values() for name in model.required}
     of_horizons = set(HORIZON_INPUTS).intersection(catalogue.later_inputs) - required
     return catalogue.inputs_unless_named(typed_models) | of_horizons
@@ -203,7 +207,10 @@ def _without_unused(items: Scenarios) -> Scenarios:
 
 
 def _is_repeated(keys: ItemKeys) -> Array:
-    """Rows may share a name only at different locations, or if each has a code of its own."""
+    """By row, whether another row is about the same item.
+
+    Rows may share a name only at different locations, or if each has a code of its own.
+    """
     places = list(zip(keys.names, map(code_key, keys.locations), strict=True))
     names = Counter(places)
     codes = Counter(zip(places, keys.code, strict=True))

@@ -20,9 +20,10 @@ from perishlot.formulations.inputs.catalogue import Catalogue
 
 @dataclass(frozen=True)
 class PlanSources:
-    """Each but the `items` may be several tables. `send` is the folder for today's orders.
+    """The files or tables that a plan is read from.
 
-    `holidays` is the code of a country or a region. `relist` names inactive items to plan again.
+    Each but the `items` may be several tables. `send` is the folder for today's orders. `holidays`
+    is the code of a country or a region. `relist` names inactive items to plan again.
     """
 
     items: Source
@@ -44,9 +45,10 @@ class PlanSources:
 
 
 class PlanTables(NamedTuple):
-    """`dated` has those of "demand", "stock", "sales", "pins" and "open orders" that there are.
+    """The tables of a plan, once they are read.
 
-    Its open orders are the user's own tables. The others are in the order books of the `folders`.
+    `dated` has those of "demand", "stock", "sales", "pins" and "open orders" that there are. Its
+    open orders are the user's own tables. The others are in the order books of the `folders`.
     """
 
     items: PlanItems

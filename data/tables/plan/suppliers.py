@@ -32,7 +32,7 @@ _MONDAY_TO_FRIDAY = Schedule(EVERY_DAY[:5])
 
 
 class SupplierTerms(NamedTuple):
-    """`problem` says why its row cannot be used.
+    """One supplier's terms. If its row cannot be used, `problem` says why.
 
     `lead_time` is in calendar days, which are an average if it is given `in_working_days`.
     """
@@ -71,7 +71,10 @@ def _lacking(present: Collection[str]) -> Settings:
 
 
 def _locations(table: Table, names: Array, options: ReadOptions, known: list[str]) -> Array:
-    """Empty unless they are the shop's: the column may well hold the suppliers' own towns."""
+    """The shop's location in each row of a suppliers `table`.
+
+    They are all empty if the column seems to hold the suppliers' own towns.
+    """
     locations = keys_of(table, names, options.settings).locations
     is_shared = not set(map(code_key, locations)).isdisjoint(map(code_key, known))
     if not known:
