@@ -15,7 +15,7 @@ _MOVED = {
 
 
 class _MovedModule(ModuleType):
-    """It imports its successor only when a pickle asks for a name."""
+    """Stands in for a module that has moved, and imports the new one when a pickle asks."""
 
     def __getattr__(self, name: str) -> Any:
         # Tools that look through all loaded modules ask for names such as `__file__`.

@@ -59,7 +59,7 @@ class Consulted:
 
 
 class Sent(NamedTuple):
-    """A remark on each order that has `changed` since an earlier run, and a `summary`."""
+    """What sending did: a `summary`, and a remark on each order that has `changed`."""
 
     changed: list[str]
     summary: str
@@ -99,7 +99,7 @@ def _open_lines_of(folder: OrderFolder, options: ReadOptions, day: int) -> list[
 
 
 def _hold(stock: Stock, items: PlanItems, outlook: Outlook, day: int, days: int) -> None:
-    """Today's lines that the user has changed are pins, whatever else is pinned for their days."""
+    """Pins today's lines that the user has changed, in place of any other pins for their days."""
     held_lots: dict[tuple[int, int], list[tuple[float, float | None]]] = defaultdict(list)
     days_off_sale = items.days_off_sale()
     for line in outlook.held:

@@ -28,7 +28,7 @@ _defined: list[list[type[Item]]] = []
 
 class _UsersItem(Item):
     def __reduce__(self) -> tuple[Any, ...]:
-        """Its class has no importable name, so the model travels with it."""
+        """Pickles the item with its model, since its class has no importable name."""
         return _item_of, (self._definition, {"name": self.name, **self._arguments})
 
 

@@ -307,7 +307,7 @@ def plan_orders(
 
 
 def _checked_amounts(most_unsold: Any) -> dict[Any, float]:
-    """By name of item, or under None for them all."""
+    """The checked amounts in `most_unsold`, by name of item or under None for all items."""
     amounts = most_unsold if isinstance(most_unsold, Mapping) else {None: most_unsold}
     for amount in () if most_unsold is None else amounts.values():
         if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):

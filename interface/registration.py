@@ -24,7 +24,10 @@ def _register(module: Any) -> None:
 
 
 class _AfterPyomo:
-    """An import hook that runs once. Pyomo has no entry point for solvers."""
+    """An import hook that registers our solvers once Pyomo is loaded.
+
+    Pyomo has no entry point for solvers.
+    """
 
     _searching = False
 

@@ -143,7 +143,7 @@ class Solution:
         return scenario.rows(np.zeros(1, int)), answers
 
     def __getstate__(self) -> dict[str, Any]:
-        """An item's functions may not pickle, so only what has been worked out is kept."""
+        """What is pickled: the figures worked out so far, without the item and its functions."""
         return {name: value for name, value in vars(self).items() if name != "_origin"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -15,9 +15,10 @@ from perishlot.formulations.definitions.own_functions import OwnFunctions
 
 
 def _fades_to_zero(p: Params) -> Array:
-    """Fading demand has a finite total, and one order can cover as much of it as is wanted.
+    """For each row, whether ever longer cycles bring its cost toward 0.
 
-    Under steep decay that pays only at astronomical cycle lengths.
+    Fading demand has a finite total, and one order can cover as much of it as is wanted. Under
+    steep decay that pays only at astronomical cycle lengths.
     """
     alpha, beta = p.deterioration_rate, p.deterioration_shape
     keeps = ((alpha == 0) | (beta <= 1)) & (alpha * (beta == 1) + p.stock_effect < p.tail_decay)
@@ -31,7 +32,10 @@ def _fades_to_zero(p: Params) -> Array:
 
 
 def _never_stopping(p: Params) -> Array:
-    """Stock settles where decay and the display take all that demand leaves of the production."""
+    """For each row, the cost per unit time of a production run that never stops.
+
+    Stock settles where decay and the display take all that demand leaves of the production.
+    """
     alpha, beta = p.deterioration_rate, p.deterioration_shape
     decay = np.where((alpha == 0) | (beta < 1), 0, np.where(beta == 1, alpha, np.inf))
     demand = p.price_factor * (

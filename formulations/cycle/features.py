@@ -9,7 +9,10 @@ from perishlot.formulations.aliases import Expr, Params
 
 
 class Features(NamedTuple):
-    """Each is a truth value, or a column of them. `market` is a price response or a display."""
+    """The optional parts of the cycle that are in use, each as a truth value or a column.
+
+    `market` is a price response or a display.
+    """
 
     market: Expr = False
     produces: Expr = False

@@ -29,14 +29,17 @@ _FIGURES = (*TOTALS, "Q", "max_stock", "banked", "weighted", "credit_left", "fin
 
 
 class _UnitCosts(NamedTuple):
-    """By span: the least cost of a unit that is sold at such an age, or after so long a wait."""
+    """The least cost of a unit in each span of time: by its age when sold, and by its wait."""
 
     by_age: Array
     from_wait: Array
 
 
 def _unit_costs(own: OwnFunctions, p: Params, spans: Array) -> _UnitCosts:
-    """The terms are linear in the totals, so a cycle of one unit shows each one's cost."""
+    """The least cost of selling a unit in each of some `spans` of age and of waiting.
+
+    The terms are linear in the totals, so a cycle of one unit shows each one's cost.
+    """
     cheapest = min([p.unit_cost, *(price for _, price in p.price_breaks)])
     inputs = SimpleNamespace(**vars(p) | {"tiered": int(bool(p.price_breaks)), "ordering_cost": 0})
 

@@ -43,7 +43,10 @@ Inflow = Callable[[Piece, Expr], Expr]
 
 
 class Production:
-    """`run_time` is τ − s. If none is given, it is solved for by Newton's method, written out."""
+    """The stock of a production run and of the descent after it.
+
+    `run_time` is τ − s. If none is given, it is solved for by Newton's method, written out.
+    """
 
     # A stock phase of no length would leave the share of it spent producing undefined.
     sliver = 1e-14

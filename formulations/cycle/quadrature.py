@@ -29,13 +29,14 @@ _RIEMANN_ENDS = np.unique([*np.arange(17) / 16, *_NEAR_AN_END, *(1 - _NEAR_AN_EN
 
 
 class Rule(NamedTuple):
-    """`stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ.
+    """A quadrature rule, with so many `nodes` in each of so many `panels`.
 
-    A `steepness` does so in every piece, for stock that changes e-fold in 1/steepness of it.
-    A shortage has no inner integral, so `shortage_nodes` may give it more nodes cheaply. A rule of
-    one node is a Riemann sum, in which that node lies `anywhere` from 0 to 1 in each panel.
-    A piece is cut into as many parts as it takes to follow so many `waves`. A `steep_start` grades
-    the nodes as for a Weibull shape below 1, whatever the inputs say.
+    `stretched` crowds the nodes toward both ends, for cycles that dwarf 1/r or 1/δ. A `steepness`
+    does so in every piece, for stock that changes e-fold in 1/steepness of it. A shortage has no
+    inner integral, so `shortage_nodes` may give it more nodes cheaply. A rule of one node is a
+    Riemann sum, in which that node lies `anywhere` from 0 to 1 in each panel. A piece is cut into
+    as many parts as it takes to follow so many `waves`. A `steep_start` grades the nodes as for a
+    Weibull shape below 1, whatever the inputs say.
     """
 
     nodes: int
@@ -78,7 +79,10 @@ def gauss(nodes: int) -> tuple[list[float], list[float], list[list[float]]]:
 
 @cache
 def _tail_weights(nodes: int) -> list[list[float]]:
-    """The nodes are symmetric, so this is the matrix of `gauss` read backwards."""
+    """The weights that integrate from each of so many `nodes` to the end of its panel.
+
+    The nodes are symmetric, so this is the matrix of `gauss` read backwards.
+    """
     return [row[::-1] for row in gauss(nodes)[2][::-1]]
 
 
@@ -101,9 +105,10 @@ def _mapped(rule: Rule, place: Callable[[float], tuple[Expr, Expr]]) -> list[Pan
 
 
 def _over_waves(rule: Rule, first: list[Panel], last: list[Panel] | None = None) -> list[Panel]:
-    """Enough parts for the waves of a `rule`. The `first` panels, and any `last`, go in the ends.
+    """Panels that are short enough for the waves of a `rule`.
 
-    Their nodes are uneven, so those parts are shorter than the plain ones between them.
+    The `first` panels, and any `last`, go at the ends. Their nodes are uneven, so those parts are
+    shorter than the plain ones between them.
     """
     if not rule.waves:
         return first

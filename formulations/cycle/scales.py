@@ -89,7 +89,7 @@ def runaway_time(p: Params) -> Array:
 
 
 def _usable(time: Array) -> Array:
-    """NaN for a time that is infinite or absurd."""
+    """Each `time`, with NaN in place of one that is infinite or absurd."""
     return np.where(np.isfinite(time) & (time > _EARLIEST) & (time < _LATEST), time, np.nan)
 
 

@@ -15,9 +15,10 @@ from perishlot.formulations.cycle.timeline import Regime
 
 
 class _Node(NamedTuple):
-    """Of the customers who arrive at `time`, the `share` accepts the `wait`.
+    """A quadrature node of the shortage.
 
-    `arriving` and `staying` are rates, times the node's slope and the length of its piece.
+    Of the customers who arrive at `time`, the `share` accepts the `wait`. `arriving` and `staying`
+    are rates, times the node's slope and the length of its piece.
     """
 
     time: Expr

@@ -59,7 +59,10 @@ def named_areas(clock: Clock, curves: list[Curve], name: str) -> list[Expr]:
 
 
 class _Node(NamedTuple):
-    """At a `position` in a piece, demand is `level`·exp(−`fading`), and S is exp(−`hazard`)."""
+    """A quadrature node of the stock phase, at a `position` in its piece.
+
+    There, demand is `level`·exp(−`fading`), and S is exp(−`hazard`).
+    """
 
     number: int
     position: Expr
@@ -70,9 +73,10 @@ class _Node(NamedTuple):
 
 
 class _StockPanel(NamedTuple):
-    """`flows` are D/S at the `nodes`, times their slopes and the piece's length.
+    """One panel of quadrature nodes in the stock phase.
 
-    `later` is ∫ D/S beyond the panel.
+    `flows` are D/S at the `nodes`, times their slopes and the piece's length. `later` is ∫ D/S
+    beyond the panel.
     """
 
     nodes: list[_Node]

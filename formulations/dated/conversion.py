@@ -79,7 +79,10 @@ def _lot(row: StockRow, life: float) -> Lot:
 
 
 def _merged(stock: Sequence[StockRow]) -> list[StockRow]:
-    """Rows that differ only in their quantity are one lot. Lots on order need no labels."""
+    """The `stock`, with rows added up that differ only in their quantity.
+
+    Lots on order need no labels, so theirs are ignored.
+    """
     totals: dict[StockRow, float] = defaultdict(float)
     for row in stock:
         label = row.label if row.origin <= Origin.EXPECTED else ""

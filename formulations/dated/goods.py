@@ -34,7 +34,7 @@ def earliness(day: int, days: int) -> float:
 
 @dataclass(frozen=True)
 class Goods:
-    """One item. `demand` and `safety` are by day, and `hazard` is the cumulative one, by age.
+    """One item of a plan. `demand` and `safety` are by day, and the cumulative `hazard` by age.
 
     Demand that `is_required` comes before any cost. `pack` is 0 for goods sold in any quantity,
     and 1 for those in whole units, although no such item `has_packs`. One that `is_inactive` is

@@ -15,7 +15,7 @@ _MOST_DAYS_AFTER = 3650
 
 
 def _with_hazard_up_to(goods: Goods, age: int) -> Goods:
-    """Beyond the ages that the plan knows, decay keeps its last daily rate."""
+    """The `goods`, with their hazard extended to an `age` at its last daily rate."""
     hazard = goods.hazard
     if hazard[-1] == math.inf or len(hazard) > age:
         return goods

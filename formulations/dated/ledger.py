@@ -143,7 +143,7 @@ class Ledger:
 
     @cached_property
     def sold(self) -> Array:
-        """By lot and day, like `closing` and `wasted`."""
+        """The units that are sold, by lot and day."""
         return self._by_lot_and_day("sold")
 
     @cached_property

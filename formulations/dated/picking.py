@@ -27,7 +27,10 @@ class Customers(NamedTuple):
 
 
 class Picking(NamedTuple):
-    """If it `is_free`, the plan may sell from any lot, or from none."""
+    """The rule by which customers pick from the lots.
+
+    If it `is_free`, the plan may sell from any lot, or from none.
+    """
 
     freshest_share: float = 0.0
     is_free: bool = False

@@ -62,7 +62,10 @@ def _largest_order(goods: Goods, supplier: Supplier) -> float:
 
 
 def _without_useless_breaks(goods: Goods, supplier: Supplier) -> Goods:
-    """A break is of no use if its smallest order costs more than any useful order below it."""
+    """The `goods` without the highest price breaks that no best plan would use.
+
+    A break is of no use if its smallest order costs more than any useful order below it.
+    """
     while len(goods.tiers) > 1:
         *lower, below, top = goods.tiers
         if top.lowest < _MARGIN * goods.demand.sum():

@@ -35,7 +35,7 @@ def _swapped(terms: Callable[[Params, Any], Terms], cycle: Any, p: Params) -> Te
 
 
 def _cycle_first(terms: Callable[..., Terms]) -> Callable[[Any, Params], Terms]:
-    """The arguments may also be written (p, cycle)."""
+    """A user's `terms` function as one of (cycle, p), even if they wrote (p, cycle)."""
     names = [*inspect.signature(terms).parameters, "", ""]
     return partial(_swapped, terms) if names[0] == "p" or names[1] == "cycle" else terms
 

@@ -91,7 +91,10 @@ class Model:
 
 
 def _packed(model: Model) -> bytes:
-    """A user's functions travel as code, since a worker may not be able to import their file."""
+    """A `model` as bytes, for a worker process.
+
+    A user's functions travel as code, since a worker may not be able to import their file.
+    """
     import cloudpickle
 
     functions = (*vars(model.own).values(), *model.derived.values())

@@ -39,7 +39,7 @@ def is_expression(value: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class OwnFunctions:
-    """Each is a function over Pyomo expressions. `owner` is the name of their model."""
+    """A model's own functions over Pyomo expressions. `owner` is the name of the model."""
 
     owner: str
     terms: Callable[[Any, Params], Terms] | None = None

@@ -37,9 +37,10 @@ def can_be_chosen(model: Model, name: str) -> bool:
 
 
 class Narrowed(NamedTuple):
-    """`rows` have their valid ranges, and a valid value for each choice where `valid` is True.
+    """Some `rows`, with the ranges of their chosen inputs cut to the valid part.
 
-    For each choice, `open_ends` says of its low and high end that the end itself is excluded.
+    `valid` marks the rows that have any valid value. For each choice, `open_ends` says of its low
+    and high end that the end itself is excluded.
     """
 
     rows: Rows

@@ -22,7 +22,10 @@ _ROUNDING = 1e-9
 
 
 def _own_conditions(rows: Rows) -> Iterator[Breach]:
-    """A condition on the time only cuts an integral. One on the policy makes the cost jump."""
+    """The `rows` with a horizon whose own functions have a condition on the policy.
+
+    A condition on the time only cuts an integral. One on the policy makes the cost jump.
+    """
     from perishlot.formulations.stages.own_parts import own_parts
 
     for words, index in rows.word_groups(np.flatnonzero(rows.has_horizon)):

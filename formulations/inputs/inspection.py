@@ -108,7 +108,10 @@ def _fixed_faults(model: Model) -> Iterator[str]:
 
 
 def _refuse_rounding(model: Model, expressions: Iterable[Expr], inputs: Iterable[Expr]) -> None:
-    """Rounding a decision makes steps that no search can follow. Rounding `inputs` does no harm."""
+    """Refuses `expressions` that round a decision up or down.
+
+    Rounding a decision makes steps that no search can follow. Rounding `inputs` does no harm.
+    """
     known = set(map(id, inputs))
     for node in nodes_of(*expressions):
         if isinstance(node, UnaryFunctionExpression) and node.getname() in ("ceil", "floor"):
@@ -126,7 +129,7 @@ def _refuse_rounding(model: Model, expressions: Iterable[Expr], inputs: Iterable
 
 
 def _figures(trial: Model) -> list[str]:
-    """The names of those that a model gives. Equations are tried under each word that they read."""
+    """The names of the figures that a model gives. Equations are tried under each word input."""
     if not trial.own.equations:
         figures = build_template(Layout(trial, 1, 1, False, False), Rule(2)).figures
         _refuse_rounding(trial, figures.values(), inputs=())

@@ -37,12 +37,13 @@ _DIGITS = (len(_SHORTAGES), 2, 2, *[2] * (len(POINTS) + len(Features._fields)))
 
 @dataclass(frozen=True)
 class Rows:
-    """`columns` has every input, and the `space_price` and `budget_price` of shared limits.
+    """Valid items of one `model`, as columns.
 
-    It also has each limit as `stated:name`, which stays when the search narrows the limit itself.
-    `choices` has the low and high end of each chosen input, and NaN in rows that do not choose it.
-    `layouts` are those whose kernels the search has settled on for these rows and their table,
-    each with the number of problems that it expects to scan with them.
+    `columns` has every input, and the `space_price` and `budget_price` of shared limits. It also
+    has each limit as `stated:name`, which stays when the search narrows the limit itself. `choices`
+    has the low and high end of each chosen input, and NaN in rows that do not choose it. `layouts`
+    are those whose kernels the search has settled on for these rows and their table, each with the
+    number of problems that it expects to scan with them.
     """
 
     model: Model

@@ -66,15 +66,16 @@ def is_set(column: Array) -> Array:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """`given` holds the inputs that have a column, with `blank` values for empty cells.
+    """Items as the user gave them, by column, before they are checked.
 
-    A row's place is `place_word` and its entry in `places`, as in "line 7". `misread` holds the
-    faults found while reading, and `extras` the user's own columns. A chosen input has its
-    range in `choices`, as in `Rows`, and the end that is further from 0 in `given`. `adopted` names
-    the input that each of some `extras` also serves as. `advice` says how to supply inputs that the
-    whole table lacks. `joined_on` names the `extras` that a plan or a match with sales also reads.
-    `integers` marks the choices that must be whole numbers. `uncertain` has, by row, what is
-    uncertain in it; `given` then has the central values.
+    `given` holds the inputs that have a column, with `blank` values for empty cells. A row's place
+    is `place_word` and its entry in `places`, as in "line 7". `misread` holds the faults found
+    while reading, and `extras` the user's own columns. A chosen input has its range in `choices`,
+    as in `Rows`, and the end that is further from 0 in `given`. `adopted` names the input that each
+    of some `extras` also serves as. `advice` says how to supply inputs that the whole table lacks.
+    `joined_on` names the `extras` that a plan or a match with sales also reads. `integers` marks
+    the choices that must be whole numbers. `uncertain` has, by row, what is uncertain in it;
+    `given` then has the central values.
     """
 
     catalogue: Catalogue

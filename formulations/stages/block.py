@@ -117,7 +117,7 @@ def _input_values(
 
 
 def _has_no_length(system: System, stage: SystemStage, in_case: Substitution) -> bool:
-    """Whether an equation of the case says so. Its slopes might otherwise be infinite."""
+    """Whether an equation of the case makes a `stage` empty. Its slopes may be infinite there."""
     ends = {id(end) for end in (stage.opens, stage.closes) if not isinstance(end, Real)}
     for row in (row for row in system.rows if row.is_equation and in_case(row.weight) == 1):
         symbols = {id(node) for node in nodes_of(row.body) if getattr(node, "value", 0) is None}
@@ -148,7 +148,7 @@ def _requirements(
     block: Any, system: System, case: BlockCase, collocation: Collocation
 ) -> list[Expr]:
     def with_variable(body: Expr) -> Expr:
-        """Pyomo's bound tightening fails on a constraint on Params alone."""
+        """A `body` that mentions a variable, since Pyomo's bound tightening fails without one."""
         return body if is_potentially_variable(body) else body + 0 * block.T
 
     relations = []

@@ -24,7 +24,10 @@ from perishlot.formulations.stages.system import System, SystemStage
 
 
 class Floor(NamedTuple):
-    """`body` may not be below 0 where `weight` is 1. It is floor `number` of that `stage`."""
+    """A lower limit at one node: `body` may not be below 0 where `weight` is 1.
+
+    It is floor `number` of that `stage`.
+    """
 
     body: Expr
     weight: Expr
@@ -75,7 +78,7 @@ class Collocation:
         self._block.dynamics.add(self.at_policy(result) - value == 0)
 
     def _at(self, elapsed: Expr, piece: Mapping[int, Expr]) -> Substitution:
-        """The moment this long into a `piece`, which has its anchor and what has passed in it."""
+        """A substitution that evaluates expressions at the time `elapsed` into a `piece`."""
         system, conditions = self._system, self._system.conditions
         moment = dict(zip(map(id, system.levels), self._levels, strict=True))
         moment[id(conditions.elapsed)] = elapsed

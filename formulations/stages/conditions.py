@@ -41,7 +41,10 @@ _SAME_TIME, _ROUNDING = 1e-14, 1e-12
 
 
 class Switch(NamedTuple):
-    """The `symbol` is 1 where `margin` >= 0, and 0 where it is below. `texts` are for 0 and 1."""
+    """A condition on the policy, as a 0/1 `symbol`.
+
+    It is 1 where `margin` >= 0, and 0 where that is below. `texts` describe 0 and 1.
+    """
 
     symbol: Expr
     margin: Expr
@@ -49,7 +52,7 @@ class Switch(NamedTuple):
 
 
 class TimePoint(NamedTuple):
-    """The symbol `passed` is 0 before the `time`, and 1 from then on."""
+    """A `time` at which a condition changes. The symbol `passed` is 0 before it, and then 1."""
 
     passed: Expr
     time: Expr
@@ -167,7 +170,10 @@ class Conditions:
         return times(holds, then) + times(1 - holds, otherwise)
 
     def _is_curved_kink(self, node: Expr) -> bool:
-        """A minimum or maximum of curves has no formula for its time point. The mesh finds it."""
+        """Whether a `node` is the minimum or maximum of curves that are not straight lines.
+
+        There is no formula for the time at which they cross, so the mesh has to find it.
+        """
         condition, *branches = node.args
         if isinstance(condition, bool) or set(map(id, condition.args)) != set(map(id, branches)):
             return False
@@ -185,7 +191,10 @@ class Conditions:
         return root
 
     def _with_moments_shown(self, root: Expr) -> Expr:
-        """Only names that hide the time or a level are written out. The others label cases."""
+        """The expression `root`, with each name written out that hides the time or a level.
+
+        The other names stay, since they label the cases.
+        """
         definitions, moments = self._cycle.definitions, [self._cycle.time, *self._cycle.levels]
         names = (node for node in nodes_of(root) if id(node) in definitions)
         hiding = {

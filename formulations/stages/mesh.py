@@ -54,9 +54,10 @@ class Mesh(NamedTuple):
 
 
 class MeshPanel(NamedTuple):
-    """It covers u from `first` to `last`. The time into its piece is `offset` + `span`·u^k.
+    """One panel of a mesh, which covers u from `first` to `last`.
 
-    `is_final` is 1 for the last panel before a cut or the piece's end, and else 0.
+    The time into its piece is `offset` + `span`·u^k. `is_final` is 1 for the last panel before a
+    cut or the piece's end, and else 0.
     """
 
     offset: Expr

@@ -178,7 +178,7 @@ def _new_root(cycle: StagedCycle, number: int, stated: Level, plain: Level, powe
 
 
 def _restate_end(cycle: StagedCycle, stated: Expr, root: Expr) -> None:
-    """Where the `stated` end of a level is compared with 0, its `root` takes its place."""
+    """Rewrites each requirement that compares a `stated` end with 0, to use its `root`."""
     for k, requirement in enumerate(cycle.requirements):
         sides = getattr(requirement.relation, "args", ())
         if len(sides) == 2 and any(side is stated for side in sides) and any(map(is_zero, sides)):

@@ -54,8 +54,9 @@ class Level(ScalarVar):  # type: ignore[misc]
 
 @dataclass
 class Stage:
-    """`rates` and `start` go by level. `throughout` are constraints for every moment of it.
+    """One stage as the model states it.
 
+    `rates` and `start` go by level. `throughout` are constraints for every moment of it.
     `handed_over` is like `start`, for values that pass between a level and its root.
     """
 

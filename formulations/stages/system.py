@@ -32,9 +32,10 @@ _LONGEST_TEXT = 80
 
 
 class Row(NamedTuple):
-    """`weight`·`body` >= 0, or = 0 if it `is_equation`. A weight of 0 lifts it in that case.
+    """A constraint on the policy: `weight`·`body` >= 0, or = 0 if it `is_equation`.
 
-    `switch` is the number of the switch whose side it is, or -1. `text` is what a user wrote.
+    A weight of 0 lifts it in that case. `switch` is the number of the switch whose side it is, or
+    -1. `text` is what a user wrote.
     """
 
     body: Expr
@@ -46,8 +47,9 @@ class Row(NamedTuple):
 
 @dataclass
 class SystemStage:
-    """`rates`, `start` and `last` go by the number of a level, and `integrands` by an integral's.
+    """One stage of a system, with its conditions resolved.
 
+    `rates`, `start` and `last` go by the number of a level, and `integrands` by an integral's.
     `last` has the symbol of each level's value at the end. `floors` may never be below 0.
     """
 
@@ -223,7 +225,7 @@ class System:
 
     @property
     def cost(self) -> Expr:
-        """Per unit time. A profit is a cost below 0."""
+        """The cost per unit time. A profit is a cost below 0."""
         return sum(self.figures[name] for name in self.terms) / self.T
 
     @property
@@ -327,7 +329,10 @@ class System:
                 )
 
     def _keep_off_poles(self, stage: SystemStage) -> None:
-        """A rate such as 1/(expiry − t) is finite beyond its pole, but means nothing there."""
+        """Gives a `stage` a floor for each divisor that could pass through 0 in it.
+
+        A rate such as 1/(expiry − t) is finite beyond its pole, but means nothing there.
+        """
         divisions = (
             node for node in nodes_of(*stage.curves) if isinstance(node, pyomo.DivisionExpression)
         )

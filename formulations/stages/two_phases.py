@@ -44,7 +44,10 @@ def break_names(number: int) -> tuple[str, str]:
 
 
 class _TwoPhases:
-    """Has the totals and the methods of `cycle.totals.Cycle`, for a user's costs."""
+    """The usual cycle as stages, with the totals and methods of `cycle.totals.Cycle`.
+
+    A user's costs therefore work with either.
+    """
 
     def __init__(self, cycle: StagedCycle, p: Params, own: OwnFunctions, shape: CycleShape) -> None:
         self._cycle, self._p, self._own, self._shape = cycle, p, own, shape
@@ -186,9 +189,10 @@ def _state_tiers(cycle: StagedCycle, p: Params, breaks: int) -> None:
 
 
 def _state_limits(cycle: StagedCycle, p: Params, last_age: Expr, limits: tuple[str, ...]) -> None:
-    """The search may narrow a limit, while a user's function reads it as it was stated.
+    """Requires a `cycle` to keep to its `limits` on the shelf life and the order.
 
-    A derived limit has no input of its own, and moves with those that it is derived from.
+    The search may narrow a limit, while a user's function reads it as it was stated. A derived
+    limit has no input of its own, and moves with those that it is derived from.
     """
     narrowed = SimpleNamespace(
         **{name: getattr(p, f"limit_{name}", getattr(p, name)) for name in limits}

@@ -65,7 +65,7 @@ def _status_of(arguments: argparse.Namespace) -> int:
 
 
 def _exit_without_highs(status: int) -> None:
-    """A run of HiGHS that overran its deadline would otherwise be waited for."""
+    """Ends the process at once if HiGHS is still running past its deadline."""
     if highs_threads():
         sys.stdout.flush()
         sys.stderr.flush()

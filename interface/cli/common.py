@@ -110,7 +110,10 @@ def check_pictures(arguments: Namespace, names: Iterable[str]) -> None:
 def workers_for(
     arguments: Namespace, otherwise: Callable[[int, int], None] | None = None
 ) -> Iterator[Workers]:
-    """`otherwise` shows the progress where there is no terminal for a bar."""
+    """The workers that the `arguments` ask for, with a progress bar.
+
+    `otherwise` shows the progress where there is no terminal for a bar.
+    """
     from perishlot.solvers.tables.workers import working
 
     with progress_bar() as bar, working(arguments.workers, None, bar or otherwise) as workers:
@@ -118,7 +121,7 @@ def workers_for(
 
 
 def fault_lines(scenarios: Scenarios, faults: Faults) -> list[str]:
-    """Faults of one kind in one column share a line."""
+    """Lines for the `faults` of some `scenarios`. Those of one kind and column share a line."""
     row_faults = [(row, fault) for row in sorted(faults) for fault in faults[row]]
     repeats = Counter((fault.column, fault.cause) for _, fault in row_faults)
     notes = []

@@ -75,7 +75,7 @@ def warn(lines: Iterable[str]) -> None:
 
 
 def _with_plain_dates(frame: Tabular) -> Tabular:
-    """Our own columns of dates have no time of day."""
+    """The `frame`, without a time of day in our own columns of dates."""
     if isinstance(frame, dict):
         return frame
     dates = [name for name in _DATE_COLUMNS if name in frame and frame[name].dtype.kind == "M"]
@@ -91,7 +91,7 @@ def check_output(arguments: Namespace) -> None:
 
 
 class Output:
-    """Checks the destination when it is made, before any work is done.
+    """Where a command's table goes. The destination is checked before any work is done.
 
     For LaTeX, a command may set the `symbols` of the inputs, and further columns that are `wanted`.
     """

@@ -37,7 +37,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _with_values_attached(words: Sequence[str]) -> list[str]:
-    """argparse would take the value in `--changes -10,10` for an option."""
+    """The `words`, with = between an option and a value that may start with a minus.
+
+    argparse would take the value in `--changes -10,10` for an option.
+    """
     joined: list[str] = []
     for word in words:
         if joined and joined[-1] in _MAY_START_WITH_A_MINUS:

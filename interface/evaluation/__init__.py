@@ -76,7 +76,10 @@ def _held_to(row: Rows, given: Mapping[str, float]) -> Rows:
 
 
 def _figures_of_equations(row: Rows, policy: Mapping[str, Any]) -> Columns:
-    """Whatever the `policy` leaves out takes its best value."""
+    """The figures of one `row` of equations under a `policy`.
+
+    Whatever the policy leaves out takes its best value.
+    """
     if "T" not in policy and ("Q" not in policy or np.isfinite(row.p.cycle_length[0])):
         policy = {"T": row.p.cycle_length[0], **policy}
     given = {

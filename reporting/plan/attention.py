@@ -91,7 +91,10 @@ def _of_item(goods: Goods, ledger: Ledger) -> Iterator[Problem]:
 
 
 def _below_minimum(plan: SupplierPlan, minimum: float) -> Iterator[Problem]:
-    """The plan's own deliveries reach it, but open orders and pinned lines need not."""
+    """A problem for each line of a delivery whose value is below the `minimum`.
+
+    The plan's own deliveries reach it, but open orders and pinned lines need not.
+    """
     value = booked_value(plan.supplier) + deliveries(plan.ledgers)[0]
     is_short = days_with(plan.supplier, *_ORDERED) & (value < minimum * (1 - ROUNDING))
     for day in np.flatnonzero(is_short).tolist():

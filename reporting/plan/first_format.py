@@ -23,7 +23,10 @@ _KEPT_FIELDS = (
 
 
 def _goods(old: Any) -> Goods:
-    """A shelf life was then a part of the hazard, and the plan chose which lot to sell."""
+    """The `old` goods in today's form.
+
+    In that format, a shelf life is a part of the hazard, and the plan chooses the lot to sell.
+    """
     return Goods(
         **{name: getattr(old, name) for name in _KEPT_FIELDS},
         shelf_life=math.inf,

@@ -7,9 +7,10 @@ from perishlot.formulations.dated.goods import Goods
 
 
 class Problem(NamedTuple):
-    """The `date` counts from the plan's start, and `money` is what is at stake.
+    """Something in a plan that needs attention.
 
-    The `detail` is a part of its sentence. A problem of the whole plan has no `name`.
+    The `date` counts from the plan's start, and `money` is what is at stake. The `detail` is a part
+    of its sentence. A problem of the whole plan has no `name`.
     """
 
     name: str

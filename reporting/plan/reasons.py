@@ -15,7 +15,7 @@ _TRIFLE = 1e-6
 
 
 def _day_name(start: int, day: int) -> str:
-    """A weekday alone would be ambiguous from a week on."""
+    """The weekday of a `day`, with its date if it is a week or more from the `start`."""
     date = datetime.date.fromordinal(start + day)
     return f"{date:%a}" if day < _WEEK else f"{date:%a} {date.day} {date:%b}"
 

@@ -56,7 +56,7 @@ def _more_follows(plan: Plan, minimum_values: Sequence[float]) -> list[bool]:
 
 
 def _todays_lines(plan: Plan, plan_inputs: PlanInputs, morning: Morning) -> list[tuple[int, Line]]:
-    """Each after its item's row. They have no order number yet."""
+    """Today's lines for the book, each paired with its item's row, and without order numbers."""
     titled = plan.titled or plan
     if plan.today.empty:
         return []

@@ -86,7 +86,7 @@ class Plan:
 
 
 def _frame(rows: list[Any], columns: str, start: int) -> pd.DataFrame:
-    """The days in the columns of dates count from the start."""
+    """A DataFrame of the `rows`, whose days from the `start` become dates."""
     frame = pd.DataFrame(rows, columns=columns.split())
     dates = [name for name in frame if name.endswith("date")]
     return frame.assign(**{name: as_dates(frame[name] + start) for name in dates})
@@ -145,7 +145,10 @@ def _for_people(
 
 
 def _asks_for_best(ledgers: dict[str, tuple[Goods, Ledger]]) -> bool:
-    """A level that is the best only by default adds no column, as older programs expect none."""
+    """Whether any item asks for the best service level in so many words.
+
+    One that has it only by default adds no column, as older programs expect none.
+    """
     return any(
         goods.random.is_chosen and not goods.random.is_default for goods, _ in ledgers.values()
     )
@@ -220,7 +223,7 @@ def _supplier_row(plan: SupplierPlan, left_out: list[tuple[str, str]], gap: floa
 
 
 def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
-    """Each title becomes the plain name, with a code or a location after the other columns."""
+    """The plan with plain names in place of titles, and with columns for codes or locations."""
     items = plan_inputs.items
     frames = {}
     row_of = {title: row for row, title in enumerate(items.scenarios.names)}
@@ -245,7 +248,7 @@ def _with_keys(titled: Plan, plan_inputs: PlanInputs) -> Plan:
 
 
 def _with_expected_demand(plan: SupplierPlan) -> SupplierPlan:
-    """Orders that allow for less than the mean demand are shown against that mean."""
+    """The `plan`, shown against the mean demand where its orders allow for less than that."""
     all_goods, ledgers = list(plan.supplier.goods), list(plan.ledgers)
     for position, goods in enumerate(all_goods):
         if goods.expected_demand is not None:

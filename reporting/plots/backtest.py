@@ -13,7 +13,10 @@ _RULES = (
 
 
 def draw_waste_against_service(table: pd.DataFrame, ax: Axes) -> Axes:
-    """All the table's items together. Each point is labelled with the level asked for."""
+    """Draws on `ax` the waste against the service of all items in a backtest's `table`.
+
+    Each point is labelled with the level that was asked for.
+    """
     # A level that was chosen as the best has a message, and differs from item to item.
     is_shown = (table["status"] == "replayed") & (table["message"].fillna("") == "")
     table = table[is_shown].dropna(subset="service_level")

@@ -75,7 +75,7 @@ def per_time(item: Explanation) -> str:
 
 
 def _draw_levels(t: Array, levels: dict[str, Array], ax: Axes) -> None:
-    """Stocks are stacked above 0, and backlogs below it."""
+    """Draws the `levels` on `ax`, with stocks stacked above 0 and backlogs below it."""
     colours = {1: cycle((BLUE, GREEN, PURPLE, SKY)), -1: cycle((ORANGE, RED))}
     stacked = {1: 0 * t, -1: 0 * t}
     largest = max(np.nanmax(np.abs(level)) for level in levels.values())
@@ -227,7 +227,10 @@ def draw_breakdown(item: Explanation, ax: Axes) -> Axes:
 
 
 def draw_tornado(table: pd.DataFrame, ax: Axes, figure: str = "objective") -> Axes:
-    """Each bar reaches the change at the largest move down, or up, that still has an optimum."""
+    """Draws on `ax` how far each input in a sensitivity `table` moves one `figure`.
+
+    Each bar reaches the change at the largest move down, or up, that still has an optimum.
+    """
     column = f"{figure}_change_percent"
     if column not in table:
         raise ValueError(f"figure must be 'objective', 'T' or 'Q', not {figure!r}")

@@ -115,7 +115,7 @@ class Cases:
         return margins + ([] if tier is self._tiers[-1] else [tier.highest - order])
 
     def _time_of(self, moment: Moment) -> Expr:
-        """Both phases together read better as T."""
+        """The time of a `moment` as an expression, which uses T for both phases together."""
         if moment.stock == moment.shortage:
             return moment.offset + times(moment.stock, self._block.T)
         return moment.value(*self._phase_lengths)
@@ -156,7 +156,10 @@ class Cases:
         self._builder.parts.cases[disjunct.index()] = CaseParts(equations, every, pinned, tier)
 
     def _define_idle(self, disjunct: Any, idling: Idling) -> None:
-        """No piece has any length, so every total is 0 however long T is."""
+        """Fills the `disjunct` in which the item orders nothing.
+
+        No piece has any length, so every total is 0 however long T is.
+        """
         figures = self._builder.parts.figures
         empty = [span.length for span in self.spans]
         empty += [

@@ -24,7 +24,10 @@ from perishlot.formulations.cycle.totals import Cycle
 
 @dataclass(frozen=True)
 class _BoundedLevels(Levels):
-    """For a Riemann sum, which would not know that the stock lies from 0 to the `most`."""
+    """Stock levels whose integrals are kept within what a stock from 0 to `most` allows.
+
+    The enclosure of a Riemann sum would not know those bounds.
+    """
 
     clock: Clock
     most: Expr
@@ -53,7 +56,10 @@ class PlainRun(Production):
         return _BoundedLevels(levels.curves, levels.areas, self._clock, self.supplied)
 
     def _possible(self, level: Expr) -> Expr:
-        """A Riemann sum under steep decay would not know that no more is there than was made."""
+        """A `level` kept between 0 and all that was made.
+
+        The enclosure of a Riemann sum under steep decay would not know those bounds.
+        """
         if self._clock.rule.anywhere is None:
             return level
         return MinExpression((MaxExpression((level, 0)), self.supplied))

@@ -24,7 +24,7 @@ from perishlot.formulations.cycle.totals import Cycle
 
 
 class _ExactPiece(Piece):
-    """A part that is empty gets a length of exactly 0, which `abs` would leave to rounding."""
+    """A piece whose empty parts have a length of exactly 0, and not 0 but for rounding."""
 
     def clipped(self, elapsed: Expr) -> Expr:
         return MinExpression((MaxExpression((elapsed - self.elapsed, 0)), abs(self.length)))
@@ -40,13 +40,19 @@ class _EnclosingClock(CaseClock):
         return [piece._replace(length=abs(piece.length)) for piece in pieces]
 
     def hazard(self, piece: Piece, position: Expr) -> Expr:
-        """An enclosure of an age may reach below 0, where a power has no value."""
+        """The hazard at a `position` in a `piece`, from an age that cannot be negative.
+
+        An enclosure of the age itself may reach below 0, where a power has no value.
+        """
         age = abs(piece.first_age + times(piece.age_span, position))
         return super().hazard(piece._replace(first_age=age, age_span=0), position)
 
 
 def _weibull(age: Expr, p: Params) -> Expr:
-    """The usual form has a factor age^(β − 1), which has no bound near 0."""
+    """The cumulative hazard α·age^β, written directly.
+
+    The usual form has a factor age^(β − 1), which has no bound near 0.
+    """
     return p.deterioration_rate * age**p.deterioration_shape
 
 

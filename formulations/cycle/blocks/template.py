@@ -34,12 +34,12 @@ def _open_timeline(
         return param(name) if needed in inputs else otherwise
 
     def knot_in_horizon(name: str, _: Moment) -> Moment:
-        """Either a date, or a time from the delivery."""
+        """A cut in a cycle of a horizon, which is either a date or a time from the delivery."""
         is_date = param(f"{name}_is_date")
         return Moment(param(f"{name}_offset") - is_date * origin, 0, 1 - is_date)
 
     def knot_in_cycle(name: str, start: Moment) -> Moment:
-        """A cut may move with a phase's length only if the start of its phase does."""
+        """A cut in a repeating cycle, which moves with a phase's length only if `start` does."""
         factors = (
             0 if is_zero(factor) else param(f"{name}_{part}")
             for part, factor in (("stock", start.stock), ("shortage", start.shortage))

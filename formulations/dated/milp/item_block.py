@@ -139,7 +139,7 @@ def define_sales(block: Any, goods: Goods, supplier: Supplier, lots: dict[LotKey
 
 
 def _stock(block: Any, lots: dict[LotKey, Array], day: int, first_sale: int) -> Expr:
-    """What is there on a day for the sales from `first_sale` on, or never to be sold."""
+    """The stock on a `day` that is kept for sales from `first_sale` on, or is never sold."""
     terms = []
     for lot, left in lots.items():
         if left[day]:

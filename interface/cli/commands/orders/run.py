@@ -31,7 +31,10 @@ def _check_undoable(book: OrderBook, folder: OrderFolder) -> None:
 
 
 def _undo(book: OrderBook) -> list[str]:
-    """An undo that was cut short is only finished, or repeating it would take back two mornings."""
+    """Takes back the last morning in a `book`, and gives the lines to print.
+
+    An undo that was cut short is only finished, or repeating it would take back two mornings.
+    """
     if not book.undone_day:
         book.undo_last_morning()
     day = book.undone_day

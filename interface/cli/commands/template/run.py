@@ -15,7 +15,7 @@ from perishlot.formulations.models import DEFAULT_MODEL
 
 
 def _generic_example(model: Model) -> dict[str, object]:
-    """For a model without an example: the general one's, and a value for each input of its own."""
+    """An example for a model that has none: the general one's, with a value for each own input."""
     own = {name: declared.default for name, declared in model.inputs.items() if name not in INPUTS}
     return own | dict.fromkeys(model.required, 1) | dict(DEFAULT_MODEL.example)
 
