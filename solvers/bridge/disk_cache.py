@@ -76,7 +76,7 @@ class DiskCache:
         return root and root / self._name / digest(key).hex()[:32]
 
     def read(self, key: bytes) -> bytes | None:
-        """None unless the entry is whole, and was written for this key by this user.
+        """The content under a `key`, or None unless it is whole and this user wrote it.
 
         Some entries are machine code, which nobody else may supply.
         """

@@ -55,7 +55,10 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class IpoptSettings:
-    """`deadline` is a reading of `time.monotonic`. `log` is handed IPOPT's output as it comes."""
+    """IPOPT's `options`, its time limit, and where its log goes.
+
+    `deadline` is a reading of `time.monotonic`. `log` is handed IPOPT's output as it comes.
+    """
 
     options: Mapping[str, Any]
     deadline: float = math.inf

@@ -126,7 +126,7 @@ def in_row_order(parts: list[Columns]) -> Columns:
 
 
 class Answers(NamedTuple):
-    """`best` has one entry for each row, in order; `cases` one for each row and case, or none."""
+    """The answers for some rows: the `best` of each in order, and any for their `cases`."""
 
     best: Columns
     cases: Columns

@@ -23,7 +23,10 @@ def by_row(operation: np.ufunc, table: Array) -> Array:
 
 
 def _least_of_sorted_groups(group: Array, key: Array) -> Array:
-    """Groups that are in order need no sorting, which would take most of the time."""
+    """The position of the least `key` in each `group`, for groups that are already in order.
+
+    They need no sorting, which would take most of the time.
+    """
     is_first = np.append(True, group[1:] != group[:-1])
     group_number = np.cumsum(is_first) - 1
     least = np.fmin.reduceat(key, np.flatnonzero(is_first))[group_number]

@@ -29,7 +29,7 @@ WIDTHS = {"value": 3, "cost_slope": 5, "slope": 7, "taylor": 13}
 
 @cache
 def _disk_cache() -> DiskCache | None:
-    """Keyed by the source that shapes a kernel, and by the libraries that build and store it."""
+    """The cache of kernels, keyed by their source and by the libraries that build them."""
     core = Path(__file__).parent
     sources = sorted(Path(formulations.__file__).parent.rglob("*.py"))
     sources += [core / "kernels.py", core / "symbolic.py"]
@@ -42,7 +42,10 @@ def _disk_cache() -> DiskCache | None:
 
 
 def _section(build: str, layout: Layout, rule: Rule) -> CacheSection:
-    """A user's functions may depend on anything at all, so their kernels are not kept."""
+    """Where the kernels of a `layout` and `rule` are cached.
+
+    A user's functions may depend on anything at all, so their kernels are not kept.
+    """
     if layout.model.is_users:
         return CacheSection()
     # The nodes come from LAPACK, whose last bits differ between machines that share a home.
@@ -79,10 +82,11 @@ class Kernel:
         return self._functions[key]
 
     def joint(self, moving: tuple[int, ...], choices: int) -> Vectorised:
-        """For the cost and then log Q: the value, the gradient and the Hessian's lower triangle.
+        """A function of the policy and its chosen inputs, for so many `choices`.
 
-        Beside the two times, a point has a move for each choice. After the Params come, choice by
-        choice, the rates at which a move changes those of them that are `moving`.
+        For the cost and then log Q, it gives the value, the gradient and the Hessian's lower
+        triangle. Beside the two times, a point has a move for each choice. After the Params come,
+        choice by choice, the rates at which a move changes those of them that are `moving`.
         """
         return self._vectorised("joint", moving, choices)
 
@@ -95,5 +99,8 @@ _kernel = lru_cache(maxsize=256)(Kernel)
 
 
 def kernel_for(kind: str, layout: Layout, rule: Rule) -> Kernel:
-    """Beside the kinds in WIDTHS, there are "chain", "figures" and "profile"."""
+    """The kernel that has one `kind` of output, for a `layout` under a quadrature `rule`.
+
+    Beside the kinds in WIDTHS, there are "chain", "figures" and "profile".
+    """
     return _kernel("build_profile" if kind == "profile" else "build_template", layout, rule)

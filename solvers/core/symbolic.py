@@ -134,7 +134,10 @@ class Symbolic:
 
 
 def symbolic(build: str, layout: Layout, rule: Rule) -> Symbolic:
-    """`build` names the function of `template` that gives the block."""
+    """The template of a `layout` under a `rule`, in CasADi's symbols.
+
+    `build` names the function of `template` that gives the block.
+    """
     with PauseGC():
         try:
             return Symbolic(getattr(template, build)(layout, rule), not layout.model.is_users)

@@ -140,7 +140,10 @@ def _cases_at(problem: Combinations, x: Array, kept: CaseChoice | None = None) -
 def _first_feasible(
     problem: Combinations, choice: CaseChoice, start: Array, narrowing: Narrowing
 ) -> Trial:
-    """If the chosen cases cannot hold together, sees where the blocks go without their borders."""
+    """A trial of this `choice` of cases or, if that is infeasible, of a nearby choice.
+
+    To find one, the blocks are solved without the borders of their cases.
+    """
     trial = problem.solve(choice, start, narrowing)
     tried = {choice}
     while not trial.outcome.solved and len(tried) < _MOST_ROUNDS and not problem.is_late:

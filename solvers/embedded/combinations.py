@@ -46,7 +46,10 @@ _NO_DEMAND, _LITTLE_DEMAND = 1e-6, 1e-3
 
 @dataclass(frozen=True)
 class Trial:
-    """`cases` has the Disjunct that each block of its model holds in, and `choice` its number."""
+    """One solve of a user's model, with each block held in one case.
+
+    `cases` has the Disjunct of each block, and `choice` its number.
+    """
 
     choice: CaseChoice
     cases: list[Any]

@@ -57,7 +57,10 @@ class PyomoAnswer:
         return [*kept, *derived, *((flag, on) for flag, on in flags if not flag.fixed)]
 
     def suffixes(self) -> dict[str, list[tuple[Any, float]]]:
-        """With the signs of Pyomo's own IPOPT: the objective's change for each unit of a bound."""
+        """The values of each dual suffix, by its name.
+
+        As in Pyomo's own IPOPT, each is the objective's change for one more unit of a bound.
+        """
         variables, outcome = self.symbolic.variables, self.outcome
         return {
             name: [

@@ -57,8 +57,9 @@ def _is_case(disjunct: Any) -> bool:
 
 
 class TranslatedModel:
-    """`decisions` are the positions of the user's integers and indicators, but not the blocks' own.
+    """A user's model with all its branches, in CasADi's symbols.
 
+    `decisions` are the positions of the user's integers and indicators, but not the blocks' own.
     `cases` has, by id, the parts of each case that is open to a block.
     """
 
@@ -121,7 +122,7 @@ class TranslatedModel:
             yield from self._branches(child, ModelParts.under(child))
 
     def _translate_integrals(self) -> None:
-        """They come last, when it is known which of their variables anything else uses."""
+        """Translates the blocks' integrals, once it is known which variables anything else uses."""
         left_out: set[int] = set()
         for item in self.items:
             left_out.update(map(id, condense(self.model, item, len(self.items) <= _MOST_INLINED)))

@@ -93,7 +93,11 @@ def needs_stages(rows: Rows) -> Array:
 
 
 def _is_unsettled(rows: Rows, best: Columns) -> Array:
-    """A chosen input may also lead the `cycle` engine to where a user's demand is below 0."""
+    """For each of the `rows`, whether to try the stages after the `cycle` engine's answer.
+
+    That is so where a user's model failed, or where a chosen input may have led the engine to a
+    demand below 0.
+    """
     is_unsettled = (best["status"] == "failed") & rows.model.is_users
     is_unsettled &= best["reason"] != Reason.TOO_LONG_TO_FOLLOW
     for ranges in rows.choices.values() if rows.model.own.demand_curve else ():

@@ -93,7 +93,7 @@ def _solved(solve: Callable[[Rows, bool], Answers], rows: Rows, branches: Branch
 def _best_values(
     solve: Callable[[Rows, bool], Answers], rows: Rows, is_slow: Array
 ) -> tuple[Columns, Array]:
-    """The whole numbers, which are NaN if none is feasible, and the rows that are not finished."""
+    """The best whole numbers, or NaN if none is feasible, and the rows that are not finished."""
     solved = partial(_solved, solve, rows)
     whole, unfinished = branch_and_bound(
         solved(_first_branches(rows, is_slow)), solved, _MOST_SPLITS

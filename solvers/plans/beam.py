@@ -32,10 +32,10 @@ _TIE_BREAK = 1e-9
 
 
 class Searched(NamedTuple):
-    """`orders` are by item and day, and `scores` weigh each item's three objectives.
+    """What the beam search found: `orders` by item and day, and `scores` by item.
 
-    `steps[item, a, b]` is about what it costs to order at node a and next at node b. The nodes are
-    the start, each delivery day and the end.
+    A score weighs the item's three objectives. `steps[item, a, b]` is about what it costs to order
+    at node a and next at node b. The nodes are the start, each delivery day and the end.
     """
 
     orders: Array
@@ -68,7 +68,7 @@ def _offer_table(goods: Sequence[Goods]) -> Array:
 
 
 class _Origins(NamedTuple):
-    """The fields along the last axis of an array that says how each partial plan came about.
+    """How each partial plan came about, as the fields along the last axis of an array.
 
     It adds an order of `quantity` to the plan at the `parent_node` that had the `parent_rank`.
     """
@@ -246,7 +246,7 @@ class Beam:
         origins[:] = np.where((chosen < width)[..., None], old_origins, new_origins)
 
     def _scores_without_orders(self, items: Array, nodes: Array) -> Array:
-        """By item, node and partial plan. At first, each node has only the plan with no orders."""
+        """The first scores, by item, node and partial plan. Each node has only the empty plan."""
         unmet = self.first_unmet[items, None]
         closing = self.first_closing[items, None]
         after_each_day = self._outlook(items, unmet, closing, 0)[:, 0, 0]

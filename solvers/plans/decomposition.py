@@ -108,7 +108,10 @@ class Decomposition:
             ]
 
     def _relax_items(self, prices: Array, deadline: float) -> None:
-        """Apart, their relaxations take a fraction of the time of the whole one."""
+        """Raises the bound by each item's own linear relaxation, at these `prices`.
+
+        Apart, the relaxations take a fraction of the time of the whole one.
+        """
         charges, constant = self.search.coupling.lagrangian(prices)
         for item in list(self._unrelaxed):
             if self.is_done or time.time() >= deadline:

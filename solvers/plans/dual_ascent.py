@@ -25,7 +25,7 @@ _REBATES = (0.02, 0.05, 0.1, 0.17, 0.25, 0.4)
 
 
 class QuickBound(NamedTuple):
-    """`fee_shares` are by item and day, and the rest by item.
+    """A lower bound on a supplier's cost. `fee_shares` are by item and day, the rest by item.
 
     An item that pays its shares, and gets a `rebate` on its outlay, costs at least its `costs`, if
     it leaves no more required demand unmet than is `unavoidable`. Each further unit saves at most

@@ -37,7 +37,7 @@ _FEWEST_SEARCHES = 8
 
 
 class _Draft(NamedTuple):
-    """By item and day, but for the `scores` of the items."""
+    """A plan in the making. `scores` are by item, and the other fields by item and day."""
 
     is_open: Array
     floors: Array
@@ -111,7 +111,10 @@ class _Planner:
         return self.beam.outlay(self.items, orders[:, None])[:, 0]
 
     def score(self, draft: _Draft, days: int = 0) -> float:
-        """Infinite if one of the first `days` has a delivery below the minimum."""
+        """The score of a `draft` with its fees.
+
+        It is infinite if one of the first `days` has a delivery below the minimum value.
+        """
         value = self.values(draft.orders).sum(axis=0)
         is_used = np.asarray(draft.orders.any(axis=0))
         if self.supplier.is_below_minimum(value, is_used)[:days].any():
@@ -260,9 +263,10 @@ def _searched_orders(supplier: Supplier, deadline: float, days: int | None) -> A
 
 
 def first_orders(supplier: Supplier, deadline: float = math.inf, days: int | None = None) -> Array:
-    """By item and day. With `days`, it tries less, and only so many keep to the minimum value.
+    """Valid orders from a `supplier`, by item and day, without a solver.
 
-    Past the `deadline`, it does the least that gives the `supplier` a valid plan.
+    With `days`, it tries fewer plans, and keeps to the minimum value only on so many days. Past the
+    `deadline`, it does the least that gives the `supplier` a valid plan.
     """
     return repaired(supplier, _searched_orders(supplier, deadline, days), days)
 

@@ -50,7 +50,7 @@ def held_to(program: LinearProgram, factors: Array, most: float, scale: float) -
 
 @dataclass(frozen=True)
 class ItemProgram:
-    """It is a relaxation of the item's picking rule unless it `is_exact`."""
+    """One item's MILP. Unless it `is_exact`, it is a relaxation of the item's picking rule."""
 
     goods: Goods
     settled: Settled

@@ -62,8 +62,9 @@ _ROUGH_GAP = 2e-3
 
 
 class MilpSearch:
-    """`ledgers` are the best plan. `failure` is the last numerical trouble that HiGHS had.
+    """The search for one supplier's plan.
 
+    `ledgers` are the best plan so far. `failure` is the last numerical trouble that HiGHS had.
     `most` has, by item, the unmet demand and the shortfall that it is held to. `most_in_all` has
     the same for their sums. The search `lacked_time` if a step was cut short or left out.
     """
@@ -97,7 +98,10 @@ class MilpSearch:
         return sum(seconds_to_build(goods, self.supplier) for goods in missing)
 
     def _build(self, item: int, with_picking: bool, deadline: float) -> bool:
-        """False if there is no time for it, since building cannot be interrupted."""
+        """Builds an `item`'s program, or gives False if that would pass the `deadline`.
+
+        Building cannot be interrupted.
+        """
         goods = self.supplier.goods[item]
         settled = self.settled[item]
         if time.time() + seconds_to_build(settled.rest, self.supplier, with_picking) > deadline:
@@ -200,7 +204,10 @@ class MilpSearch:
 
     @staticmethod
     def _item_options(allowed: float, start: Ledger) -> dict[str, Any]:
-        """A rough solve ends within a few nodes, where presolve gains more than pack counts."""
+        """HiGHS's options for one item, which turn on presolve if a wide gap is `allowed`.
+
+        Such a solve ends within a few nodes, where presolve gains more than pack counts.
+        """
         return {"presolve": "on"} if allowed >= _ROUGH_GAP * start.objectives.cost else {}
 
     @property

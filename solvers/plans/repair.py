@@ -55,7 +55,7 @@ def _enough(goods: Goods, orders: Array, days: slice, tolerated: Array) -> float
 
 
 def _as_picked(goods: Goods, orders: Array) -> Array:
-    """Raised, so that they serve what they would if the first lot to come were sold first."""
+    """The `orders`, raised until they serve as much as they would if the oldest sold first."""
     tolerated = np.zeros(goods.days)
     if not goods.is_required:
         tolerated = ledger_of(replace(goods, picking=Picking()), orders).unmet

@@ -37,7 +37,7 @@ _CLOSING_SECONDS, _MOST_CLOSING_SHARE = 0.5, 0.05
 
 @dataclass(frozen=True)
 class SupplierPlan:
-    """`gap` is proven, as a share of the cost.
+    """A supplier's final plan. Its `gap` is proven, as a share of the cost.
 
     It `is_ranked` if its higher objectives are the least.
 
@@ -57,7 +57,10 @@ class SupplierPlan:
 
 
 def _gap(plans: Sequence[Planned], wanted: float) -> float:
-    """A plan that may not serve as well as it could is never within the gap that is wanted."""
+    """The gap of some `plans` together.
+
+    If they may not serve as well as they could, it is never within the gap that is `wanted`.
+    """
     cost = sum(plan.objectives.cost for plan in plans)
     gap = max(1 - sum(plan.bound for plan in plans) / cost, 0.0) if cost > 0 else 0.0
     return gap if gap > wanted or all(plan.is_ranked for plan in plans) else 1.0
@@ -71,14 +74,17 @@ def parts_of(supplier: Supplier, size: int = _GROUP) -> Iterator[Supplier]:
 
 
 def _effort(supplier: Supplier) -> int:
-    """In proportion to the time that its MILP needs, which grows with the delivery days."""
+    """A number in proportion to the time that a `supplier`'s MILP needs."""
     return len(supplier.goods) * (
         supplier.days + _WEIGHT_OF_A_DELIVERY * int(supplier.delivers.sum())
     )
 
 
 class _PlanningTask(NamedTuple):
-    """A part may take its `share` of the time that is left when it starts, up to `most_seconds`."""
+    """One part of a plan, for a worker.
+
+    It may take its `share` of the time that is left when it starts, up to `most_seconds`.
+    """
 
     supplier: Supplier
     earlier: Planned | None

@@ -28,7 +28,7 @@ _FEWEST_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class Planned:
-    """The best plan costs at least `bound`.
+    """One supplier's plan so far. No plan costs less than its `bound`.
 
     This one `is_ranked` if its higher objectives are the least.
 
@@ -63,13 +63,13 @@ def first_planned(supplier: Supplier, deadline: float) -> Planned:
 
 
 def load_solver() -> None:
-    """HiGHS and SciPy take half a second to load, so that waits until a plan needs them."""
+    """Imports HiGHS and SciPy. That takes half a second, so it waits until a plan needs them."""
     for module in ("highspy", "perishlot.solvers.plans.decomposition"):
         import_module(module)
 
 
 def improved(supplier: Supplier, plan: Planned, gap: float, deadline: float) -> Planned:
-    """A `plan` of the `supplier`, taken on by HiGHS to within the `gap` or until the `deadline`."""
+    """A `plan` of the `supplier`, improved by HiGHS to within the `gap` or until the `deadline`."""
     if deadline - time.time() < _FEWEST_SECONDS:
         return plan
     from perishlot.solvers.plans.decomposition import Decomposition

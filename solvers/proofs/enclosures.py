@@ -36,7 +36,10 @@ _inlined = njit(forceinline=True, error_model="numpy")
 
 @_inlined
 def _store(slots: Array, z: int, low: float, high: float, centre: float, error: float) -> None:
-    """Rounds outward, and narrows each form by the other. The slopes of `z` are in place."""
+    """Stores an enclosure in slot `z`, rounded outward. Its slopes must already be there.
+
+    The interval and the affine form each narrow the other.
+    """
     low = min(low - ROUNDING * abs(low), _HUGE) if low < _HUGE else _HUGE if low > 0 else -math.inf
     high = high + ROUNDING * abs(high) if high > -_HUGE else -_HUGE if high < 0 else math.inf
     spread = 0.0
@@ -59,7 +62,7 @@ def _store(slots: Array, z: int, low: float, high: float, centre: float, error: 
 
 @_inlined
 def _linear(slots: Array, z: int, x: int, y: int, a: float, b: float) -> None:
-    """a·x + b·y. Factors of 1 or 0 are exact, so that x − x can be exactly 0."""
+    """Encloses a·x + b·y in slot `z`. Factors of 1 or 0 are exact, so x − x can be exactly 0."""
     inexact_a = 0.0 if a * a == abs(a) else ROUNDING * abs(a)
     inexact_b = 0.0 if b * b == abs(b) else ROUNDING * abs(b)
     low_x, high_x = (slots[x, LOW], slots[x, HIGH]) if a > 0 else (slots[x, HIGH], slots[x, LOW])
@@ -77,7 +80,10 @@ def _linear(slots: Array, z: int, x: int, y: int, a: float, b: float) -> None:
 
 @_inlined
 def _times(first: float, second: float) -> float:
-    """An infinite end stands for a finite number that overflowed, so 0 times it is 0."""
+    """The product of two ends of intervals, in which 0 times infinity is 0.
+
+    An infinite end stands for a finite number that overflowed.
+    """
     product = first * second
     return product if product == product else 0.0
 

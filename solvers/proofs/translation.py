@@ -166,7 +166,7 @@ class _Translator:
 
 
 def _with_slots(values: list[tuple[Any, ...]], outputs: list[int]) -> IntervalProgram:
-    """A slot is used again once its value has been read for the last time."""
+    """The program for some `outputs`. A slot is used again after its value's last reading."""
     last_reader = dict.fromkeys(outputs, len(values))
     for number, (operation, *operands) in reversed(list(enumerate(values))):
         for operand in operands[:2] if operation >= 0 and number in last_reader else ():

@@ -18,7 +18,10 @@ _WORTHWHILE = 1e-3
 
 
 def _may_gain(rows: Rows, answers: Columns) -> Array:
-    """Where a limit on time keeps the cycle from growing to use up a pack or a minimum."""
+    """For each of the `rows`, whether discarding a part of its order might help.
+
+    That is so where a limit on time keeps the cycle from growing to use up a pack or a minimum.
+    """
     p = rows.p
     is_held = (answers["T"] >= cycle_limits(p)[1]) | (answers["stock_time"] >= p.shelf_life)
     is_forced = (answers["status"] == "optimal") & (answers["backlog"] > 0) & is_held

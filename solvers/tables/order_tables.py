@@ -19,7 +19,7 @@ def schedule_in(answers: Columns, row: int) -> Any:
 
 
 def _repeating_order(best: Columns, row: int, is_answered: bool) -> Columns:
-    """A row without a schedule still gets a line, so that none goes missing."""
+    """The one line of a `row` that has no schedule, so that no row goes missing."""
     figures = {name: best[name][[row]] for name in (*_FIGURES, "T", "cost")}
     figures |= {"start": np.zeros(1), "end": figures["T"], "cost": figures["cost"] * figures["T"]}
     return {name: np.where(is_answered, value, np.nan) for name, value in figures.items()}

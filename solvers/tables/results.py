@@ -176,7 +176,7 @@ def _store(best: Columns, answers: Columns) -> None:
 
 
 def _log_routes(scenarios: Scenarios, best: Columns) -> None:
-    """Here and not in the engines, since a worker's log would be lost."""
+    """Logs each row's engine and status. That is done here, as a worker's log would be lost."""
     if best and _logger.isEnabledFor(logging.DEBUG):
         fields = (best[name] for name in ("row", "route", "status", "reason", "message"))
         for row, route, status, reason, message in zip(*fields, strict=True):

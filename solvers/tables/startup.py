@@ -94,7 +94,10 @@ def worker_pool(helpers: int) -> Any:
 
 
 def _workers_worthwhile(path: str) -> int:
-    """A guess from the file's bytes alone. If it is wrong, workers only start late, or in vain."""
+    """A guess at the number of workers that the file at `path` needs, from its bytes alone.
+
+    If it is wrong, workers only start late, or in vain.
+    """
     if not os.path.isfile(path):
         return 0
     by_size = os.path.getsize(path) // _BYTES_PER_WORKER
@@ -123,7 +126,7 @@ def workers_started_early(path: str, count: int | None) -> Iterator[None]:
 
 
 def is_daemon() -> bool:
-    """A daemonic process, such as a Dask worker, may not have children."""
+    """Whether this is a daemonic process, such as a Dask worker, which may not have children."""
     import multiprocessing
 
     return multiprocessing.current_process().daemon

@@ -117,7 +117,10 @@ def _choosing_chunks(groups: list[Batch], processes: int) -> Iterator[Batch]:
 
 
 class Workers:
-    """`count` includes this process, which solves too while the others start."""
+    """The processes that share a job.
+
+    `count` includes this process, which solves too while the others start.
+    """
 
     def __init__(
         self, count: int | None, executor: Executor | None, progress: Progress | None

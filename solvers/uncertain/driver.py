@@ -46,7 +46,7 @@ _NOT_REPRODUCED = Verdict(
 
 
 def _with_each_count(row: Rows) -> Iterator[Rows]:
-    """A count changes the model's very equations, so each of its values is searched by itself."""
+    """The `row` once for each value of its chosen counts, since a count changes its equations."""
     counts = [name for name in row.choices if row.model.inputs[name].is_count]
     ranges = (row.choices[name][0] for name in counts)
     for values in product(
@@ -109,7 +109,10 @@ def _conclusions(row: Rows, uncertainty: Uncertainty) -> Iterator[tuple[Conclusi
 
 
 def _rank(conclusion: Conclusion) -> tuple[bool, bool, float]:
-    """A search that ended with no policy to show, but in doubt, leaves all in doubt."""
+    """A sort key that puts the `conclusion` to report first.
+
+    One that is in doubt and has no policy comes before all others, as it leaves them in doubt too.
+    """
     cost = conclusion.weighed.cost if conclusion.weighed else np.nan
     is_infeasible = conclusion.verdict.reason.status == "infeasible"
     return is_infeasible, bool(np.isfinite(cost)), float(np.nan_to_num(cost))

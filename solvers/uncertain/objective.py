@@ -157,7 +157,7 @@ class Objective:
         return costs
 
     def _table(self, policies: Columns, precision: Precision) -> Costs:
-        """By policy and outcome."""
+        """The costs of some `policies`, by policy and outcome."""
         outcomes, count = self.outcomes(precision.fineness), len(policies["T"])
         assert outcomes
         outcome = np.tile(np.arange(outcomes.size), count)

@@ -22,7 +22,7 @@ _NEAR = 3.0
 
 
 class _Scale(NamedTuple):
-    """A decision in its `range` is `origin` + `unit`·sinh of its coordinate."""
+    """The axis of one decision, which is `origin` + `unit`·sinh(coordinate) within its `range`."""
 
     range: Range
     origin: float

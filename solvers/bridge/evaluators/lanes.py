@@ -34,7 +34,7 @@ _LOG_SERIES = [2 / n for n in range(3, 23, 2)]
 
 
 class Lanes:
-    """Each operator appends its instruction to the `builder`."""
+    """A vector of numbers in LLVM. Each operator appends its instruction to the `builder`."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value

@@ -40,7 +40,10 @@ _UFUNCS: dict[str, Any] = {
 
 
 def _slots(count: int, points: int) -> Array:
-    """Each takes an odd number of whole cache lines, which keeps them from evicting each other."""
+    """Work space for so many slots (`count`) of so many `points`.
+
+    Each takes an odd number of whole cache lines, which keeps them from evicting each other.
+    """
     odd_lines = math.ceil(points / _LINE) | 1
     return scratch(count, odd_lines * _LINE)[:, :points]
 

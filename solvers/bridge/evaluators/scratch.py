@@ -11,7 +11,10 @@ _SPACE = threading.local()
 
 
 def scratch(rows: int, length: int) -> Array:
-    """It starts on a cache line, and holds whatever the last call left in it."""
+    """This thread's work space, as an array of so many `rows` of this `length`.
+
+    It starts on a cache line, and holds whatever the last call left in it.
+    """
     if len(getattr(_SPACE, "numbers", ())) < rows * length:
         numbers = np.zeros(rows * length + LINE_BYTES)
         _SPACE.numbers = numbers[-numbers.ctypes.data % LINE_BYTES // numbers.itemsize :]

@@ -34,7 +34,7 @@ END = len(FORMS)
 
 @cache
 def _positions() -> Array:
-    """Among the FORMS, by the four fields of a form."""
+    """A table that gives a form's position among the FORMS, indexed by its four fields."""
     positions = np.full((len(OPERATIONS), 3, 3, 2), END)
     for position, (name, first, second, stores) in enumerate(FORMS):
         positions[OPERATIONS.index(name), first, second, int(stores)] = position

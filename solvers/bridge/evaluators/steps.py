@@ -70,7 +70,7 @@ def _last_writers(targets: Array, slots: Array, readers: Array) -> Array:
 
 
 def program_of(function: Any) -> Program | None:
-    """None if the function has an operation that is not among the OPERATIONS."""
+    """A CasADi `function` as a program, or None if it has an operation not in OPERATIONS."""
     count = function.n_instructions()
     codes = np.fromiter(map(function.instruction_id, range(count)), np.int64, count)
     is_constant, is_input, is_output = (

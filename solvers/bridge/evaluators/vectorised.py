@@ -63,7 +63,7 @@ class Vectorised:
 
     @cached_property
     def _function(self) -> Any:
-        """Kept only where CasADi runs it: the interpreter needs nothing but the steps."""
+        """The CasADi function. It is cached only if CasADi, and not the interpreter, runs it."""
         return self._section.within("function").kept(
             lambda: self._built,
             lambda function: function.serialize().encode(),

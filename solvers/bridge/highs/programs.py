@@ -30,10 +30,11 @@ _LIMITS = {
 
 
 class HighsOutcome(NamedTuple):
-    """The best point found, if any, and a bound below which there is none: infinite if infeasible.
+    """What HiGHS found: its best point `x`, if any, and a lower `bound` on the cost.
 
-    Only a program without integers has `prices`, the duals of its rows. `failure` is HiGHS's
-    own word for what went wrong. It is empty if HiGHS finished or reached a limit.
+    The bound is infinite if the program is infeasible. Only a program without integers has
+    `prices`, the duals of its rows. `failure` is HiGHS's own word for what went wrong. It is empty
+    if HiGHS finished or reached a limit.
     """
 
     x: Array | None
@@ -44,7 +45,7 @@ class HighsOutcome(NamedTuple):
 
 @atexit.register
 def _wait_for_runs_left_behind() -> None:
-    """A run that is still going when Python shuts down would abort the process."""
+    """Waits for any run of HiGHS, which would abort the process if Python shut down first."""
     for thread in highs_threads():
         thread.join()
 
@@ -131,7 +132,7 @@ class LinearProgram:
         return replace(self.relaxed(), lower=lower, upper=upper).minimise(costs, deadline).x
 
     def _loaded(self, costs: Array, options: dict[str, Any]) -> Any:
-        """None if HiGHS refuses the program, as it does for a factor above 1e15."""
+        """HiGHS with this program loaded, or None if it refuses, as for a factor above 1e15."""
         import highspy
 
         highs = highspy.Highs()
@@ -149,7 +150,10 @@ class LinearProgram:
     def minimise(
         self, costs: Array, deadline: float, start: Array | None = None, **options: Any
     ) -> HighsOutcome:
-        """Returns by the `deadline`, a `time.time()`, whatever HiGHS does with its `options`."""
+        """Minimises the `costs` with HiGHS, from any `start` and with these `options`.
+
+        It returns by the `deadline`, which is a `time.time()`, even if HiGHS overruns.
+        """
         if not len(costs):
             return HighsOutcome(costs, 0.0, np.zeros(len(self.row_lower)))
         if (seconds := deadline - time.time()) <= 0:

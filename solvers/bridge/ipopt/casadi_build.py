@@ -30,9 +30,10 @@ _QUIET = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "error
 
 
 class _CallbackFunction(casadi.Callback):  # type: ignore[misc]
-    """Each of the `outputs` is a pattern, and a function of the inputs that gives its nonzeros.
+    """Python callbacks as a CasADi function.
 
-    CasADi would print an exception and go on, so it is kept in `errors`, and IPOPT gets NaN.
+    Each of the `outputs` is a pattern, and a function of the inputs that gives its nonzeros. CasADi
+    would print an exception and go on, so it is kept in `errors`, and IPOPT gets NaN.
     """
 
     def __init__(
@@ -80,7 +81,7 @@ class _CallbackFunction(casadi.Callback):  # type: ignore[misc]
 def _sparse(
     shape: tuple[int, int], rows: Array, columns: Array, entries: Callable[..., Array]
 ) -> tuple[Any, Callable[..., Array]]:
-    """CasADi wants the entries column by column."""
+    """The pattern of a sparse matrix, and a function for its `entries` in CasADi's order."""
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
     pattern = casadi.Sparsity(*shape, starts.tolist(), np.asarray(rows[order], int).tolist())
@@ -112,7 +113,7 @@ def _functions(
 
 
 def _check_options(options: Mapping[str, Any]) -> None:
-    """CasADi does not say which one it refused."""
+    """Tries the `options` one by one, since CasADi does not say which one it refused."""
     x = casadi.SX.sym("x")
     for name, value in options.items():
         try:

@@ -25,9 +25,10 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
 
 
 class _Guarded:
-    """cyipopt loses an exception in the Hessian, and IPOPT then crashes on what is in its memory.
+    """Callbacks that are guarded against exceptions.
 
-    So that one is kept in `errors`, as is Ctrl-C, and IPOPT is stopped after its iteration.
+    cyipopt loses an exception in the Hessian, and IPOPT then crashes on what is in its memory. So
+    that one is kept in `errors`, as is Ctrl-C, and IPOPT is stopped after its iteration.
     """
 
     def __init__(self, inner: Any, deliver_interrupt: Callable[[], None]) -> None:

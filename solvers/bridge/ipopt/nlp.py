@@ -58,7 +58,7 @@ class _SparseFunction:
 
 
 def _jacobian(bodies: Any, variables: Any) -> Any:
-    """Long rows, such as integrals, are differentiated apart from the others.
+    """The Jacobian of the `bodies`, with long rows such as integrals differentiated apart.
 
     Beside a variable that occurs in every row, they would take CasADi a pass for each variable.
     """

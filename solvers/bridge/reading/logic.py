@@ -21,11 +21,11 @@ def is_scratch(part: Any) -> bool:
 
 
 class Logic:
-    """Tseitin's encoding, on a model of its own so that the user's is left as it is.
+    """Logic as linear constraints, by Tseitin's encoding.
 
-    Every operator comes down to "at least so many of these", which gets one new variable.
-    `boolean_binaries` pairs each BooleanVar that has no binary of its own with the one that we gave
-    it.
+    They go on a model of their own, so that the user's is left as it is. Every operator comes down
+    to "at least so many of these", which gets one new variable. `boolean_binaries` pairs each
+    BooleanVar that has no binary of its own with the one that we gave it.
     """
 
     def __init__(self) -> None:

@@ -93,7 +93,7 @@ class PartialFunction(NamedTuple):
 
 
 class SymbolicModel:
-    """Each expression is translated once.
+    """A Pyomo model in CasADi's symbols. Each expression is translated once.
 
     Params and fixed variables become numbers. Unless it `takes_integers`, one is refused.
     """

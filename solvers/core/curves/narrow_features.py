@@ -56,7 +56,10 @@ def _is_curved(expression: Expr, time: Expr) -> bool:
 
 
 def _may_hide_a_feature(bend: _Bend, time: Expr) -> bool:
-    """A ratio of two lines is monotone up to its pole, as in the hazard of an expiry date."""
+    """Whether a `bend` could make a curve change abruptly between two nodes.
+
+    A ratio of two lines is monotone up to its pole, as in the hazard of an expiry date.
+    """
     is_ratio = bend.kind == "factor" and isinstance(bend.argument, pyomo.DivisionExpression)
     parts = bend.argument.args if is_ratio else [bend.argument]
     return bend.kind == "exponent" or any(_is_curved(part, time) for part in parts)

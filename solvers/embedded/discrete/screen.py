@@ -22,9 +22,10 @@ _TOLERANCE = 1e-7
 
 
 class Screened(NamedTuple):
-    """`misfits` counts the blocks that have no policy, which then cost nothing.
+    """The costs and the constraints of some points `x`, as the screen estimates them.
 
-    A point is `doubtful` if a block has a policy, but no optimum that the driver could confirm.
+    `misfits` counts the blocks that have no policy, which then cost nothing. A point is `doubtful`
+    if a block has a policy, but no optimum that the driver could confirm.
     """
 
     x: Array
@@ -171,7 +172,7 @@ class Screen:
     def __call__(
         self, points: Array, left_out: Collection[int] = (), prices: Array | None = None
     ) -> Screened:
-        """The blocks `left_out`, by id, order nothing.
+        """Costs some `points`. The blocks that are `left_out`, by id, order nothing.
 
         With dual `prices` on the constraints, each block pays for the stock that it holds in them.
         """

@@ -34,7 +34,7 @@ class CombinationLimits(NamedTuple):
 
 
 class Decided(NamedTuple):
-    """`complete` says that each of the `combinations` was compared or ruled out."""
+    """The best `trial`, which is `complete` if all `combinations` were compared or ruled out."""
 
     trial: Trial | None
     complete: bool
@@ -42,7 +42,7 @@ class Decided(NamedTuple):
 
 
 def _settled(translated: TranslatedModel, x: Array, most_cases: float) -> Finding | None:
-    """None for decisions under which some block has no case."""
+    """The best cases under the decisions in `x`, or None if some block then has no case."""
     try:
         return settle_cases(Combinations(translated, x), most_cases)
     except InfeasibleModelError:
@@ -52,7 +52,7 @@ def _settled(translated: TranslatedModel, x: Array, most_cases: float) -> Findin
 def _each_by_ipopt(
     translated: TranslatedModel, screen: Screen, points: Array, most_cases: float
 ) -> Decided:
-    """The most promising come first, in case time runs out."""
+    """Solves each of the `points` with IPOPT, the most promising first in case time runs out."""
     screened = screen(points)
     best, complete = None, True
     for k in np.lexsort((screened.cost, ~screen.fits(screened))):
@@ -70,7 +70,10 @@ def _each_by_ipopt(
 def _each_by_screen(
     translated: TranslatedModel, screen: Screen, points: Array, most_cases: float
 ) -> Decided | None:
-    """None unless the screen is sure of every point, and IPOPT confirms its best."""
+    """The best of the `points` by the screen alone.
+
+    It is None unless the screen is sure of every point, and IPOPT confirms its best.
+    """
     screened = screen(points)
     fits = np.flatnonzero(screen.fits(screened))
     if screened.doubtful.any():

@@ -32,7 +32,10 @@ def _cost_at(curve: Curve, now: float) -> float:
 
 
 def _line(curve: Curve, first: float, last: float) -> Curve:
-    """Through a curve's points at two inputs. Its gaps, where the cost is NaN, stay as they are."""
+    """The straight line through a `curve`'s points at two inputs.
+
+    The curve's gaps, where the cost is NaN, stay as they are.
+    """
     knots, costs = curve
     slope = (_cost_at(curve, last) - _cost_at(curve, first)) / (last - first or 1)
     has_cost = np.isfinite(costs)

@@ -45,10 +45,11 @@ def shape_of(translated: TranslatedModel, expressions: list[Any], x: Array) -> S
 
 
 class ModelStructure:
-    """`rows` are the user's constraints, and `owners` the Disjunct of each.
+    """The user's constraints and variables, sorted by how they can be solved for.
 
-    `policies` marks the blocks' own variables. A `plain` variable is continuous, and occurs only in
-    linear constraints with decisions and other plain ones; `linear` has all such constraints.
+    `rows` are the constraints, and `owners` the Disjunct of each. `policies` marks the blocks' own
+    variables. A `plain` variable is continuous, and occurs only in linear constraints with
+    decisions and other plain ones; `linear` has all such constraints.
     """
 
     def __init__(self, translated: TranslatedModel) -> None:
@@ -86,7 +87,7 @@ class ModelStructure:
         self.linear = self._linear()
 
     def _linear(self) -> LinearConstraints:
-        """The simple rows. One in a Disjunct gets a big-M term, from the variables' bounds."""
+        """The simple linear constraints. One in a Disjunct gets a big-M term from the bounds."""
         shape = self.shape
         rows = []
         every = LinearConstraints(shape.slopes, *(side - shape.offsets for side in self.limits))

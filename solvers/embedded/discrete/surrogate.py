@@ -131,7 +131,10 @@ class Surrogate:
         return (*np.round(x[self._structure.translated.decisions]).tolist(), *inputs)
 
     def alternatives(self, x: Array, reach: int = _WINDOW) -> list[Array]:
-        """For each group, a line for each value that it may take; its value at x is among them."""
+        """For each group of decisions, the values that it may take within a `reach` of `x`.
+
+        Each is a row of an array, and the group's value at x is among them.
+        """
         alternatives = []
         for group in self.groups:
             low = self._bounds.lower[group[0]]
@@ -235,7 +238,7 @@ class Surrogate:
     def _add_row(
         self, milp: Milp, picks: Array, tables: Screened, row: int, penalty: float
     ) -> None:
-        """It is only an estimate, so it may be missed at a price."""
+        """Adds an estimate of one nonlinear `row` to the `milp`, to be missed at a `penalty`."""
         structure = self._structure
         bodies = np.nan_to_num(tables.bodies[:, row], posinf=0, neginf=0)
         if structure.translated.flag_of(structure.owners[row]) is None:
@@ -247,7 +250,10 @@ class Surrogate:
 
 
 def _add_curve(milp: Milp, curve: _CostCurve, knots: Array, costs: Array) -> None:
-    """One segment is picked, and a share of it is covered. A lone knot is one of no length."""
+    """Adds a piecewise linear cost `curve` to the `milp`.
+
+    One segment is picked, and a share of it is covered. A lone knot is a segment of no length.
+    """
     usable, ends = segments(costs)
     picks = milp.add(curve.weight * costs[usable])
     shares = milp.add(curve.weight * (costs[ends] - costs[usable]), is_integer=False)

@@ -120,7 +120,10 @@ def _descend_from(level: Level, starts: Array, problems: Problems, index: Array)
 
 
 def _refuse_faulty_curves(rows: Rows, best: Columns) -> None:
-    """A demand curve must hold wherever the search may go, and the others where it ends."""
+    """Refuses each row whose own curves are not valid, by changing its `best` answer.
+
+    A demand curve must hold wherever the search may go, and the others where it ends.
+    """
     from perishlot.solvers.core.curves.faults import curve_faults
 
     longest = cycle_limits(rows.p)[1]
@@ -163,7 +166,7 @@ def _solve_at(
 
 
 def _solve_choosing(rows: Rows, level: Level, every_case: bool, density: int) -> Answers:
-    """The chosen inputs are found first. At those values a row is then solved like any other."""
+    """Solves `rows` with chosen inputs: those first, and then the row at their best values."""
     within, _, open_ends = narrowed(rows)
     choices, values = choices_on_every_scale(within, level, density)
     best, cases = _solve_at(rows.with_chosen(values), level, every_case, density)

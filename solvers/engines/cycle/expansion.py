@@ -38,7 +38,7 @@ _SCANS_FOR_A_CHOICE = 20
 def _polygons(
     table: CaseTable, entry: Array, points: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array, Array]:
-    """Bounds narrowed, in place, to the case at each `entry`, and whether any point is left."""
+    """Narrows the bounds to the case at each `entry`, and says whether any point is left."""
     possible = np.ones(len(entry), bool)
     strict_upper = np.full(upper.shape, np.inf)
     for k in np.flatnonzero(table.factors.any(axis=(0, 2)) | table.offsets.any(axis=(0, 2))):

@@ -28,7 +28,7 @@ Search = Callable[[Problems, Array], Points]
 
 
 def _packs(problems: Problems, points: Points) -> Array:
-    """NaN for a row without a pack size."""
+    """The number of packs that each point orders, or NaN for a row without a pack size."""
     return np.asarray(
         problems.quantity(points.index, points.log_q)
         / problems.rows.p.pack_size[problems.row[points.index]]
@@ -53,7 +53,10 @@ def _problems_in(problems: Problems, halves: Branches) -> tuple[Problems, Array]
 
 
 def _pinned(problems: Problems, points: Points) -> tuple[Problems, Points, Array]:
-    """Which points are whole, being on a limit of Q. Each gets a problem that holds it there."""
+    """Finds the points that need no rounding, such as those on a limit of Q.
+
+    Each one on a limit gets a new problem that holds Q there.
+    """
     packs = _packs(problems, points)
     own = problems.take(points.index)
     on_limit = (np.abs(own.log_q_bounds - points.log_q[:, None]) <= 2 * Q_TOLERANCE).any(axis=1)

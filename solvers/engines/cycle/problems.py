@@ -77,7 +77,7 @@ class Problems:
         return replace(self, **{name: array[index] for name, array in self._arrays().items()})
 
     def joined(self, other: Problems) -> Problems:
-        """Both must come from the same rows."""
+        """These problems and then the `other` ones, which must come from the same rows."""
         pairs = {name: (array, getattr(other, name)) for name, array in self._arrays().items()}
         arrays: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
         return replace(self, **arrays)

@@ -58,7 +58,7 @@ def _time_limits(p: Params) -> dict[str, float]:
 
 
 def _why_infeasible(p: Params) -> str:
-    """Empty if no limit is set that could be the cause."""
+    """The limits that contradict each other, as a sentence, or else an empty text."""
     limits = _time_limits(p)
     for name, limit in limits.items():
         if p.cycle_length > limit and (p.shortages == "none" or not name.startswith("shelf")):

@@ -66,7 +66,7 @@ def _beyond_borders(chain: Chain, cases: Array, times: Array) -> Array:
 
 
 def _tidied(season: Season, times: Array) -> Array:
-    """IPOPT stays a hair inside its bounds. This puts the times on them."""
+    """The `times` put exactly on the bounds that IPOPT has stayed a hair inside."""
     bounds = np.append(0, times[:, END])
     slivers = _SLIVER * np.diff(bounds)
     deliveries = times[:, DELIVERY]
@@ -85,7 +85,10 @@ def _is_sound(times: Array) -> bool:
 
 
 def _with_room(season: Season, times: Array) -> Array:
-    """A phase of no length may lie in a case that leaves it no room, so each gets a little."""
+    """The `times`, with a little length for each phase that has none.
+
+    Otherwise such a phase may lie in a case that leaves it no room to grow.
+    """
     starts, deliveries, ends = times.T
     shares = ((deliveries - starts) / (ends - starts)).clip(_ON_BORDER, 1 - _ON_BORDER)
     return times_of(starts, ends, shares * may_open_short(season.p, starts))

@@ -64,7 +64,10 @@ class Grid:
 
     @cached_property
     def _weights(self) -> Array:
-        """Dijkstra's method needs them positive. A rate times the length shifts all paths alike."""
+        """The arcs' costs made positive, as Dijkstra's method needs.
+
+        Adding a rate times each arc's length shifts all paths alike.
+        """
         lengths = self.nodes[self.last] - self.nodes[self.first]
         lowest_rate = min((self.cost / lengths).min(), 0)
         weights = self.cost - lowest_rate * lengths

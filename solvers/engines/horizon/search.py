@@ -103,7 +103,10 @@ class _Search:
         return schedule
 
     def _converge_winner(self, start: Array) -> float:
-        """Gives the error of the scan, from its coarse rule and its coarse times."""
+        """Converges the grid's best schedule, and gives the error of the scan there.
+
+        That error comes from the scan's coarse rule and its coarse times.
+        """
         if len(start) > _TOO_MANY:
             raise TooManyOrdersError
         coarse, fine = (
@@ -114,7 +117,10 @@ class _Search:
         return float(error + abs(fine[0].sum() - self._converge(start).cost))
 
     def _first_grid(self) -> tuple[Grid, Array]:
-        """With the rough bounds that place it, which are cut further if its path asks for that."""
+        """The first grid, and the rough bounds that place its nodes.
+
+        A rough cycle is cut further if the grid's best path has many orders in it.
+        """
         bounds = self._rough.bounds
         while True:
             grid = first_grid(self._pricing, bounds, self._density)

@@ -117,7 +117,10 @@ def _best_by_case(optima: list[Settled]) -> dict[tuple[int, ...], Settled]:
 
 
 def _case_starts(nominal: Problem, ranging: Problem) -> list[tuple[Problem, Policies]]:
-    """A policy in each case, with the best first. One with no optimum takes any on a like scale."""
+    """A starting policy in each case, with the best first.
+
+    A case with no optimum starts from any of its policies whose T is of a like size.
+    """
     optima = [each for each in local_optima(nominal) if not runaway(nominal, each.policy)]
     starts = {case: (nominal, best.policy) for case, best in _best_by_case(optima).items()}
     cycle = nominal.cycle_lengths(next(iter(starts.values()))[1].unknowns)[0] if starts else 1

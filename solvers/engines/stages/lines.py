@@ -33,7 +33,10 @@ _MOST_STARTS = 6
 
 
 def _lines_through(problem: Problem, unknowns: Array) -> Iterator[Array]:
-    """By point and unknown. All stages stretch on the first line, and then each unknown moves."""
+    """Lines through a policy, each as an array by point and unknown.
+
+    All stages stretch on the first line, and then each unknown moves in turn.
+    """
     position = np.arange(len(unknowns))
     cycle = float(problem.cycle_lengths(unknowns))
     cycles = (cycle * _FACTORS).clip(problem.shortest, problem.longest)[:, None]
@@ -50,7 +53,10 @@ def _lines_through(problem: Problem, unknowns: Array) -> Iterator[Array]:
 
 
 def _lines_over_waves(problem: Problem, unknowns: Array) -> Iterator[Array]:
-    """Each stage grows and shrinks, and the later ones move along or the next one gives way."""
+    """Lines through a policy whose points are close enough to follow its waves.
+
+    Each stage grows and shrinks, and the later ones move along or the next one gives way.
+    """
     # These lines have no slopes to show a dip, so they need twice the points.
     spacing = problem.wavelength / (2 * POINTS_PER_WAVE)
     axes = np.eye(problem.stages, len(unknowns))

@@ -175,7 +175,10 @@ def _cheapest(rivals: list[Settled]) -> Settled:
 def _best_of_each_case(
     problem: Problem, rivals: list[Settled], every_case: bool
 ) -> dict[str, Converged]:
-    """By name. The finest NLP takes too long to build for a case that cannot win."""
+    """The converged optimum of each case among the `rivals`, by the case's name.
+
+    The finest NLP takes too long to build for a case that cannot win.
+    """
     by_label: dict[str, list[Settled]] = {}
     for rival in sorted(rivals, key=lambda rival: tuple(-rival.policy.cases[0])):
         label = label_of(problem.kernels.system, rival.policy.cases[0])

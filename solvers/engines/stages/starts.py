@@ -61,7 +61,10 @@ def _evenly(random: np.random.Generator, count: int) -> Array:
 
 
 def _shares(random: np.random.Generator, count: int, stages: int) -> Array:
-    """Mostly stages of similar lengths, but also some that are slivers or have no length."""
+    """Random shares of the cycle for its `stages`, for so many (`count`) policies.
+
+    Most stages have similar lengths, but some are slivers or have no length.
+    """
     weights = random.exponential(size=(count, stages))
     is_uneven = random.random((count, 1)) < 0.3
     weights *= 10 ** (is_uneven * random.uniform(-4, 0, weights.shape))

@@ -137,7 +137,7 @@ def _starts(problem: Problem, unreached: Unreached, cycle: float) -> Iterator[Po
 
 
 def _attempts(problem: Problem, unreached: Unreached, cycle: float) -> Iterator[Attempt]:
-    """One from each start, since the first may only lead to a poor local optimum."""
+    """IPOPT's attempt from each start, since the first may only reach a poor local optimum."""
     for start in _starts(problem, unreached, cycle):
         length = float(problem.cycle_lengths(start.unknowns[0]))
         least: Array = problem.lower.copy()

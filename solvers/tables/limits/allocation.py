@@ -32,7 +32,10 @@ _RUINOUS = 1e24
 
 @dataclass(frozen=True)
 class Allocation:
-    """`uses` has a row for each item and a column for each of LIMITS."""
+    """The `best` orders under shared limits, and their shadow `prices`.
+
+    `uses` has a row for each item and a column for each of LIMITS.
+    """
 
     best: Columns
     uses: Array

@@ -88,7 +88,7 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
     target = limits[k] * (1 - _FULL / 2)
 
     def room(response: Response) -> float:
-        """Nearly linear in the price."""
+        """The room left under the limit, on a scale that is nearly linear in the price."""
         return float(np.minimum(target / response.use[k], 1e6) ** 2 - 1)
 
     earlier = over
@@ -122,7 +122,10 @@ def clear_limit(respond: Respond, k: int, limits: Array, guess: float) -> tuple[
 def clear_limits(
     respond: Callable[[Array], Response], limits: Array, guesses: Array
 ) -> tuple[Response, Response]:
-    """Both limits: for each price of the second, the first is cleared anew."""
+    """The closest plans on either side of both `limits`.
+
+    For each price of the second, the first is cleared anew.
+    """
     inner: dict[float, tuple[Response, Response]] = {}
     guess = guesses[0]
 

@@ -53,7 +53,10 @@ class _LinearisedLimits(NamedTuple):
 
 
 def _limits(profile: Profile, chosen: Array, scale: Array, log_q: Array) -> _LinearisedLimits:
-    """The sides of a case may move with a choice. They are followed along their tangents."""
+    """The limits of the `chosen` rows, linearised in the policy and the chosen inputs.
+
+    The sides of a case may move with a choice, so they are followed along their tangents.
+    """
     problems = profile.problems
     index = profile.points.index[chosen]
     twins = profile.twins[chosen]
@@ -166,7 +169,10 @@ class _JointStack:
 
 
 class _Taylor(NamedTuple):
-    """Each has a second axis for the cost and log Q. A Hessian is its lower triangle."""
+    """The values and derivatives of the cost and of log Q, which share the second axis.
+
+    A Hessian is given as its lower triangle.
+    """
 
     values: Array
     gradients: Array

@@ -51,7 +51,10 @@ def part_of(places: Array) -> Array:
 
 
 class ChoiceScan:
-    """Scans some `rows`. A sample's `x` is a record of its `places`, `slopes`, `case` and `x`."""
+    """A scan of the ranges of some `rows`' chosen inputs.
+
+    A sample's `x` is a record of its `places`, `slopes`, `case` and `x`.
+    """
 
     def __init__(self, rows: Rows, level: Level, density: int) -> None:
         self._rows = rows
@@ -60,7 +63,10 @@ class ChoiceScan:
         self._inner_minima: list[Samples] = []
 
     def _sample(self, row: Array, outer: Array, curve: Array, coordinates: Array) -> Samples:
-        """`row` and `outer` give the row of each curve, and the places that are fixed on it."""
+        """The least cost, and its slope, at some `coordinates` along each `curve`.
+
+        `row` and `outer` give the row of each curve, and the places that are fixed on it.
+        """
         places = np.column_stack([outer[curve], coordinates])
         profile = profile_at(self._rows.take(row[curve]), places, self._level, self._density)
         gradient = profile.gradient(self._level)

@@ -68,7 +68,10 @@ def _best_within(
 def _relaxed(
     rows: Rows, least: Array, most: Array, is_open: Array, level: Level, density: int
 ) -> Columns:
-    """With T fixed, few values may give an allowed Q. They are then approached from both sides."""
+    """The best choices with Q from `least` to `most`, in whole packs or not.
+
+    With T fixed, few values may give an allowed Q. They are then approached from both sides.
+    """
     optima = _best_within(rows, least, most, is_open, level, density)
     missed = np.setdiff1d(np.flatnonzero((least > 0) & (most < np.inf)), optima["row"])
     if not len(missed):

@@ -73,7 +73,10 @@ def scaled_hessian(hessian: Array, scale: Array) -> Array:
 
 
 class QuadraticModel:
-    """`taylor` is the kernel's output at `x`. Steps are measured in units of `scale`."""
+    """A quadratic model of each problem around `x`, from the kernel's output `taylor` there.
+
+    Steps are measured in units of `scale`.
+    """
 
     def __init__(self, problems: Problems, index: Array, x: Array, taylor: Array) -> None:
         self.x, self.taylor = x, taylor

@@ -65,9 +65,10 @@ def _carried(taylor: Array, move: Array) -> Array:
 
 
 class _Stack:
-    """Each problem has two variables, its scaled step, and two constraints, on T and on log Q.
+    """The callbacks of the stacked NLP.
 
-    `free` and `imposed` say which of them IPOPT sees.
+    Each problem has two variables, its scaled step, and two constraints, on T and on log Q. `free`
+    and `imposed` say which of them IPOPT sees.
     """
 
     def __init__(

@@ -28,10 +28,10 @@ _SPLIT_REACH, _LEAST_ODDS = 2, 2.8
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines in order of problem and T. `owner` is a position among the problems scanned.
+    """The lines of equal T, in order of problem and T.
 
-    For each problem, `splits` has the number of points on a line. `even_splits` of those follow its
-    waves.
+    `owner` is a position among the problems scanned. For each problem, `splits` has the number of
+    points on a line. `even_splits` of those follow its waves.
     """
 
     owner: Array

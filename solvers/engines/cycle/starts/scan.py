@@ -66,7 +66,7 @@ class Starts(NamedTuple):
 
 
 class _Scan:
-    """A sample's `x` holds its two times and its log Q."""
+    """One scan of some problems. A sample's `x` holds its two times and its log Q."""
 
     def __init__(
         self, problems: Problems, index: Array, rival_group: Array, rule: Rule, effort: Effort
@@ -105,7 +105,10 @@ class _Scan:
         return self._sample(lines.owner, *points_on(self._problems, self._index, lines))
 
     def _slope_in_log_t(self, index: Array, best: Samples) -> Array:
-        """By the envelope theorem, that of whichever phase is free to take up a change in T."""
+        """The slope of the least cost by log T, at the `best` split of each line.
+
+        By the envelope theorem, it is that of whichever phase is free to take up a change in T.
+        """
         x = best.coordinates.T.copy()
         gradient = best.gradient.T.copy()
         cycle = by_row(np.add, best.coordinates)
@@ -123,7 +126,7 @@ class _Scan:
         return np.asarray(cycle * np.where(shares.any(axis=0), slope, at_corner))
 
     def _without_lines_beyond_limits(self, owner: Array, grid: Samples) -> Samples:
-        """A line whose Q is too low at every point, or too high, keeps only its first point."""
+        """The `grid`, with only the first point of each line whose Q is never within its limits."""
         index = self._index[owner]
         if not self._problems.q_limited[index].any():
             return grid
@@ -206,7 +209,7 @@ class _Scan:
 
 
 def _moved_off_the_wall(samples: Samples) -> Samples:
-    """The `samples`, with the point of a first line that is far up the wall swapped for the next.
+    """The `samples`, with a lone start at a very high cost moved to the next line.
 
     Under a low limit on Q, only the very shortest line may be allowed. Newton's method would need
     fifty steps from there, and needs only a few from beyond the limit.
@@ -221,7 +224,10 @@ def _moved_off_the_wall(samples: Samples) -> Samples:
 
 
 def _one_at_least(line: Array, minima: Array) -> Array:
-    """A line that overflows throughout has no minimum, and its first point is taken instead."""
+    """The positions of the `minima`, with the first point of each `line` that has none.
+
+    A line has none if it overflows throughout.
+    """
     lacking = np.flatnonzero(np.bincount(line[minima], minlength=line[-1] + 1) == 0)
     return np.sort(np.concatenate([minima, np.searchsorted(line, lacking)]), kind="stable")
 

@@ -302,7 +302,7 @@ class Problem:
         return NarrowFeatures(self.kernels.bends, time, known, np.array([latest])).cuts()
 
     def cut_for(self, policy: Policies) -> bool:
-        """Cuts the meshes at the narrow features of a `policy`, and says so, if any was missed.
+        """Cuts the meshes at any narrow features of a `policy` that they missed, and says if so.
 
         Where a feature lies may depend on T or on a decision, and so not be known before.
         """

@@ -80,7 +80,7 @@ def _least(first: Any, second: Any) -> Any:
 
 
 class Shooting:
-    """A `system` in which the inputs named `chosen` are unknown too.
+    """Integrates a `system`, in which the inputs named `chosen` are unknown too.
 
     The unknowns are the stages' lengths, then the `free` symbols, and then the `guessed` results.
     The parameters are the other inputs, the mesh's power, and the cuts.
@@ -176,9 +176,10 @@ class Shooting:
         )
 
     def _panel(self, stage: SystemStage, curves: Any, nodes: int) -> Any:
-        """One step. Its state has the levels, the integrals, the defect, and each floor's least.
+        """A function that integrates over one panel of a `stage`.
 
-        It also gives the floors at its end, and a column for each node: the time and the levels.
+        Its state has the levels, the integrals, the defect, and each floor's least. It also gives
+        the floors at its end, and a column for each node: the time and the levels.
         """
         moving = list(stage.rates)
         counts = [len(self.system.levels), len(stage.integrands), 1, len(stage.floors)]

@@ -66,7 +66,10 @@ def _solved_in_cell(
 
 
 def _better_neighbour(problem: Problem, optimum: Settled) -> Settled | None:
-    """A test that needs no derivatives, which may mislead where a level all but vanishes."""
+    """A cheaper feasible policy a small step from the `optimum`, if there is one.
+
+    This test needs no derivatives. They may mislead where a level all but vanishes.
+    """
     policy, scales = optimum.policy, problem.linearised(optimum.policy).scales
     steps = (
         size * axis

@@ -41,7 +41,7 @@ _REOPENED, _PROFILED = (0.2,), (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class _StalledError(Exception):
-    """At a corner, SLSQP may try the same step until its last iteration."""
+    """Stops SLSQP at a corner, where it may try the same step until its last iteration."""
 
 
 class Optimum(NamedTuple):

@@ -61,7 +61,7 @@ class Settled(NamedTuple):
 
 
 def _with_fine_slopes(local: Linearised, policy: Policies, bodies: Array) -> Linearised:
-    """With the constraints' slopes on the mesh of the check, by finite differences."""
+    """The `local` model, with its constraints' slopes taken anew on the mesh of the check."""
     slopes = local.slopes.copy()
     for position, nudge in enumerate(_NUDGE * local.scales[0]):
         nudged = policy.unknowns.copy()
