@@ -53,7 +53,7 @@ class Plan:
     today : DataFrame
         The lines of `orders` to place on the first day, each with its `reason`.
     beside_today : DataFrame
-        For each of those lines, the `forecast` for the days that it covers, and what the
+        For each of those lines, the `forecast` from its delivery to its last sale, and what the
         item sold in the `last_week`.
 
     Examples
@@ -133,7 +133,7 @@ def _today(orders: pd.DataFrame, reasons: Array) -> pd.DataFrame:
 def _for_people(
     today: pd.DataFrame, ledgers: dict[str, tuple[Goods, Ledger]], plan_inputs: PlanInputs
 ) -> pd.DataFrame:
-    """Beside each of `today`'s lines, the forecast for the days it covers and last week's sales."""
+    """Beside each of `today`'s lines, the forecast up to its last sale, and last week's sales."""
     days = as_ordinals(today["delivery_date"].to_numpy()) - plan_inputs.start
     lines = zip(today["name"], days.tolist(), strict=True)
     sold = dict(zip(plan_inputs.items.scenarios.names, last_weeks_sales(plan_inputs), strict=True))
