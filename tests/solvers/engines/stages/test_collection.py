@@ -54,6 +54,15 @@ def test_synthetic_items_against_the_oracle(model, seed):
     assert judged(item, time, row) == "optimal"
 
 
+@pytest.mark.parametrize("seed", [429, more_seeds(261)])
+@pytest.mark.slow
+def test_a_huge_lot_that_has_rotted_away_sells_nothing(seed):
+    # Demand rises, so a cycle that went on selling from an empty shelf would seem unbounded.
+    item, time = random_staged_item("imperfect_quality", seed)
+    row = perishlot.solve_table(pd.DataFrame([item])).iloc[0].to_dict()
+    assert judged(item, time, row) == "optimal"
+
+
 @pytest.mark.parametrize("model", STAGED)
 @pytest.mark.slow
 def test_evaluating_the_optimum_gives_it_back_and_other_cycles_are_worse(model):
