@@ -143,11 +143,11 @@ def _to_blame(problem: Problem, shares: Array) -> int:
 
 
 def _breach(problem: Problem, policy: Policies, position: int, misses: Array) -> Breach:
-    _, text, switch, _, is_level, _ = problem.kernels.shooting.constraints[position]
-    if switch >= 0:
-        text = problem.kernels.system.conditions.switches[switch].texts[
-            int(policy.cases[0, switch])
-        ]
+    constraint, system = problem.kernels.shooting.constraints[position], problem.kernels.system
+    text = constraint.text
+    if constraint.switch >= 0:
+        side = int(policy.cases[0, constraint.switch])
+        text = system.conditions.switches[constraint.switch].texts[side]
     # The miss of a level's root is not in the units of that level.
-    may_be_root = is_level and bool(problem.kernels.system.roots)
+    may_be_root = constraint.is_level and bool(system.roots)
     return Breach(text, None if may_be_root else abs(float(misses[position])))
