@@ -9,7 +9,6 @@ import numpy as np
 
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES
 from perishlot.solvers.engines.stages.integration.problem import Vanished
-from perishlot.solvers.engines.stages.local.settling import settled
 
 
 class Safeguard(NamedTuple):
@@ -123,8 +122,10 @@ SAFEGUARDS = {
     "following a runaway": Safeguard(
         STAGES + "search.followed_out", lambda *_: None, "a_display_that_sells_more_than_its_stock"
     ),
-    "fine slopes for a runaway": Safeguard(
-        STAGES + "search.settled_warily", settled, "a_huge_lot_that_has_rotted_away"
+    "empty shelves": Safeguard(
+        STAGES + "integration.shooting._empty_shelves",
+        lambda *_: 0,
+        "a_huge_lot_that_has_rotted_away",
     ),
     "finer search meshes": Safeguard(
         STAGES + "search.SEARCH_MESHES", SEARCH_MESHES[:1], "a_mesh_that_misleads"

@@ -32,19 +32,6 @@ def runaway(problem: Problem, policy: Policies) -> tuple[int, int] | None:
     return (int(amounts.argmax()), 1) if amounts.max() > _RUNAWAY_AMOUNT else None
 
 
-def settled_warily(problem: Problem, policy: Policies) -> Settled:
-    """A `policy` of a `problem` as `settled` gives it, but a runaway is judged by fine slopes.
-
-    A miss is judged against how far the unknowns can move its constraint. At the edge, the coarse
-    mesh may see a huge lot last, when it has long rotted away. Sales from an empty shelf would then
-    pass for a rounding error of that lot.
-    """
-    result = settled(problem, policy)
-    if result.is_feasible and runaway(problem, result.policy):
-        return settled(problem, result.policy, has_coarse_slopes=False)
-    return result
-
-
 def _stretched(problem: Problem, unknowns: Array) -> Iterator[Array]:
     """A policy with each stage, all stages or an amount far longer or larger, or far shorter."""
     position = np.arange(len(unknowns))
@@ -78,7 +65,7 @@ def far_policies(problem: Problem, best: Settled) -> list[Settled]:
     for k in np.flatnonzero(is_far).tolist():
         cost = problem.integrated(policies.take([k])).values[0]
         if cost <= best.cost + _PROMISING * best.magnitude:
-            probes.append(settled_warily(problem, policies.take([k])))
+            probes.append(settled(problem, policies.take([k])))
     return [probe for probe in probes if probe.is_feasible]
 
 
@@ -88,7 +75,7 @@ def _drawn_back(problem: Problem, policy: Policies) -> Settled | None:
     for halvings in range(1, _MOST_HALVINGS):
         shorter = policy.unknowns * np.where(is_length, 0.5**halvings, ~problem.is_amount)
         shorter[:, problem.is_amount] = 1
-        near = settled_warily(problem, projected(problem, Policies(shorter, policy.cases)).policies)
+        near = settled(problem, projected(problem, Policies(shorter, policy.cases)).policies)
         if near.is_feasible and not near.is_misjudged:
             return near
     return None

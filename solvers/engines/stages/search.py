@@ -29,12 +29,7 @@ from perishlot.solvers.core.curves.following import (
 from perishlot.solvers.core.grouping import least_of_each
 from perishlot.solvers.core.tolerances import LEVEL
 from perishlot.solvers.core.verdicts import winners
-from perishlot.solvers.engines.stages.edges import (
-    far_policies,
-    followed_out,
-    runaway,
-    settled_warily,
-)
+from perishlot.solvers.engines.stages.edges import far_policies, followed_out, runaway
 from perishlot.solvers.engines.stages.integration.kernels import SEARCH_MESHES, SOLVE_MESHES
 from perishlot.solvers.engines.stages.integration.problem import Policies, Problem
 from perishlot.solvers.engines.stages.integration.shooting import INSIDE
@@ -249,7 +244,7 @@ def _checked(problem: Problem, scan: Scan, optima: list[Optimum], every_case: bo
         if not (may_win or (every_case and not optimum.is_held)):
             findings.dearer.append(optimum.policy)
             continue
-        rival = settled_warily(problem, optimum.policy)
+        rival = settled(problem, optimum.policy)
         if not np.isfinite(rival.cost):
             findings = findings._replace(most_broken=None)
         if rival.is_feasible:

@@ -88,8 +88,8 @@ class Linearised:
     """Some `policies` of a `problem` and their slopes. The first axis of every array is the policy.
 
     `bodies` and `weights` go by constraint. `slopes` go by the cost and each body, then unknown.
-    A policy `is_sound` if its integration has neither overflowed nor failed. Its `amount` is the
-    sum of its levels' sizes.
+    A policy `is_sound` if its integration has neither overflowed nor failed, and no empty shelf
+    sells. Its `amount` is the sum of its levels' sizes.
     """
 
     problem: Problem

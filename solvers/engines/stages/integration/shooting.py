@@ -25,6 +25,10 @@ from perishlot.solvers.bridge.reading.translation import Translator
 EQUATION, INEQUALITY, INSIDE = range(3)
 # A stage of no length at time 0 takes its slopes this share of T later, where they are finite.
 _CLEAR_OF_ZERO = 0.01
+# No lot is large enough to outlast a rate of decay that is this many times 1 / its age.
+_ROTTED_AWAY = 1e6
+# A level is drawn on if the other levels leave this share of its demand unmet.
+_UNMET = 0.9
 
 
 class Constraint(NamedTuple):
@@ -77,6 +81,25 @@ def _column(entries: Any) -> Any:
 def _least(first: Any, second: Any) -> Any:
     is_first = (1 + casadi.sign(second - first)) / 2
     return is_first * first + (1 - is_first) * second
+
+
+def _is_positive(number: Any) -> Any:
+    sign = casadi.sign(number)
+    return sign * (sign + 1) / 2
+
+
+def _empty_shelves(rates: Any, levels: Any, age: Any) -> Any:
+    """How many `levels` are drawn on, although they have rotted away by this `age`.
+
+    Their `rates` must be linear in them. Such a level goes below 0 only by its demand over its rate
+    of decay, since the decay of what is owed feeds the sales. No tolerance can tell that from 0.
+    """
+    slopes = casadi.jacobian(rates, levels)
+    decay = -casadi.diag(slopes)
+    draw = -casadi.substitute(rates, levels, casadi.SX.zeros(levels.shape))
+    from_other_levels = casadi.mtimes(slopes + casadi.diag(decay), levels * _is_positive(levels))
+    is_drawn_on = _is_positive(draw - from_other_levels - _UNMET * casadi.fabs(draw))
+    return casadi.sum1(is_drawn_on * _is_positive(decay * age - _ROTTED_AWAY))
 
 
 class Shooting:
@@ -217,6 +240,8 @@ class Shooting:
             if is_curved:
                 size = casadi.sum1(casadi.fabs(casadi.vec(solved))) + casadi.norm_1(unknown)
                 defect = defect + casadi.sum1(casadi.fabs(residual)) / (size + 1e-300)
+            else:
+                defect = defect + _empty_shelves(rates[:, -1], unknown[:, -1], elapsed[-1])
             if is_curved and self.system.has_powers_of_levels:
                 # From a level of 0 the slope is infinite, so the first step is Euler's.
                 solved = casadi.substitute(solved + casadi.mtimes(rates, weights), unknown, solved)
@@ -244,9 +269,9 @@ class Trace:
     """CasADi expressions of the `point`, which is the unknowns and the case, and the `parameters`.
 
     `values` has the cost, its magnitude, each constraint's body, each one's weight, the sum of the
-    levels' sizes, and the defect: the share of the levels by which the Newton steps have failed.
-    `figures`, `named` and `results` are the system's. `paths` has for each stage a column for each
-    node, with its time and the levels.
+    levels' sizes, and the defect: the share of the levels by which the Newton steps have failed, or
+    at least 1 if an empty shelf sells. `figures`, `named` and `results` are the system's. `paths`
+    has for each stage a column for each node, with its time and the levels.
     """
 
     def __init__(self, shooting: Shooting, mesh: Mesh, is_check: bool) -> None:

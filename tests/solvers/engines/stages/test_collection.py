@@ -54,13 +54,18 @@ def test_synthetic_items_against_the_oracle(model, seed):
     assert judged(item, time, row) == "optimal"
 
 
-@pytest.mark.parametrize("seed", [429, more_seeds(261)])
+@pytest.mark.parametrize("seed", [429, *map(more_seeds, (65, 261))])
 @pytest.mark.slow
 def test_a_huge_lot_that_has_rotted_away_sells_nothing(seed):
-    # Demand rises, so a cycle that went on selling from an empty shelf would seem unbounded.
+    # Demand rises, so a cycle that went on selling from an empty shelf would gain without end.
     item, time = random_staged_item("imperfect_quality", seed)
-    row = perishlot.solve_table(pd.DataFrame([item])).iloc[0].to_dict()
-    assert judged(item, time, row) == "optimal"
+    decay = item["deterioration_rate"] * time ** item["deterioration_shape"]
+    for shape in (3, 5, 8):
+        item |= {"deterioration_rate": decay / time**shape, "deterioration_shape": shape}
+        rows = [item | {"max_cycle_length": limit} for limit in (None, 1e5, 1e9, 1e12)]
+        results = perishlot.solve_table(pd.DataFrame(rows), workers=1)
+        assert judged(item, time, results.iloc[0].to_dict()) == "optimal"
+        assert results["objective"].tolist() == pytest.approx([results["objective"][0]] * 4)
 
 
 @pytest.mark.parametrize("model", STAGED)
