@@ -148,7 +148,9 @@ SAFEGUARDS = {
         STAGES + "local.convergence._better_neighbour", lambda *_: None, "ipopt_stops_short"
     ),
     "roots": Safeguard(
-        "formulations.stages.roots._HIGHEST_EXPONENT", 0, "a_display_and_then_a_backlog"
+        "formulations.stages.roots._HIGHEST_EXPONENT",
+        0,
+        "a_shelf_that_is_best_emptied or the_power_may_be_chosen",
     ),
     "vanished levels": Safeguard(
         STAGES + "integration.problem.Linearised.vanished", property(none_vanished), "rots_away"
